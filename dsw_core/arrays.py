@@ -1,0 +1,30 @@
+"""Array types and the reductions shared by the numerical code."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Mask = NDArray[np.bool_]
+
+
+def dot(a: Array, b: Array) -> float:
+    """Sum of a·b over all cells. BLAS would round differently for each number of threads."""
+    return float(np.einsum("i,i", a.ravel(), b.ravel()))
+
+
+def along(vector: Array, axis: int, ndim: int) -> Array:
+    """A vector shaped to broadcast along one axis of an `ndim`-dimensional array."""
+    return vector.reshape([-1 if index == axis else 1 for index in range(ndim)])
+
+
+def mesh(vectors: list[Array]) -> tuple[Array, ...]:
+    """One vector per axis, shaped to broadcast against each other."""
+    return tuple(along(vector, axis, len(vectors)) for axis, vector in enumerate(vectors))
+
+
+def norm(components: tuple[Array, ...]) -> Array:
+    """Euclidean length of vectors given by their broadcastable components."""
+    first, *others = (np.square(component, dtype=float) for component in components)
+    return np.sqrt(sum(others, first))
