@@ -4,16 +4,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsw_core import geography, labelled, suspects
 from dsw_core.arrays import Array, Mask
 from dsw_core.axis import Axis, default_axis_names
+from dsw_core.planets import EARTH_RADIUS_KM, radius_km
 from dsw_core.problems import InputError, Notice
 
-EARTH_RADIUS_KM = 6371.0
+if TYPE_CHECKING:
+    import xarray
 
 Spacing = float | Sequence[float]
 
@@ -86,13 +89,7 @@ class Field:
     @cached_property
     def spacing(self) -> tuple[float, ...]:
         """The positive cell size per axis. Degrees become km at the centre of the field."""
-        km_per_degree = math.radians(self.radius)
-        latitude = next((axis.centre for axis in self.axes if axis.kind == "latitude"), 0.0)
-        scales = {
-            "latitude": km_per_degree,
-            "longitude": km_per_degree * math.cos(math.radians(latitude)),
-        }
-        return tuple(abs(float(axis.step)) * scales.get(axis.kind, 1.0) for axis in self.axes)
+        return geography.cell_sizes(self.axes, self.radius)
 
     @property
     def steps(self) -> tuple[float, ...]:
@@ -105,13 +102,43 @@ class Field:
     @property
     def spacing_units(self) -> tuple[str, ...]:
         """The unit of `spacing` per axis; empty where it is not known."""
-        return tuple(
-            "km" if axis.kind in ("latitude", "longitude") else axis.unit for axis in self.axes
-        )
+        return tuple(axis.step_unit for axis in self.axes)
 
     @property
+    def length_unit(self) -> str:
+        """The unit of distance across the field; empty if unknown or if the axes differ in it."""
+        units = set(self.spacing_units)
+        return units.pop() if len(units) == 1 else ""
+
+    @property
+    def geographic(self) -> bool:
+        """Whether positions are latitudes and longitudes, so that the radius matters."""
+        return any(axis.in_degrees for axis in self.axes)
+
+    @cached_property
     def warnings(self) -> tuple[Notice, ...]:
-        return self.notices
+        """What may be wrong with the field as it now is, after any crop or mask."""
+        return (
+            *self.notices,
+            *suspects.notices(self.values),
+            *geography.notices(self.axes, self.crs),
+        )
+
+    @cached_property
+    def suspect(self) -> Mask:
+        """True where a cell looks like undeclared no-data; `masked(~suspect)` hides those."""
+        return suspects.cells(self.values)
+
+    @classmethod
+    def from_xarray(cls, data: "xarray.DataArray") -> "Field":
+        """The field in a DataArray, with its coordinates, units and coordinate system."""
+        return cls(**labelled.field_arguments(data))
+
+    def to_xarray(self) -> "xarray.DataArray":
+        """The values with the file's own coordinates, described by CF attributes."""
+        return labelled.data_array(
+            self.values, self.axes, self.name, self.unit, self.radius, self.crs
+        )
 
     def masked(self, keep: ArrayLike) -> "Field":
         """Hide the cells where `keep` is False. Cells that are missing stay missing."""
@@ -126,8 +153,53 @@ class Field:
 
     def cropped(self, *cells: slice) -> "Field":
         """The part of the field within one slice of indices per axis."""
-        axes = [axis[part] for axis, part in zip(self.axes, cells, strict=True)]
-        return replace(self, values=self.values[cells], axes=tuple(axes))
+        axes = cropped_axes(self.axes, cells)
+        return replace(self, values=self.values[cells], axes=axes)
+
+    def sliced(self, index: int, axis: int = 0) -> "Field":
+        """The field with one axis fewer, at one index along `axis`."""
+        if not -self.shape[axis] <= index < self.shape[axis]:
+            raise InputError(f"There is no slice {index}: the axis has {self.shape[axis]} cells.")
+        axes = list(self.axes)
+        dropped = axes.pop(axis)
+        if dropped.kind == "latitude":
+            axes = [replace(kept, parallel=float(dropped.coords[index])) for kept in axes]
+        return replace(self, values=self.values.take(index, axis), axes=tuple(axes))
+
+    def with_spacing(self, spacing: Spacing, unit: str | None = None) -> "Field":
+        """The same cells at a stated spacing, in `unit` or else the present one.
+
+        The file's coordinates give way to distances from the corner. An axis of time keeps its unit.
+        """
+        axes = [
+            axis.with_step(size, axis.step_unit if unit is None or axis.kind == "time" else unit)
+            for axis, size in zip(self.axes, checked_spacing(spacing, self.ndim), strict=True)
+        ]
+        return replace(self, axes=tuple(axes), crs=None)
+
+    def flipped(self, axis: int) -> "Field":
+        """Mirrored on the map: the coordinates run the other way and the stored order stays."""
+        axes = list(self.axes)
+        axes[axis] = axes[axis][::-1]
+        return replace(self, axes=tuple(axes))
+
+    def as_degrees(self) -> "Field":
+        """The last two axes taken as latitude and longitude."""
+        return replace(self, axes=geography.as_degrees(self.axes))
+
+    def on_planet(self, radius: float | str) -> "Field":
+        """Degrees measured on another sphere, given by a planet's name or a radius in km."""
+        return replace(self, radius=radius_km(radius))
+
+
+def cropped_axes(axes: Sequence[Axis], cells: Sequence[slice]) -> tuple[Axis, ...]:
+    """The axes within one slice of indices each."""
+    if len(cells) != len(axes) or not all(isinstance(part, slice) for part in cells):
+        raise InputError(f"A crop needs one slice for each of the {len(axes)} axes.")
+    cropped = tuple(axis[part] for axis, part in zip(axes, cells, strict=True))
+    if not all(len(axis.coords) for axis in cropped):
+        raise InputError("The crop holds no cells. Choose a larger part of the field.")
+    return cropped
 
 
 def checked_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
@@ -152,7 +224,9 @@ def _checked_values(values: ArrayLike) -> Array:
         raise InputError(f"The values must be real numbers, not {given.dtype.name}.")
     if given.ndim == 0 or given.size == 0:
         raise InputError(f"The values must form a grid with cells; got shape {given.shape}.")
-    array = np.array(given, dtype=float, order="C")
+    # Another field's values cannot change, so they are shared instead of copied.
+    frozen = type(given) is np.ndarray and given.flags.owndata and not given.flags.writeable
+    array = np.array(given, dtype=float, order="C", copy=None if frozen else True)
     if isinstance(given, np.ma.MaskedArray):
         array[np.ma.getmaskarray(given)] = np.nan
     if infinite := np.count_nonzero(np.isinf(array)):

@@ -1,0 +1,68 @@
+"""What every reader returns: the arrays of a file, described but not yet loaded."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dsw_core.arrays import Array
+from dsw_core.axis import default_axis_names
+from dsw_core.coordinates import Coordinate
+from dsw_core.planets import EARTH_RADIUS_KM
+from dsw_core.problems import Notice
+
+Cells = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """A position for every cell of two dimensions. `load` gives the y and x of each."""
+
+    dimensions: tuple[int, int]
+    load: Callable[[], tuple[Coordinate, Coordinate]]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One array of a file, in stored order.
+
+    `load` takes one rising slice per dimension and gives those values, with NaN in the gaps.
+    """
+
+    name: str
+    coordinates: tuple[Coordinate, ...]
+    load: Callable[[Cells], Array]
+    unit: str = ""
+    description: str = ""
+    crs: str | None = None
+    radius: float = EARTH_RADIUS_KM
+    notices: tuple[Notice, ...] = ()
+    mesh: Mesh | None = None
+    #: The positions of the last dimension's entries, where it is a list of points.
+    points: Callable[[], Sequence[Coordinate]] | None = None
+    #: Raised unless a spacing is given.
+    irregular: Exception | None = None
+    #: An image with no position: its first row is the top.
+    picture: bool = False
+    #: Coordinates, bounds and the like, which can be read by name but are not offered.
+    auxiliary: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(coordinate.size for coordinate in self.coordinates)
+
+
+def counted(shape: Sequence[int]) -> tuple[Coordinate, ...]:
+    """The dimensions of a bare array. Those of length one take no part in the naming."""
+    names = iter(default_axis_names(sum(size != 1 for size in shape)))
+    return tuple(
+        Coordinate(f"single_{index}" if size == 1 else next(names), size)
+        for index, size in enumerate(shape)
+    )
+
+
+def stepped(name: str, size: int, first: float, step: float, **meaning: Any) -> Coordinate:
+    """A coordinate that a header gives as its first cell's centre and a step."""
+    meaning = {"role": name} | meaning
+    return Coordinate(name, size, first + step * np.arange(size), step=step, **meaning)

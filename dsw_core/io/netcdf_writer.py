@@ -1,0 +1,19 @@
+"""NetCDF as bytes, for downloads."""
+
+from typing import TYPE_CHECKING
+
+from dsw_core.io.locks import HDF5_LOCK
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def netcdf_bytes(data: "xarray.Dataset | xarray.DataArray") -> bytes:
+    import tempfile
+    from pathlib import Path
+
+    # A NetCDF-4 file made in memory loses the order of its variables and cannot be appended to.
+    with HDF5_LOCK, tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "data.nc"
+        data.to_netcdf(path, engine="netcdf4")
+        return path.read_bytes()

@@ -1,0 +1,95 @@
+"""Reading a field: whole, or window by window from a file too large for memory."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+from dsw_core.axis import Axis
+from dsw_core.field import Field, Spacing
+from dsw_core.geography import cell_sizes
+from dsw_core.io.files import Source, as_file
+from dsw_core.io.formats import opened
+from dsw_core.io.grids import Grid, Selection, grid_of
+from dsw_core.io.offers import chosen
+
+
+def read(
+    source: Source,
+    variable: str | None = None,
+    select: Selection | None = None,
+    spacing: Spacing | None = None,
+    *,
+    radius: float | str | None = None,
+    name: str | None = None,
+) -> Field:
+    """The field in a file, given by its path or as bytes with the file's `name`.
+
+    `variable` chooses among several, and `select` takes one 0-based index along each dimension that
+    it names. `spacing` states the step per axis in (…, y, x) order or, for rows of points, the size
+    of the cells to average them into. `radius` is a planet's name or its radius in km; without it,
+    degrees are measured on the body that the file names, or else on Earth.
+    """
+    with _opened_grid(source, variable, select, spacing, radius, name) as grid:
+        return grid.whole()
+
+
+@dataclass(frozen=True, eq=False)
+class GridSource:
+    """A grid that stays in its file until a window of it is asked for. It can be pickled."""
+
+    axes: tuple[Axis, ...]
+    name: str
+    unit: str
+    radius: float
+    crs: str | None
+    _open: Callable
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.coords) for axis in self.axes)
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        return cell_sizes(self.axes, self.radius)
+
+    def window(self, *cells: slice) -> Field:
+        """What `read(...).cropped(*cells)` gives, reading those cells only."""
+        with self.opened() as window:
+            return window(*cells)
+
+    @contextmanager
+    def opened(self) -> Iterator[Callable[..., Field]]:
+        """The `window` function on a file held open, which keeps its cache of unpacked blocks."""
+        with self._open() as grid:
+            yield grid.window
+
+
+def open_grid(
+    source: Source,
+    variable: str | None = None,
+    select: Selection | None = None,
+    spacing: Spacing | None = None,
+    *,
+    radius: float | str | None = None,
+    name: str | None = None,
+) -> GridSource:
+    """As `read`, but only the header is read. NetCDF, GeoTIFF and NPY files may be of any size."""
+    file = as_file(source, name)
+    reopen = partial(_opened_grid, file.content, variable, select, spacing, radius, file.name)
+    with reopen() as grid:
+        layer = grid.layer
+        return GridSource(grid.axes, layer.name, layer.unit, layer.radius, layer.crs, reopen)
+
+
+@contextmanager
+def _opened_grid(
+    source: Source,
+    variable: str | None,
+    select: Selection | None,
+    spacing: Spacing | None,
+    radius: float | str | None,
+    name: str | None,
+) -> Iterator[Grid]:
+    with opened(as_file(source, name)) as layers:
+        yield grid_of(chosen(layers, variable), select, spacing, radius)

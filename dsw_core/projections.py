@@ -1,0 +1,59 @@
+"""What a coordinate reference system says about a grid's axes. PROJ, through rasterio, knows."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from dsw_core.arrays import Array
+from dsw_core.axis import Axis
+from dsw_core.planets import radius_of_crs
+
+
+def parsed_crs(text: str | None) -> Any:
+    """A rasterio CRS, or None. Only WKT and EPSG codes pass: other forms can name files or URLs."""
+    if not text or re.search(r"EXTENSION.*(grids|init|file)=|PARAMETERFILE", text, re.I | re.S):
+        return None
+    import rasterio
+    from rasterio.crs import CRS
+
+    code = re.fullmatch(r"EPSG:(\d+)", text.strip(), re.I)
+    with suppress(ValueError, OverflowError), rasterio.Env():
+        return CRS.from_epsg(int(code[1])) if code else CRS.from_wkt(text)
+    return None
+
+
+def ground_scales(y: Axis, x: Axis, crs: str) -> Array | None:
+    """Ground distance per map distance along both axes, at nine points of a projected grid."""
+    system = parsed_crs(crs)
+    if system is None or not system.is_projected:
+        return None
+    from rasterio.crs import CRS
+    from rasterio.warp import transform
+
+    metres = system.linear_units_factor[1]
+    in_map_units = 1000 / metres if x.unit == "km" and metres != 1000 else 1.0
+    rows, columns = (
+        in_map_units * np.array([axis.coords[0], axis.centre, axis.coords[-1]]) for axis in (y, x)
+    )
+    east, north = (grid.ravel() for grid in np.meshgrid(columns, rows))
+    radius = 1000 * radius_of_crs(system.to_wkt())
+    sphere = CRS.from_dict(proj="longlat", R=radius)
+    try:
+        here, *beside = (
+            np.radians(transform(system, sphere, east + right, north + up))
+            for right, up in ((0, 0), (1, 0), (0, 1))
+        )
+    except Exception:  # rasterio's errors for points off the map share no public base class
+        return None
+    if not np.isfinite([here, *beside]).all():
+        return None
+    chords = [np.linalg.norm(_on_sphere(*there) - _on_sphere(*here), axis=0) for there in beside]
+    scales = np.array(chords) * radius / metres
+    return scales if (scales > 0).all() else None
+
+
+def _on_sphere(longitude: Array, latitude: Array) -> Array:
+    ring = np.cos(latitude)
+    return np.array([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
