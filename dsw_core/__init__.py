@@ -1,6 +1,44 @@
 """Estimate the covariance of a gridded field with the Debiased Spatial Whittle likelihood."""
 
 from dsw_core.field import Field
+from dsw_core.inference.fitting import fit, noise_free_fit
+from dsw_core.inference.result import FitResult
+from dsw_core.io import read
+from dsw_core.models import (
+    Anisotropic,
+    Exponential,
+    Gaussian,
+    Isotropic,
+    Matern,
+    Model,
+    Nugget,
+    RationalQuadratic,
+    SeparableExponential,
+    Spherical,
+)
 from dsw_core.problems import InputError, Notice
+from dsw_core.simulation import simulate
+from dsw_core.spectral import expected_periodogram, periodogram
 
-__all__ = ["Field", "InputError", "Notice"]
+__all__ = [
+    "Anisotropic",
+    "Exponential",
+    "Field",
+    "FitResult",
+    "Gaussian",
+    "InputError",
+    "Isotropic",
+    "Matern",
+    "Model",
+    "Notice",
+    "Nugget",
+    "RationalQuadratic",
+    "SeparableExponential",
+    "Spherical",
+    "expected_periodogram",
+    "fit",
+    "noise_free_fit",
+    "periodogram",
+    "read",
+    "simulate",
+]

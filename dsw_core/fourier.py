@@ -1,0 +1,57 @@
+"""FFTs of zero-padded arrays that skip the padding, and the threads that they may use."""
+
+import math
+import multiprocessing
+import os
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from dsw_core.arrays import Array
+
+_THREADS_ABOVE_CELLS = 200_000
+_MOST_THREADS = 4
+
+
+def threads(shape: Sequence[int]) -> int:
+    """Threads for a transform of this shape. Worker processes already fill the cores."""
+    if math.prod(shape) < _THREADS_ABOVE_CELLS or multiprocessing.parent_process():
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
+
+
+def fast_shape(sizes: Sequence[int]) -> tuple[int, ...]:
+    return tuple(fft.next_fast_len(int(size), real=True) for size in sizes)
+
+
+def forward(values: Array, shape: Sequence[int]) -> Array:
+    """`rfftn` over the last axes, after padding them with zeros to `shape`."""
+    workers = threads(shape)
+    spectrum = fft.rfft(values, shape[-1], workers=workers)
+    for axis in range(-2, -len(shape) - 1, -1):
+        spectrum = fft.fft(spectrum, shape[axis], axis, overwrite_x=True, workers=workers)
+    return spectrum
+
+
+def inverse(spectrum: Array, shape: Sequence[int], keep: Sequence[int] | None = None) -> Array:
+    """`irfftn` over the last axes, keeping the first `keep` cells of each. Overwrites its input."""
+    workers, keep = threads(shape), keep or shape
+    for axis in range(-len(shape), -1):
+        spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=workers)
+        spectrum = spectrum[(..., slice(keep[axis]), *[slice(None)] * (-axis - 1))]
+    return fft.irfft(spectrum, shape[-1], workers=workers)[..., : keep[-1]]
+
+
+def power(spectrum: Array) -> Array:
+    squared = np.square(spectrum.real)
+    squared += np.square(spectrum.imag)
+    return squared
+
+
+def full_spectrum(half: Array, shape: Sequence[int]) -> Array:
+    """Complete a half spectrum of real data, in `rfftn` order, to `fftn` order."""
+    opposite = [-np.arange(size) % size for size in shape]
+    opposite[-1] = opposite[-1][shape[-1] // 2 + 1 :]
+    return np.concatenate([half, half[(..., *np.ix_(*opposite))].conj()], axis=-1)

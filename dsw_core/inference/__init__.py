@@ -1,0 +1,1 @@
+"""Estimates, their errors, and checks of the model."""

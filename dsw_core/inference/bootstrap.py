@@ -1,0 +1,49 @@
+"""The parametric bootstrap: simulate from the fit, refit, and read the spread."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsw_core.inference.fitting import fit
+from dsw_core.inference.result import FitResult, Interval, normal_quantile
+from dsw_core.problems import InputError
+from dsw_core.simulation import Simulator
+
+Draw = dict[str, float] | None
+
+
+def bootstrap_draws(result: FitResult, runs: int = 200, seed: int = 0) -> Iterator[Draw]:
+    """The parameters of one refit after another, with None for one that fails."""
+    simulator = Simulator(result.model, result.field)
+    for run in range(runs):
+        try:
+            refit = fit(simulator.draw([seed, run]), result.template, **vars(result.settings))
+        except InputError:
+            yield None
+        else:
+            yield refit.params if refit.converged else None
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Standard deviations and percentile intervals of the refits; NaN until there are two."""
+
+    stderr: dict[str, float]
+    interval: dict[str, Interval]
+    runs: int
+    failed: int
+
+
+def summarise_bootstrap(result: FitResult, draws: Sequence[Draw], level: float = 0.95) -> Bootstrap:
+    normal_quantile(level)  # refuses a level that is not one
+    good = [draw for draw in draws if draw is not None]
+    stderr, interval = {}, {}
+    for name in result.free:
+        values = np.array([draw[name] for draw in good] if len(good) > 1 else [math.nan] * 2)
+        if result.model.parameters()[name].kind == "angle":
+            values = (values - result.params[name] + 90) % 180 + result.params[name] - 90
+        low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2]).tolist()
+        stderr[name], interval[name] = float(values.std(ddof=1)), (low, high)
+    return Bootstrap(stderr, interval, len(draws), len(draws) - len(good))

@@ -1,0 +1,136 @@
+"""Finding the minimum of a Whittle objective, and not merely a minimum."""
+
+import math
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from dsw_core.arrays import Array
+from dsw_core.inference.domain import Domain
+from dsw_core.inference.objective import Objective, Trial
+from dsw_core.inference.optimiser import TOLERANCE, Optimum, minimise
+from dsw_core.inference.search_space import SearchSpace
+from dsw_core.inference.starts import other_guesses
+from dsw_core.models import Model
+from dsw_core.problems import InputError
+
+_RESTARTS = 3
+_FEW_CELLS = 600
+_RUGGED_SWEEP = np.linspace(-1.2, 1.2, 121)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What an optimiser found: `value` is the negative log-likelihood there."""
+
+    model: Model
+    value: float
+    converged: bool
+    at_bounds: tuple[str, ...] = ()
+
+
+def estimate(
+    objective: Objective,
+    template: Model,
+    first: Model,
+    domain: Domain,
+    tolerance: float = TOLERANCE,
+) -> Estimate:
+    """Descend from the model `first`, and from other starts too wherever that may not suffice."""
+    search = _Search(objective, SearchSpace(template, first, domain, profile=True), tolerance)
+    with np.errstate(all="ignore"):  # a wild trial point gets an infinite value and is refused
+        best = search.descend(search.space.point(first))
+        if search.space.names and search.is_doubtful(best, domain):
+            starts = [search.space.point(guess) for guess in other_guesses(template, first, domain)]
+            best = search.best_of(best, starts)
+        for name, parameter in template.parameters().items():
+            if parameter.role.rugged and parameter.value is None:
+                best = search.sweep(best, search.space.names.index(name))
+    if not math.isfinite(best.value):
+        raise InputError(
+            f"The {template.describe()} model gives no finite likelihood for this field. "
+            "Check its fixed parameters, and that its covariance is finite and not zero."
+        )
+    model, at_bounds = _model_at(best), search.space.at_bounds(best.point)
+    return _shorter_scale_first(Estimate(model, best.value, best.converged, at_bounds), template)
+
+
+@dataclass(frozen=True)
+class _Search:
+    objective: Objective
+    space: SearchSpace
+    tolerance: float
+
+    def descend(self, start: Array, warm_up: bool = True) -> Optimum:
+        objective, space, contraction = self.objective, self.space, 1.0
+        if warm_up and objective.predictor.trend_matters:
+            # The trend's correction is dear and usually small: get close without it.
+            near = minimise(objective.over(space, False), start, space.lower, space.upper, 0.03)
+            if near.converged and not space.at_bounds(near.point):
+                start, contraction = near.point, near.contraction
+        return minimise(
+            objective.over(space), start, space.lower, space.upper, self.tolerance, contraction
+        )
+
+    def is_doubtful(self, found: Optimum, domain: Domain) -> bool:
+        if not found.converged or self.objective.sampling.count < _FEW_CELLS:
+            return True
+        fitted = _model_at(found).parameters()
+        lengths = [fitted[name] for name in self.space.names if fitted[name].kind == "length"]
+        stuck = [name for name in self.space.at_bounds(found.point) if fitted[name].kind != "noise"]
+        return bool(stuck) or any(
+            p.occurrence or not domain.cell(p) / 2 < cast(float, p.value) < domain.extent(p)
+            for p in lengths
+        )
+
+    def best_of(self, best: Optimum, starts: list[Array]) -> Optimum:
+        values = self._values(starts)
+        chosen: list[Array] = []
+        for k in np.argsort(values):
+            if len(chosen) < _RESTARTS and all(np.abs(starts[k] - c).max() > 0.5 for c in chosen):
+                chosen.append(starts[k])
+        return self._improved(best, chosen)
+
+    def sweep(self, best: Optimum, coordinate: int) -> Optimum:
+        """Try the deepest dips of a fine scan along one coordinate."""
+        space = self.space
+        points = np.tile(best.point, (len(_RUGGED_SWEEP), 1))
+        points[:, coordinate] += _RUGGED_SWEEP
+        points = np.clip(points, space.lower, space.upper)
+        values = np.array([math.inf, *self._values(list(points)), math.inf])
+        dips = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
+        return self._improved(best, list(points[dips[np.argsort(values[dips + 1])][:_RESTARTS]]))
+
+    def _values(self, points: list[Array]) -> list[float]:
+        return [trial.value for trial in map(self.objective.over(self.space), points)]
+
+    def _improved(self, best: Optimum, starts: list[Array]) -> Optimum:
+        for start in starts:
+            other = self.descend(start, warm_up=False)
+            # A tie keeps the first, so that rounding cannot choose between equal answers.
+            margin = 1e-3 * (1 if best.converged else -1 if other.converged else 0)
+            if other.value < best.value - margin:
+                best = other
+        return best
+
+
+def _model_at(optimum: Optimum) -> Model:
+    return cast(Trial, optimum.evaluation).model(optimum.last_step)
+
+
+def _shorter_scale_first(found: Estimate, template: Model) -> Estimate:
+    """Interchangeable terms of a sum come out in order of range, so that `rho_1` means one thing."""
+    names, params = list(template.params), found.model.params
+    terms = template.terms()
+    ends = np.cumsum([len(term.params) for term in terms]).tolist()
+    groups = [names[end - len(term.params) : end] for term, end in zip(terms, ends, strict=True)]
+    ranges = [term.params.get("rho", 0.0) for term in found.model.terms()]
+    source = {}
+    for k, term in enumerate(terms):
+        alike = [j for j, other in enumerate(terms) if other == term]
+        ranked = sorted(alike, key=ranges.__getitem__)
+        source.update(zip(groups[k], groups[ranked[alike.index(k)]], strict=True))
+    model = found.model.with_values(params[source[name]] for name in names)
+    at_bounds = tuple(name for name in names if source[name] in found.at_bounds)
+    return Estimate(model, found.value, found.converged, at_bounds)

@@ -1,0 +1,114 @@
+"""Does the model hold? A score test on I/Ī that allows for correlation between frequencies."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from dsw_core.arrays import Array, dot
+from dsw_core.inference.result import FitResult
+from dsw_core.inference.traces import orthonormalised, trace_products
+from dsw_core.inference.whittle import WhittleResult, debiased_result
+from dsw_core.problems import InputError
+
+LEVEL = 0.05
+_KNOTS = 5
+_FEWEST_IN_BAND = 100
+_PRECISION = 0.03
+_SLIGHT = 0.1
+
+
+@dataclass(frozen=True)
+class Goodness:
+    """`misfit` is the root mean square of the smooth pattern left in I/Ī - 1."""
+
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+    misfit: float
+    mostly: Literal["wavelength", "direction"]
+
+    @property
+    def rejected(self) -> bool:
+        return self.p_value < LEVEL
+
+    @property
+    def verdict(self) -> str:
+        chance = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.2g}"
+        if not self.rejected:
+            return f"The model fits: the spectrum departs from it no more than chance allows ({chance})."
+        advice = {
+            "direction": "direction, so try anisotropy",
+            "wavelength": "wavelength, so try a free smoothness, a nugget or a second scale",
+        }[self.mostly]
+        opening = "is close but not exact" if self.misfit < _SLIGHT else "does not fit"
+        return (
+            f"The model {opening} ({chance}): the spectrum is off by about {self.misfit:.0%}, "
+            f"mostly with {advice}."
+        )
+
+
+def goodness_of_fit(result: FitResult) -> Goodness:
+    """Test a debiased fit against smooth departures with wavelength and with direction.
+
+    The departures are made orthogonal to what the parameters can absorb, so estimating them
+    leaves the statistic's χ² distribution alone.
+    """
+    result = debiased_result(result, "The goodness-of-fit test")
+    objective, linear = result.whittle, result.linearised()
+    by_wavelength, by_direction = _departures(result)
+    rows = [*linear.basis, *by_wavelength, *by_direction]
+    basis, loadings = orthonormalised(rows, objective.weights, 1e-3)
+    extra = basis[len(linear.basis) :]
+    if not extra or objective.count < 8 * len(basis):
+        raise InputError("There are too few frequencies to test the model. Use a larger patch.")
+    excess = objective.weighted_power / linear.spectrum - objective.weights
+    scores = np.array([dot(row, excess) for row in extra])
+    traces, _ = trace_products(linear.whitened_covariance(), extra, _whitened_error, _PRECISION)
+    whitened = np.linalg.solve(_root(2 * traces), scores)
+    statistic = float(whitened @ whitened)
+    radial = np.count_nonzero(loadings[:, : len(rows) - len(by_direction)].any(axis=1))
+    radial -= len(linear.basis)
+    return Goodness(
+        statistic,
+        len(extra),
+        float(special.chdtrc(len(extra), statistic)),
+        math.sqrt(scores @ scores / objective.count),
+        "wavelength" if np.sum(scores[:radial] ** 2) > scores @ scores / 2 else "direction",
+    )
+
+
+def _departures(result: WhittleResult) -> tuple[list[Array], list[Array]]:
+    sampling, used = result.whittle.sampling, result.whittle.weights > 0
+    wavenumber = sampling.wavenumber
+    # The lowest band pools enough frequencies for its sum to be close to normal.
+    ranked = wavenumber[used]
+    pooled = min(_FEWEST_IN_BAND, ranked.size // 3)
+    lowest = max(np.partition(ranked, pooled)[pooled], 1e-6 * ranked.max())
+    position = np.log(np.maximum(wavenumber, lowest) / lowest)
+    position /= max(position[used].max(), 1e-9)
+    bands = [np.maximum(1 - np.abs(position * (_KNOTS - 1) - knot), 0) for knot in range(_KNOTS)]
+    if wavenumber.ndim == 1:
+        return bands, []
+    length = np.where(wavenumber > 0, wavenumber, 1.0)
+    *leading, y, x = (omega / length for omega in sampling.frequencies)
+    cos, sin = x * x - y * y, 2 * x * y
+    for axis in (-2, -1):
+        if sampling.shape[axis] % 2 == 0:  # Nyquist has no sign
+            np.moveaxis(sin, axis, 0)[sampling.shape[axis] // 2] = 0
+    turns = [cos, sin, cos * position, sin * position, cos * cos - sin * sin, cos * sin]
+    return bands, [*turns, *(z * z for z in leading)]
+
+
+def _root(covariance: Array) -> Array:
+    eigenvalues, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(np.abs(eigenvalues), 1e-12 * eigenvalues.max()))
+
+
+def _whitened_error(estimates: Array) -> float:
+    """The typical error of an entry, in a basis where the matrix is the identity."""
+    whitening = np.linalg.inv(_root(estimates.mean(axis=0)))
+    scatter = (whitening @ estimates @ whitening.T).var(axis=0, ddof=1)
+    return math.sqrt(scatter.mean() / len(estimates))

@@ -1,0 +1,105 @@
+"""The spectrum that each method predicts for a model, and how it changes with the model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsw_core.arrays import Array
+from dsw_core.models import Model
+from dsw_core.spectral import lags
+from dsw_core.spectral.expectation import Expectation, density_on_grid
+from dsw_core.spectral.sampling import Sampling
+
+# Lags are cut where the covariance is this small beside the weakest part of the spectrum.
+_NEGLIGIBLE = 1e-7
+_STEEP = 1e-7
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """`spectrum` is `linear(source(model))`, so a difference needs only one transform."""
+
+    spectrum: Array
+    base: Array
+    source: Callable[[Model], Array]
+    linear: Callable[[Array], Array]
+    is_steep: bool = False
+
+    @property
+    def nudge(self) -> float:
+        """The finite-difference step. Rounding swamps a small one on a steep spectrum."""
+        return 1e-3 if self.is_steep else 1e-6
+
+    def change(self, ahead: Model, behind: Model | None = None) -> Array:
+        """The spectrum of `ahead` less that of `behind`, which defaults to this model."""
+        before = self.base if behind is None else self.source(behind)
+        return self.linear(self.source(ahead) - before)
+
+
+class DensityPredictor:
+    """The standard methods: the spectral density, whatever the mask, taper and trend."""
+
+    trend_matters = False
+
+    def __init__(self, sampling: Sampling, folds: int, unused: Array) -> None:
+        self._sampling, self._folds, self._unused = sampling, folds, unused
+
+    def predict(self, model: Model, with_trend: bool = True) -> Prediction:
+        density = self._density(model)
+        spectrum = np.maximum(density, 1e-100 * density.max())
+        spectrum.flat[self._unused] = spectrum.max()
+        return Prediction(spectrum, density, self._density, lambda change: change)
+
+    def _density(self, model: Model) -> Array:
+        return density_on_grid(model, self._sampling, self._folds)
+
+
+class ExpectationPredictor:
+    """The debiased method: the expected periodogram, from only the lags that matter."""
+
+    def __init__(self, sampling: Sampling, unused: Array) -> None:
+        self._sampling, self._unused = sampling, unused
+        self._expectation = Expectation(sampling)
+        self.trend_matters = self._expectation.trend_matters
+        self._tolerance: float | None = None
+
+    def predict(self, model: Model, with_trend: bool = True) -> Prediction:
+        sampling = self._sampling
+        if self._tolerance is None:
+            self._tolerance = self._first_tolerance(model)
+        reach = lags.reach_in_cells(model, sampling.shape, sampling.steps, self._tolerance)
+        linear = (
+            self._with_trend if with_trend and self.trend_matters else self._expectation.untrended
+        )
+
+        def source(model: Model) -> Array:
+            return lags.covariance_block(model, sampling.steps, reach)
+
+        block = source(model)
+        spectrum = linear(block)
+        highest = spectrum.max()
+        spectrum.flat[self._unused] = highest
+        lowest = spectrum.min()
+        variance = block[(0, *reach[1:])] * sampling.density_scale
+        needed = max(_NEGLIGIBLE * lowest / variance, lags.ROUNDING)
+        if self._tolerance > 10 * needed:
+            self._tolerance = needed
+            if lags.reach_in_cells(model, sampling.shape, sampling.steps, needed) != reach:
+                return self.predict(model, with_trend)
+        # Rounding is relative to the largest sum, which removing a trend can hide.
+        highest = max(highest, variance)
+        if lowest < 1e-16 * highest:
+            np.maximum(spectrum, 1e-16 * highest, out=spectrum)
+        return Prediction(spectrum, block, source, linear, bool(lowest < _STEEP * highest))
+
+    def _with_trend(self, block: Array) -> Array:
+        spectrum = self._expectation.trend_correction(block)
+        spectrum += self._expectation.untrended(block)
+        return spectrum
+
+    def _first_tolerance(self, model: Model) -> float:
+        """The variogram at one cell is a fair guess of the spectrum's weakest part."""
+        steps = self._sampling.steps
+        at_zero, *neighbours = model.covariance(*np.diag(steps, 1)[:-1])
+        return max(_NEGLIGIBLE * (1 - max(neighbours) / at_zero), lags.ROUNDING)

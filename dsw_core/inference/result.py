@@ -1,0 +1,134 @@
+"""What a fit returns."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from dsw_core.arrays import Array
+from dsw_core.field import Field
+from dsw_core.inference import cautions
+from dsw_core.inference.domain import Domain
+from dsw_core.inference.estimation import Estimate
+from dsw_core.inference.links import Link, link_for
+from dsw_core.inference.sandwich import Sandwich
+from dsw_core.inference.settings import Settings
+from dsw_core.models import Model
+from dsw_core.problems import InputError, Notice
+
+Interval = tuple[float, float]
+
+
+class FitResult:
+    """Estimates, with their errors and warnings worked out on first use.
+
+    `template` is the model as it was given and `model` the fitted one. Each kind of likelihood
+    supplies `_sandwich`.
+    """
+
+    def __init__(self, field: Field, template: Model, settings: Settings, found: Estimate) -> None:
+        self.field, self.template, self.settings = field, template, settings
+        self.model, self.converged, self.objective = found.model, found.converged, found.value
+        self.free = template.free
+        self._at_bounds = found.at_bounds
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        return f"<{self.method} fit: {self.model!r}{state}>"
+
+    @property
+    def method(self) -> str:
+        return self.settings.method
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Every parameter, the fixed ones included."""
+        return self.model.params
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """Standard errors of the free parameters; infinite where the data say nothing."""
+        errors, parameters = {}, self.model.parameters()
+        for (name, link), spread in zip(self.links.items(), self._spreads, strict=True):
+            errors[name] = spread * link.slope(self.params[name])
+            if parameters[name].kind == "noise":  # the slope is infinite at zero
+                errors[name] = min(link.backward(spread), errors[name])
+        return errors
+
+    def interval(self, level: float = 0.95) -> dict[str, Interval]:
+        """Confidence intervals of the free parameters; NaN when the fit did not converge.
+
+        An angle's interval surrounds its estimate, so it may reach below 0° or beyond 180°.
+        """
+        z, intervals = normal_quantile(level), {}
+        for (name, link), spread in zip(self.links.items(), self._spreads, strict=True):
+            centre, half_width = link.forward(self.params[name]), z * spread
+            if self.model.parameters()[name].kind == "angle":
+                half_width = min(half_width, math.pi / 2)
+            limits = link.backward(centre - half_width), link.backward(centre + half_width)
+            intervals[name] = limits if self.converged else (math.nan, math.nan)
+        return intervals
+
+    @property
+    def correlation(self) -> Array:
+        """Correlations between the estimates, in the order of `free`."""
+        spreads = np.array(self._spreads)
+        known = np.isfinite(spreads) & (spreads > 0)
+        scale = np.where(known, spreads, math.inf)
+        between = np.where(np.eye(len(scale), dtype=bool), 0.0, self.sandwich.covariance)
+        return np.clip(between / np.outer(scale, scale), -1, 1) + np.eye(len(scale))
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """What to know before trusting the numbers, the field's own warnings included."""
+        return (*self._cautions.notices, *self._data_notices, *self.field.warnings)
+
+    @property
+    def undetermined(self) -> tuple[str, ...]:
+        """Free parameters whose value should not be quoted. A warning says why."""
+        return tuple(name for name in self.free if name in self._cautions.undetermined)
+
+    @cached_property
+    def sandwich(self) -> Sandwich:
+        return self._sandwich()
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Domain.of(self.field)
+
+    @property
+    def links(self) -> dict[str, Link]:
+        """Per free parameter, the scale of `sandwich.covariance`."""
+        variance, parameters = self.model.variance(self.field.ndim), self.model.parameters()
+        return {
+            name: link_for(parameters[name], variance, self.domain.cell(parameters[name]))
+            for name in self.free
+        }
+
+    def _sandwich(self) -> Sandwich:
+        raise NotImplementedError
+
+    def _check_data(self) -> Iterator[Notice]:
+        """Warnings about how well the data suit the method."""
+        return iter(())
+
+    @property
+    def _spreads(self) -> list[float]:
+        return np.sqrt(np.diag(self.sandwich.covariance)).tolist()
+
+    @cached_property
+    def _data_notices(self) -> tuple[Notice, ...]:
+        return tuple(self._check_data())
+
+    @cached_property
+    def _cautions(self) -> cautions.Cautions:
+        spreads = dict(zip(self.free, self._spreads, strict=True))
+        return cautions.review(self.model, spreads, self.domain, self.converged, self._at_bounds)
+
+
+def normal_quantile(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"The confidence level must lie between 0 and 1, as 0.95; got {level!r}.")
+    return NormalDist().inv_cdf((1 + level) / 2)

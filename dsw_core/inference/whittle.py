@@ -1,0 +1,153 @@
+"""Whittle fits: debiased, standard, tapered and aliased."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from dsw_core import fourier
+from dsw_core.arrays import Array, Mask, dot
+from dsw_core.field import Field
+from dsw_core.inference import suitability
+from dsw_core.inference.domain import Domain
+from dsw_core.inference.estimation import Estimate, estimate
+from dsw_core.inference.objective import Objective
+from dsw_core.inference.result import FitResult
+from dsw_core.inference.sandwich import Linearisation, Sandwich
+from dsw_core.inference.settings import Settings
+from dsw_core.inference.starts import first_guess
+from dsw_core.models import Model, checked_model, complete_model
+from dsw_core.problems import InputError, Notice
+from dsw_core.spectral.expectation import Expectation
+from dsw_core.spectral.sampling import Sampling
+
+_FEWEST_CELLS = 16
+_NOISE_FREE_TOLERANCE = 1e-5
+
+
+class WhittleResult(FitResult):
+    """A fit that also holds its spectra, as arrays in `numpy.fft.fftn` order."""
+
+    def __init__(self, field: Field, template: Model, found: Estimate, whittle: Objective) -> None:
+        super().__init__(field, template, whittle.settings, found)
+        self.whittle = whittle
+
+    @property
+    def periodogram(self) -> Array:
+        return self._whole(self.whittle.periodogram)
+
+    @cached_property
+    def fitted_spectrum(self) -> Array:
+        """What the method compares the periodogram with, at every frequency."""
+        sampling, settings = self.whittle.sampling, self.settings
+        everywhere = Settings(settings.method, settings.taper, settings.trend)
+        predictor = Objective(sampling, everywhere, self.whittle.periodogram).predictor
+        return self._whole(predictor.predict(self.model).spectrum)
+
+    @property
+    def used(self) -> Mask:
+        """Which frequencies were fitted."""
+        return self._whole(self.whittle.weights) > 0
+
+    def objective_at(self, model: Model) -> float:
+        """This fit's negative log-likelihood, ½ Σ (log Ī + I/Ī), at other parameters."""
+        return self.whittle.value(complete_model(model, self.field.ndim))
+
+    def linearised(self) -> Linearisation:
+        return Linearisation(self.whittle, self.model, self.links)
+
+    def _sandwich(self) -> Sandwich:
+        return self.linearised().sandwich()
+
+    def _check_data(self) -> Iterator[Notice]:
+        return suitability.notices(self.field, self.template, self.settings)
+
+    def _whole(self, half: Array) -> Array:
+        return fourier.full_spectrum(half, self.field.shape)
+
+
+def whittle_fit(field: Field, model: Model, settings: Settings) -> WhittleResult:
+    sampling = Sampling(field, settings.taper, settings.trend)
+    template = checked_model(model, field.ndim)
+    residuals = checked_residuals(field, sampling, len(template.free))
+    objective = _checked_objective(sampling, settings, sampling.periodogram(residuals), template)
+    domain = Domain.of(field)
+    with np.errstate(all="ignore"):
+        first = first_guess(template, sampling, residuals, domain)
+    del residuals
+    return WhittleResult(field, template, estimate(objective, template, first, domain), objective)
+
+
+def fit_to_expectation(
+    field: Field, truth: Model, model: Model, settings: Settings
+) -> WhittleResult:
+    sampling = Sampling(field, settings.taper, settings.trend)
+    truth, template = complete_model(truth, field.ndim), checked_model(model, field.ndim)
+    _check_count(sampling, len(template.free))
+    expected = np.maximum(Expectation(sampling).of_model(truth), 0.0)
+    objective, domain = _checked_objective(sampling, settings, expected, template), Domain.of(field)
+    first = _near(truth, template, domain)
+    found = estimate(objective, template, first, domain, _NOISE_FREE_TOLERANCE)
+    return WhittleResult(field, template, found, objective)
+
+
+def debiased_result(result: FitResult, purpose: str) -> WhittleResult:
+    if not (isinstance(result, WhittleResult) and result.settings.is_debiased):
+        raise InputError(f"{purpose} needs a fit by the debiased method.")
+    return result
+
+
+def checked_residuals(field: Field, sampling: Sampling, unknowns: int) -> Array:
+    """The values less their trend, once it is clear that there is something to fit."""
+    _check_count(sampling, unknowns)
+    lowest, highest = np.fmin.reduce(field.values, None), np.fmax.reduce(field.values, None)
+    if lowest == highest:
+        raise InputError(
+            f"The field is constant ({lowest:g} in every observed cell): nothing to fit."
+        )
+    size = max(-lowest, highest)
+    if not 1e-60 < size < 1e60:
+        raise InputError(
+            f"The values reach {size:.3g}, too extreme to square. "
+            "Rescale them, or mask them if they mark missing data."
+        )
+    residuals = sampling.residuals(field.values)
+    if sampling.basis and math.sqrt(dot(residuals, residuals) / sampling.count) < 1e-13 * size:
+        raise InputError(
+            f"Nothing is left of the field once its trend ({sampling.trend}) is removed."
+        )
+    return residuals
+
+
+def _check_count(sampling: Sampling, unknowns: int) -> None:
+    needed = max(_FEWEST_CELLS, 4 * unknowns + len(sampling.basis))
+    if sampling.count < needed:
+        raise InputError(
+            f"Too few cells: {sampling.count} are observed and this fit needs at least {needed}."
+        )
+
+
+def _checked_objective(
+    sampling: Sampling, settings: Settings, periodogram: Array, template: Model
+) -> Objective:
+    objective = Objective(sampling, settings, periodogram)
+    if objective.count < 2 * len(template.free) + 2:
+        waves = 2 * math.pi / sampling.wavenumber[sampling.wavenumber > 0]
+        raise InputError(
+            f"Too few frequencies ({objective.count:.0f}) lie within the wavelength limits. "
+            f"This grid has wavelengths from {waves.min():.4g} to {waves.max():.4g}."
+        )
+    return objective
+
+
+def _near(truth: Model, template: Model, domain: Domain) -> Model:
+    """A start for a noise-free fit: off the truth, so that returning the truth means something."""
+    spread = math.sqrt(truth.variance(domain.ndim))
+    rough = {"amplitude": spread, "noise": spread / 10, "length": max(domain.extents) / 10}
+    known, values = truth.params, {}
+    for name, parameter in template.parameters().items():
+        if parameter.value is None:
+            value = known.get(name) or rough.get(parameter.kind, 1.0)
+            values[name] = value * (1.25 if parameter.kind == "ratio" else 0.8)
+    return template.with_params(values)

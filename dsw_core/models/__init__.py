@@ -1,0 +1,42 @@
+"""Covariance families and their combinations."""
+
+from dsw_core.models.anisotropy import Anisotropic
+from dsw_core.models.base import (
+    FAMILIES,
+    Isotropic,
+    Model,
+    Sum,
+    Value,
+    checked_model,
+    complete_model,
+)
+from dsw_core.models.families import (
+    Exponential,
+    Gaussian,
+    Matern,
+    Nugget,
+    RationalQuadratic,
+    SeparableExponential,
+    Spherical,
+)
+from dsw_core.models.parameters import Parameter, Role
+
+__all__ = [
+    "FAMILIES",
+    "Anisotropic",
+    "Exponential",
+    "Gaussian",
+    "Isotropic",
+    "Matern",
+    "Model",
+    "Nugget",
+    "Parameter",
+    "RationalQuadratic",
+    "Role",
+    "SeparableExponential",
+    "Spherical",
+    "Sum",
+    "Value",
+    "checked_model",
+    "complete_model",
+]

@@ -1,0 +1,153 @@
+"""The covariance families. r is the length of the lag and d the number of axes."""
+
+import math
+from dataclasses import field, replace
+from functools import reduce
+from typing import ClassVar, Self
+
+import numpy as np
+
+from dsw_core.arrays import Array, norm
+from dsw_core.models.base import Isotropic, Model, Value
+from dsw_core.models.matern_function import matern_correlation
+from dsw_core.models.parameters import ROLES
+from dsw_core.problems import InputError
+
+_LARGEST_NU = 1000
+
+
+class Matern(Isotropic):
+    """c(r) = σ² 2^(1-ν)/Γ(ν) (√(2ν) r/ρ)^ν K_ν(√(2ν) r/ρ)."""
+
+    title = "Matérn"
+    nu: Value = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.nu is not None and self.nu > _LARGEST_NU:
+            raise InputError(f"nu can be at most {_LARGEST_NU}; its limit is the Gaussian model.")
+
+    def correlation(self, distance: Array) -> Array:
+        return matern_correlation(self.nu, distance)
+
+    def spectral_density(self, *frequencies: Array) -> Array:
+        half_d, spread = len(frequencies) / 2, self.rho**2 / (2 * self.nu)
+        gamma_ratio = math.exp(math.lgamma(self.nu + half_d) - math.lgamma(self.nu))
+        peak = self.sigma**2 * gamma_ratio * (spread / math.pi) ** half_d
+        return peak * np.exp(-(self.nu + half_d) * np.log1p(spread * norm(frequencies) ** 2))
+
+
+class Exponential(Isotropic):
+    """c(r) = σ² exp(-r/ρ): the Matérn with ν = 1/2."""
+
+    title = "Exponential"
+
+    def correlation(self, distance: Array) -> Array:
+        return np.exp(-distance)
+
+    def spectral_density(self, *frequencies: Array) -> Array:
+        return Matern(self.sigma, self.rho, 0.5).spectral_density(*frequencies)
+
+
+class Gaussian(Isotropic):
+    """c(r) = σ² exp(-r²/2ρ²): the Matérn as ν grows without bound."""
+
+    title = "Gaussian"
+
+    def correlation(self, distance: Array) -> Array:
+        return np.exp(-0.5 * distance**2)
+
+    def spectral_density(self, *frequencies: Array) -> Array:
+        peak = self.sigma**2 * (self.rho / math.sqrt(2 * math.pi)) ** len(frequencies)
+        return peak * np.exp(-0.5 * (self.rho * norm(frequencies)) ** 2)
+
+
+class RationalQuadratic(Isotropic):
+    """c(r) = σ² (1 + r²/2αρ²)^-α: a mixture of Gaussian models of many ranges.
+
+    It has no spectral density here, as that is infinite at frequency zero when α ≤ d/2.
+    """
+
+    title = "Rational quadratic"
+    alpha: Value = None
+
+    def correlation(self, distance: Array) -> Array:
+        return np.exp(-self.alpha * np.log1p(distance**2 / (2 * self.alpha)))
+
+
+class Spherical(Isotropic):
+    """c(r) = σ² (1 - 3r/2ρ + r³/2ρ³) up to r = ρ, and 0 beyond. Valid for d ≤ 3.
+
+    It has no spectral density here, as that has zeros in 3-D and no elementary form in 2-D.
+    """
+
+    title = "Spherical"
+    roles: ClassVar = {"rho": replace(ROLES["rho"], rugged=True)}
+
+    def correlation(self, distance: Array) -> Array:
+        within = np.minimum(distance, 1.0)
+        return (1 - within) ** 2 * (1 + within / 2)
+
+    def for_grid(self, ndim: int) -> Self:
+        if ndim > 3:
+            raise InputError("The spherical model is a covariance in at most three dimensions.")
+        return self
+
+
+class SeparableExponential(Model):
+    """c(u) = σ² exp(-|x|/ρx - |y|/ρy - |z|/ρz): a range per axis, each in that axis's unit."""
+
+    title = "Separable exponential"
+    sigma: Value = None
+    rho_x: Value = None
+    rho_y: Value = None
+    rho_z: Value = None
+    ndim: int = field(default=3, kw_only=True, repr=False, compare=False)
+
+    def covariance(self, *lags: Array) -> Array:
+        ranges = self._ranges(len(lags))
+        factors = (np.exp(-np.abs(lag) / rho) for lag, rho in zip(lags, ranges, strict=True))
+        return reduce(np.multiply, factors, self.sigma**2)
+
+    def spectral_density(self, *frequencies: Array) -> Array:
+        pairs = zip(frequencies, self._ranges(len(frequencies)), strict=True)
+        factors = (rho / math.pi / (1 + (rho * omega) ** 2) for omega, rho in pairs)
+        return reduce(np.multiply, factors, self.sigma**2)
+
+    def reach(self, tolerance: float, ndim: int) -> tuple[float, ...]:
+        return tuple(-rho * math.log(tolerance) for rho in self._ranges(ndim))
+
+    def is_mirror_symmetric(self) -> bool:
+        return True
+
+    def for_grid(self, ndim: int) -> Self:
+        if ndim > 3:
+            raise InputError("The separable exponential model has ranges for at most three axes.")
+        return replace(self, ndim=ndim)
+
+    def _ranges(self, ndim: int) -> tuple[float, ...]:
+        return (self.rho_z, self.rho_y, self.rho_x)[-ndim:]
+
+    def _parameter_names(self) -> list[str]:
+        return ["sigma", "rho_x", "rho_y", "rho_z"][: self.ndim + 1]
+
+
+class Nugget(Model):
+    """c(0) = τ² and 0 elsewhere: independent noise of standard deviation τ in each cell."""
+
+    tau: Value = None
+
+    def covariance(self, *lags: Array) -> Array:
+        return self.tau**2 * reduce(np.logical_and, (np.equal(lag, 0) for lag in lags))
+
+    def spectral_density(self, *frequencies: Array) -> Array:
+        return np.zeros(np.broadcast_shapes(*map(np.shape, frequencies)))
+
+    def white_variance(self) -> float:
+        return self.tau**2
+
+    def reach(self, tolerance: float, ndim: int) -> tuple[float, ...]:
+        return (0.0,) * ndim
+
+    def is_mirror_symmetric(self) -> bool:
+        return True

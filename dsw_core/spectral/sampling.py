@@ -1,0 +1,119 @@
+"""How a field was sampled: everything that depends only on its grid, mask, taper and trend."""
+
+import math
+from functools import cached_property, reduce
+
+import numpy as np
+from scipy import fft
+
+from dsw_core import fourier
+from dsw_core.arrays import Array, dot, mesh, norm
+from dsw_core.field import Field
+from dsw_core.problems import InputError
+from dsw_core.spectral import lags
+from dsw_core.spectral.tapers import taper_window
+from dsw_core.spectral.trends import remove_trend, trend_basis
+
+
+class Sampling:
+    """The modulation g = mask × taper and what follows from it. Spectra are in `rfftn` order."""
+
+    def __init__(self, field: Field, taper: str | None = None, trend: str | None = None) -> None:
+        if not isinstance(field, Field):
+            raise InputError(f"Expected a dsw.Field, got {type(field).__name__}: use dsw.Field(…).")
+        self.shape, self.steps, self.observed = field.shape, field.steps, field.observed
+        self.taper, self.trend = taper, trend
+        self.count = int(np.count_nonzero(self.observed))
+        if self.count == 0:
+            raise InputError("No cell is observed: the mask or the gaps hide the whole field.")
+        self.is_complete = self.count == self.observed.size
+        self._windows = [taper_window(taper, size) for size in self.shape]
+        self.basis = trend_basis(self.observed, trend)
+        self.cell_volume = math.prod(field.spacing)
+        energy = self.count if taper is None else dot(self.modulation, self.modulation)
+        self.energy = float(energy)
+        self.density_scale = self.cell_volume / (2 * math.pi) ** field.ndim
+        self._lag_weights: Array | None = None
+
+    @cached_property
+    def modulation(self) -> Array:
+        if self.taper is None:
+            return self.observed.astype(float)
+        return reduce(np.multiply, mesh(self._windows)) * self.observed
+
+    @cached_property
+    def frequencies(self) -> tuple[Array, ...]:
+        """Angular frequency along each axis, in radians per unit of increasing coordinate."""
+        cycles = [*map(fft.fftfreq, self.shape[:-1]), fft.rfftfreq(self.shape[-1])]
+        return mesh([2 * np.pi * f / step for f, step in zip(cycles, self.steps, strict=True)])
+
+    @cached_property
+    def wavenumber(self) -> Array:
+        return norm(self.frequencies)
+
+    def multiplicity(self) -> Array:
+        """How many frequencies of the full spectrum each one of the half spectrum stands for."""
+        counts = np.full((*self.shape[:-1], self.shape[-1] // 2 + 1), 2.0)
+        counts[..., 0] = 1
+        if self.shape[-1] % 2 == 0:
+            counts[..., -1] = 1
+        return counts
+
+    def residuals(self, values: Array) -> Array:
+        """The values less their trend, with zeros in the gaps."""
+        return remove_trend(np.where(self.observed, values, 0.0), self.basis)
+
+    def transform(self, residuals: Array) -> Array:
+        """F(g·x) for an x that is zero in the gaps."""
+        if self.taper is not None:
+            residuals = residuals * self.modulation.astype(residuals.dtype, copy=False)
+        return fourier.forward(residuals, self.shape)
+
+    def periodogram(self, residuals: Array) -> Array:
+        power = fourier.power(self.transform(residuals))
+        power *= self.density_scale / self.energy
+        return power
+
+    def lag_weights(self, reach: lags.Reach) -> Array:
+        """c_g(u) = Σ g(s) g(s+u) / Σ g² as a half block."""
+        held = self._lag_weights
+        if held is None or any(np.greater(reach, lags.reach_of(held))):
+            held = self._lag_weights = self._autocorrelation(self.padded_shape(reach))
+        return lags.cropped(held, reach)
+
+    def padded_shape(self, reach: lags.Reach) -> tuple[int, ...]:
+        """A grid on which lags up to the reach do not wrap, with room for the reach to grow."""
+        return fourier.fast_shape(
+            [
+                size + min(size - 1, last + last // 8)
+                for size, last in zip(self.shape, reach, strict=True)
+            ]
+        )
+
+    def _autocorrelation(self, padded: tuple[int, ...]) -> Array:
+        reach = [min(big - size, size - 1) for big, size in zip(padded, self.shape, strict=True)]
+        offsets = [np.arange(-last if axis else 0, last + 1) for axis, last in enumerate(reach)]
+        if self.is_complete:
+            factors = [
+                _overlap(window)[np.abs(offset)]
+                for window, offset in zip(self._windows, offsets, strict=True)
+            ]
+            return reduce(np.multiply, mesh(factors))
+        workers = fourier.threads(padded)
+        sums = fourier.power(fourier.forward(self.modulation, padded))
+        if len(padded) > 1:
+            # The power is real, so the first axis needs only a real transform.
+            sums = fft.ihfft(sums, axis=0, workers=workers)[: reach[0] + 1]
+        sums = fft.irfftn(sums, padded[1:] or padded, workers=workers)[: reach[0] + 1]
+        for axis in range(1, len(padded)):
+            sums = sums.take(offsets[axis], axis)
+        if self.taper is None:
+            np.rint(sums, out=sums)  # counts of pairs, so that unseen lags are exactly zero
+        sums /= self.energy
+        return sums
+
+
+def _overlap(window: Array) -> Array:
+    padded = fourier.fast_shape([2 * len(window)])
+    sums = fft.irfft(fourier.power(fft.rfft(window, padded[0])), padded[0])
+    return sums[: len(window)] / sums[0]
