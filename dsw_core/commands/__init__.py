@@ -1,0 +1,1 @@
+"""The commands of `dsw`. Each has `add_arguments(parser)` and `run(args) -> int`."""

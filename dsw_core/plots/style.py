@@ -1,0 +1,64 @@
+"""What every figure shares: colours, labels and layout. The colours suit light and dark pages."""
+
+import html
+from typing import Any, NamedTuple
+
+import plotly.graph_objects as go
+
+
+class MethodStyle(NamedTuple):
+    label: str
+    colour: str
+
+
+# After Okabe and Ito's palette for colour-blind readers.
+METHODS = {
+    "debiased": MethodStyle("Debiased", "#1478C8"),
+    "standard": MethodStyle("Standard", "#D55E00"),
+    "tapered": MethodStyle("Tapered", "#009E73"),
+    "aliased": MethodStyle("Aliased", "#CC79A7"),
+    "debiased_tapered": MethodStyle("Debiased with a taper", "#56B4E9"),
+    "exact": MethodStyle("Exact", "#8C6D46"),
+    "imputed": MethodStyle("Imputed", "#E69F00"),
+}
+# For things that are not methods, such as patches or directions.
+SERIES = ("#1478C8", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C6D46", "#8A94A0")
+NEUTRAL = "#8A94A0"
+SHADE = "rgba(138, 148, 160, 0.18)"
+GAP = "rgba(138, 148, 160, 0.35)"
+SEQUENTIAL = "Viridis"
+DIVERGING = "RdBu_r"
+
+
+def method_style(method: str, taper: str | None = None) -> MethodStyle:
+    return METHODS["debiased_tapered" if method == "debiased" and taper else method]
+
+
+def escape(text: str) -> str:
+    """Users' text made safe for titles, legends and hover templates, which interpret HTML."""
+    return html.escape(text, quote=False).replace("%{", "%&#123;")
+
+
+def with_unit(name: str, unit: str) -> str:
+    """A label such as "Range ρ (km)", not yet escaped."""
+    return f"{name} ({unit})" if unit else name
+
+
+def translucent(colour: str, opacity: float) -> str:
+    """A "#rrggbb" colour that lets the page show through, for bands and fills."""
+    red, green, blue = bytes.fromhex(colour.removeprefix("#"))
+    return f"rgba({red}, {green}, {blue}, {opacity})"
+
+
+def figure(x: str = "", y: str = "", *, height: int = 380, **layout: Any) -> go.Figure:
+    """An empty figure with tight margins and the legend on top. Axis titles are escaped here."""
+    result = go.Figure(
+        layout={
+            "height": height,
+            "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
+            "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+            "xaxis": {"title": {"text": escape(x)}, "automargin": True, "zeroline": False},
+            "yaxis": {"title": {"text": escape(y)}, "automargin": True, "zeroline": False},
+        }
+    )
+    return result.update_layout(**layout) if layout else result

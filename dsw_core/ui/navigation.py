@@ -1,0 +1,71 @@
+"""The list of pages, and the frame that is drawn around each."""
+
+from contextvars import ContextVar
+from pathlib import Path
+
+import streamlit as st
+
+from dsw_core.locations import app_folder
+from dsw_core.ui import sidebar
+from dsw_core.ui.text import show_callback_error
+
+_ASSETS = Path(__file__).parent / "assets"
+
+# A script is named after its address, which is how a cold server finds it from a deep link.
+_PAGES = {
+    "field": ("Field", "landscape"),
+    "mask": ("Mask", "brush"),
+    "fit": ("Fit", "query_stats"),
+    "patches": ("Patches", "grid_view"),
+    "two-fields": ("Two fields", "join_inner"),
+    "why-debias": ("Why debias", "school"),
+    "experiments": ("Experiments", "science"),
+}
+
+_navigating = ContextVar("navigating", default=False)
+
+
+def page(address: str) -> st.Page:
+    """The page at an address such as "fit", for `st.page_link` and `st.switch_page`."""
+    title, icon = _PAGES[address]
+    return st.Page(_script(address), title=title, icon=f":material/{icon}:", url_path=address)
+
+
+def _script(address: str) -> Path:
+    return app_folder() / "pages" / f"{address}.py"
+
+
+def run() -> None:
+    """Draw the frame and run the page that the address names."""
+    icon = _ASSETS / "icon.svg"
+    st.set_page_config(page_icon=str(icon), layout="wide", initial_sidebar_state=230)
+    pages = [page(address) for address in _PAGES if _script(address).exists()]
+    # The default page cannot have an address of its own, so a hidden one leads to Field.
+    home = st.Page(
+        lambda: st.switch_page(pages[0]), title="Home", default=True, visibility="hidden"
+    )
+    chosen = st.navigation([home, *pages])
+    st.set_page_config(page_title=f"{chosen.title} · DSW Explorer")
+    st.logo(str(_ASSETS / "logo.svg"), icon_image=str(icon), size="large")
+    st.html(_ASSETS / "app.css")
+    with st.sidebar:
+        sidebar.show()
+        script = (_ASSETS / "svg_download.js").read_text(encoding="utf-8")
+        st.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
+    token = _navigating.set(True)
+    try:
+        chosen.run()
+    finally:
+        _navigating.reset(token)
+
+
+def header(title: str, question: str) -> None:
+    """The first call of every page: its title and the question that it answers."""
+    if not _navigating.get():
+        # A deep link on a cold server runs the page's script without app.py.
+        run()
+        st.stop()
+    with st.container(horizontal=True, vertical_alignment="bottom", key="page_header"):
+        st.title(title, anchor=False, width="content")
+        st.caption(question, width="content")
+    show_callback_error()

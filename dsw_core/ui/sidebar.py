@@ -1,0 +1,45 @@
+"""The reminder, on every page, of which field and mask are in use."""
+
+import math
+
+import streamlit as st
+
+from dsw_core.field import Field
+from dsw_core.ui import state
+from dsw_core.ui.text import literal, percent
+
+
+def show() -> None:
+    workspace = state.current()
+    field = workspace.cropped
+    cells = math.prod(field.shape)
+    with st.container(key="in_use", gap="xxsmall"):
+        st.caption("FIELD IN USE")
+        st.markdown(f"**{literal(workspace.title)}**")
+        cropped = f", cropped from {size_text(workspace.source)}" if workspace.is_cropped else ""
+        st.text(f"{size_text(field)} cells{cropped}")
+        st.text(f"Cell size {spacing_text(field)}")
+        st.space("xsmall")
+        st.caption("MASK")
+        hidden = workspace.hidden_count
+        st.text(f"Hides {percent(hidden, cells)} of the cells" if hidden else "None")
+        st.text(f"{percent(workspace.observed_count, cells)} observed")
+    if earlier := state.previous():
+        st.button(
+            "Previous field",
+            icon=":material/history:",
+            type="tertiary",
+            on_click=state.go_back,
+            help=f"Go back to {literal(earlier.title)}, with its crop and mask.",
+        )
+
+
+def size_text(field: Field) -> str:
+    return " × ".join(str(cells) for cells in field.shape)
+
+
+def spacing_text(field: Field) -> str:
+    steps, units = [f"{step:.4g}" for step in field.spacing], field.spacing_units
+    if len(set(units)) == 1:
+        return f"{' × '.join(steps)} {units[0]}".strip()
+    return " × ".join(f"{step} {unit}".strip() for step, unit in zip(steps, units, strict=True))

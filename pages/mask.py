@@ -1,0 +1,52 @@
+import streamlit as st
+
+from dsw_core.plots.mask_effects import lag_weights_figure, window_figure
+from dsw_core.ui import mask_drawing, mask_menus, navigation, state
+from dsw_core.ui.text import percent, show_error
+from dsw_core.ui.widgets import chart
+
+PLOT_HEIGHT = 235
+
+navigation.header("Mask", "Which cells count?")
+workspace = state.current()
+field = workspace.cropped
+
+drawing, effects = st.columns([2.2, 1], gap="medium")
+with drawing:
+    mask_menus.show()
+    mask_drawing.show()
+
+with effects:
+    observed, cells = workspace.observed_count, field.values.size
+    st.metric(
+        "Observed",
+        percent(observed, cells),
+        f"{observed:,} of {cells:,} cells",
+        delta_color="off",
+        delta_arrow="off",
+        help="The cells that have a value and are not hidden. Only these are fitted.",
+    )
+    if not observed:
+        show_error("No cell is left to fit. Undo, or clear the mask.")
+        st.stop()
+    with st.container(gap="xxsmall"):
+        st.markdown(
+            "**Lag weights**",
+            help="How many pairs of observed cells lie at each separation. Dark lags are unseen.",
+        )
+        weights = state.cached(
+            "lag_weights",
+            workspace.token,
+            lambda: lag_weights_figure(field, workspace.observed, PLOT_HEIGHT),
+        )
+        chart(weights, "lag_weights")
+        st.markdown(
+            "**Spectral window**",
+            help="Where edges and gaps leak each frequency's power. Debiasing allows for this.",
+        )
+        window = state.cached(
+            "spectral_window",
+            workspace.token,
+            lambda: window_figure(field, workspace.observed, PLOT_HEIGHT),
+        )
+        chart(window, "spectral_window")
