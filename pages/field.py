@@ -22,7 +22,7 @@ with controls:
             st.switch_page(navigation.page("mask"))
 
 with view:
-    warnings = st.container()
+    field_corrections.show_warnings()
     overview, crop = st.tabs(["Map", "Crop"], key="field_view", on_change="rerun")
     if crop.open:
         with crop:
@@ -30,7 +30,8 @@ with view:
     else:
         with overview:
             index = slice_picker(field, "shown_slice")
-            height = 450 if field.ndim < 3 else 370
+            # The map gives way to slice sliders and warnings, so that the page needs no scrolling.
+            height = max(475 - 85 * (len(index) + len(field.warnings)), 350)
             figure = state.cached(
                 "field_map",
                 (workspace.token, index),
@@ -39,5 +40,3 @@ with view:
             chart(figure, "field_map")
             counts = state.cached("histogram", workspace.token, lambda: histogram(field, 150))
             chart(counts, "histogram")
-    with warnings:
-        field_corrections.show_warnings()

@@ -77,5 +77,5 @@ def _centred_figure(
     y, x = (cells * abs(step) / 2 for cells, step in zip(shape[-2:], steps[-2:], strict=True))
     stretch = 1.0 if labels[-1] == labels[-2] and 0.2 < x / y < 5 else None
     plane = Plane(values, (-x, x), (-y, y), labels[-1], labels[-2], stretch)
-    figure = plane_map(plane, unit, height=height, colours="Magma", limits=limits)
+    figure = plane_map(plane, unit, height=height, colours=style.SECOND_SEQUENTIAL, limits=limits)
     return figure.update_layout(margin_t=4, margin_b=4)

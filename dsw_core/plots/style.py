@@ -27,6 +27,8 @@ NEUTRAL = "#8A94A0"
 SHADE = "rgba(138, 148, 160, 0.18)"
 GAP = "rgba(138, 148, 160, 0.35)"
 SEQUENTIAL = "Viridis"
+# Not Magma or Inferno: Streamlit takes their first colour, #000004, for one of its placeholders.
+SECOND_SEQUENTIAL = "Cividis"
 DIVERGING = "RdBu_r"
 
 
@@ -55,7 +57,7 @@ def figure(x: str = "", y: str = "", *, height: int = 380, **layout: Any) -> go.
     result = go.Figure(
         layout={
             "height": height,
-            "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
+            "margin": {"l": 10, "r": 10, "t": 30, "b": 10, "pad": 0},
             "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
             "xaxis": {"title": {"text": escape(x)}, "automargin": True, "zeroline": False},
             "yaxis": {"title": {"text": escape(y)}, "automargin": True, "zeroline": False},

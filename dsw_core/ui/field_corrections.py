@@ -102,8 +102,10 @@ def show_warnings() -> None:
         "suspect_values": ("Hide them", "Add these cells to the mask.", _hide_suspects),
         "maybe_degrees": ("Use degrees", "Measure distances in km.", _use_degrees),
     }
+    # One container, so that what follows keeps its place when a warning comes or goes.
+    warnings = st.container()
     for number, notice in enumerate(state.current().field.warnings):
-        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        with warnings.container(horizontal=True, vertical_alignment="center", wrap=False):
             show_notices([notice])
             if notice.code in fixes:
                 label, help, fix = fixes[notice.code]

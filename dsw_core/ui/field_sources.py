@@ -47,8 +47,7 @@ def _examples() -> None:
     st.selectbox(
         "Example",
         EXAMPLES,
-        index=None,
-        required=True,
+        index=0 if in_use else None,
         placeholder="Choose an example",
         help="Two real landscapes, and simulated fields whose truth is known.",
         **bound("example", in_use, choose),

@@ -39,7 +39,7 @@ def show() -> None:
             action = _RESTORE
     board, below = st.container(), st.container()
     with below:
-        st.caption(f"{hint} Faded cells are hidden; the data's own gaps always stay missing.")
+        st.caption(f"{hint} Veiled cells are hidden; the data's own gaps always stay missing.")
         index = slice_picker(field, "shown_slice")
         every_slice = field.ndim < 3 or st.toggle(
             "Draw through every slice",
@@ -69,7 +69,7 @@ def _brush_size() -> float:
         1,
         30,
         6,
-        format="%d%%",
+        format="Size %d%%",
         key="mask_brush",
         persist_state="session",
         label_visibility="collapsed",

@@ -68,11 +68,10 @@ def parameter_inputs(
             st.session_state[slot] = _usual_value(parameter, field)
         values[name] = row[number % columns].number_input(
             literal(with_unit(parameter.label, parameter.unit(field))),
-            value=None,
+            value="min" if complete else None,
             step=1.0 if parameter.kind in ("length", "angle") else 0.1,
             format="%g",
             placeholder="estimate",
-            required=complete,
             key=slot,
             persist_state="session",
             help=parameter.help + ("" if complete else " Type a value to hold it fixed."),

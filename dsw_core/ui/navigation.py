@@ -28,7 +28,11 @@ _navigating = ContextVar("navigating", default=False)
 def page(address: str) -> st.Page:
     """The page at an address such as "fit", for `st.page_link` and `st.switch_page`."""
     title, icon = _PAGES[address]
-    return st.Page(_script(address), title=title, icon=f":material/{icon}:", url_path=address)
+    first = address == "field"
+    path = "start" if first else address
+    return st.Page(
+        _script(address), title=title, icon=f":material/{icon}:", url_path=path, default=first
+    )
 
 
 def _script(address: str) -> Path:
@@ -40,11 +44,11 @@ def run() -> None:
     icon = _ASSETS / "icon.svg"
     st.set_page_config(page_icon=str(icon), layout="wide", initial_sidebar_state=230)
     pages = [page(address) for address in _PAGES if _script(address).exists()]
-    # The default page cannot have an address of its own, so a hidden one leads to Field.
-    home = st.Page(
-        lambda: st.switch_page(pages[0]), title="Home", default=True, visibility="hidden"
+    # The default page is served at the root only, so a hidden one leads there from /field.
+    alias = st.Page(
+        lambda: st.switch_page(pages[0]), title="Field", url_path="field", visibility="hidden"
     )
-    chosen = st.navigation([home, *pages])
+    chosen = st.navigation([*pages, alias])
     st.set_page_config(page_title=f"{chosen.title} · DSW Explorer")
     st.logo(str(_ASSETS / "logo.svg"), icon_image=str(icon), size="large")
     st.html(_ASSETS / "app.css")
@@ -65,7 +69,7 @@ def header(title: str, question: str) -> None:
         # A deep link on a cold server runs the page's script without app.py.
         run()
         st.stop()
-    with st.container(horizontal=True, vertical_alignment="bottom", key="page_header"):
+    with st.container(horizontal=True, key="page_header"):
         st.title(title, anchor=False, width="content")
         st.caption(question, width="content")
     show_callback_error()

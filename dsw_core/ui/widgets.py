@@ -9,6 +9,9 @@ import streamlit as st
 from dsw_core.field import Field
 from dsw_core.ui.text import callback_errors, file_stem, literal
 
+# Pixels of height and of width that labels and the colour bar take around a map.
+_MAP_MARGINS = (70, 190)
+
 
 def chart(figure: go.Figure, key: str, **options: Any) -> Any:
     """Show a figure whose toolbar saves it as PNG or SVG, in a file named after `key`.
@@ -20,7 +23,18 @@ def chart(figure: go.Figure, key: str, **options: Any) -> Any:
         "modeBarButtons": [["toImage"], ["zoom2d", "pan2d", "resetScale2d"]],
         "toImageButtonOptions": {"format": "png", "filename": file_stem(key), "scale": 2},
     }
-    return st.plotly_chart(figure, key=key, config=config, **options)
+    frame = st.container(horizontal_alignment="center")
+    return frame.plotly_chart(figure, key=key, config=config, **{"width": _width(figure)} | options)
+
+
+def _width(figure: go.Figure) -> int | str:
+    """A single map takes only the width that it needs, which keeps its colour bar beside it."""
+    layout = figure.layout
+    x, y = layout.xaxis, layout.yaxis
+    if not (y.scaleanchor and x.range and y.range and layout.height) or "xaxis2" in layout:
+        return "stretch"
+    aspect = abs((x.range[1] - x.range[0]) / (y.range[1] - y.range[0])) / (y.scaleratio or 1)
+    return round(aspect * max(layout.height - _MAP_MARGINS[0], 0)) + _MAP_MARGINS[1]
 
 
 def bound(key: str, value: Any, apply: Callable[[Any], object]) -> dict[str, Any]:

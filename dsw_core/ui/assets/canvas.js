@@ -1,5 +1,6 @@
 // Points are [y, x], as shares of the map's height and width from its bottom left corner.
 const MARGIN = { left: 64, right: 14, top: 8, bottom: 42 };
+const LAPTOP_HEIGHT = 768;
 const VEIL_OPACITY = 0.8;
 const CLOSING_DISTANCE = 9;
 
@@ -118,7 +119,8 @@ class Board {
   }
 
   layOut() {
-    const { aspect, height: most } = this.data;
+    const { aspect } = this.data;
+    const most = this.data.height + Math.max(0, window.innerHeight - LAPTOP_HEIGHT);
     const room = this.canvas.clientWidth - MARGIN.left - MARGIN.right;
     const width = Math.min(room, (most - MARGIN.top - MARGIN.bottom) * aspect);
     const left = MARGIN.left + (room - width) / 2;
