@@ -12,6 +12,7 @@ from dsw_core.arrays import Array
 from dsw_core.axis import Axis, AxisKind
 from dsw_core.choices import SpacingNeeded
 from dsw_core.problems import InputError
+from dsw_core.projections import axis_units
 
 Role = Literal["x", "y", "z", "time", "band", ""]
 
@@ -103,6 +104,20 @@ def described(name: str, size: int, values: Array | None, attrs: Mapping[str, An
     )
 
 
+def with_units_of(crs: str | None, coordinates: Sequence[Coordinate]) -> tuple[Coordinate, ...]:
+    """The coordinates, with an x and y that have no unit taking the coordinate system's."""
+
+    def with_unit(bare: Coordinate) -> Coordinate:
+        if not crs or not bare.horizontal or bare.unit or bare.values is None:
+            return bare
+        unit, factor = axis_units(crs)
+        attrs = {"units": unit, "axis": bare.role}
+        labelled = described(bare.name, bare.size, bare.values * factor, attrs)
+        return replace(labelled, step=bare.step and bare.step * factor)
+
+    return tuple(map(with_unit, coordinates))
+
+
 def map_order(coordinates: Sequence[Coordinate]) -> list[int]:
     """The order that puts the dimensions in (…, y, x), disturbing the unknown ones least."""
     order = list(range(len(coordinates)))
@@ -111,9 +126,7 @@ def map_order(coordinates: Sequence[Coordinate]) -> list[int]:
     return sorted(order, key=lambda index: ranks.get(coordinates[index].role, 0))
 
 
-def regular_axes(
-    coordinates: Sequence[Coordinate], radius: float, has_crs: bool = False
-) -> tuple[Axis, ...]:
+def regular_axes(coordinates: Sequence[Coordinate], radius: float) -> tuple[Axis, ...]:
     """The axes of coordinates in (…, y, x) order, refusing those that have no one step."""
     axes = [mean_axis(coordinate) for coordinate in coordinates]
     if any(_beyond_the_globe(axis) for axis in axes):
@@ -124,7 +137,7 @@ def regular_axes(
             unit = axes[-1].step_unit or axis.step_unit
             raise SpacingNeeded(cause, geography.cell_sizes(axes, radius), unit)
     located = [c.values is not None and c.role in ("x", "y", "") for c in coordinates[-2:]]
-    if not has_crs and located == [True, True] and geography.look_like_degrees(*axes[-2:]):
+    if located == [True, True] and geography.look_like_degrees(*axes[-2:]):
         axes[-2:] = [replace(axis, like_degrees=True) for axis in axes[-2:]]
     return tuple(axes)
 

@@ -9,6 +9,7 @@ import numpy as np
 from dsw_core.arrays import Array
 from dsw_core.axis import Axis
 from dsw_core.problems import InputError, Notice
+from dsw_core.projections import ground_scales
 
 MOST_DISTORTION = 0.10
 UNEVEN_TO_WARN = 0.01
@@ -94,8 +95,6 @@ def _converging_meridians(latitude: Axis) -> Iterator[Notice]:
 
 def _stretched_projection(y: Axis, x: Axis, crs: str) -> Iterator[Notice]:
     """Web Mercator and its kin have metres that are far from metres on the ground."""
-    from dsw_core.projections import ground_scales
-
     scales = ground_scales(y, x, crs)
     if scales is not None and np.abs(np.log(scales)).max() > math.log1p(MOST_DISTORTION):
         yield Notice(

@@ -9,7 +9,14 @@ import numpy as np
 from dsw_core import cf
 from dsw_core.arrays import Array
 from dsw_core.axis import Axis
-from dsw_core.coordinates import Coordinate, described, from_mesh, map_order, regular_axes
+from dsw_core.coordinates import (
+    Coordinate,
+    described,
+    from_mesh,
+    map_order,
+    regular_axes,
+    with_units_of,
+)
 from dsw_core.planets import EARTH_RADIUS_KM, radius_km
 from dsw_core.problems import InputError
 
@@ -69,7 +76,7 @@ def field_arguments(data: "xarray.DataArray") -> dict[str, Any]:
             x = _coordinate(data.transpose(..., *dims), meshes["x"])
             coordinates[first], coordinates[second] = from_mesh(others[meshes["y"]], x, radius)
     order = map_order(coordinates)
-    axes = regular_axes([coordinates[index] for index in order], radius, bool(crs))
+    axes = regular_axes(with_units_of(crs, [coordinates[index] for index in order]), radius)
     for other in others.values():
         if other.kind == "latitude" and other.size == 1 and other.values is not None:
             axes = tuple(replace(axis, parallel=other.values.item()) for axis in axes)

@@ -1,5 +1,6 @@
 """What a coordinate reference system says about a grid's axes. PROJ, through rasterio, knows."""
 
+import math
 import re
 from contextlib import suppress
 from typing import Any
@@ -13,7 +14,8 @@ from dsw_core.planets import radius_of_crs
 
 def parsed_crs(text: str | None) -> Any:
     """A rasterio CRS, or None. Only WKT and EPSG codes pass: other forms can name files or URLs."""
-    if not text or re.search(r"EXTENSION.*(grids|init|file)=|PARAMETERFILE", text, re.I | re.S):
+    text = re.sub(r',\s*EXTENSION\["[^"]*",\s*"[^"]*"\]', "", text or "")
+    if not text or re.search(r"EXTENSION|PARAMETERFILE|PROJ-based|\+(proj|init)=", text, re.I):
         return None
     import rasterio
     from rasterio.crs import CRS
@@ -22,6 +24,17 @@ def parsed_crs(text: str | None) -> Any:
     with suppress(ValueError, OverflowError), rasterio.Env():
         return CRS.from_epsg(int(code[1])) if code else CRS.from_wkt(text)
     return None
+
+
+def axis_units(crs: str | None) -> tuple[str, float]:
+    """The unit of a system's axes, and the factor to it: angles other than degrees need one."""
+    if (system := parsed_crs(crs)) is not None:
+        with suppress(ValueError):
+            name, factor = system.units_factor
+            if system.is_geographic:
+                return "degrees", round(math.degrees(factor), 9)
+            return ("ft" if abs(factor - 0.3048) < 1e-5 else name), 1.0
+    return "", 1.0
 
 
 def ground_scales(y: Axis, x: Axis, crs: str) -> Array | None:

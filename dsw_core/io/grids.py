@@ -15,6 +15,7 @@ from dsw_core.coordinates import (
     map_order,
     mean_axis,
     regular_axes,
+    with_units_of,
 )
 from dsw_core.field import Field, Spacing, checked_spacing, cropped_axes
 from dsw_core.io.layers import Cells, Layer
@@ -78,7 +79,10 @@ def grid_of(
     if layer.points:
         layer, spacing = _from_points(layer, spacing)
     fixed = _fixed(layer, select or {})
-    layer = _across_dateline(_unmeshed(layer, spacing))
+    layer = _unmeshed(layer, spacing)
+    layer = _across_dateline(
+        replace(layer, coordinates=with_units_of(layer.crs, layer.coordinates))
+    )
     if layer.irregular and spacing is None:
         raise layer.irregular
     order = [index for index in map_order(layer.coordinates) if index not in fixed]
@@ -91,7 +95,7 @@ def grid_of(
         axes = [mean_axis(coordinate) for coordinate in kept]
         stated = [a.with_step(step, a.step_unit) for a, step in zip(axes, steps, strict=True)]
         return Grid(replace(layer, crs=None), fixed, order, tuple(stated))
-    axes = list(regular_axes(kept, layer.radius, bool(layer.crs)))
+    axes = list(regular_axes(kept, layer.radius))
     for dimension, index in fixed.items():
         dropped = layer.coordinates[dimension]
         if dropped.kind == "latitude" and dropped.values is not None:

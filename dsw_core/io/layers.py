@@ -1,7 +1,7 @@
 """What every reader returns: the arrays of a file, described but not yet loaded."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,3 +66,14 @@ def stepped(name: str, size: int, first: float, step: float, **meaning: Any) -> 
     """A coordinate that a header gives as its first cell's centre and a step."""
     meaning = {"role": name} | meaning
     return Coordinate(name, size, first + step * np.arange(size), step=step, **meaning)
+
+
+def merged(parts: Mapping[str, list[Layer]]) -> list[Layer]:
+    """The layers of several files or sheets, named after those if there is more than one."""
+    if len(parts) == 1:
+        return next(iter(parts.values()))
+    return [
+        replace(layer, name=part if len(layers) == 1 else f"{part}/{layer.name}")
+        for part, layers in parts.items()
+        for layer in layers
+    ]

@@ -8,6 +8,7 @@ import numpy as np
 from dsw_core.arrays import Array, Mask
 from dsw_core.axis import Axis
 from dsw_core.field import Field
+from dsw_core.io import geojson
 from dsw_core.io.files import Source, as_file
 from dsw_core.io.formats import opened
 from dsw_core.io.grids import Grid, Selection, grid_of
@@ -35,6 +36,8 @@ def read_mask(
     keeps what its polygons cover. A two-dimensional mask applies to every slice of a deeper field.
     """
     file = as_file(source, name)
+    if geojson.is_json(file):
+        return np.broadcast_to(geojson.covered(file, field), field.shape).copy()
     with opened(file) as layers:
         if variable is None and any(layer.name == "mask" for layer in layers):
             variable = "mask"

@@ -1,0 +1,44 @@
+"""Checking that a TIFF is whole. GDAL skips tags that are cut off, such as the no-data value."""
+
+import struct
+from typing import BinaryIO
+
+import numpy as np
+
+_TYPE_SIZES = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8), start=1))
+_OFFSETS_AND_LENGTHS = ((273, 279), (324, 325))  # of strips, and of tiles
+_MOST_DIRECTORIES = 10_000
+
+
+def check_whole(stream: BinaryIO, size: int) -> None:
+    """Raise EOFError if a directory, a tag's value or a block of pixels lies past the end."""
+
+    def at(offset: int, length: int) -> bytes:
+        if offset + length > size:
+            raise EOFError("it ends before all of its contents")
+        stream.seek(offset)
+        return stream.read(length)
+
+    order = "<" if at(0, 2) == b"II" else ">"
+    big = struct.unpack(order + "H", at(2, 2))[0] == 43
+    pointer, counter = (struct.Struct(order + code) for code in ("QQ" if big else "IH"))
+    entry = struct.Struct(order + ("HHQ8s" if big else "HHI4s"))
+    (offset,) = pointer.unpack(at(pointer.size, pointer.size))
+    seen: set[int] = set()
+    while offset and offset not in seen and len(seen) < _MOST_DIRECTORIES:
+        seen.add(offset)
+        (count,) = counter.unpack(at(offset, counter.size))
+        table = at(offset + counter.size, count * entry.size + pointer.size)
+        blocks = {}
+        for tag, kind, number, data in entry.iter_unpack(table[: -pointer.size]):
+            width = _TYPE_SIZES.get(kind, 0)
+            needed = any(tag in pair for pair in _OFFSETS_AND_LENGTHS)
+            if (length := width * number) > pointer.size:
+                (start,) = pointer.unpack(data)
+                data = at(start, length) if needed else at(start + length, 0)
+            if needed:
+                blocks[tag] = np.frombuffer(data[:length], f"{order}u{width}").astype(float)
+        for starts, lengths in _OFFSETS_AND_LENGTHS:
+            if starts in blocks and lengths in blocks:
+                at(int((blocks[starts] + blocks[lengths]).max()), 0)
+        (offset,) = pointer.unpack(table[-pointer.size :])
