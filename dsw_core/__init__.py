@@ -1,7 +1,9 @@
 """Estimate the covariance of a gridded field with the Debiased Spatial Whittle likelihood."""
 
 from dsw_core.field import Field
+from dsw_core.inference.bootstrap import bootstrap
 from dsw_core.inference.fitting import fit, noise_free_fit
+from dsw_core.inference.likelihood import log_likelihood
 from dsw_core.inference.result import FitResult
 from dsw_core.io import read
 from dsw_core.models import (
@@ -35,8 +37,10 @@ __all__ = [
     "RationalQuadratic",
     "SeparableExponential",
     "Spherical",
+    "bootstrap",
     "expected_periodogram",
     "fit",
+    "log_likelihood",
     "noise_free_fit",
     "periodogram",
     "read",

@@ -8,6 +8,7 @@ import numpy as np
 
 from dsw_core.inference.fitting import fit
 from dsw_core.inference.result import FitResult, Interval, normal_quantile
+from dsw_core.inference.settings import check_whole
 from dsw_core.problems import InputError
 from dsw_core.simulation import Simulator
 
@@ -16,6 +17,8 @@ Draw = dict[str, float] | None
 
 def bootstrap_draws(result: FitResult, runs: int = 200, seed: int = 0) -> Iterator[Draw]:
     """The parameters of one refit after another, with None for one that fails."""
+    check_whole("runs", runs, 2)
+    check_whole("seed", seed, 0)
     simulator = Simulator(result.model, result.field)
     for run in range(runs):
         try:
@@ -47,3 +50,9 @@ def summarise_bootstrap(result: FitResult, draws: Sequence[Draw], level: float =
         low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2]).tolist()
         stderr[name], interval[name] = float(values.std(ddof=1)), (low, high)
     return Bootstrap(stderr, interval, len(draws), len(draws) - len(good))
+
+
+def bootstrap(result: FitResult, runs: int = 200, seed: int = 0, level: float = 0.95) -> Bootstrap:
+    """Errors and intervals from refitting `runs` simulations. It takes as long as `runs` fits."""
+    normal_quantile(level)
+    return summarise_bootstrap(result, list(bootstrap_draws(result, runs, seed)), level)

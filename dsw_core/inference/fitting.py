@@ -1,8 +1,13 @@
 """The public ways to fit one field."""
 
+from collections import deque
+from collections.abc import Iterator
+
 from dsw_core.field import Field
+from dsw_core.inference.exact import exact_steps
+from dsw_core.inference.imputation import imputation_steps
 from dsw_core.inference.result import FitResult
-from dsw_core.inference.settings import WHITTLE_METHODS, Settings, Wavelengths
+from dsw_core.inference.settings import WHITTLE_METHODS, ImputationSettings, Settings, Wavelengths
 from dsw_core.inference.whittle import WhittleResult, fit_to_expectation, whittle_fit
 from dsw_core.models import Model
 from dsw_core.problems import InputError
@@ -15,6 +20,10 @@ def fit(
     taper: str | None = None,
     trend: str | None = "mean",
     wavelengths: Wavelengths = (None, None),
+    *,
+    imputations: int | None = None,
+    iterations: int | None = None,
+    seed: int | None = None,
 ) -> FitResult:
     """Estimate the parameters of `model` that were left as None.
 
@@ -23,9 +32,35 @@ def fit(
     taper: None, "hann" or "tukey".
     trend: None (the mean is known to be 0), "mean", "plane" or "quadratic".
     wavelengths: the shortest and longest fitted, inclusive, in the field's length unit.
+    imputations, iterations, seed: for "imputed" only; 20, 30 and 0 by default.
     """
-    settings = Settings.checked(method, taper, trend, wavelengths)
-    return whittle_fit(field, model, settings)
+    options = {"imputations": imputations, "iterations": iterations, "seed": seed}
+    steps = fit_steps(field, model, method, taper, trend, wavelengths, start=None, **options)
+    return deque(steps, maxlen=1).pop()
+
+
+def fit_steps(
+    field: Field,
+    model: Model,
+    method: str = "debiased",
+    taper: str | None = None,
+    trend: str | None = "mean",
+    wavelengths: Wavelengths = (None, None),
+    *,
+    start: Model | None = None,
+    **options: int | None,
+) -> Iterator[FitResult]:
+    """`fit`, with a result after every step of a slow method. Only the last can have converged.
+
+    A slow method sets out from `start`, or else from the debiased estimate.
+    """
+    settings = Settings.checked(method, taper, trend, wavelengths, **options)
+    if isinstance(settings, ImputationSettings):
+        yield from imputation_steps(field, model, settings, start)
+    elif method == "exact":
+        yield from exact_steps(field, model, settings, start)
+    else:
+        yield whittle_fit(field, model, settings)
 
 
 def noise_free_fit(

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any, Self
+from numbers import Integral, Real
+from typing import Any
 
 from dsw_core.problems import InputError
 
 WHITTLE_METHODS = ("debiased", "standard", "tapered", "aliased")
-METHODS = (*WHITTLE_METHODS, "exact", "imputed")
+SLOW_METHODS = ("exact", "imputed")
+METHODS = (*WHITTLE_METHODS, *SLOW_METHODS)
 
 Wavelengths = tuple[float | None, float | None]
 
@@ -23,12 +24,26 @@ class Settings:
     wavelengths: Wavelengths = (None, None)
 
     @classmethod
-    def checked(cls, method: str, taper: str | None, trend: str | None, wavelengths: Any) -> Self:
+    def checked(
+        cls, method: str, taper: str | None, trend: str | None, wavelengths: Any, **options: Any
+    ) -> "Settings":
+        """`options` are those of `ImputationSettings`; None leaves one at its default."""
         if method not in METHODS:
             raise InputError(f"Unknown method {method!r}; use one of {', '.join(METHODS)}.")
         if method == "tapered" and taper is None:
             taper = "hann"
-        return cls(method, taper, trend, _checked_wavelengths(wavelengths))
+        limits = _checked_wavelengths(wavelengths)
+        if method in SLOW_METHODS and (taper is not None or any(limits)):
+            raise InputError(
+                f"The {method} method uses every observed cell as it is, so it takes no "
+                f"{'wavelength limits' if any(limits) else 'taper'}. Use the debiased method for that."
+            )
+        given = {name: value for name, value in options.items() if value is not None}
+        if method == "imputed":
+            return ImputationSettings(method, taper, trend, limits, **given)
+        if given:
+            raise InputError(f"{min(given)} applies only to the imputed method, not to {method}.")
+        return Settings(method, taper, trend, limits)
 
     @property
     def is_debiased(self) -> bool:
@@ -38,6 +53,24 @@ class Settings:
     def folds(self) -> int:
         """Aliases added to the spectral density on each side."""
         return int(self.method == "aliased")
+
+
+@dataclass(frozen=True)
+class ImputationSettings(Settings):
+    """Each of the `iterations` refits the mean periodogram of `imputations` completed fields."""
+
+    imputations: int = 20
+    iterations: int = 30
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, least in (("imputations", 1), ("iterations", 1), ("seed", 0)):
+            check_whole(name, getattr(self, name), least)
+
+
+def check_whole(name: str, value: object, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number from {least} up; got {value!r}.")
 
 
 def _checked_wavelengths(wavelengths: Any) -> Wavelengths:

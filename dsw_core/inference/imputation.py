@@ -1,0 +1,123 @@
+"""Periodic-embedding imputation (Guinness and Fuentes, 2017): fill the gaps, refit, repeat."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from dsw_core.arrays import Array
+from dsw_core.field import Field
+from dsw_core.inference import cautions
+from dsw_core.inference.domain import Domain
+from dsw_core.inference.estimation import Estimate
+from dsw_core.inference.objective import Objective, Trial
+from dsw_core.inference.optimiser import minimise
+from dsw_core.inference.periodic import Embedding, embedding_shape, observed_box
+from dsw_core.inference.reference import ReferenceResult, starting_models
+from dsw_core.inference.result import Interval, normal_quantile
+from dsw_core.inference.sandwich import Linearisation, Sandwich
+from dsw_core.inference.search_space import SearchSpace
+from dsw_core.inference.settings import ImputationSettings, Settings
+from dsw_core.models import Model, checked_model
+from dsw_core.problems import InputError, Notice
+from dsw_core.spectral.sampling import Sampling
+
+MOST_CELLS = 2048**2
+
+_WATCHED_STEPS = 10
+_FEWEST_STEPS = 5
+_STILL = 1e-3
+_WRAPPED_CORRELATION = 0.1
+
+
+class ImputedResult(ReferenceResult):
+    """It has no errors of its own: they are NaN, and a warning points to the bootstrap."""
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        return dict.fromkeys(self.free, math.nan)
+
+    def interval(self, level: float = 0.95) -> dict[str, Interval]:
+        normal_quantile(level)
+        return dict.fromkeys(self.free, (math.nan, math.nan))
+
+    def _sandwich(self) -> Sandwich:
+        return Sandwich(np.full((len(self.free),) * 2, math.nan), math.nan)
+
+    @cached_property
+    def _cautions(self) -> cautions.Cautions:
+        """What the cells cannot determine is judged by the debiased errors, which are quick."""
+        settings = Settings(trend=self.settings.trend)
+        sampling = Sampling(self.field, None, settings.trend)
+        periodogram = sampling.periodogram(sampling.residuals(self.field.values))
+        linear = Linearisation(Objective(sampling, settings, periodogram), self.model, self.links)
+        spreads = np.sqrt(linear.sandwich(0.1).covariance.diagonal()).tolist()
+        named = dict(zip(self.free, spreads, strict=True))
+        found = cautions.review(self.model, named, self.domain, True, self._at_bounds)
+        if not self.converged:
+            message = "The estimates had not settled when imputation ended. Run more iterations."
+            found.add("not_converged", message, list(self.free), [])
+        return found
+
+    def _check_data(self) -> Iterator[Notice]:
+        yield Notice(
+            "no_errors",
+            "Imputation gives no standard errors of its own. Run the bootstrap for them "
+            "(dsw.bootstrap in Python), which repeats the whole fit many times.",
+        )
+        if (wrapped := self._wrapped_correlation()) > _WRAPPED_CORRELATION:
+            yield Notice(
+                "range_exceeds_domain",
+                f"The periodic embedding correlates opposite edges of the patch by {wrapped:.0%}, "
+                "which biases the range downwards. Use a larger patch or the debiased method.",
+                self.free,
+            )
+        yield from super()._check_data()
+
+    def _wrapped_correlation(self) -> float:
+        shape = self.field.observed[observed_box(self.field)].shape
+        gaps = (np.subtract(embedding_shape(shape), shape) + 1) * self.field.spacing
+        across = self.model.covariance(*np.diag(gaps))[np.greater(shape, 1)]
+        return float(across.max()) / self.model.variance(self.field.ndim)
+
+
+def check_imputed_size(field: Field) -> None:
+    Sampling(field)  # refuses what is no field, or an empty one
+    if (cells := field.observed[observed_box(field)].size) > MOST_CELLS:
+        raise InputError(
+            f"Imputation takes a grid of at most 2048² cells, and this one has {cells:,}. "
+            "Crop the field, or use the debiased method."
+        )
+
+
+def imputation_steps(
+    field: Field, model: Model, settings: ImputationSettings, start: Model | None = None
+) -> Iterator[ImputedResult]:
+    """The estimate after each round of imputing and refitting."""
+    check_imputed_size(field)
+    template, embedding = checked_model(model, field.ndim), Embedding(field, settings.trend)
+    current = next(starting_models(field, template, settings.trend, start))
+    space = SearchSpace(template, current, Domain.of(field), profile=True)
+    path, rng = [space.point(current)], np.random.default_rng(settings.seed)
+    for left in reversed(range(settings.iterations)):
+        periodogram = embedding.mean_periodogram(current, settings.imputations, rng)
+        objective = Objective(embedding.torus, Settings("standard", trend=None), periodogram)
+        objective.predictor = embedding.predictor
+        with np.errstate(all="ignore"):
+            optimum = minimise(objective.over(space), path[-1], space.lower, space.upper, 0.01)
+        if not math.isfinite(optimum.value):
+            raise InputError(f"Imputation finds no finite likelihood for {current!r}.")
+        path.append(optimum.point)
+        current = cast(Trial, optimum.evaluation).model(optimum.last_step)
+        converged = not left and optimum.converged and _has_settled(np.array(path))
+        found = Estimate(current, optimum.value, converged, space.at_bounds(optimum.point))
+        yield ImputedResult(field, template, settings, found)
+
+
+def _has_settled(path: Array) -> bool:
+    """Fresh imputations keep the estimates jittering. A run of steps one way is drift."""
+    steps = np.diff(path, axis=0)[-_WATCHED_STEPS:]
+    turned = (steps > 0).any(axis=0) & (steps < 0).any(axis=0)
+    return len(steps) >= _FEWEST_STEPS and bool((turned | (abs(steps.sum(axis=0)) < _STILL)).all())
