@@ -1,0 +1,119 @@
+"""The flags that say what to read and what to fit, which the commands share."""
+
+import argparse
+from functools import reduce
+from operator import add
+from typing import Any
+
+from dsw_core.inference.settings import METHODS
+from dsw_core.models import FAMILIES, Anisotropic, Model, Nugget
+from dsw_core.problems import InputError
+from dsw_core.spectral import TAPERS, TRENDS
+
+_TERMS: dict[str, type[Model]] = {
+    **{title.lower().replace("é", "e").replace(" ", "-"): kind for title, kind in FAMILIES.items()},
+    "nugget": Nugget,
+}
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="the grid to read")
+    group = parser.add_argument_group("what to read")
+    group.add_argument("--variable", metavar="NAME", help="which variable, if there are several")
+    group.add_argument(
+        "--select",
+        metavar="DIMENSION=INDEX",
+        action="append",
+        help="take one slice, counted from 0, as in time=0 (may be repeated)",
+    )
+    group.add_argument(
+        "--spacing",
+        metavar="STEP",
+        type=float,
+        nargs="+",
+        help="the cell size: one number, or one per axis in (y, x) order",
+    )
+    group.add_argument("--radius", help="a planet's name or its radius in km, for degrees")
+
+
+def reading(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `read` and `open_grid`."""
+    spacing, radius = args.spacing, args.radius
+    return {
+        "variable": args.variable,
+        "select": _assignments("--select", args.select, int, "time=0") or None,
+        "spacing": spacing[0] if spacing and len(spacing) == 1 else spacing,
+        "radius": float(radius) if radius and radius.replace(".", "", 1).isdecimal() else radius,
+    }
+
+
+def add_fitting(parser: argparse.ArgumentParser, methods: tuple[str, ...] = METHODS) -> None:
+    group = parser.add_argument_group("what to fit")
+    group.add_argument(
+        "--model",
+        default="matern",
+        help=f"{', '.join(_TERMS)}, or a sum such as matern+nugget (default: matern)",
+    )
+    group.add_argument(
+        "--anisotropic", action="store_true", help="also estimate an axis ratio and an angle"
+    )
+    group.add_argument(
+        "--fix",
+        metavar="NAME=VALUE",
+        action="append",
+        help="hold a parameter fixed, as in nu=0.5 (may be repeated)",
+    )
+    group.add_argument("--method", choices=methods, default="debiased", help="default: debiased")
+    group.add_argument("--taper", choices=_words(TAPERS), default="none", help="default: none")
+    group.add_argument("--trend", choices=_words(TRENDS), default="mean", help="default: mean")
+    group.add_argument(
+        "--wavelengths",
+        metavar=("SHORTEST", "LONGEST"),
+        type=wavelength,
+        nargs=2,
+        default=(None, None),
+        help='fit only these waves, in the length unit; "none" leaves an end open',
+    )
+
+
+def model(args: argparse.Namespace, ndim: int) -> Model:
+    """The model that the flags describe, for a grid with `ndim` axes."""
+    names = [name.strip() for name in args.model.lower().replace("é", "e").split("+")]
+    if unknown := [name for name in names if name not in _TERMS]:
+        raise InputError(f"Unknown model {unknown[0]!r}; use {', '.join(_TERMS)}, joined by +.")
+    terms = [_TERMS[name]() for name in names if name != "nugget"]
+    if args.anisotropic:
+        if not terms:
+            raise InputError("A nugget has no direction: add a model with a range.")
+        terms = [Anisotropic(reduce(add, terms))]
+    whole: Model = reduce(add, [*terms, Nugget()] if "nugget" in names else terms)
+    return whole.for_grid(ndim).with_params(_assignments("--fix", args.fix, float, "nu=0.5"))
+
+
+def settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `fit`."""
+    return {
+        "method": args.method,
+        "taper": None if args.taper == "none" else args.taper,
+        "trend": None if args.trend == "none" else args.trend,
+        "wavelengths": tuple(args.wavelengths),
+    }
+
+
+def wavelength(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
+
+
+def _words(choices: tuple[str | None, ...]) -> list[str]:
+    return [choice or "none" for choice in choices]
+
+
+def _assignments(flag: str, given: list[str] | None, kind: type, example: str) -> dict[str, Any]:
+    values = {}
+    for text in given or []:
+        name, sign, value = text.rpartition("=")
+        try:
+            values[name] = kind(value if sign else "")
+        except ValueError:
+            raise InputError(f"{flag} takes the form {example}; got {text!r}.") from None
+    return values
