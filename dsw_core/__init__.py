@@ -3,11 +3,15 @@
 from dsw_core.field import Field
 from dsw_core.inference.bootstrap import bootstrap
 from dsw_core.inference.fitting import fit, noise_free_fit
+from dsw_core.inference.joint.fitting import fit_joint
 from dsw_core.inference.likelihood import log_likelihood
 from dsw_core.inference.result import FitResult
 from dsw_core.io import read
+from dsw_core.io.analysis import read_analysis
+from dsw_core.joint_simulation import simulate
 from dsw_core.models import (
     Anisotropic,
+    Correlated,
     Exponential,
     Gaussian,
     Isotropic,
@@ -19,11 +23,11 @@ from dsw_core.models import (
     Spherical,
 )
 from dsw_core.problems import InputError, Notice
-from dsw_core.simulation import simulate
 from dsw_core.spectral import expected_periodogram, periodogram
 
 __all__ = [
     "Anisotropic",
+    "Correlated",
     "Exponential",
     "Field",
     "FitResult",
@@ -40,9 +44,11 @@ __all__ = [
     "bootstrap",
     "expected_periodogram",
     "fit",
+    "fit_joint",
     "log_likelihood",
     "noise_free_fit",
     "periodogram",
     "read",
+    "read_analysis",
     "simulate",
 ]

@@ -81,6 +81,9 @@ def estimate_rows(
 
 
 def derived_rows(result: FitResult) -> list[Row]:
+    """Figures that follow from the parameters; none for a method that has no errors."""
+    if any(map(math.isnan, result.stderr.values())):
+        return []
     return [
         Row(
             name,

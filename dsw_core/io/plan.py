@@ -1,12 +1,15 @@
 """What to fit to a field: one model, by several methods side by side."""
 
 from dataclasses import dataclass
+from typing import Self
 
 from dsw_core.field import Field
 from dsw_core.inference.fitting import fit
 from dsw_core.inference.result import FitResult
-from dsw_core.inference.settings import Settings, Wavelengths
+from dsw_core.inference.settings import SLOW_METHODS, Settings, Wavelengths
 from dsw_core.models import Model
+from dsw_core.problems import InputError
+from dsw_core.spectral import TAPERS, TRENDS
 
 
 @dataclass(frozen=True)
@@ -20,10 +23,18 @@ class Plan:
     wavelengths: Wavelengths = (None, None)
 
     def settings(self, method: str = "debiased") -> Settings:
-        """The standard methods stay untapered, or they would not differ from the tapered one."""
+        """The standard methods stay untapered, as baselines, and the slow ones fit every wave."""
         taper = self.taper if method in ("debiased", "tapered") else None
-        wavelengths = (None, None) if method == "exact" else self.wavelengths
+        wavelengths = (None, None) if method in SLOW_METHODS else self.wavelengths
         return Settings.checked(method, taper, self.trend, wavelengths)
+
+    def checked(self) -> Self:
+        """The plan itself, once it is clear that every choice in it exists."""
+        if self.taper not in TAPERS or self.trend not in TRENDS or self.methods[0] != "debiased":
+            raise InputError("The taper, the trend or the list of methods is not a known one.")
+        for method in self.methods:
+            self.settings(method)
+        return self
 
     def fit(self, field: Field, method: str = "debiased") -> FitResult:
         return fit(field, self.model, **vars(self.settings(method)))

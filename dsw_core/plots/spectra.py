@@ -30,8 +30,12 @@ def power(field: Field) -> str:
     """The label of a periodogram, with its unit where that is known."""
     if not (field.unit and field.length_unit):
         return "Power"
-    unit = field.unit if field.unit.isalpha() else f"({field.unit})"
-    return f"Power ({unit}² {field.length_unit}{dict(enumerate('²³', 2)).get(field.ndim, '')})"
+    exponent = {2: "²", 3: "³"}.get(field.ndim, "")
+    return f"Power ({squared(field.unit)} {field.length_unit}{exponent})"
+
+
+def squared(unit: str) -> str:
+    return unit and (f"{unit}²" if unit.isalpha() else f"({unit})²")
 
 
 def add_observed(

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 
 from dsw_core.inference.result import FitResult
-from dsw_core.io.estimates import Row, estimate_rows
+from dsw_core.io.estimates import Row, derived_rows, estimate_rows
 from dsw_core.models import Model
 from dsw_core.plots.style import NEUTRAL, method_style, with_unit
 from dsw_core.problems import Notice
@@ -36,7 +36,7 @@ CSS = """
 """
 
 # What a message tells a programmer to call is of no use on a page.
-_PYTHON_HINT = re.compile(r" \(Field\.[^)]*\)|: wavelengths=\([^)]*\)")
+_PYTHON_HINT = re.compile(r" \((Field|dsw)\.[^)]*\)|: wavelengths=\([^)]*\)")
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,15 @@ def method_column(result: FitResult, errors: bool = True) -> Column:
     label, colour = method_style(result.method, result.settings.taper)
     rows, notices = estimate_rows(result, errors=errors), result.warnings if errors else ()
     return Column(label, rows, notices, colour, result.method == "debiased", not errors)
+
+
+def derived_columns(results: Sequence[FitResult]) -> list[Column]:
+    """The figures that follow from the parameters, for each method that has errors."""
+    return [
+        replace(method_column(result), rows=rows, notices=())
+        for result in results
+        if (rows := derived_rows(result))
+    ]
 
 
 def estimates_html(columns: Sequence[Column], truth: Model | None = None) -> str:

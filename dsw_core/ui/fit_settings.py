@@ -25,7 +25,7 @@ def settings_inputs(key: str, field: Field) -> Settings:
         _TRENDS,
         key=f"{key}_trend",
         persist_state="session",
-        help="The trend taken out before fitting. Choose Nothing only if the mean is known to be 0.",
+        help="The trend taken out before fitting. Nothing suits only a known mean of 0.",
     )
     right.selectbox(
         "Taper",

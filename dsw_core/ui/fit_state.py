@@ -7,7 +7,7 @@ from typing import TypeVar
 import streamlit as st
 
 from dsw_core.inference.result import FitResult
-from dsw_core.inference.settings import WHITTLE_METHODS, Settings
+from dsw_core.inference.settings import SLOW_METHODS, WHITTLE_METHODS, Settings
 from dsw_core.io.plan import Plan
 from dsw_core.models import Matern, Model
 from dsw_core.problems import InputError
@@ -55,9 +55,8 @@ def use_plan(plan: Plan) -> None:
     current_band_limit()  # first, or Fit would put it in place of the plan's wavelengths
     model_picker.set_model(KEY, plan.model)
     fit_settings.set_settings(KEY, plan.settings())
-    others = [method for method in plan.methods if method != "debiased"]
-    st.session_state.fit_methods = [method for method in others if method in WHITTLE_METHODS]
-    st.session_state.fit_references = [method for method in others if method not in WHITTLE_METHODS]
+    st.session_state.fit_methods = [each for each in WHITTLE_METHODS[1:] if each in plan.methods]
+    st.session_state.update({f"fit_by_{each}": each in plan.methods for each in SLOW_METHODS})
     st.session_state.fit_plan = plan
 
 
@@ -84,7 +83,7 @@ def fitted(plan: Plan, method: str = "debiased") -> FitResult:
 
 
 def remembered(name: str, key: Hashable, compute: Callable[[], T]) -> T:
-    """`compute()` for the field in use. A few earlier results are kept too, while they are small."""
+    """`compute()` for the field in use. A few earlier results are kept too, if they are small."""
     workspace = state.current()
     keep = max(min(_MOST_CELLS_KEPT // workspace.cropped.values.size, 4), 1)
     return state.cached(name, (workspace.token, key), compute, keep)

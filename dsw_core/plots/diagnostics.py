@@ -1,0 +1,171 @@
+"""Pictures of how well a fit holds: spectra frequency by frequency, and simulations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from dsw_core.arrays import Array
+from dsw_core.field import Field
+from dsw_core.inference.result import FitResult
+from dsw_core.inference.whittle import WhittleResult
+from dsw_core.plots import style
+from dsw_core.plots.maps import field_map, plane_map
+from dsw_core.plots.plane import Plane, block_average
+from dsw_core.simulation import simulate_alike
+from dsw_core.spectral.sampling import Sampling
+
+_MOST_FREQUENCIES = {1: 1000, 2: 128}
+_MOST_SIMULATED_CELLS = 2**18
+_MOST_PIXELS = 256
+_MOST_DECADES = 12
+_TINY = 1e-300
+
+
+def frequency_figure(result: WhittleResult, height: int = 380) -> go.Figure:
+    """The periodogram, the fit and their ratio: maps, or lines in 1-D.
+
+    Of a volume they show the waves that are constant along the leading axes.
+    """
+    field, periodogram = result.field, result.periodogram
+    with np.errstate(all="ignore"):
+        ratio = np.where(result.used, periodogram / result.fitted_spectrum, np.nan)
+    fitted = np.where(result.used, result.fitted_spectrum, np.nan)
+    data, fit, misfit = (_log_centred(field, each) for each in (periodogram, fitted, ratio))
+    shown = fit[np.isfinite(fit)] if np.isfinite(fit).any() else np.zeros(1)
+    limits = max(shown.min() - 0.5, shown.max() - _MOST_DECADES), shown.max() + 0.2
+    fit_title = "Expected periodogram" if result.settings.is_debiased else "Spectral density"
+    panels = {
+        "Periodogram": _frequency_panel(field, data, style.SEQUENTIAL, limits),
+        fit_title: _frequency_panel(field, fit, style.SEQUENTIAL, limits),
+        "Their ratio": _frequency_panel(field, misfit, style.DIVERGING, (-1, 1)),
+    }
+    figure = _side_by_side(panels, height, shared_y=field.ndim > 1)
+    if field.ndim == 1:
+        return figure.update_yaxes(title_text="log₁₀", col=1)
+    figure.data[0].showscale = False
+    bar = {"orientation": "h", "y": -0.22, "yanchor": "top", "thickness": 9, "title_side": "right"}
+    tenfold = {"tickvals": [-1, 0, 1], "ticktext": ["÷10", "1", "×10"]}
+    figure.data[1].colorbar.update(bar, x=0.33, len=0.45, title_text="log₁₀ power")
+    figure.data[2].colorbar.update(bar, x=0.845, len=0.3, title_text="", **tenfold)
+    return figure
+
+
+def quantile_figure(result: WhittleResult, height: int = 380) -> go.Figure:
+    """Under the model, each ratio of periodogram to fit is close to exponential with mean 1."""
+    ratios = np.sort(result.periodogram[result.used] / result.fitted_spectrum[result.used])
+    # Each frequency comes twice, once with each sign.
+    expected = np.linspace(0, np.log(max(ratios.size / 2, 2)), 120)[1:]
+    ranks = np.minimum((-np.expm1(-expected) * ratios.size).astype(int), ratios.size - 1)
+    figure = style.figure("Exponential quantile", "Periodogram ÷ fit", height=height)
+    ends, dashes = [0, expected[-1]], {"color": style.NEUTRAL, "dash": "dash", "width": 1.5}
+    figure.add_scatter(x=ends, y=ends, mode="lines", line=dashes, name="If the model holds")
+    marker = {"color": style.method_style(result.method, result.settings.taper).colour, "size": 5}
+    return figure.add_scatter(
+        x=expected, y=ratios[ranks], mode="markers", marker=marker, name="Data"
+    )
+
+
+def simulated_part(field: Field) -> Field:
+    """The field, or the best observed part of a large one: enough to judge its texture."""
+    if field.values.size <= _MOST_SIMULATED_CELLS:
+        return field
+    side = round(_MOST_SIMULATED_CELLS ** (1 / field.ndim))
+    cells = []
+    observed = field.observed
+    for axis in range(field.ndim):
+        others = tuple(other for other in range(field.ndim) if other != axis)
+        counts = np.convolve(
+            observed.sum(axis=others), np.ones(min(side, field.shape[axis])), "valid"
+        )
+        start = int(counts.argmax())
+        cells.append(slice(start, start + side))
+        observed = observed[tuple(cells)]
+    return field.cropped(*cells)
+
+
+def simulations_figure(
+    results: Sequence[FitResult], seed: int = 0, index: tuple[int, ...] = (), height: int = 380
+) -> go.Figure:
+    """The data beside a field from each method's fit, all made from the same noise."""
+    field, trend = simulated_part(results[0].field), results[0].settings.trend
+    drawn = simulate_alike([result.model for result in results], field, seed)
+    titles = [style.method_style(r.method, r.settings.taper).label for r in results]
+    sampling = Sampling(field, trend=trend)
+    residuals = [
+        np.where(field.observed, sampling.residuals(each.values), np.nan)
+        for each in (field, *drawn)
+    ]
+    reach = float(np.nanpercentile(np.abs(residuals[0]), 99.5)) or 1.0
+    panels = {}
+    for title, values, each in zip(["Data", *titles], residuals, (None, *drawn), strict=True):
+        inexact = each is not None and each.notices
+        panel = field_map(field, values, index=index, limits=(-reach, reach))
+        if field.ndim > 1:
+            panel.data[0].update(_coarser(panel.data[0]))
+        panels[f"{title} (approximate)" if inexact else title] = panel
+    figure = _side_by_side(panels, height, shared_y=True)
+    if field.ndim > 1:
+        figure.update_traces(showscale=False).data[-1].update(showscale=True, colorbar_len=0.8)
+    return figure
+
+
+def _coarser(heatmap: go.Heatmap) -> dict[str, object]:
+    """A small map needs fewer cells than a large one. They are sampled, to keep their texture."""
+    stride = -(-max(heatmap.z.shape) // _MOST_PIXELS)
+    return {
+        "z": heatmap.z[::stride, ::stride],
+        "dx": heatmap.dx * stride,
+        "dy": heatmap.dy * stride,
+    }
+
+
+def _log_centred(field: Field, spectrum: Array) -> Array:
+    """Frequency zero in the middle and frequencies rising along each axis, in few enough cells."""
+    plane = np.fft.fftshift(spectrum[(0,) * (field.ndim - 2)])
+    plane = plane[tuple(slice(None, None, 1 if step > 0 else -1) for step in field.steps[-2:])]
+    return np.log10(np.maximum(block_average(plane, _MOST_FREQUENCIES[plane.ndim]), _TINY))
+
+
+def _frequency_panel(
+    field: Field, values: Array, colours: str, limits: tuple[float, float]
+) -> go.Figure:
+    labels = [f"Cycles per {unit or 'unit'}" for unit in field.spacing_units]
+    edges = []
+    for cells, step in zip(field.shape[-2:], field.steps[-2:], strict=True):
+        ends = (np.array([0, cells]) - cells // 2 - 0.5) / (cells * step)
+        edges.append((float(ends.min()), float(ends.max())))
+    if field.ndim == 1:
+        frequencies = np.linspace(*edges[0], 2 * len(values) + 1)[1::2]
+        rising, line = frequencies > 0, {"color": style.SERIES[0], "width": 1.2}
+        return style.figure(labels[0]).add_scatter(
+            x=frequencies[rising], y=values[rising], line=line
+        )
+    y, x = edges
+    square = labels[-1] == labels[-2] and 0.2 < (x[1] - x[0]) / (y[1] - y[0]) < 5
+    plane = Plane(values, x, y, labels[-1], labels[-2], 1.0 if square else None)
+    return plane_map(plane, "", colours=colours, limits=limits)
+
+
+def _side_by_side(panels: dict[str, go.Figure], height: int, shared_y: bool) -> go.Figure:
+    """One figure from several, each with one trace."""
+    figure = make_subplots(
+        cols=len(panels), subplot_titles=list(panels), horizontal_spacing=0.03 if shared_y else 0.06
+    )
+    for column, panel in enumerate(panels.values(), 1):
+        place = {"row": 1, "col": column}
+        figure.add_trace(panel.data[0], **place)
+        figure.update_xaxes(panel.layout.xaxis, constraintoward="center", nticks=4, **place)
+        figure.update_yaxes(panel.layout.yaxis, constraintoward="top", **place)
+        if column > 1 and shared_y:
+            figure.update_yaxes(title_text="", showticklabels=False, **place)
+            if panel.layout.yaxis.scaleanchor:
+                figure.update_yaxes(scaleanchor=f"x{column}", **place)
+            else:
+                figure.update_yaxes(matches="y", **place)
+    margin = {"l": 10, "r": 10, "t": 30, "b": 10}
+    figure.update_layout(height=height, margin=margin, showlegend=False)
+    return figure.update_layout(plot_bgcolor=panel.layout.plot_bgcolor).update_annotations(
+        font_size=13
+    )

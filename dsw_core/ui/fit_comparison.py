@@ -1,0 +1,126 @@
+"""The Compare tab of Fit: other models by their criterion, and the methods by exact likelihood."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import streamlit as st
+
+from dsw_core.inference.comparison import compare
+from dsw_core.io.model_text import model_label
+from dsw_core.io.plan import Plan
+from dsw_core.models import FAMILIES, Anisotropic, Exponential, Matern, Model, Nugget
+from dsw_core.plots.tables import text_html
+from dsw_core.problems import InputError
+from dsw_core.ui import fit_references, fit_state, state
+from dsw_core.ui.fit_answer import Answer
+from dsw_core.ui.tables import show_table
+from dsw_core.ui.text import literal, show_error
+from dsw_core.ui.widgets import bound
+
+_MOST_MODELS = 8
+_SUGGESTED = (Matern() + Nugget(), Anisotropic(Matern()), Exponential())
+_FURTHER = (Anisotropic(Matern()) + Nugget(), Matern() + Matern(), Matern() + Matern() + Nugget())
+_HEADER = ["Model", "Above the best", "CLIC", "Free parameters", "Effective number"]
+
+
+@dataclass
+class Shortlist:
+    """The models to compare on one field. Each model that Fit shows joins it."""
+
+    models: list[Model] = field(default_factory=list)
+    was_shown: bool = False
+
+
+class _Score(NamedTuple):
+    criterion: float
+    penalty: float
+    converged: bool
+
+
+def shortlist() -> Shortlist:
+    return state.cached("fit_shortlist", state.current().source_token, Shortlist)
+
+
+def add_to_shortlist(model: Model) -> None:
+    models = shortlist().models
+    if model not in models:
+        models[:] = [*models, model][-_MOST_MODELS:]
+
+
+def show(answer: Answer) -> None:
+    models = _choose(answer.plan.model)
+    scores = {}
+    with answer.working("comparison", "Comparing models", *models):
+        for model in models:
+            try:
+                scores[model] = _score(answer.plan, model)
+            except InputError as error:
+                show_error(f"{model_label(model)}: {error}")
+    if scores:
+        _show_ranking(answer, scores)
+    st.subheader("Methods", anchor=False)
+    fit_references.show_scores(answer.plan, answer.results)
+
+
+def _choose(current: Model) -> list[Model]:
+    listed, ndim = shortlist(), state.current().cropped.ndim
+    offered = {}
+    for model in (*listed.models, *_SUGGESTED, *(kind() for kind in FAMILIES.values()), *_FURTHER):
+        with suppress(InputError):
+            offered[model_label(model.for_grid(ndim))] = model.for_grid(ndim)
+    offered.pop(model_label(current), None)
+    others = [label for label, model in offered.items() if model in listed.models]
+    if not (others or listed.was_shown):
+        others = list(offered)[:2]
+        listed.models += [offered[label] for label in others]
+    listed.was_shown = True
+
+    def change(labels: list[str]) -> None:
+        listed.models = [current, *(offered[label] for label in labels)]
+
+    st.multiselect(
+        "Models to compare with",
+        offered,
+        max_selections=_MOST_MODELS,
+        help="Every model that you try on this field joins the list.",
+        **bound("fit_compared", others, change),
+    )
+    return [current, *(offered[label] for label in others)]
+
+
+def _score(plan: Plan, model: Model) -> _Score:
+    def compute() -> _Score:
+        field = state.current().field
+        result = (
+            fit_state.fitted(plan) if model == plan.model else replace(plan, model=model).fit(field)
+        )
+        (row,) = compare([result])
+        return _Score(row.criterion, row.penalty, result.converged)
+
+    inputs = state.current().token, model, plan.settings()
+    return state.cached("fit_criteria", inputs, compute, keep=4 * _MOST_MODELS)
+
+
+def _show_ranking(answer: Answer, scores: dict[Model, _Score]) -> None:
+    ranked = sorted(scores, key=lambda model: (not scores[model].converged, scores[model]))
+    best, rows = ranked[0], []
+    for model in ranked:
+        score = scores[model]
+        excess = "best" if model == best else f"{score.criterion - scores[best].criterion:.1f}"
+        numbers = [excess, f"{score.criterion:.1f}", str(len(model.free)), f"{score.penalty:.1f}"]
+        label = model_label(model) + (" (in use)" if model == answer.plan.model else "")
+        rows.append([label, *(numbers if score.converged else ["not converged", "–", "–", "–"])])
+    show_table(_HEADER, rows)
+    answer.findings.tables["Models compared"] = text_html(_HEADER, rows)
+    st.caption(
+        "Lower is better, and a difference under about 5 says little. CLIC is AIC with a penalty "
+        "that allows for the correlation between frequencies."
+    )
+    if best != answer.plan.model and scores[best].converged:
+        st.button(
+            f"Use {literal(model_label(best))}",
+            on_click=fit_state.use,
+            args=(best,),
+            help="Make the best of these the model of this page.",
+        )

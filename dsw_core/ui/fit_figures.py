@@ -1,0 +1,130 @@
+"""The tabs of figures on Fit. None of their options refits anything."""
+
+import math
+from collections.abc import Callable, Hashable
+
+import numpy as np
+import plotly.graph_objects as go
+import streamlit as st
+
+from dsw_core.field import Field
+from dsw_core.inference.settings import Wavelengths
+from dsw_core.inference.whittle import WhittleResult
+from dsw_core.plots import covariances, diagnostics, spectra
+from dsw_core.plots.report import CAPTIONS
+from dsw_core.plots.style import method_style, with_unit
+from dsw_core.ui import fit_settings, fit_state, state
+from dsw_core.ui.fit_answer import Answer
+from dsw_core.ui.text import input_errors, literal
+from dsw_core.ui.widgets import bound, chart, slice_picker
+
+_HEIGHT = 330
+
+
+def spectrum(answer: Answer) -> None:
+    _show(answer, "spectrum", lambda: spectra.ring_figure(answer.spectral, _HEIGHT))
+    _band_slider(answer.results[0].field, answer.plan.wavelengths)
+
+
+def covariance(answer: Answer) -> None:
+    results, truth = answer.results, state.current().truth
+    left, right = st.columns(2)
+    with left:
+        _show(answer, "covariance", lambda: covariances.covariance_figure(results, truth, _HEIGHT))
+    with right:
+        _show(answer, "variogram", lambda: covariances.variogram_figure(results, _HEIGHT))
+
+
+def frequencies(answer: Answer) -> None:
+    picture, result = st.container(), _method_shown(answer)
+    with picture:
+        _show(
+            answer, "frequencies", lambda: diagnostics.frequency_figure(result, 350), result.method
+        )
+
+
+def residuals(answer: Answer) -> None:
+    has_directions = answer.results[0].field.ndim > 1
+    columns, result = st.columns([2, 3] if has_directions else 1), _method_shown(answer)
+    with columns[0]:
+        _show(
+            answer, "quantiles", lambda: diagnostics.quantile_figure(result, _HEIGHT), result.method
+        )
+    if has_directions:
+        with columns[1]:
+            _show(
+                answer,
+                "directions",
+                lambda: spectra.direction_figure(result, _HEIGHT),
+                result.method,
+            )
+
+
+def simulations(answer: Answer) -> None:
+    picture, field = st.container(), answer.results[0].field
+    part = fit_state.remembered("fit_part", None, lambda: diagnostics.simulated_part(field))
+    seed = st.number_input(
+        "Seed",
+        0,
+        key="fit_seed",
+        persist_state="session",
+        width=160,
+        help="Each number gives other simulations, and always the same ones.",
+    )
+    index = slice_picker(part, "fit_slice")
+    with picture:
+        _show(
+            answer,
+            "simulations",
+            lambda: diagnostics.simulations_figure(answer.results, seed, index, 270),
+            seed,
+            index,
+        )
+        if part.shape != field.shape:
+            st.caption(f"A part of {' × '.join(map(str, part.shape))} cells is shown.")
+
+
+def _show(answer: Answer, name: str, draw: Callable[[], go.Figure], *options: Hashable) -> None:
+    inputs = answer.plan, len(answer.results), options
+    with input_errors(), answer.working(name, "Drawing", options):
+        chart(fit_state.remembered(f"fit_{name}", inputs, draw), f"fit_{name}")
+        st.caption(CAPTIONS[name])
+
+
+def _method_shown(answer: Answer) -> WhittleResult:
+    results = {result.method: result for result in answer.spectral}
+    if len(results) == 1:
+        return answer.spectral[0]
+    if st.session_state.get("fit_shown") not in results:
+        st.session_state.fit_shown = "debiased"
+    method = st.segmented_control(
+        "Method shown",
+        results,
+        format_func=lambda method: method_style(method).label,
+        required=True,
+        key="fit_shown",
+        persist_state="session",
+        help="Changes only what is drawn.",
+    )
+    return results[method]
+
+
+def _band_slider(field: Field, wavelengths: Wavelengths) -> None:
+    """The same limits as in the expert settings, to drag."""
+    ends = wavelengths[0] or 0.0, wavelengths[1] or math.inf
+    longest = max(cells * step for cells, step in zip(field.shape, field.spacing, strict=True))
+    stops = np.geomspace(2 * min(field.spacing) / math.sqrt(field.ndim), longest, 60)[1:-1]
+    options = sorted({0.0, math.inf, *ends, *(float(f"{stop:.2g}") for stop in stops)})
+
+    def move(moved: tuple[float, float]) -> None:
+        shortest, longest = (end if 0 < end < math.inf else None for end in moved)
+        fit_settings.set_wavelengths(fit_state.KEY, (shortest, longest))
+
+    st.select_slider(
+        literal(with_unit("Wavelengths fitted", field.length_unit)),
+        options,
+        value=(0.0, math.inf),
+        format_func=lambda end: {0: "shortest", math.inf: "longest"}.get(end, f"{end:.10g}"),
+        help="Drag either end to leave waves out of the fit.",
+        **bound("fit_band_slider", ends, move),
+    )
