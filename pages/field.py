@@ -22,7 +22,7 @@ with controls:
             st.switch_page(navigation.page("mask"))
 
 with view:
-    field_corrections.show_warnings()
+    warnings = st.container()
     overview, crop = st.tabs(["Map", "Crop"], key="field_view", on_change="rerun")
     if crop.open:
         with crop:
@@ -31,7 +31,7 @@ with view:
         with overview:
             index = slice_picker(field, "shown_slice")
             # The map gives way to slice sliders and warnings, so that the page needs no scrolling.
-            height = max(475 - 85 * (len(index) + len(field.warnings)), 350)
+            height = max(475 - 85 * (len(index) + field_corrections.room_for_warnings()), 350)
             figure = state.cached(
                 "field_map",
                 (workspace.token, index),
@@ -40,3 +40,5 @@ with view:
             chart(figure, "field_map")
             counts = state.cached("histogram", workspace.token, lambda: histogram(field, 150))
             chart(counts, "histogram")
+    with warnings:
+        field_corrections.show_warnings()

@@ -13,6 +13,7 @@ from dsw_core.ui.widgets import bound
 from dsw_core.ui.workspace import Corrections
 
 _OTHER = "Other"
+_CHECKED_AT_ONCE = 1500**2
 
 
 def correct(**changes: Any) -> None:
@@ -97,15 +98,21 @@ def _spacing() -> None:
         )
 
 
+def room_for_warnings() -> int:
+    """How many warnings to leave room for. A large field's map does not wait for its checks."""
+    field = state.current().field
+    return len(field.warnings) if field.values.size <= _CHECKED_AT_ONCE else 0
+
+
 def show_warnings() -> None:
     fixes = {
         "suspect_values": ("Hide them", "Add these cells to the mask.", _hide_suspects),
         "maybe_degrees": ("Use degrees", "Measure distances in km.", _use_degrees),
     }
-    # One container, so that what follows keeps its place when a warning comes or goes.
-    warnings = st.container()
-    for number, notice in enumerate(state.current().field.warnings):
-        with warnings.container(horizontal=True, vertical_alignment="center", wrap=False):
+    with st.spinner("Checking the values…"):
+        warnings = state.current().field.warnings
+    for number, notice in enumerate(warnings):
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             show_notices([notice])
             if notice.code in fixes:
                 label, help, fix = fixes[notice.code]

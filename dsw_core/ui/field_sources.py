@@ -11,7 +11,7 @@ from dsw_core.field import Field
 from dsw_core.models import Matern, Model
 from dsw_core.problems import InputError
 from dsw_core.simulation import INNOVATIONS, simulate
-from dsw_core.ui import state
+from dsw_core.ui import saved_analysis, state
 from dsw_core.ui.file_loader import file_loader
 from dsw_core.ui.model_picker import model_picker
 from dsw_core.ui.text import input_errors, literal
@@ -57,8 +57,15 @@ def _examples() -> None:
 
 
 def _upload() -> None:
-    if loaded := file_loader("field", "A grid, or a saved analysis"):
+    if loaded := file_loader("field", "A grid, or a saved analysis", _restore):
         _offer("Use this file", loaded.token, lambda: loaded.field, loaded.title, None)
+
+
+def _restore(data: bytes, name: str) -> bool:
+    restored = saved_analysis.restore(data, name)
+    if restored:
+        st.toast("The analysis is restored. Its results are on Fit.", icon=":material/check:")
+    return restored
 
 
 def _simulation() -> None:

@@ -75,7 +75,7 @@ def field_from(upload: Upload, key: str) -> Loaded | None:
     """The field in an upload, after any questions. Problems are shown, and give None."""
     with input_errors():
         choice = variable_picker(upload, key)
-        token = (upload.id, choice.variable, *choice.select.items())
+        token: tuple[Hashable, ...] = (upload.id, choice.variable, *choice.select.items())
         title = f"{upload.name}: {choice.description}" if choice.description else upload.name
         read = partial(io.read, upload.data, choice.variable, choice.select, name=upload.name)
         try:

@@ -1,7 +1,9 @@
 """The Mask page's menus: presets, hiding by value, mask files, and undo, invert and clear."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import streamlit as st
@@ -23,6 +25,11 @@ _COMPARISONS: dict[str, Callable[[Array, float], Mask]] = {
     "equal to": lambda values, level: np.isclose(values, level, rtol=1e-7, atol=0),
     "at or above": np.greater_equal,
     "above": np.greater,
+}
+_FILE_KINDS: dict[Literal["png", "npy", "nc"], tuple[str, str]] = {
+    "png": ("PNG", "As it looks on the map, with white for the cells kept."),
+    "npy": ("NPY", "A NumPy array in the field's stored order, True for the cells kept."),
+    "nc": ("NetCDF", "With the field's coordinates, 1 for the cells kept."),
 }
 
 
@@ -132,18 +139,14 @@ def _use(upload: Upload, variable: str, select: dict[str, int]) -> None:
 def _read(upload: Upload, variable: str | None, select: dict[str, int] | None) -> Mask:
     """The file may match the cropped field or the whole one."""
     workspace = state.current()
+    read = partial(io.read_mask, upload.data, name=upload.name, variable=variable, select=select)
     try:
-        return io.read_mask(
-            upload.data, workspace.cropped, upload.name, variable=variable, select=select
-        )
-    except InputError as mismatch:
-        try:
-            keep = io.read_mask(
-                upload.data, workspace.source, upload.name, variable=variable, select=select
-            )
-        except InputError:
-            raise mismatch from None
-        return keep[workspace.crop]
+        return read(workspace.cropped)
+    except InputError:
+        if workspace.is_cropped:
+            with suppress(InputError):
+                return read(workspace.source)[workspace.crop]
+        raise
 
 
 def _save() -> None:
@@ -152,11 +155,7 @@ def _save() -> None:
     one_picture = field.ndim < 3 or bool((keep == keep[(0,) * (field.ndim - 2)]).all())
     st.caption("Save this mask")
     with st.container(horizontal=True, gap="xsmall"):
-        for label, kind, help in (
-            ("PNG", "png", "As it looks on the map, with white for the cells kept."),
-            ("NPY", "npy", "A NumPy array in the field's stored order, True for the cells kept."),
-            ("NetCDF", "nc", "With the field's coordinates, 1 for the cells kept."),
-        ):
+        for kind, (label, help) in _FILE_KINDS.items():
             st.download_button(
                 label,
                 partial(io.write_mask, keep, field, kind),

@@ -24,7 +24,8 @@ def chart(figure: go.Figure, key: str, **options: Any) -> Any:
         "toImageButtonOptions": {"format": "png", "filename": file_stem(key), "scale": 2},
     }
     frame = st.container(horizontal_alignment="center")
-    return frame.plotly_chart(figure, key=key, config=config, **{"width": _width(figure)} | options)
+    options.setdefault("width", _width(figure))
+    return frame.plotly_chart(figure, key=key, config=config, **options)
 
 
 def _width(figure: go.Figure) -> int | str:

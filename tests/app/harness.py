@@ -29,6 +29,18 @@ def run(app_or_widget):
     return app
 
 
+def press(app, label):
+    return run(labelled(app.button, label).click())
+
+
+def upload(app, name, data):
+    return run(app.file_uploader[0].upload(name, data))
+
+
+def errors(app):
+    return [plain(error.value) for error in app.error]
+
+
 def labelled(widgets, label):
     """The one widget whose label, without Markdown's escapes, is `label`."""
     (found,) = (widget for widget in widgets if plain(widget.label) == label)

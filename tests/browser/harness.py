@@ -142,9 +142,10 @@ class App:
     def widget(self, key):
         return self.page.locator(f".st-key-{key}")
 
-    def click(self, name):
+    def click(self, name, within=None):
         """Press the button, pill, segment, tab or expander that shows this text."""
-        controls = self.page.locator("button, [role=tab], summary, label").filter(visible=True)
+        controls = (within or self.page).locator("button, [role=tab], summary, label")
+        controls = controls.filter(visible=True)
         controls.filter(has=self.page.get_by_text(name, exact=True)).first.click()
         return self.idle()
 
@@ -170,8 +171,11 @@ class App:
 
     def download(self, name):
         """Press a download button and return the path of the file."""
+        buttons = self.page.get_by_role("button", name=name).filter(visible=True)
+        if not name.startswith("Download plot"):
+            buttons = buttons.and_(self.page.locator(":not(.modebar-btn)"))
         with self.page.expect_download() as download:
-            self.page.get_by_role("button", name=name).filter(visible=True).first.click()
+            buttons.first.click()
         return Path(download.value.path())
 
     def map_point(self, x, y):

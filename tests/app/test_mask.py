@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+import dsw_core as dsw
+from dsw_core import io, masks
+from tests.app.harness import errors, labelled, open_page, press, run, upload
+
+VALUES = np.random.default_rng(0).normal(size=(20, 30))
+VALUES[3, 4] = np.nan
+FIELD = dsw.Field(VALUES).flipped(0)
+PATTERN = masks.random_cells(FIELD.shape, 0.4)
+
+
+def observed(app):
+    return app.session_state.workspace.field.observed
+
+
+def test_presets_values_invert_clear_and_undo_never_fill_the_gaps():
+    app = open_page("mask", FIELD)
+    disc, high = masks.disc(FIELD.shape), VALUES >= 0
+    assert np.array_equal(observed(press(app, "Replace the mask")), disc & FIELD.observed)
+    assert np.array_equal(observed(press(app, "Hide them")), disc & high)
+    assert np.array_equal(observed(press(app, "Invert")), ~(disc & high) & FIELD.observed)
+    assert np.array_equal(observed(press(app, "Clear")), FIELD.observed)
+    assert np.array_equal(observed(press(press(app, "Undo"), "Undo")), disc & high)
+    run(labelled(app.selectbox, "Pattern").set_value("Ship tracks"))
+    tracks = masks.ship_tracks(FIELD.shape, 0.72)
+    assert np.array_equal(observed(press(app, "Add to it")), disc & high & tracks)
+
+
+def test_an_empty_mask_gets_a_message_and_can_be_undone():
+    app = press(open_page("mask", FIELD), "Invert")
+    assert "No cell is left" in errors(app)[0]
+    assert errors(press(app, "Undo")) == []
+
+
+@pytest.mark.parametrize("kind", ["png", "npy", "nc"])
+def test_a_mask_of_the_whole_field_loads_under_a_crop(kind):
+    app = open_page("mask", FIELD)
+    crop = (slice(5, 15), slice(2, 20))
+    app.session_state.workspace = app.session_state.workspace.with_crop(crop)
+    upload(app, f"mask.{kind}", io.write_mask(PATTERN, FIELD, kind))
+    assert np.array_equal(observed(app), PATTERN[crop])
+
+
+def test_a_mask_of_the_wrong_shape_gets_a_message_and_the_old_one_stays():
+    other = dsw.Field(np.zeros((7, 9)))
+    app = open_page("mask", FIELD, mask=PATTERN)
+    upload(app, "mask.npy", io.write_mask(other.observed, other, "npy"))
+    assert "7 × 9" in errors(app)[0]
+    assert np.array_equal(observed(app), PATTERN & FIELD.observed)

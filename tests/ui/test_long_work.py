@@ -1,0 +1,52 @@
+import threading
+
+from streamlit.testing.v1 import AppTest
+
+from dsw_core.ui.long_work import Job
+
+
+def test_stopping_during_a_step_keeps_it_and_closes_the_work():
+    inside, proceed, closed = threading.Event(), threading.Event(), threading.Event()
+
+    def steps():
+        try:
+            inside.set()
+            proceed.wait()
+            yield from range(10)
+        finally:
+            closed.set()
+
+    job = Job("token", steps, 10)
+    interrupted_run = threading.Thread(target=job.advance)
+    interrupted_run.start()
+    inside.wait()
+    job.stop()
+    proceed.set()
+    interrupted_run.join()
+    job.advance()
+    assert (job.results, job.finished, closed.is_set()) == ([0], False, True)
+
+
+def test_results_go_when_their_inputs_change_and_survive_an_error():
+    def script():
+        import streamlit as st
+
+        from dsw_core import InputError
+        from dsw_core.ui.long_work import long_work
+
+        count = st.number_input("Count", value=2)
+
+        def steps():
+            yield from range(min(count, 3))
+            if count > 3:
+                raise InputError("Too many")
+
+        job = long_work("work", count, steps, count)
+        st.session_state.results = job and job.results
+
+    app = AppTest.from_function(script).run()
+    assert app.session_state.results is None
+    assert app.button[0].click().run().session_state.results == [0, 1]
+    assert app.number_input[0].set_value(5).run().session_state.results is None
+    assert app.button[0].click().run().session_state.results == [0, 1, 2]
+    assert app.error[0].value == "Too many"
