@@ -1,16 +1,19 @@
 """The parametric bootstrap: simulate from the fit, refit, and read the spread."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dsw_core.inference.fitting import fit
+from dsw_core.inference.joint.fitting import fit_joint
+from dsw_core.inference.joint.result import JointResult
 from dsw_core.inference.result import FitResult, Interval, normal_quantile
 from dsw_core.inference.settings import check_whole
+from dsw_core.joint_simulation import JointSimulator
 from dsw_core.problems import InputError
-from dsw_core.simulation import Simulator
+from dsw_core.simulation import Seed, Simulator
 
 Draw = dict[str, float] | None
 
@@ -19,14 +22,24 @@ def bootstrap_draws(result: FitResult, runs: int = 200, seed: int = 0) -> Iterat
     """The parameters of one refit after another, with None for one that fails."""
     check_whole("runs", runs, 2)
     check_whole("seed", seed, 0)
-    simulator = Simulator(result.model, result.field)
+    refitted = _refitter(result)
     for run in range(runs):
         try:
-            refit = fit(simulator.draw([seed, run]), result.template, **vars(result.settings))
+            refit = refitted([seed, run])
         except InputError:
             yield None
         else:
             yield refit.params if refit.converged else None
+
+
+def _refitter(result: FitResult) -> Callable[[Seed], FitResult]:
+    options = vars(result.settings)
+    if isinstance(result, JointResult):
+        several = JointSimulator(result.model, result.fields)
+        options = {name: value for name, value in options.items() if name != "method"}
+        return lambda seed: fit_joint(several.draw(seed), result.template, **options)
+    simulator = Simulator(result.model, result.field)
+    return lambda seed: fit(simulator.draw(seed), result.template, **options)
 
 
 @dataclass(frozen=True)

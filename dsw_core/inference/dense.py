@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from dsw_core.arrays import Array, mesh
+from dsw_core.checkpoints import checkpoint
 from dsw_core.field import Field
 from dsw_core.models import Model
 
@@ -79,6 +80,7 @@ class Block:
         """The block's matrix from row `first` down, a few rows at a time."""
         across = self.cells[columns]
         for start in range(first, len(self.cells), _STRIP):
+            checkpoint()
             down = self.cells[start : start + _STRIP]
             strip = entries(down, across)
             if self.sign:

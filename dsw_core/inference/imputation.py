@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -20,6 +19,7 @@ from dsw_core.inference.result import Interval, normal_quantile
 from dsw_core.inference.sandwich import Linearisation, Sandwich
 from dsw_core.inference.search_space import SearchSpace
 from dsw_core.inference.settings import ImputationSettings, Settings
+from dsw_core.lazy import lazy
 from dsw_core.models import Model, checked_model
 from dsw_core.problems import InputError, Notice
 from dsw_core.spectral.sampling import Sampling
@@ -46,7 +46,7 @@ class ImputedResult(ReferenceResult):
     def _sandwich(self) -> Sandwich:
         return Sandwich(np.full((len(self.free),) * 2, math.nan), math.nan)
 
-    @cached_property
+    @lazy
     def _cautions(self) -> cautions.Cautions:
         """What the cells cannot determine is judged by the debiased errors, which are quick."""
         settings = Settings(trend=self.settings.trend)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsw_core import fourier
 from dsw_core.arrays import Array
+from dsw_core.checkpoints import checkpoint
 from dsw_core.field import Field
 from dsw_core.inference.predictions import DensityPredictor, Prediction
 from dsw_core.models import Model
@@ -115,6 +116,7 @@ class _Kriging:
         solution, direction = np.zeros_like(left), self._filtered(left, inverse)
         error = self._dots(left, direction)
         for _ in range(_MOST_SOLVER_STEPS):
+            checkpoint()
             if error.max() < _LEFT_PER_CELL * self._known.count:
                 return solution
             image = self._filtered(direction, self._eigenvalues)

@@ -36,7 +36,7 @@ class Settings:
         if method in SLOW_METHODS and (taper is not None or any(limits)):
             raise InputError(
                 f"The {method} method uses every observed cell as it is, so it takes no "
-                f"{'wavelength limits' if any(limits) else 'taper'}. Use the debiased method for that."
+                f"{'wavelength limits' if any(limits) else 'taper'}. Use the debiased method."
             )
         given = {name: value for name, value in options.items() if value is not None}
         if method == "imputed":

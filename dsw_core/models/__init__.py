@@ -10,6 +10,7 @@ from dsw_core.models.base import (
     checked_model,
     complete_model,
 )
+from dsw_core.models.correlated import Correlated
 from dsw_core.models.families import (
     Exponential,
     Gaussian,
@@ -24,6 +25,7 @@ from dsw_core.models.parameters import Parameter, Role
 __all__ = [
     "FAMILIES",
     "Anisotropic",
+    "Correlated",
     "Exponential",
     "Gaussian",
     "Isotropic",

@@ -1,0 +1,1 @@
+"""Fits of several fields at once, by the multivariate debiased Whittle likelihood."""
