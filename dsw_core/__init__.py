@@ -6,6 +6,7 @@ from dsw_core.inference.fitting import fit, noise_free_fit
 from dsw_core.inference.joint.fitting import fit_joint
 from dsw_core.inference.likelihood import log_likelihood
 from dsw_core.inference.result import FitResult
+from dsw_core.inference.studies import study
 from dsw_core.io import read
 from dsw_core.io.analysis import read_analysis
 from dsw_core.joint_simulation import simulate
@@ -24,6 +25,7 @@ from dsw_core.models import (
 )
 from dsw_core.problems import InputError, Notice
 from dsw_core.spectral import expected_periodogram, periodogram
+from dsw_core.tiling.maps import fit_tiles
 
 __all__ = [
     "Anisotropic",
@@ -45,10 +47,12 @@ __all__ = [
     "expected_periodogram",
     "fit",
     "fit_joint",
+    "fit_tiles",
     "log_likelihood",
     "noise_free_fit",
     "periodogram",
     "read",
     "read_analysis",
     "simulate",
+    "study",
 ]

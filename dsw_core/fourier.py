@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from dsw_core.arrays import Array
+from dsw_core.checkpoints import checkpoint
 
 _THREADS_ABOVE_CELLS = 200_000
 _MOST_THREADS = 4
@@ -28,6 +29,7 @@ def fast_shape(sizes: Sequence[int]) -> tuple[int, ...]:
 
 def forward(values: Array, shape: Sequence[int]) -> Array:
     """`rfftn` over the last axes, after padding them with zeros to `shape`."""
+    checkpoint()
     workers = threads(shape)
     spectrum = fft.rfft(values, shape[-1], workers=workers)
     for axis in range(-2, -len(shape) - 1, -1):
@@ -37,6 +39,7 @@ def forward(values: Array, shape: Sequence[int]) -> Array:
 
 def inverse(spectrum: Array, shape: Sequence[int], keep: Sequence[int] | None = None) -> Array:
     """`irfftn` over the last axes, keeping the first `keep` cells of each. Overwrites its input."""
+    checkpoint()
     workers, keep = threads(shape), keep or shape
     for axis in range(-len(shape), -1):
         spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=workers)

@@ -7,9 +7,10 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from dsw_core import fourier
-from dsw_core.arrays import Array
+from dsw_core.arrays import Array, along
 from dsw_core.field import Field, Spacing, checked_spacing
 from dsw_core.models import Model, complete_model
 from dsw_core.problems import InputError, Notice
@@ -26,7 +27,7 @@ INNOVATIONS: dict[str, Callable[[np.random.Generator, tuple[int, ...]], Array]] 
 
 _MOST_CELLS = 8192**2
 _EMBEDDING_CELLS = 2**24
-_ROUNDING_ERROR = 1e-13
+_ROUNDING = 1e-14
 
 
 def simulate(
@@ -62,7 +63,7 @@ class Simulator:
         self.embedding = fourier.fast_shape(np.maximum(smallest, at_least or 1).tolist())
         while True:
             eigenvalues, self.error, worst_axis = self._embed(model, reach)
-            if self.error <= _ROUNDING_ERROR or math.prod(self.embedding) > _EMBEDDING_CELLS / 2:
+            if not self.error or math.prod(self.embedding) > _EMBEDDING_CELLS / 2:
                 break
             larger = list(self.embedding)
             larger[worst_axis] = larger[worst_axis] * 3 // 2 + 1
@@ -84,7 +85,7 @@ class Simulator:
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        if self.error <= _ROUNDING_ERROR:
+        if not self.error:
             return ()
         message = (
             "The correlation reaches too far to simulate exactly: the covariance is off by up to "
@@ -99,14 +100,25 @@ class Simulator:
             for far, size in zip(reach, self.embedding, strict=True)
         )
         block = lags.covariance_block(model, self.like.steps, half)
+        edges = [np.abs(block.take(-1, axis)).max() for axis in range(block.ndim)]
+        for axis, (size, last) in enumerate(zip(self.like.shape, half, strict=True)):
+            if 1.4 * size < last < reach[axis]:
+                block = block * along(_fade(size, last, both_signs=axis > 0), axis, block.ndim)
         eigenvalues = lags.even_transform(block, self.embedding)
         if not np.isfinite(eigenvalues).all():
             raise InputError(f"The covariance of {model!r} is not finite on this grid.")
-        # An entry of the half spectrum stands for at most two, so this bounds the error.
-        trace = block[(0, *half[1:])] * math.prod(self.embedding)
-        error = float(-2 * np.minimum(eigenvalues, 0.0).sum() / trace) if trace else 0.0
-        edges = [np.abs(block.take(-1, axis)).max() for axis in range(block.ndim)]
+        error = 0.0
+        if eigenvalues.min() < -_ROUNDING * eigenvalues.max():
+            # An entry of the half spectrum stands for at most two, so this bounds the error.
+            trace = block[(0, *half[1:])] * math.prod(self.embedding)
+            error = float(-2 * np.minimum(eigenvalues, 0.0).sum() / trace)
         return eigenvalues, error, int(np.argmax(edges))
+
+
+def _fade(size: int, last: int, both_signs: bool) -> Array:
+    """1 at the grid's own lags, then smoothly to 0: a sharp cut would ring below zero."""
+    beyond = (np.abs(np.arange(-last if both_signs else 0, last + 1)) - size) / (last - size)
+    return np.where(beyond <= 0, 1.0, special.erfc(11 * (beyond - 0.5)) / 2)
 
 
 def simulate_alike(models: Sequence[Model], like: Field, seed: int = 0) -> list[Field]:

@@ -62,7 +62,7 @@ class TaperAdvice:
         if self.switch:
             return f"{change} would tighten the errors by about {1 - self.factor:.0%}."
         if self.factor > 1 / _WORTHWHILE:
-            return f"{change} would not help: it would widen the errors by about {self.factor - 1:.0%}."
+            return f"{change} would not help: the errors would grow by {self.factor - 1:.0%}."
         return f"{change} would make little difference to the errors."
 
 
@@ -73,7 +73,7 @@ def taper_advice(result: FitResult) -> TaperAdvice:
     sampling = Sampling(result.field, settings.taper, settings.trend)
     periodogram = sampling.periodogram(sampling.residuals(result.field.values))
     linear = Linearisation(Objective(sampling, settings, periodogram), result.model, result.links)
-    now, then = np.diag(result.sandwich.covariance), np.diag(linear.sandwich(0.04).covariance)
+    now, then = np.diag(result.sandwich.covariance), np.diag(linear.sandwich(0.07).covariance)
     known = np.isfinite(now) & np.isfinite(then)
     factor = math.exp(np.log(then[known] / now[known]).mean() / 2) if known.any() else 1.0
     return TaperAdvice(settings.taper, factor)

@@ -1,14 +1,14 @@
 """Figures that follow from the parameters, with errors by the delta method."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from dsw_core.inference.links import LOGARITHM
 from dsw_core.inference.result import FitResult, Interval, normal_quantile
-from dsw_core.models import Anisotropic, Exponential, Matern, Model
+from dsw_core.models import Anisotropic, Exponential, Matern, Model, Nugget
 
 _NUDGE = 1e-5
 
@@ -28,7 +28,7 @@ def derived_figures(result: FitResult, level: float = 0.95) -> dict[str, Derived
     figures, field = {}, result.field
     kinds = {name: parameter.kind for name, parameter in result.model.parameters().items()}
     if "length" in kinds.values():
-        figures["practical_range"] = _with_errors(
+        figures["practical_range"] = with_errors(
             result,
             lambda model: math.log(practical_range(model, field.ndim)),
             "Distance to 5% correlation",
@@ -38,9 +38,10 @@ def derived_figures(result: FitResult, level: float = 0.95) -> dict[str, Derived
         )
     if _matern_term(result.model):
         known = field.unit and field.spacing_units[-1]
-        unit = f"({field.unit})²/{field.spacing_units[-1]}^2ν" if known else ""
+        amplitude = field.unit if field.unit.isalpha() else f"({field.unit})"
+        unit = f"{amplitude}²/{field.spacing_units[-1]}^2ν" if known else ""
         unresolved = any(notice.code == "range_unresolved" for notice in result.warnings)
-        figures["microergodic"] = _with_errors(
+        figures["microergodic"] = with_errors(
             result, _log_microergodic, "σ²/ρ^2ν", unit, level, unresolved
         )
     return figures
@@ -63,16 +64,13 @@ def practical_range(model: Model, ndim: int) -> float:
 
 
 def _matern_term(model: Model) -> Matern | Exponential | None:
-    def leaves(part: Model) -> list[Model]:
-        inner = part.model if isinstance(part, Anisotropic) else part
-        return (
-            [inner]
-            if inner is part and len(part.terms()) == 1
-            else [leaf for term in inner.terms() for leaf in leaves(term)]
-        )
-
-    ranged = [leaf for leaf in leaves(model) if "tau" not in leaf.params]
+    ranged = [leaf for leaf in _leaves(model) if not isinstance(leaf, Nugget)]
     return ranged[0] if len(ranged) == 1 and isinstance(ranged[0], Matern | Exponential) else None
+
+
+def _leaves(model: Model) -> Iterator[Model]:
+    for term in model.terms():
+        yield from _leaves(term.model) if isinstance(term, Anisotropic) else [term]
 
 
 def _log_microergodic(model: Model) -> float:
@@ -81,7 +79,7 @@ def _log_microergodic(model: Model) -> float:
     return 2 * math.log(term.sigma) - 2 * getattr(term, "nu", 0.5) * math.log(term.rho)
 
 
-def _with_errors(
+def with_errors(
     result: FitResult,
     logarithm: Callable[[Model], float],
     label: str,
@@ -101,9 +99,11 @@ def _with_errors(
     spread = math.inf
     if np.isfinite(covariance).all():
         spread = math.sqrt(max(slopes[matters] @ covariance @ slopes[matters], 0.0))
-    half_width = normal_quantile(level) * spread if result.converged else math.nan
-    value, low, high = (
-        LOGARITHM.backward(centre + shift) for shift in (0, -half_width, half_width)
+    z = normal_quantile(level)
+    half_width, lean = z * spread, result.lean(slopes * matters, z)
+    value = LOGARITHM.backward(centre)
+    low, high = (
+        LOGARITHM.backward(centre + lean + shift) if result.converged else math.nan
+        for shift in (-half_width, half_width)
     )
-    high = high if result.converged else math.nan
     return Derived(label, unit, value, value * spread, (low, high), undetermined or spread > 1)

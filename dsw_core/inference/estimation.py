@@ -16,6 +16,7 @@ from dsw_core.models import Model
 from dsw_core.problems import InputError
 
 _RESTARTS = 3
+_SCOUTING_TOLERANCE = 0.15
 _FEW_CELLS = 600
 _RUGGED_SWEEP = np.linspace(-1.2, 1.2, 121)
 
@@ -79,7 +80,9 @@ class _Search:
         fitted = _model_at(found).parameters()
         lengths = [fitted[name] for name in self.space.names if fitted[name].kind == "length"]
         stuck = [name for name in self.space.at_bounds(found.point) if fitted[name].kind != "noise"]
-        return bool(stuck) or any(
+        if stuck or any(fitted[name].role.is_unscaled for name in self.space.names):
+            return True
+        return any(
             p.occurrence or not domain.cell(p) / 2 < cast(float, p.value) < domain.extent(p)
             for p in lengths
         )
@@ -87,8 +90,9 @@ class _Search:
     def best_of(self, best: Optimum, starts: list[Array]) -> Optimum:
         values = self._values(starts)
         chosen: list[Array] = []
+        restarts = _RESTARTS * len(self.space.template.terms())
         for k in np.argsort(values):
-            if len(chosen) < _RESTARTS and all(np.abs(starts[k] - c).max() > 0.5 for c in chosen):
+            if len(chosen) < restarts and all(np.abs(starts[k] - c).max() > 0.5 for c in chosen):
                 chosen.append(starts[k])
         return self._improved(best, chosen)
 
@@ -106,8 +110,12 @@ class _Search:
         return [trial.value for trial in map(self.objective.over(self.space), points)]
 
     def _improved(self, best: Optimum, starts: list[Array]) -> Optimum:
+        evaluate, space = self.objective.over(self.space), self.space
         for start in starts:
-            other = self.descend(start, warm_up=False)
+            other = minimise(evaluate, start, space.lower, space.upper, _SCOUTING_TOLERANCE)
+            if best.converged and other.value > best.value:
+                continue
+            other = self.descend(other.point, warm_up=False)
             # A tie keeps the first, so that rounding cannot choose between equal answers.
             margin = 1e-3 * (1 if best.converged else -1 if other.converged else 0)
             if other.value < best.value - margin:
@@ -120,7 +128,7 @@ def _model_at(optimum: Optimum) -> Model:
 
 
 def _shorter_scale_first(found: Estimate, template: Model) -> Estimate:
-    """Interchangeable terms of a sum come out in order of range, so that `rho_1` means one thing."""
+    """Interchangeable terms of a sum come out shortest first, so that `rho_1` means one thing."""
     names, params = list(template.params), found.model.params
     terms = template.terms()
     ends = np.cumsum([len(term.params) for term in terms]).tolist()

@@ -16,7 +16,8 @@ from dsw_core.problems import InputError
 LEVEL = 0.05
 _KNOTS = 5
 _FEWEST_IN_BAND = 100
-_PRECISION = 0.03
+_PRECISION = 0.06
+_BEYOND_DOUBT = 1e-4
 _SLIGHT = 0.1
 
 
@@ -29,6 +30,7 @@ class Goodness:
     p_value: float
     misfit: float
     mostly: Literal["wavelength", "direction"]
+    advice: str
 
     @property
     def rejected(self) -> bool:
@@ -38,15 +40,11 @@ class Goodness:
     def verdict(self) -> str:
         chance = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.2g}"
         if not self.rejected:
-            return f"The model fits: the spectrum departs from it no more than chance allows ({chance})."
-        advice = {
-            "direction": "direction, so try anisotropy",
-            "wavelength": "wavelength, so try a free smoothness, a nugget or a second scale",
-        }[self.mostly]
+            return f"The model fits: the spectrum strays no more than chance allows ({chance})."
         opening = "is close but not exact" if self.misfit < _SLIGHT else "does not fit"
         return (
             f"The model {opening} ({chance}): the spectrum is off by about {self.misfit:.0%}, "
-            f"mostly with {advice}."
+            f"mostly with {self.mostly}, so try {self.advice}."
         )
 
 
@@ -66,18 +64,38 @@ def goodness_of_fit(result: FitResult) -> Goodness:
         raise InputError("There are too few frequencies to test the model. Use a larger patch.")
     excess = objective.weighted_power / linear.spectrum - objective.weights
     scores = np.array([dot(row, excess) for row in extra])
-    traces, _ = trace_products(linear.whitened_covariance(), extra, _whitened_error, _PRECISION)
+
+    def error_of(estimates: Array) -> float:
+        return 0.0 if _is_beyond_doubt(scores, estimates) else _whitened_error(estimates)
+
+    traces, _ = trace_products(linear.whitened_covariance(), extra, error_of, _PRECISION)
     whitened = np.linalg.solve(_root(2 * traces), scores)
     statistic = float(whitened @ whitened)
     radial = np.count_nonzero(loadings[:, : len(rows) - len(by_direction)].any(axis=1))
     radial -= len(linear.basis)
+    is_radial = bool(np.sum(scores[:radial] ** 2) > scores @ scores / 2)
     return Goodness(
         statistic,
         len(extra),
         float(special.chdtrc(len(extra), statistic)),
         math.sqrt(scores @ scores / objective.count),
-        "wavelength" if np.sum(scores[:radial] ** 2) > scores @ scores / 2 else "direction",
+        "wavelength" if is_radial else "direction",
+        _advice(result, is_radial),
     )
+
+
+def _advice(result: WhittleResult, is_radial: bool) -> str:
+    """Up to two things that the model does not have yet."""
+    kinds = [p.kind for p in result.template.parameters().values() if p.value is None]
+    remedies = {"anisotropy": "ratio" not in kinds, "a smaller, more uniform patch": True}
+    if is_radial:
+        remedies = {
+            "a free smoothness": "shape" not in kinds,
+            "a second scale": kinds.count("length") < 2,
+            "a nugget": "noise" not in kinds,
+            "a narrower band of wavelengths": True,
+        }
+    return " or ".join([remedy for remedy, is_new in remedies.items() if is_new][:2])
 
 
 def _departures(result: WhittleResult) -> tuple[list[Array], list[Array]]:
@@ -105,6 +123,15 @@ def _departures(result: WhittleResult) -> tuple[list[Array], list[Array]]:
 def _root(covariance: Array) -> Array:
     eigenvalues, vectors = np.linalg.eigh(covariance)
     return vectors * np.sqrt(np.maximum(np.abs(eigenvalues), 1e-12 * eigenvalues.max()))
+
+
+def _is_beyond_doubt(scores: Array, estimates: Array) -> bool:
+    """Any one direction bounds the statistic from below, and needs no matrix inverse."""
+    directions = np.vstack([scores, np.eye(len(scores))])
+    variances = 2 * np.einsum("dj,njk,dk->nd", directions, estimates, directions)
+    generous = 2 * np.abs(variances).mean(axis=0) + 4 * variances.std(axis=0, ddof=1)
+    bound = np.max((directions @ scores) ** 2 / generous)
+    return bool(special.chdtrc(len(scores), bound) < _BEYOND_DOUBT)
 
 
 def _whitened_error(estimates: Array) -> float:

@@ -39,10 +39,12 @@ class Objective:
     def __init__(self, sampling: Sampling, settings: Settings, periodogram: Array) -> None:
         self.sampling, self.settings, self.periodogram = sampling, settings, periodogram
         self.weights = frequency_weights(sampling, settings)
-        unused = np.flatnonzero(self.weights == 0)
-        self.count = float(self.weights.sum())
         floor = _FLOOR * float(periodogram.max())
         faint = periodogram < 1e3 * floor
+        if sampling.basis and faint.ravel()[1:].any():
+            self.weights[sampling.emptied_by_trend()] = 0
+        unused = np.flatnonzero(self.weights == 0)
+        self.count = float(self.weights.sum())
         faint.flat[unused] = False
         self.floor = floor if np.count_nonzero(faint) > 0.01 * self.count else 0.0
         self.weighted_power = self.weights * (

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -16,6 +17,7 @@ _LONGEST_STEP = 1.5
 _MOST_ITERATIONS = 200
 _SECANT_WITHIN = 6.0
 _ROUNDING_STALL = 0.2
+_RIDGE = 1e-3  # keeps a parameter that the data cannot see from drifting
 
 
 class Evaluation(Protocol):
@@ -60,12 +62,9 @@ def minimise(
         gradient, information = current.derivatives()
         if not (np.isfinite(gradient).all() and np.isfinite(information).all()):
             break
-        history = (
-            [*history[-start.size :], (point, gradient)]
-            if previous < _SECANT_WITHIN
-            else [(point, gradient)]
-        )
-        curvature = _with_secants(information, history)
+        recent = history[-start.size :] if previous < _SECANT_WITHIN else []
+        history = [*recent, (point, gradient)]
+        curvature = _with_secants(information, history) + _RIDGE * np.eye(start.size)
         room = lower - point, upper - point
         step, gain = _bounded_step(gradient, curvature, room, _LONGEST_STEP)
         distance = math.sqrt(2 * max(gain, 0.0))
@@ -117,7 +116,7 @@ def _line_search(
 def _with_secants(information: Array, history: list[tuple[Array, Array]]) -> Array:
     """BFGS updates from the last steps: when the model is wrong, so is its information."""
     curvature = information
-    for (before, old), (after, new) in zip(history, history[1:], strict=False):  # noqa: RUF007
+    for (before, old), (after, new) in pairwise(history):
         step, change = after - before, new - old
         predicted = curvature @ step
         expected, found = step @ predicted, step @ change
@@ -136,7 +135,7 @@ def _bounded_step(
 ) -> tuple[Array, float]:
     """The best step for the quadratic model within the bounds, and what it should gain."""
     lower, upper = np.maximum(room[0], -radius), np.minimum(room[1], radius)
-    scale = np.sqrt(np.maximum(np.diag(curvature), 0.0) + 1e-8)
+    scale = np.sqrt(np.maximum(np.diag(curvature), _RIDGE))
     eigenvalues, vectors = np.linalg.eigh(curvature / np.outer(scale, scale))
     roots = np.sqrt(np.maximum(eigenvalues, 1e-11))
     target = -(vectors.T @ (gradient / scale)) / roots

@@ -1,7 +1,9 @@
 """The spectrum that each method predicts for a model, and how it changes with the model."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +15,9 @@ from dsw_core.spectral.sampling import Sampling
 
 # Lags are cut where the covariance is this small beside the weakest part of the spectrum.
 _NEGLIGIBLE = 1e-7
+# A spectrum whose weakest part is this far below its strongest needs care with rounding.
 _STEEP = 1e-7
+_SMALL_GRID = 4096
 
 
 @dataclass(frozen=True)
@@ -65,36 +69,42 @@ class ExpectationPredictor:
         self._tolerance: float | None = None
 
     def predict(self, model: Model, with_trend: bool = True) -> Prediction:
+        reach, block, spectrum, lowest = self._untrended(model)
+        highest, linear = spectrum.max(), self._expectation.untrended
+        if with_trend and self.trend_matters:
+            # Where correlation dies out within the grid, the correction is small.
+            sampling = self._sampling
+            is_small = all(np.add(reach, 1) < sampling.shape) and sampling.count > max(
+                math.prod(reach), _SMALL_GRID
+            )
+            real = np.float32 if is_small and lowest > _STEEP * highest else np.float64
+            spectrum += self._expectation.trend_correction(block, real)
+            spectrum.flat[self._unused] = highest
+            lowest, linear = spectrum.min(), partial(self._with_trend, real=real)
+        if lowest < 1e-16 * highest:
+            np.maximum(spectrum, 1e-16 * highest, out=spectrum)
+        source = partial(lags.covariance_block, steps=self._sampling.steps, reach=reach)
+        return Prediction(spectrum, block, source, linear, bool(lowest < _STEEP * highest))
+
+    def _untrended(self, model: Model) -> tuple[lags.Reach, Array, Array, float]:
         sampling = self._sampling
         if self._tolerance is None:
             self._tolerance = self._first_tolerance(model)
         reach = lags.reach_in_cells(model, sampling.shape, sampling.steps, self._tolerance)
-        linear = (
-            self._with_trend if with_trend and self.trend_matters else self._expectation.untrended
-        )
-
-        def source(model: Model) -> Array:
-            return lags.covariance_block(model, sampling.steps, reach)
-
-        block = source(model)
-        spectrum = linear(block)
-        highest = spectrum.max()
-        spectrum.flat[self._unused] = highest
+        block = lags.covariance_block(model, sampling.steps, reach)
+        spectrum = self._expectation.untrended(block)
+        spectrum.flat[self._unused] = spectrum.max()
         lowest = spectrum.min()
         variance = block[(0, *reach[1:])] * sampling.density_scale
         needed = max(_NEGLIGIBLE * lowest / variance, lags.ROUNDING)
         if self._tolerance > 10 * needed:
             self._tolerance = needed
             if lags.reach_in_cells(model, sampling.shape, sampling.steps, needed) != reach:
-                return self.predict(model, with_trend)
-        # Rounding is relative to the largest sum, which removing a trend can hide.
-        highest = max(highest, variance)
-        if lowest < 1e-16 * highest:
-            np.maximum(spectrum, 1e-16 * highest, out=spectrum)
-        return Prediction(spectrum, block, source, linear, bool(lowest < _STEEP * highest))
+                return self._untrended(model)
+        return reach, block, spectrum, lowest
 
-    def _with_trend(self, block: Array) -> Array:
-        spectrum = self._expectation.trend_correction(block)
+    def _with_trend(self, block: Array, real: type[np.floating]) -> Array:
+        spectrum = self._expectation.trend_correction(block, real)
         spectrum += self._expectation.untrended(block)
         return spectrum
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -15,6 +14,7 @@ from dsw_core.inference.estimation import Estimate
 from dsw_core.inference.links import Link, link_for
 from dsw_core.inference.sandwich import Sandwich
 from dsw_core.inference.settings import Settings
+from dsw_core.lazy import lazy
 from dsw_core.models import Model
 from dsw_core.problems import InputError, Notice
 
@@ -62,14 +62,31 @@ class FitResult:
 
         An angle's interval surrounds its estimate, so it may reach below 0° or beyond 180°.
         """
-        z, intervals = normal_quantile(level), {}
-        for (name, link), spread in zip(self.links.items(), self._spreads, strict=True):
-            centre, half_width = link.forward(self.params[name]), z * spread
-            if self.model.parameters()[name].kind == "angle":
+        z, intervals, parameters = normal_quantile(level), {}, self.model.parameters()
+        for k, (name, link) in enumerate(self.links.items()):
+            centre, half_width = link.forward(self.params[name]), z * self._spreads[k]
+            if parameters[name].kind == "angle":
                 half_width = min(half_width, math.pi / 2)
+            elif parameters[name].kind in ("amplitude", "length"):
+                centre += self.lean(np.eye(len(self.free))[k], z)
             limits = link.backward(centre - half_width), link.backward(centre + half_width)
             intervals[name] = limits if self.converged else (math.nan, math.nan)
         return intervals
+
+    def lean(self, slopes: Array, z: float) -> float:
+        """How far up to move the interval of the logarithm with these slopes in the parameters.
+
+        Errors on log scale grow as ρ^(d/2), so a low estimate also gets too small an error and
+        a symmetric interval misses mostly from below. This is the first-order remedy.
+        """
+        matters, covariance = slopes != 0, self.sandwich.covariance
+        parameters = self.model.parameters()
+        lengths = [k for k, name in enumerate(self.free) if parameters[name].kind == "length"]
+        if not lengths or not np.isfinite(covariance[matters]).all():
+            return 0.0
+        shared = slopes[matters] @ covariance[matters]
+        growth = self.field.ndim / 2 * max(float(shared[lengths].mean()), 0.0)
+        return z * min(z * growth, math.sqrt(max(shared @ slopes, 0.0))) / 2
 
     @property
     def correlation(self) -> Array:
@@ -90,11 +107,11 @@ class FitResult:
         """Free parameters whose value should not be quoted. A warning says why."""
         return tuple(name for name in self.free if name in self._cautions.undetermined)
 
-    @cached_property
+    @lazy
     def sandwich(self) -> Sandwich:
         return self._sandwich()
 
-    @cached_property
+    @lazy
     def domain(self) -> Domain:
         return Domain.of(self.field)
 
@@ -118,11 +135,11 @@ class FitResult:
     def _spreads(self) -> list[float]:
         return np.sqrt(np.diag(self.sandwich.covariance)).tolist()
 
-    @cached_property
+    @lazy
     def _data_notices(self) -> tuple[Notice, ...]:
         return tuple(self._check_data())
 
-    @cached_property
+    @lazy
     def _cautions(self) -> cautions.Cautions:
         spreads = dict(zip(self.free, self._spreads, strict=True))
         return cautions.review(self.model, spreads, self.domain, self.converged, self._at_bounds)

@@ -3,21 +3,23 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from dsw_core.arrays import Array, dot
 from dsw_core.inference.links import Link
 from dsw_core.inference.objective import Objective
-from dsw_core.inference.predictions import ExpectationPredictor, Prediction
+from dsw_core.inference.predictions import Prediction
 from dsw_core.inference.traces import WhitenedCovariance, orthonormalised, trace_products
 from dsw_core.models import Model
 
-PRECISION = 0.02
+PRECISION = 0.03
 """The relative standard deviation that probing may leave in a standard error."""
 
 _DEPENDENT = 1e-5
 _FLAT = 1e-7
+_HOPELESS = 2.0
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,20 @@ class Sandwich:
 
 
 class Linearisation:
-    """A fitted spectrum and an orthonormal basis of its relative changes, ∂ log Ī."""
+    """A fitted spectrum and an orthonormal basis of its relative changes, ∂ log Ī.
 
-    def __init__(self, objective: Objective, model: Model, links: Mapping[str, Link]) -> None:
-        self.objective, self.model = objective, model
+    A standard method's own estimates describe the data badly, so its errors need `actual`:
+    a model that does describe them.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        model: Model,
+        links: Mapping[str, Link],
+        actual: Model | None = None,
+    ) -> None:
+        self.objective, self.model, self._links, self._actual = objective, model, links, actual
         prediction = objective.predictor.predict(model)
         self.spectrum = prediction.spectrum + objective.floor
         slopes = [_slope(prediction, model, name, link) for name, link in links.items()]
@@ -48,36 +60,61 @@ class Linearisation:
         self.basis, self.loadings = orthonormalised(slopes, objective.weights, _DEPENDENT)
 
     def whitened_covariance(self) -> WhitenedCovariance:
-        """Every method is credited with matching the periodogram's level.
-
-        A standard method does so by bending its parameters. The expectation under those
-        parameters is far higher than the data, and would overstate the spread.
-        """
-        objective, expected = self.objective, self.spectrum
-        if not objective.settings.is_debiased:
-            exact = ExpectationPredictor(objective.sampling, np.flatnonzero(objective.weights == 0))
-            expected = exact.predict(self.model).spectrum
-            expected += 1e-13 * expected.max()
-        return WhitenedCovariance(objective.sampling, self.model, expected, objective.weights)
+        objective, model = self.objective, self._actual or self.model
+        return WhitenedCovariance(objective.sampling, model, self.spectrum, objective.weights)
 
     def sandwich(self, precision: float = PRECISION) -> Sandwich:
         count = self.loadings.shape[1]
         if not self.basis:
             return Sandwich(np.diag(np.full(count, math.inf)), 0.0)
         influence, unseen = influence_of(self.loadings)
+        if self._actual is not None:
+            influence = influence @ np.linalg.inv(self._relative_hessian(influence))
 
         def error_of(estimates: Array) -> float:
-            variances = np.einsum(
-                "pj,njk,pk->np", influence[~unseen], estimates, influence[~unseen]
-            )
+            variances = 2 * np.einsum("pj,njk,pk->np", influence, estimates, influence)
             scatter = variances.std(axis=0, ddof=1) / math.sqrt(len(variances))
-            return float(np.max(scatter / np.abs(variances.mean(axis=0)), initial=0.0)) / 2
+            level = np.abs(variances.mean(axis=0))
+            quoted = ~unseen & (level - 3 * scatter < _HOPELESS**2)
+            return float(np.max(scatter[quoted] / level[quoted], initial=0.0)) / 2
 
         traces, error = trace_products(self.whitened_covariance(), self.basis, error_of, precision)
-        eigenvalues, vectors = np.linalg.eigh(traces)
-        traces = vectors * np.abs(eigenvalues) @ vectors.T
+        traces = _positive(traces)
         covariance = with_unseen(2 * influence @ traces @ influence.T, unseen)
         return Sandwich(covariance, float(np.trace(traces)), error)
+
+    def _relative_hessian(self, directions: Array) -> Array:
+        """The objective's Hessian over its information. They differ when the spectrum is biased."""
+        links, size = self._links, directions.shape[1]
+        centre = np.array([link.forward(self.model.params[name]) for name, link in links.items()])
+        lengths = np.minimum(1.0, 0.003 / np.abs(directions).max(axis=0))
+        steps = (directions * lengths).T
+        lowest = centre - 2 * np.abs(steps).max(axis=0)
+        if not all(map(_is_inside, links.values(), lowest)):
+            return np.eye(size)
+
+        def value(step: Array) -> float:
+            moved = zip(links.items(), centre + step, strict=True)
+            params = {name: link.backward(linked) for (name, link), linked in moved}
+            return self.objective.value(self.model.with_params(params))
+
+        middle = value(0 * centre)
+        bends = [value(step) + value(-step) - 2 * middle for step in steps]
+        hessian = np.diag(bends)
+        for j, k in combinations(range(size), 2):
+            both = value(steps[j] + steps[k]) + value(-steps[j] - steps[k]) - 2 * middle
+            hessian[j, k] = hessian[k, j] = (both - bends[j] - bends[k]) / 2
+        return _positive(2 * hessian / np.outer(lengths, lengths), least=0.01)
+
+
+def _positive(matrix: Array, least: float = 0.0) -> Array:
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    return vectors * np.maximum(np.abs(eigenvalues), least) @ vectors.T
+
+
+def _is_inside(link: Link, linked: float) -> bool:
+    """False beyond a parameter's own limit, as for a negative nugget."""
+    return math.isclose(link.forward(link.backward(linked)), linked, abs_tol=1e-12)
 
 
 def influence_of(loadings: Array) -> tuple[Array, Array]:
@@ -99,7 +136,7 @@ def _slope(prediction: Prediction, model: Model, name: str, link: Link) -> Array
     value, nudge = model.params[name], prediction.nudge
     linked = link.forward(value)
     ahead, behind = (link.backward(linked + sign * nudge) for sign in (1, -1))
-    if prediction.is_steep and math.isclose(link.forward(behind), linked - nudge, abs_tol=1e-9):
+    if prediction.is_steep and _is_inside(link, linked - nudge):
         moved = model.with_params({name: ahead}), model.with_params({name: behind})
         return prediction.change(*moved) / (2 * nudge)
     return prediction.change(model.with_params({name: ahead})) / nudge

@@ -88,9 +88,19 @@ def other_guesses(template: Model, first: Model, domain: Domain) -> Iterator[Mod
     ]
     for variant, scaled in product(variants, together):
         yield first.with_params(variant | scaled)
-    for name in lengths:
-        for length in np.geomspace(domain.cell(free[name]) / 2, domain.extent(free[name]), 8):
-            yield first.with_params({name: length})
+    sweeps = {
+        name: np.geomspace(domain.cell(free[name]) / 2, domain.extent(free[name]), 7)
+        for name in lengths
+    }
+    scales = [name for name in lengths if free[name].occurrence][:2]
+    for pair in product(*(sweeps[name] for name in scales)):
+        yield first.with_params(dict(zip(scales, pair, strict=True)))
+    sweeps |= {
+        name: np.geomspace(*p.role.search, 61) for name, p in free.items() if p.role.is_unscaled
+    }
+    for name, sweep in sweeps.items():
+        for value in sweep:
+            yield first.with_params({name: value})
 
 
 def _rough_value(parameter: Parameter, rough: dict[str, float], nu: float) -> float:

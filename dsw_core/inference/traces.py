@@ -17,8 +17,10 @@ from dsw_core.spectral.sampling import Sampling
 
 _EXACT_UP_TO_CELLS = 600
 _BATCH_CELLS = 2**16
-_MOST_PROBES = 2000
-_MOST_PROBED_CELLS = 2**26
+_MOST_PROBES = 1000
+# Work is counted as cells × rows × probes.
+_MOST_WORK = 2**27
+_CHEAP_WORK = 5 * 2**20
 _SINGLE_PRECISION_SPAN = 1e7
 
 
@@ -68,8 +70,8 @@ def trace_products(
 ) -> tuple[Array, float]:
     """The matrix of traces for every pair of rows, and the error that is left.
 
-    Probes are added until `error_of` their separate estimates is within `precision`.
-    Small grids get a complete set of probes, and so an exact answer.
+    Probes are added until `error_of` their separate estimates is within `precision`, or half
+    of it while they are cheap. Small grids get a complete set, and so an exact answer.
     """
     rows = [row.astype(covariance.real) for row in rows]
     cells = covariance.sampling.observed.size
@@ -77,7 +79,8 @@ def trace_products(
         impulses = np.eye(cells, dtype=covariance.real).reshape(-1, *covariance.sampling.shape)
         probes = fourier.forward(impulses, covariance.sampling.shape)
         return _estimates(covariance, rows, probes).mean(axis=0), 0.0
-    most = min(max(_MOST_PROBED_CELLS // cells, 8), _MOST_PROBES)
+    most = min(max(_MOST_WORK // (cells * len(rows)), 8), _MOST_PROBES)
+    cheap = min(_CHEAP_WORK // (cells * max(len(rows), 4)), _MOST_PROBES // 2)
     estimates, error = np.empty((0, len(rows), len(rows))), math.inf
     for probes in _random_probes(covariance):
         estimates = np.concatenate([estimates, _estimates(covariance, rows, probes)])
@@ -85,7 +88,8 @@ def trace_products(
         if count >= 3:
             error = error_of(estimates)
             # A few probes can understate their own scatter.
-            if error * (1 + 3 / count) <= precision or count >= most:
+            wanted = precision if count >= cheap else precision / 2
+            if error * (1 + 3 / count) <= wanted or count >= most:
                 break
     return estimates.mean(axis=0), error
 

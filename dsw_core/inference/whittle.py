@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from dsw_core.inference.result import FitResult
 from dsw_core.inference.sandwich import Linearisation, Sandwich
 from dsw_core.inference.settings import Settings
 from dsw_core.inference.starts import first_guess
+from dsw_core.lazy import lazy
 from dsw_core.models import Model, checked_model, complete_model
 from dsw_core.problems import InputError, Notice
 from dsw_core.spectral.expectation import Expectation
@@ -37,7 +38,7 @@ class WhittleResult(FitResult):
     def periodogram(self) -> Array:
         return self._whole(self.whittle.periodogram)
 
-    @cached_property
+    @lazy
     def fitted_spectrum(self) -> Array:
         """What the method compares the periodogram with, at every frequency."""
         sampling, settings = self.whittle.sampling, self.settings
@@ -55,7 +56,12 @@ class WhittleResult(FitResult):
         return self.whittle.value(complete_model(model, self.field.ndim))
 
     def linearised(self) -> Linearisation:
-        return Linearisation(self.whittle, self.model, self.links)
+        whittle, actual = self.whittle, None
+        if not self.settings.is_debiased:
+            settings = replace(self.settings, method="debiased")
+            debiased = Objective(whittle.sampling, settings, whittle.periodogram)
+            actual = estimate(debiased, self.template, self.model, self.domain, 0.3).model
+        return Linearisation(whittle, self.model, self.links, actual)
 
     def _sandwich(self) -> Sandwich:
         return self.linearised().sandwich()

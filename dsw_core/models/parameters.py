@@ -9,6 +9,7 @@ from dsw_core.field import Field
 from dsw_core.problems import InputError
 
 Kind = Literal["amplitude", "noise", "length", "shape", "ratio", "angle", "correlation", "offset"]
+_ANY_SIZE = (1e-15, 1e15)
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,14 @@ class Role:
     kind: Kind
     label: str
     help: str
-    search: tuple[float, float] = (1e-6, 1e6)
+    search: tuple[float, float] = _ANY_SIZE
     axis: int | None = None
     rugged: bool = False
+
+    @property
+    def is_unscaled(self) -> bool:
+        """Whether nothing is known of its size, as for a name that a user made up."""
+        return self.kind == "shape" and self.search == _ANY_SIZE
 
 
 ROLES = {

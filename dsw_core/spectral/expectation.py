@@ -1,13 +1,14 @@
 """What the periodogram is compared with: its exact expectation, or the spectral density."""
 
 import math
-from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from dsw_core import fourier
-from dsw_core.arrays import Array, dot
+from dsw_core.arrays import Array
+from dsw_core.checkpoints import checkpoint
 from dsw_core.models import Model
 from dsw_core.spectral import lags
 from dsw_core.spectral.sampling import Sampling
@@ -18,7 +19,7 @@ class Expectation:
 
     def __init__(self, sampling: Sampling) -> None:
         self.sampling = sampling
-        self._padded_basis: tuple[tuple[int, ...], list[Array]] = ((), [])
+        self._bases: dict[type[np.floating], _Basis] = {}
 
     @property
     def trend_matters(self) -> bool:
@@ -44,38 +45,46 @@ class Expectation:
         weighted *= self.sampling.density_scale
         return lags.even_transform(weighted, self.sampling.shape)
 
-    def trend_correction(self, block: Array) -> Array:
-        """What removing the trend adds to Ī: aᴴMa - 2 Re(aᴴb).
+    def trend_correction(self, block: Array, real: type[np.floating] = np.float64) -> Array:
+        """What removing the trend adds to Ī: aᴴMa - 2 Re(aᴴb), worked out in precision `real`.
 
         With the trend's basis Q, a = F(g·Q), b = F(g·CQ) and M = QᵀCQ. Subtracting QM/2 from CQ
         before its transform merges the two terms.
         """
-        sampling = self.sampling
-        padded, padded_basis = self._basis_on_padded_grid(lags.reach_of(block))
-        eigenvalues = lags.even_transform(block, padded)
-        correction = np.zeros(self._basis_spectra[0].shape)
-        for on_padded, a in zip(padded_basis, self._basis_spectra, strict=True):
-            spread = fourier.inverse(on_padded * eigenvalues, padded, sampling.shape)
+        sampling, basis = self.sampling, self._transformed_basis(lags.reach_of(block), real)
+        size = float(np.abs(block).max()) or 1.0  # single precision has little range
+        eigenvalues = lags.even_transform((block / size).astype(real, copy=False), basis.padded)
+        correction = np.zeros(basis.conjugates[0].shape, real)
+        for on_padded, conjugate in zip(basis.on_padded, basis.conjugates, strict=True):
+            spread = fourier.inverse(on_padded * eigenvalues, basis.padded, sampling.shape)
             spread = spread * sampling.observed
-            for vector in sampling.basis:
-                spread -= dot(vector, spread) / 2 * vector
-            b = sampling.transform(spread)
-            b *= a
-            correction += b.real
-        correction *= -2 * sampling.density_scale / sampling.energy
-        return correction
+            for vector in basis.vectors:
+                spread -= np.sum(vector * spread) / 2 * vector
+            cross = sampling.transform(spread)
+            cross *= conjugate
+            correction += cross.real
+        scale = -2 * size * sampling.density_scale / sampling.energy
+        return np.multiply(correction, scale, dtype=float)
 
-    @cached_property
-    def _basis_spectra(self) -> list[Array]:
-        return [self.sampling.transform(vector).conj() for vector in self.sampling.basis]
-
-    def _basis_on_padded_grid(self, reach: lags.Reach) -> tuple[tuple[int, ...], list[Array]]:
-        held = self._padded_basis
-        if not held[0] or any(np.add(self.sampling.shape, reach) > held[0]):
-            padded = self.sampling.padded_shape(reach)
-            spectra = [fourier.forward(vector, padded) for vector in self.sampling.basis]
-            held = self._padded_basis = padded, spectra
+    def _transformed_basis(self, reach: lags.Reach, real: type[np.floating]) -> "_Basis":
+        sampling, held = self.sampling, self._bases.get(real)
+        if held is None or any(np.add(sampling.shape, reach) > held.padded):
+            padded = sampling.padded_shape(reach)
+            vectors = [vector.astype(real, copy=False) for vector in sampling.basis]
+            held = self._bases[real] = _Basis(
+                vectors,
+                [sampling.transform(vector).conj() for vector in vectors],
+                padded,
+                [fourier.forward(vector, padded) for vector in vectors],
+            )
         return held
+
+
+class _Basis(NamedTuple):
+    vectors: list[Array]
+    conjugates: list[Array]
+    padded: tuple[int, ...]
+    on_padded: list[Array]
 
 
 def density_on_grid(model: Model, sampling: Sampling, folds: int = 0) -> Array:
@@ -108,6 +117,7 @@ def _folded_density(
 ) -> Array:
     total = np.zeros(np.broadcast_shapes(*(omega.shape for omega in frequencies)))
     for shifts in product(range(-folds, folds + 1), repeat=len(steps)):
+        checkpoint()
         aliases = zip(frequencies, shifts, steps, strict=True)
         total += model.spectral_density(*(f + 2 * math.pi * k / step for f, k, step in aliases))
     return total

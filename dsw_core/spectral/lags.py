@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from dsw_core.arrays import Array, mesh
+from dsw_core.checkpoints import checkpoint
 from dsw_core.fourier import threads
 from dsw_core.models import Model
 
@@ -67,6 +68,7 @@ def even_transform(block: Array, shape: Sequence[int]) -> Array:
     Lags fold onto the grid (the paper's Lemma 2). Evenness and the rows beyond the reach
     make this at most half the work of a real FFT.
     """
+    checkpoint()
     rows, workers = shape[0] // 2 + 1, threads(shape)
     folded = np.zeros((min(len(block), rows), *shape[1:]), block.dtype)
     _add_wrapped(folded, block[:rows])

@@ -1,14 +1,15 @@
 """How a field was sampled: everything that depends only on its grid, mask, taper and trend."""
 
 import math
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 from scipy import fft
 
 from dsw_core import fourier
-from dsw_core.arrays import Array, dot, mesh, norm
+from dsw_core.arrays import Array, Mask, dot, mesh, norm
 from dsw_core.field import Field
+from dsw_core.lazy import lazy
 from dsw_core.problems import InputError
 from dsw_core.spectral import lags
 from dsw_core.spectral.tapers import taper_window
@@ -35,19 +36,19 @@ class Sampling:
         self.density_scale = self.cell_volume / (2 * math.pi) ** field.ndim
         self._lag_weights: Array | None = None
 
-    @cached_property
+    @lazy
     def modulation(self) -> Array:
         if self.taper is None:
             return self.observed.astype(float)
         return reduce(np.multiply, mesh(self._windows)) * self.observed
 
-    @cached_property
+    @lazy
     def frequencies(self) -> tuple[Array, ...]:
         """Angular frequency along each axis, in radians per unit of increasing coordinate."""
         cycles = [*map(fft.fftfreq, self.shape[:-1]), fft.rfftfreq(self.shape[-1])]
         return mesh([2 * np.pi * f / step for f, step in zip(cycles, self.steps, strict=True)])
 
-    @cached_property
+    @lazy
     def wavenumber(self) -> Array:
         return norm(self.frequencies)
 
@@ -73,6 +74,14 @@ class Sampling:
         power = fourier.power(self.transform(residuals))
         power *= self.density_scale / self.energy
         return power
+
+    def emptied_by_trend(self) -> Mask:
+        """Frequencies that look like the trend on the observed cells, and so go with it.
+
+        On a line of cells or a chessboard, others besides frequency zero do.
+        """
+        removed = sum(fourier.power(self.transform(vector)) for vector in self.basis)
+        return np.greater(removed, (1 - 1e-9) * self.energy)
 
     def lag_weights(self, reach: lags.Reach) -> Array:
         """c_g(u) = Σ g(s) g(s+u) / Σ g² as a half block."""
