@@ -14,7 +14,7 @@ Attributes = Mapping[str, Any]
 
 
 def decoded(stored: Array, attrs: Attributes) -> Array:
-    """Stored numbers as float64 values: fills and invalid cells become NaN, the rest is unpacked."""
+    """Stored numbers unpacked to float64, with NaN for fills and invalid cells."""
     stored = np.asarray(stored)
     as_written = stored.dtype
     if as_written.kind == "i" and str(attrs.get("_Unsigned", "")).lower() == "true":
@@ -31,21 +31,30 @@ def decoded(stored: Array, attrs: Attributes) -> Array:
         values = np.array(stored, dtype=float, order="C")
         for fill in (*numbers("_FillValue"), *numbers("missing_value")):
             values[stored == fill] = np.nan
-        scale, offset = _numbers(attrs, "scale_factor"), _numbers(attrs, "add_offset")
-        if scale.size:
-            values *= scale[0]
-        if offset.size:
-            values += offset[0]
+        scale, offset = (
+            (*_numbers(attrs, "scale_factor"), 1)[0],
+            (*_numbers(attrs, "add_offset"), 0)[0],
+        )
+        if (scale, offset) != (1, 0):
+            values *= scale
+            values += offset
         for key, ends in (("valid_range", "<>"), ("valid_min", "<"), ("valid_max", ">")):
-            # Limits are in stored units, but some files give those of packed integers unpacked.
-            unpacked = stored.dtype.kind in "iu" and np.asarray(attrs.get(key)).dtype.kind == "f"
-            judged, limits = (values, _numbers(attrs, key)) if unpacked else (stored, numbers(key))
-            slack = abs(scale[0]) / 2 if unpacked and scale.size else 0
+            judged, limits, slack = stored, numbers(key), 0.0
             if len(limits) != len(ends) or (len(limits) == 2 and limits[0] >= limits[1]):
                 continue
+            if _in_unpacked_units(attrs[key], stored.dtype, scale, offset):
+                judged, limits, slack = values, _numbers(attrs, key), abs(scale) / 2
             for end, limit in zip(ends, limits, strict=True):
                 values[judged < limit - slack if end == "<" else judged > limit + slack] = np.nan
     return values
+
+
+def _in_unpacked_units(limits: Any, stored: np.dtype[Any], scale: float, offset: float) -> bool:
+    """Limits should be in stored units, but many files of packed integers give them unpacked."""
+    if stored.kind not in "iu" or np.asarray(limits).dtype.kind != "f":
+        return False
+    packed = (np.asarray(limits, dtype=float) - offset) / scale
+    return bool((np.abs(packed) <= 2.0 * np.iinfo(stored).max).all())
 
 
 def _numbers(attrs: Attributes, key: str) -> Array:

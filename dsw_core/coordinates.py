@@ -54,6 +54,8 @@ class Coordinate:
     labels: Sequence[str] | None = None
     calendar: str = "standard"
     step: float | None = None
+    #: Known not to be degrees, whatever the numbers look like.
+    planar: bool = False
 
     @property
     def horizontal(self) -> bool:
@@ -99,9 +101,8 @@ def described(name: str, size: int, values: Array | None, attrs: Mapping[str, An
         kind = "plain"
     if kind in ("latitude", "longitude"):
         unit = "degrees_north" if kind == "latitude" else "degrees_east"
-    return Coordinate(
-        name, size, values, unit, role, kind, calendar=str(attrs.get("calendar", "standard"))
-    )
+    calendar, planar = str(attrs.get("calendar", "standard")), str(attrs.get("geographic")) == "no"
+    return Coordinate(name, size, values, unit, role, kind, calendar=calendar, planar=planar)
 
 
 def with_units_of(crs: str | None, coordinates: Sequence[Coordinate]) -> tuple[Coordinate, ...]:
@@ -136,8 +137,10 @@ def regular_axes(coordinates: Sequence[Coordinate], radius: float) -> tuple[Axis
         if cause := irregularity(coordinate):
             unit = axes[-1].step_unit or axis.step_unit
             raise SpacingNeeded(cause, geography.cell_sizes(axes, radius), unit)
-    located = [c.values is not None and c.role in ("x", "y", "") for c in coordinates[-2:]]
-    if located == [True, True] and geography.look_like_degrees(*axes[-2:]):
+    open_to_doubt = [
+        c.values is not None and c.role in ("x", "y", "") and not c.planar for c in coordinates[-2:]
+    ]
+    if open_to_doubt == [True, True] and geography.look_like_degrees(*axes[-2:]):
         axes[-2:] = [replace(axis, like_degrees=True) for axis in axes[-2:]]
     return tuple(axes)
 

@@ -169,13 +169,14 @@ class Field:
     def with_spacing(self, spacing: Spacing, unit: str | None = None) -> "Field":
         """The same cells at a stated spacing, in `unit` or else the present one.
 
-        The file's coordinates give way to distances from the corner. An axis of time keeps its unit.
+        The file's coordinates give way to distances from the corner. Time keeps its unit.
         """
         axes = [
             axis.with_step(size, axis.step_unit if unit is None or axis.kind == "time" else unit)
             for axis, size in zip(self.axes, checked_spacing(spacing, self.ndim), strict=True)
         ]
-        return replace(self, axes=tuple(axes), crs=None)
+        notices = tuple(n for n in self.notices if n.code != "unused_coordinates")
+        return replace(self, axes=tuple(axes), crs=None, notices=notices)
 
     def flipped(self, axis: int) -> "Field":
         """Mirrored on the map: the coordinates run the other way and the stored order stays."""

@@ -70,8 +70,7 @@ def notices(axes: Sequence[Axis], crs: str | None) -> Iterator[Notice]:
         yield Notice(
             "maybe_degrees",
             "The axes have no units, but they look like latitude and longitude. If they are, treat "
-            "them as degrees (Field.as_degrees) so that distances are in km and cells have their "
-            "true shape.",
+            "them as degrees, so that distances are in km and cells have their true shape.",
         )
     for axis in axes:
         if axis.unevenness > UNEVEN_TO_WARN:

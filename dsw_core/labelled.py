@@ -29,7 +29,11 @@ RADIUS = "planet_radius_km"
 
 def coordinate_attributes(axis: Axis) -> dict[str, str]:
     attrs = {"units": axis.unit} if axis.unit else {}
-    return attrs | ({} if axis.kind == "plain" else {"standard_name": axis.kind})
+    if axis.kind != "plain":
+        attrs["standard_name"] = axis.kind
+    elif not axis.unit and not axis.like_degrees:
+        attrs["geographic"] = "no"
+    return attrs
 
 
 def data_array(

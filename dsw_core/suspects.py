@@ -28,9 +28,9 @@ def notices(values: Array) -> Iterator[Notice]:
         share = count / np.count_nonzero(~np.isnan(values))
         yield Notice(
             "suspect_values",
-            f"{count:,} of the cells ({100 * share:.2g}%) hold {shown}, which looks like a code for "
-            "no data or a flat sea. Unless these are measurements, mask them (Field.suspect marks "
-            "them), or they will dominate the fit.",
+            f"{count:,} of the cells ({100 * share:.2g}%) hold {shown}, which looks like a code "
+            "for no data or a flat sea. Unless these are measurements, mask them, or they "
+            "will dominate the fit.",
         )
 
 

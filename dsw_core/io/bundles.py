@@ -1,4 +1,4 @@
-"""Named arrays with no stated relation (NPZ, MATLAB, columns): finding the coordinates among them."""
+"""Finding the coordinates among named arrays with no stated relation: NPZ, MATLAB, columns."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,14 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from dsw_core.arrays import Array
-from dsw_core.coordinates import Coordinate, Role, described, meaning
+from dsw_core.choices import listed
+from dsw_core.coordinates import Coordinate, Role, described
 from dsw_core.io.layers import Cells, Layer, Mesh, counted
 from dsw_core.io.limits import check_cells
+from dsw_core.problems import Notice
 
 
 @dataclass(frozen=True, eq=False)
 class Named:
-    """An array that is loaded on first use. A "/" in its name separates the struct that holds it."""
+    """An array that is loaded on first use. A "/" in its name follows the struct that holds it."""
 
     name: str
     stored_shape: tuple[int, ...]
@@ -27,77 +29,102 @@ class Named:
         return tuple(size for size in self.stored_shape if size != 1)
 
     @property
+    def folder(self) -> str:
+        return self.name[: self.name.rfind("/") + 1]
+
+    @cached_property
+    def meaning(self) -> Coordinate:
+        return self.coordinate(np.empty(0))
+
+    @property
     def role(self) -> Role:
-        return self.coordinate(None).role
+        return "" if self.meaning.name == "T" else self.meaning.role  # more often a temperature
 
     @cached_property
     def values(self) -> Array:
         check_cells(self.shape)
         return np.asarray(self.load()).reshape(self.shape)
 
-    def coordinate(self, values: Array | None) -> Coordinate:
-        size = 0 if values is None else values.size
-        return described(self.name.rpartition("/")[2], size, values, {"units": self.unit})
+    def part(self, cells: Cells) -> Array:
+        return self.values[cells]
+
+    def coordinate(self, values: Array) -> Coordinate:
+        name = self.name.removeprefix(self.folder)
+        return described(name, values.size, values, {"units": self.unit})
 
     def loaded(self) -> Coordinate:
         return self.coordinate(np.asarray(self.values, dtype=float))
 
 
+#: A layer, and the arrays that serve as its coordinates.
+Placed = tuple[Layer, list[Named]]
+
+
 def bundle_layers(arrays: Sequence[Named], column_major: bool = False) -> list[Layer]:
     """Each array as a layer, placed by the coordinate vectors, meshes or columns beside it."""
     arrays = [array for array in arrays if array.shape]
-    found = {array: _layer(array, _neighbours(array, arrays), column_major) for array in arrays}
+    # Those of an array's own struct come first, and degrees before other coordinates.
+    candidates = sorted(
+        (array for array in arrays if array.role not in ("", "band")),
+        key=lambda array: (-len(array.folder), array.meaning.kind == "plain"),
+    )
+    found: dict[Named, Placed] = {}
+    for array in arrays:
+        near = [other for other in candidates if array.folder.startswith(other.folder)]
+        layer = Layer(array.name, counted(array.shape), array.part, array.unit)
+        if len(array.shape) == 1:
+            found[array] = _by_columns(array, layer, [o for o in near if o.shape == array.shape])
+        else:
+            found[array] = (
+                _by_vectors(layer, near, column_major)
+                or (array.role not in ("x", "y") and _by_meshes(layer, near, column_major))
+                or (replace(layer, notices=_unused(layer, near)), [])
+            )
     used = {coordinate for _, coordinates in found.values() for coordinate in coordinates}
-    # A second pair of coordinates, such as x and y beside lon and lat, is not a field either.
     if {"x", "y"} <= {coordinate.role for coordinate in used}:
-        used |= {array for array in arrays if array.role in ("x", "y", "time")}
+        # Further coordinates, such as x and y beside lon and lat, are not fields either.
+        used |= {a for a in candidates if a.role in ("x", "y", "time") and a.meaning.name != "t"}
     return [replace(layer, auxiliary=array in used) for array, (layer, _) in found.items()]
 
 
-def _neighbours(array: Named, arrays: Sequence[Named]) -> list[Named]:
-    """The possible coordinates of an array: those of its own struct first, then degrees first."""
-    folder = array.name.rpartition("/")[0]
-    others = [other for other in arrays if other is not array and other.role not in ("", "band")]
-    return sorted(
-        (other for other in others if folder.startswith(other.name.rpartition("/")[0])),
-        key=lambda o: (-o.name.count("/"), meaning(o.name.rpartition("/")[2])[1] == "plain"),
+def _first(arrays: list[Named], roles: tuple[Role, ...], *shapes: tuple[int, ...]) -> Named | None:
+    return next((array for array in arrays if array.role in roles and array.shape in shapes), None)
+
+
+def _by_vectors(layer: Layer, near: list[Named], column_major: bool) -> Placed | None:
+    lengths = [(size,) for size in layer.shape]
+    y, x = _first(near, ("y",), *lengths), _first(near, ("x",), *lengths)
+    if not (y and x and (places := _places(layer.shape, y.shape[0], x.shape[0], column_major))):
+        return None
+    vectors = [_first(near, ("time", "z"), length) for length in lengths]
+    vectors[places[0]], vectors[places[1]] = y, x
+    coordinates = tuple(
+        vector.loaded() if vector else Coordinate(f"axis_{index}", layer.shape[index])
+        for index, vector in enumerate(vectors)
     )
+    return replace(layer, coordinates=coordinates), [vector for vector in vectors if vector]
 
 
-def _layer(array: Named, others: list[Named], column_major: bool) -> tuple[Layer, list[Named]]:
-    """The array's layer, and the arrays that serve as its coordinates."""
+def _by_meshes(layer: Layer, near: list[Named], column_major: bool) -> Placed | None:
+    start = 0 if column_major else len(layer.shape) - 2
+    plane = layer.shape[start : start + 2]
+    y, x = _first(near, ("y",), plane), _first(near, ("x",), plane)
+    if not (y and x):
+        return None
+    mesh = Mesh((start, start + 1), lambda: (y.loaded(), x.loaded()))
+    names = tuple(Coordinate(f"axis_{index}", size) for index, size in enumerate(layer.shape))
+    return replace(layer, coordinates=names, mesh=mesh), [y, x]
 
-    def load(cells: Cells) -> Array:
-        return array.values[cells]
 
-    layer = Layer(array.name, counted(array.shape), load, array.unit)
-
-    def first(role: Role, fits: Callable[[tuple[int, ...]], bool]) -> Named | None:
-        return next((other for other in others if other.role == role and fits(other.shape)), None)
-
-    if len(array.shape) == 1:
-        return _columns(array, layer, [o for o in others if o.shape == array.shape])
-    y, x = (first(role, lambda s: len(s) == 1 and s[0] in array.shape) for role in ("y", "x"))
-    if y and x and (places := _places(array.shape, y.shape[0], x.shape[0], column_major)):
-        vectors = dict(zip(places, (y, x), strict=True))
-        for index, size in enumerate(array.shape):
-            extra = [o for o in others if o.shape == (size,) and o.role in ("time", "z")]
-            if extra and index not in vectors:
-                vectors[index] = extra[0]
-        coordinates = [
-            vectors[index].loaded() if index in vectors else Coordinate(f"axis_{index}", size)
-            for index, size in enumerate(array.shape)
-        ]
-        return replace(layer, coordinates=tuple(coordinates)), list(vectors.values())
-    starts = range(len(array.shape) - 1)
-    for start in starts if column_major else reversed(starts):
-        plane = array.shape[start : start + 2]
-        y, x = first("y", plane.__eq__), first("x", plane.__eq__)
-        if y and x and array.role not in ("x", "y"):
-            mesh = Mesh((start, start + 1), lambda y=y, x=x: (y.loaded(), x.loaded()))  # type: ignore[misc]
-            names = tuple(Coordinate(f"axis_{i}", size) for i, size in enumerate(array.shape))
-            return replace(layer, coordinates=names, mesh=mesh), [y, x]
-    return layer, []
+def _unused(layer: Layer, near: list[Named]) -> tuple[Notice, ...]:
+    vectors = [
+        f"{a.name} ({a.shape[0]})" for a in near if a.meaning.horizontal and len(a.shape) == 1
+    ]
+    message = (
+        f"The lengths of {listed(vectors)} do not give both axes of {layer.name} {layer.shape}, so "
+        "they were not used as its coordinates. Check the spacing."
+    )
+    return (Notice("unused_coordinates", message),) if vectors else ()
 
 
 def _places(shape: tuple[int, ...], rows: int, columns: int, column_major: bool) -> list[int]:
@@ -108,18 +135,16 @@ def _places(shape: tuple[int, ...], rows: int, columns: int, column_major: bool)
     return min(fitting, key=lambda pair: (sign * sum(pair), pair[0] > pair[1]), default=[])
 
 
-def _columns(array: Named, layer: Layer, columns: list[Named]) -> tuple[Layer, list[Named]]:
-    """A vector with others of its length, as a list of points or as a series."""
+def _by_columns(array: Named, layer: Layer, columns: list[Named]) -> Placed:
+    """A vector among others of its length, as a list of points or as a series."""
     by_role = {column.role: column for column in reversed(columns)}
-    if array.role in ("x", "time"):
-        return layer, []
-    if "x" in by_role and "y" in by_role and array.role != "y":
+    if "x" in by_role and "y" in by_role and array.role not in ("x", "y"):
         plane = [by_role["y"], by_role["x"]]
-        extra = [by_role[role] for role in ("time", "z") if role in by_role]
+        extra = [by_role[role] for role in ("time", "z") if by_role.get(role, array) is not array]
         used = [*(column for column in extra if _is_slicing(column, plane)), *plane]
     else:
         used = [by_role[role] for role in ("x", "time", "z") if role in by_role][:1]
-    if not used:
+    if not used or array in used or array.role == "x":
         return layer, []
     return replace(layer, points=lambda: [column.loaded() for column in used]), used
 

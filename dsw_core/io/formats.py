@@ -73,8 +73,8 @@ def _reader(file: File) -> Reader:
 def _text_reader(text: str) -> Reader:
     if text.lstrip().startswith("<") and not text.lstrip().startswith("<NA>"):
         raise InputError(
-            "The file is XML or a web page, not a grid. If it was downloaded, the download may have "
-            "failed; if it points to other files, as a VRT does, load one of those."
+            "The file is XML or a web page, not a grid. If it was downloaded, the download may "
+            "have failed; if it points to other files, as a VRT does, load one of those."
         )
     if text.lstrip().startswith("{"):
         raise InputError("The file is JSON, not a grid. GeoJSON polygons can be loaded as a mask.")

@@ -1,5 +1,6 @@
 """From an array as it is stored to a regular grid in (…, y, x) order."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -19,7 +20,7 @@ from dsw_core.coordinates import (
 )
 from dsw_core.field import Field, Spacing, checked_spacing, cropped_axes
 from dsw_core.io.layers import Cells, Layer
-from dsw_core.io.limits import check_cells
+from dsw_core.io.limits import MAX_CELLS, check_cells
 from dsw_core.io.offers import slice_needed
 from dsw_core.io.points import placed, scattered
 from dsw_core.planets import radius_km
@@ -71,7 +72,9 @@ def grid_of(
     select: Selection | None = None,
     spacing: Spacing | None = None,
     radius: float | str | None = None,
+    by_windows: bool = False,
 ) -> Grid:
+    """The layer as a grid, which must fit in memory unless it will be read `by_windows`."""
     if radius is not None:
         layer = replace(layer, radius=radius_km(radius))
     if 0 in layer.shape:
@@ -89,12 +92,13 @@ def grid_of(
     if not order:
         raise InputError(f"Only a single value of {layer.name} is left, which is not a field.")
     kept = [layer.coordinates[index] for index in order]
-    _require_slices(kept, spacing)
+    _require_slices(kept, spacing, by_windows)
     if spacing is not None:
         steps = checked_spacing(spacing, len(kept))
         axes = [mean_axis(coordinate) for coordinate in kept]
         stated = [a.with_step(step, a.step_unit) for a, step in zip(axes, steps, strict=True)]
-        return Grid(replace(layer, crs=None), fixed, order, tuple(stated))
+        notices = tuple(n for n in layer.notices if n.code != "unused_coordinates")
+        return Grid(replace(layer, crs=None, notices=notices), fixed, order, tuple(stated))
     axes = list(regular_axes(kept, layer.radius))
     for dimension, index in fixed.items():
         dropped = layer.coordinates[dimension]
@@ -143,13 +147,19 @@ def _fixed(layer: Layer, select: Selection) -> dict[int, int]:
     return fixed
 
 
-def _require_slices(kept: list[Coordinate], spacing: Spacing | None) -> None:
+def _require_slices(kept: list[Coordinate], spacing: Spacing | None, by_windows: bool) -> None:
     for coordinate in kept:
         if coordinate.role == "band":
-            raise slice_needed(coordinate, f"The file has {coordinate.size} to choose from.")
+            raise slice_needed(coordinate, f"The file holds {coordinate.size} layers of values.")
     if len(kept) > 3:
         sizes = ", ".join(f"{coordinate.name} ({coordinate.size})" for coordinate in kept)
         raise slice_needed(kept[0], f"The variable has more than three dimensions: {sizes}.")
+    shape = [coordinate.size for coordinate in kept]
+    if not by_windows:
+        check_cells(shape[-2:])
+        if math.prod(shape) > MAX_CELLS:
+            cause = f"All the slices together are too large: the limit is {MAX_CELLS:,} cells."
+            raise slice_needed(kept[0], cause)
     if len(kept) == 3 and spacing is None and (cause := irregularity(kept[0])):
         raise slice_needed(kept[0], f"{cause} Give a spacing to read all of it, or take a slice.")
 

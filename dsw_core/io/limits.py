@@ -7,6 +7,7 @@ from dsw_core.problems import InputError
 
 MAX_CELLS = 8192**2
 MAX_UPLOAD_BYTES = 2**30
+CROP_FIRST = "Crop or coarsen it first."
 
 
 def check_cells(shape: Sequence[int], way_out: str = "") -> None:
@@ -17,6 +18,12 @@ def check_cells(shape: Sequence[int], way_out: str = "") -> None:
             f"A grid of {size} cells is too large: the limit is {MAX_CELLS:,} cells "
             f"(8192 × 8192). {way_out}"
         )
+
+
+def check_sides(shape: Sequence[int]) -> None:
+    """A grid that is read by windows may be of any size, but its coordinates are held whole."""
+    if max(shape) > 2**22:
+        check_cells(shape)
 
 
 def check_bytes(size: int, verb: str = "unpacks to") -> None:

@@ -45,7 +45,7 @@ def read_mask(
         if layer.picture:
             keep = _as_on_map(_light(layer, select), field)
         else:
-            keep = _aligned(grid_of(layer, select), field)
+            keep = _aligned(grid_of(layer, select, by_windows=True), field)
     return np.broadcast_to(keep, field.shape).copy()
 
 

@@ -1,10 +1,12 @@
 """MATLAB files: versions 4 to 7 through SciPy, and 7.3, which is HDF5."""
 
 import math
+import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -13,8 +15,9 @@ from dsw_core.io.bundles import Named, bundle_layers
 from dsw_core.io.files import File, damage_reported
 from dsw_core.io.hdf5 import opened_hdf5
 from dsw_core.io.layers import Layer
-from dsw_core.io.limits import check_cells
+from dsw_core.io.limits import check_bytes, check_cells
 
+_COMPRESSED = 15
 _NUMERIC = {"double", "single", "logical"} | {
     f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)
 }
@@ -32,14 +35,33 @@ def layers(file: File) -> Iterator[list[Layer]]:
 
     with damage_reported("MATLAB"), file.open() as stream:
         listing = whosmat(stream)
+        for _, shape, kind in listing:
+            check_cells(shape if len(listing) == 1 or kind in ("struct", "cell") else ())
+        _check_elements(stream, file.size)
     arrays: list[Named] = []
     for name, shape, kind in listing:
         if kind in _NUMERIC or kind == "sparse":
             arrays.append(Named(name, shape, lambda name=name: _dense(load(name))))  # type: ignore[misc]
         elif kind in ("struct", "cell"):
-            check_cells(shape)
             arrays += _members(name, load(name))
     yield bundle_layers(arrays, column_major=True)
+
+
+def _check_elements(stream: BinaryIO, size: int) -> None:
+    """Refuse a file that is cut short or unpacks to too much, from the tags of its variables."""
+    stream.seek(126)
+    order = {b"IM": "<", b"MI": ">"}.get(stream.read(2))
+    start, total = 128, 0
+    while order and start < size:
+        stream.seek(start)
+        kind, length = struct.unpack(order + "2I", stream.read(8))
+        start += 8 + length
+        if start > size:
+            raise EOFError("it ends in the middle of a variable")
+        if kind == _COMPRESSED:
+            tag = zlib.decompressobj().decompress(stream.read(1024), 8)
+            total += struct.unpack(order + "2I", tag)[1]
+    check_bytes(total)
 
 
 def _dense(array: Any) -> Array:

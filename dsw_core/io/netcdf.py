@@ -1,5 +1,6 @@
 """NetCDF 3 and 4, and the plain HDF5 files that the same library opens."""
 
+import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -14,7 +15,7 @@ from dsw_core.coordinates import Coordinate, described, meaning, split_unit
 from dsw_core.io.files import File, damage_reported
 from dsw_core.io.hdf5 import opened_hdf5
 from dsw_core.io.layers import Cells, Layer, Mesh, counted
-from dsw_core.io.limits import check_bytes, check_cells
+from dsw_core.io.limits import check_bytes, check_cells, check_sides
 from dsw_core.io.locks import HDF5_LOCK
 from dsw_core.io.netcdf_classic import promised_size
 from dsw_core.labelled import RADIUS
@@ -38,15 +39,15 @@ def _dataset(file: File, stack: ExitStack) -> Any:
     with file.open() if classic else opened_hdf5(file) as stream:
         if classic and file.size < (promised := promised_size(stream, file.size)):
             raise InputError(
-                f"The NetCDF file is truncated: it has {file.size:,} of the {promised:,} bytes that "
-                "its header declares. Copy or download it again."
+                f"The NetCDF file is truncated: it has {file.size:,} of the {promised:,} bytes "
+                "that its header declares. Copy or download it again."
             )
     if isinstance(file.content, Path):
         dataset = netCDF4.Dataset(file.content)
     else:
         # The library reads a classic header in blocks, and fails on one that overshoots the end.
         padding = bytes(2**16 if classic and file.size < 2**26 else 0)
-        dataset = netCDF4.Dataset("upload", memory=file.content + padding)
+        dataset = netCDF4.Dataset(uuid.uuid4().hex, memory=file.content + padding)
 
     def close() -> None:
         with HDF5_LOCK:
@@ -117,6 +118,7 @@ class _Variables:
         return found.horizontal and (by_name or found.kind != "plain")
 
     def _layer(self, variable: Any) -> Layer:
+        check_sides(variable.shape)
         attrs = self.attrs[variable]
         mapping = self._nearest(variable, str(attrs.get("grid_mapping", "")).partition(":")[0])
         crs, radius = cf.reference_system(self.attrs.get(mapping, {}))
@@ -166,7 +168,6 @@ class _Variables:
 
     def _dimension(self, variable: Any, index: int) -> Coordinate:
         name, size = variable.dimensions[index], variable.shape[index]
-        check_cells([size])
         own = self._nearest(variable, name)
         if own is not None and own.shape == (size,) and own.dimensions == (name,):
             if _is_numeric(own):

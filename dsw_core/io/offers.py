@@ -45,6 +45,7 @@ def contents(source: Source, name: str | None = None) -> tuple[Variable, ...]:
 def offered(layers: Sequence[Layer]) -> list[Layer]:
     """The grids of a file or, if it has none, its series."""
     fields = [layer for layer in layers if not layer.auxiliary and _rank(layer)]
+    fields = fields or [layer for layer in layers if _rank(layer) > 1]
     if not fields:
         raise InputError("The file holds no grid of real numbers.")
     return [layer for layer in fields if _rank(layer) > 1] or fields

@@ -120,14 +120,14 @@ def _lattice(position: Coordinate) -> Placement | None:
 
 
 def _likely_steps(gaps: Array) -> list[float]:
-    """The smallest gap and, in case the smallest are only jitter, those just above a leap in size."""
+    """The gaps just above a leap in size, in case those below are jitter; then the smallest."""
     ordered = np.sort(gaps)
     leaps = np.flatnonzero(ordered[1:] > 8 * ordered[:-1]) + 1
     # Jitter is small beside the step even when summed, which tells it from clusters of lines.
     totals = np.cumsum(ordered)
-    leaps = leaps[totals[leaps - 1] < 2 * MOST_UNEVEN * (totals[-1] - totals[leaps - 1]) + 1e-300]
+    leaps = leaps[totals[leaps - 1] < 2 * MOST_UNEVEN * (totals[-1] - totals[leaps - 1])]
     leaps = leaps[len(gaps) - leaps >= 2]
-    return [float(ordered[start]) for start in (*leaps[:3], 0)][::-1]
+    return [float(ordered[start]) for start in (*leaps[::-1][:3], 0)]
 
 
 def _binned(position: Coordinate, step: float) -> Placement:
@@ -162,7 +162,7 @@ def _gridded(layer: Layer, usable: Array, placements: Sequence[Placement]) -> La
         known = ~np.isnan(values)
         totals = np.bincount(flat[known], values[known], math.prod(shape))
         with np.errstate(invalid="ignore"):
-            return (totals / np.bincount(flat[known], None, len(totals))).reshape(shape)[...]
+            return (totals / np.bincount(flat[known], None, len(totals))).reshape(shape)
 
     def load(cells: Cells) -> Array:
         values = layer.load((*cells[:leading], slice(0, len(usable))))[..., usable]

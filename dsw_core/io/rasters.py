@@ -16,7 +16,7 @@ from dsw_core.choices import SpacingNeeded
 from dsw_core.coordinates import Coordinate, plain_unit
 from dsw_core.io.files import File, damage_reported
 from dsw_core.io.layers import Cells, Layer, stepped
-from dsw_core.io.limits import MAX_CELLS, check_cells
+from dsw_core.io.limits import MAX_CELLS, check_cells, check_sides
 from dsw_core.io.tiff_structure import check_whole
 from dsw_core.planets import radius_of_crs
 from dsw_core.problems import InputError, Notice
@@ -81,7 +81,7 @@ def _layer(dataset: Any) -> Layer:
     if any("complex" in dtype for dtype in dataset.dtypes):
         raise InputError("The values must be real numbers, but the file holds complex ones.")
     rows, columns = dataset.shape
-    check_cells([max(rows, columns)])
+    check_sides(dataset.shape)
     colours = [colour.name for colour in dataset.colorinterp]
     bands = [band for band in dataset.indexes if colours[band - 1] != "alpha"] or [1]
     names = [

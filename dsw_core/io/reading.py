@@ -1,7 +1,7 @@
 """Reading a field: whole, or window by window from a file too large for memory."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -30,8 +30,8 @@ def read(
     of the cells to average them into. `radius` is a planet's name or its radius in km; without it,
     degrees are measured on the body that the file names, or else on Earth.
     """
-    with _opened_grid(source, variable, select, spacing, radius, name) as grid:
-        return grid.whole()
+    with opened(as_file(source, name)) as layers:
+        return grid_of(chosen(layers, variable), select, spacing, radius).whole()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class GridSource:
     unit: str
     radius: float
     crs: str | None
-    _open: Callable
+    _open: Callable[[], AbstractContextManager[Grid]]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -92,4 +92,4 @@ def _opened_grid(
     name: str | None,
 ) -> Iterator[Grid]:
     with opened(as_file(source, name)) as layers:
-        yield grid_of(chosen(layers, variable), select, spacing, radius)
+        yield grid_of(chosen(layers, variable), select, spacing, radius, by_windows=True)

@@ -109,8 +109,8 @@ def _values(text: str, start: int, shape: tuple[int, int]) -> Array:
     if count != wanted:
         cause = "is truncated: it holds only" if count < wanted else "holds more: at least"
         raise InputError(
-            f"The header declares {shape[0]} × {shape[1]} = {wanted:,} values, but the file {cause} "
-            f"{count:,}."
+            f"The header declares {shape[0]} × {shape[1]} = {wanted:,} values, but the file "
+            f"{cause} {count:,}."
         )
     return np.concatenate(parts).reshape(shape)
 

@@ -12,13 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsw_core.arrays import Array, Mask
-from dsw_core.io.limits import check_cells
+from dsw_core.coordinates import meaning
+from dsw_core.io.limits import CROP_FIRST, check_cells
 from dsw_core.io.text.decoding import blocks
-from dsw_core.io.text.numbers import GAPS, POINT, Notation, days, is_number, notation_of
+from dsw_core.io.text.numbers import GAPS, POINT, Notation, days, is_datum, is_number, notation_of
 from dsw_core.problems import InputError
 
 _COMMENT = re.compile(r'[ \t]*"?(?:#(?!N/A|NV|NUM!|VALUE!|DIV/0!)|%|//|!|>)')
 _COMMENT_LINES = re.compile(rf"^{_COMMENT.pattern}.*|[ \t]#[ \t].*", re.M)
+NO_CORNER = "(none)"
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _SAMPLE_CHARACTERS = 2**15
 
@@ -32,8 +34,8 @@ class Cells:
     corner: str
     above: list[str]
     separator: str | None
-    words: frozenset[int]
-    dates: frozenset[int]
+    words: set[int]
+    dates: set[int]
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -49,8 +51,12 @@ def split(line: str, separator: str | None) -> list[str]:
 def parsed(text: str) -> Cells:
     lines = _first_lines(text)
     sample = [line for line in lines if line.strip() and not _COMMENT.match(line)][-40:]
-    separator, width = _layout([_COMMENT_LINES.sub("", line) for line in sample])
-    start = next((i for i, line in enumerate(lines) if _starts_data(line, separator, width)), None)
+    sample = [_COMMENT_LINES.sub("", line) for line in sample]
+    separator, width = _layout(sample)
+    shares = sorted(filter(None, (_numeric_share(split(line, separator)) for line in sample)))
+    usual = shares[len(shares) // 2] if shares else 1
+    starts = (i for i, line in enumerate(lines) if _starts_data(line, separator, width, usual))
+    start = next(starts, None)
     if start is None:
         raise InputError("The file holds no rows of numbers, and is in no other known format.")
     start += _gslib_header_length(lines[start:], separator, width)
@@ -58,8 +64,10 @@ def parsed(text: str) -> Cells:
     if any(mark in body for mark in "#%/!>"):
         body = _COMMENT_LINES.sub("", body)
     body = _without_footer(body, separator, width)
-    check_cells([body.count(separator or "\n")], "Crop or coarsen it first.")
+    check_cells([body.count(separator or "\n")], CROP_FIRST)
     rows = [split(line, separator) for line in _first_lines(body)[:60] if line.strip()]
+    if len(rows[0]) == width - 1 > 1 and all(row[-1] for row in rows[1:2]):
+        rows[0].insert(0, NO_CORNER)  # column coordinates with nothing above the row coordinates
     parser = _Parser(separator, width, _notation(body, separator), rows, lines[:start])
     parts = list(parser.parts(body, start + 1))
     values, blank = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
@@ -80,7 +88,7 @@ def _first_lines(text: str) -> list[str]:
 
 def _numeric_share(cells: list[str]) -> float:
     filled = [cell for cell in cells[:50] if cell] or [cell for cell in cells if cell][:50]
-    return sum(is_number(cell) or days(cell) is not None for cell in filled) / max(len(filled), 1)
+    return sum(map(is_datum, filled)) / max(len(filled), 1)
 
 
 def _layout(lines: list[str]) -> tuple[str | None, int]:
@@ -99,19 +107,24 @@ def _layout(lines: list[str]) -> tuple[str | None, int]:
     return best[1:]
 
 
-def _starts_data(line: str, separator: str | None, width: int) -> bool:
-    if _COMMENT.match(line) or not line.strip():
+def _starts_data(line: str, separator: str | None, width: int, usual_share: float) -> bool:
+    """Whether a line is a row, perhaps with a slip in it, as opposed to a title or a header."""
+    if _COMMENT.match(line):
         return False
     cells = split(_COMMENT_LINES.sub("", line), separator)
     filled = [cell for cell in cells if cell]
-    if not filled:
-        return False
     share = _numeric_share(cells)
-    if len(cells) < width or any(cells[width:]):
+    if not share or share == 1:
         return share == 1
-    # A header has no numbers, and a title that has some fills few cells.
-    has_number = any(is_number(cell) and cell.lower() not in GAPS for cell in filled)
-    return share == 1 or (has_number and len(filled) > width / 2)
+    if len(cells) < width or any(cells[width:]) or len(filled) <= width / 2 or names_a_plane(cells):
+        return False
+    if not any(is_datum(cell) and cell.lower() not in GAPS for cell in filled[:50]):
+        return False
+    return share > usual_share / 2 or (share == usual_share / 2 and is_datum(filled[0]))
+
+
+def names_a_plane(names: list[str]) -> bool:
+    return {"x", "y"} <= {meaning(name)[0] for name in names[:50]}
 
 
 def _gslib_header_length(lines: list[str], separator: str | None, width: int) -> int:
@@ -159,19 +172,17 @@ class _Parser:
         above: list[str],
     ) -> None:
         self.separator, self.width, self.notation = separator, width, notation
-        self.headers = {line.strip() for line in above if any(split(line, separator))}
-        columns = [
-            [cell for cell in column if cell.lower() not in GAPS]
-            for column in itertools.zip_longest(*(sample[1:] or sample), fillvalue="")
-        ]
-        self.dates = frozenset(i for i, c in enumerate(columns) if c and days(c[0]) is not None)
-        self.words = (
-            frozenset(i for i, c in enumerate(columns) if c and not any(map(is_number, c[:10])))
-            - self.dates
-        )
+        self.headers = {line.strip() for line in above if re.search(r"[^\W\d]", line)}
+        self.dates: set[int] = set()
+        self.words: set[int] = set()
         # Trailing separators may come and go, but every row must reach the last filled column.
-        self.least = min(width, max((i + 1 for i, c in enumerate(columns) if c), default=width))
-        self.first = True
+        self.least = 0
+        for index, column in enumerate(itertools.zip_longest(*sample, fillvalue="")):
+            self.least = min(index + 1, width) if any(column) else self.least
+            written = [cell for cell in column if cell.lower() not in GAPS]
+            if written and not any(map(is_number, written)):
+                (self.dates if any(map(is_datum, written)) else self.words).add(index)
+        self.first, self.corner = True, sample[0][0]
 
     def parts(self, body: str, number: int) -> Iterator[tuple[Array, Mask]]:
         rows = 0
@@ -179,7 +190,7 @@ class _Parser:
             if block.strip("\n "):
                 values, blank = self._all_at_once(block) or self._line_by_line(block, number)
                 rows, self.first = rows + len(values), False
-                check_cells([rows, self.width], "Crop or coarsen it first.")
+                check_cells([rows, self.width], CROP_FIRST)
                 yield values, blank
             number += block.count("\n")
 
@@ -212,12 +223,12 @@ class _Parser:
         return np.array(values, float).reshape(shape), np.array(blank, bool).reshape(shape)
 
     def _fitted(self, cells: list[str], number: int) -> list[str]:
-        if self.first and len(cells) == self.width - 1 > 1 and self.least == self.width:
-            return ["\\", *cells]  # column coordinates with nothing above the row coordinates
+        if self.first and self.corner == NO_CORNER:
+            cells = [NO_CORNER, *cells]
         if any(cells[self.width :]) or (len(cells) < self.least and any(cells)):
             raise InputError(
-                f"Line {number} has {len(cells)} cells where other rows have {self.least}: the file "
-                "is truncated, or its rows differ in length. Mark gaps with NA and notes with #."
+                f"Line {number} has {len(cells)} cells where other rows have {self.least}: the "
+                "file is truncated, or its rows differ in length. Write NA for a gap."
             )
         return (cells + [""] * (self.width - len(cells)))[: self.width]
 

@@ -40,24 +40,24 @@ def opening(head: bytes) -> str | None:
     """The text in a file's first bytes, or None if they are not text."""
     text = head.decode(_declared_encoding(head) or "utf-8", "replace")
     controls = sum(character < "\t" or "\r" < character < "\x1a" for character in text)
-    return None if controls > len(text) / 100 else _respelt(text)
+    return None if controls > len(text) / 100 else respelt(text)
 
 
 def decoded(data: bytes) -> str:
     """The text with one kind of line end and minus sign."""
     encoding = _declared_encoding(data)
     try:
-        return _respelt(data.decode(encoding or "utf-8"))
+        return respelt(data.decode(encoding or "utf-8"))
     except UnicodeDecodeError:
         if encoding not in (None, "utf-8"):
             raise InputError(
                 f"The file is truncated or damaged: it is not valid {encoding}."
             ) from None
     # Code pages agree on digits, so a wrong guess can only misspell a label.
-    return _respelt(data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"))
+    return respelt(data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"))
 
 
-def _respelt(text: str) -> str:
+def respelt(text: str) -> str:
     for spelling, plain in _RESPELT.items():
         text = text.replace(spelling, plain)
     return text

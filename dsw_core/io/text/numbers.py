@@ -16,7 +16,7 @@ GAPS = frozenset(
 
 _SPACES = " '’\xa0\u202f\u2009"
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|inf(?:inity)?)", re.I)
-_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 
 
 def _anywhere(pattern: str) -> re.Pattern[str]:
@@ -61,11 +61,15 @@ def is_number(cell: str) -> bool:
     return any(notation.number(cell) is not None for notation in (POINT, COMMA_WITH_POINTS))
 
 
+def is_datum(cell: str) -> bool:
+    return is_number(cell) or days(cell) is not None
+
+
 def days(cell: str) -> float | None:
     """An ISO date or time as days since 1970."""
     if _DATE.match(cell):
         with suppress(ValueError, OverflowError):
-            moment = datetime.fromisoformat(cell)
+            moment = datetime.fromisoformat(cell.replace("/", "-"))
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / 86400
     return None
 

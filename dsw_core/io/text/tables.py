@@ -13,9 +13,9 @@ from dsw_core.coordinates import described, irregularity, meaning, plain_unit, s
 from dsw_core.io.bundles import Named, bundle_layers
 from dsw_core.io.files import File
 from dsw_core.io.layers import Layer, counted
-from dsw_core.io.text.cells import Cells, parsed, split
+from dsw_core.io.text.cells import NO_CORNER, Cells, names_a_plane, parsed, split
 from dsw_core.io.text.decoding import decoded
-from dsw_core.io.text.numbers import DATE_UNIT, is_number
+from dsw_core.io.text.numbers import DATE_UNIT, is_datum, is_number
 from dsw_core.problems import InputError
 
 #: The name and the unit of a column.
@@ -39,21 +39,43 @@ def text_layers(text: str) -> list[Layer]:
         raise InputError("The file holds no columns of numbers.")
     if labels and not labels[0][0] and len(columns) > 1 and _counts(cells.values[filled, 0]):
         columns.remove(0)  # the row numbers that pandas and R write
-    if {"x", "y"} <= roles or (roles & {"x", "time"} and len(columns) <= MOST_POINT_COLUMNS):
-        return _columns(cells, columns, [labels[index] for index in columns])
-    table = cells.values[np.ix_(filled, columns)]
+    named = {"x", "y"} <= roles or (roles & {"x", "time"} and len(columns) <= MOST_POINT_COLUMNS)
+    table = cells.values if named else cells.values[np.ix_(filled, columns)]
     if not labels and (headed := _with_headers(table, cells.corner)):
         return [headed]
-    if cells.corner == "\\":
+    _check_corner(cells)
+    if named:
+        _check_named(labels, columns)
+        return _columns(cells, columns, [labels[index] for index in columns])
+    return _unlabelled(cells, columns, table, [labels[i] for i in columns] if labels else [])
+
+
+def _check_corner(cells: Cells) -> None:
+    """The parser lets the first cell be anything, in case it labels the coordinate headers."""
+    if cells.corner == NO_CORNER:
         raise InputError(
             "The first row of numbers is one cell shorter than the others, but does not hold their "
             "coordinates. Complete it, or start it with # if it is a note."
         )
-    if not is_number(cells.corner) and 0 not in cells.words | cells.dates:
+    if not is_datum(cells.corner) and 0 not in cells.words:
         raise InputError(
-            f"The first cell, {cells.corner[:40]!r}, is not a number. Write NA for a gap."
+            f"Line {len(cells.above) + 1}, column 1: {cells.corner[:40]!r} is not a number, and "
+            "the first row and column are not complete coordinates. Correct it, or write NA."
         )
-    return _unlabelled(cells, columns, table, [labels[i] for i in columns] if labels else [])
+
+
+def _check_named(labels: list[Label], columns: list[int]) -> None:
+    """A column with no numbers must not leave positions to be read as values, or the reverse."""
+    meanings = {index: meaning(name) for index, (name, _) in enumerate(labels) if name}
+    roles = [meanings[index][0] for index in columns if index in meanings]
+    has_values = any(role not in ("x", "y", "time") for role in roles) or len(roles) > 2
+    for index, (role, _) in meanings.items():
+        places = role in ("x", "y") or (role == "time" and "x" not in roles)
+        if index not in columns and (places or not has_values):
+            form = "dates written as 2024-01-31" if role == "time" else "plain numbers"
+            raise InputError(f"The column {labels[index][0]!r} must hold {form}, but holds none.")
+    if not has_values and any(kind == "latitude" for _, kind in meanings.values()):
+        raise InputError("The table has positions but no column of values.")
 
 
 def _labels(cells: Cells) -> list[Label]:
@@ -71,21 +93,17 @@ def _labels(cells: Cells) -> list[Label]:
             if len(names) == width - 1 and _counts(cells.values[:, 0]):
                 names = ["", *names]
             if len(names) >= used and not any(names[width:]) and all(names[1:used]):
-                if bare == line or _placing(names):
+                if bare == line or names_a_plane(names):
                     rows.append((names + [""] * width)[:width])
                 break
     if not rows:
         return []
-    index = max(range(len(rows)), key=lambda i: (_placing(rows[i]), i))
+    index = max(range(len(rows)), key=lambda i: (names_a_plane(rows[i]), i))
     units = rows[index + 1] if index + 1 < len(rows) else [""] * width
     return [
         (name, unit or plain_unit(below.strip("()[]")))
         for (name, unit), below in zip(map(split_unit, rows[index]), units, strict=True)
     ]
-
-
-def _placing(names: list[str]) -> bool:
-    return {"x", "y"} <= {meaning(name)[0] for name in names[:50]}
 
 
 def _counts(values: Array) -> bool:
@@ -185,8 +203,8 @@ def _on_lattice(x: Array, y: Array) -> bool:
 
 def _matrix(cells: Cells, columns: list[int], headed: bool) -> Layer:
     values, blank = cells.values, cells.blank
-    if inner := [index for index in cells.words if columns[0] < index < columns[-1]]:
-        raise InputError(f"Column {inner[0] + 1} holds text in the middle of the matrix.")
+    if inner := [index for index in cells.words if index > columns[0]]:
+        raise InputError(f"Column {inner[0] + 1} of the matrix holds text. Remove it, or write NA.")
     if 0 in cells.dates:
         columns = columns[1:] or columns
     numbered = not headed and cells.corner.isdigit() and _counts(values[0, columns])
@@ -199,8 +217,8 @@ def _matrix(cells: Cells, columns: list[int], headed: bool) -> Layer:
     spacers = empty[(empty > filled[0]) & (empty < filled[-1])]
     if len(spacers) and len(columns) > 1 and not inside.any():
         raise InputError(
-            f"Row {spacers[0] + 1} of the matrix is ambiguous: all its cells are empty, so it could "
-            "be a row of gaps or a blank line. Fill it with NA, or delete it."
+            f"Row {spacers[0] + 1} of the matrix is ambiguous: all its cells are empty, so it "
+            "could be a row of gaps or a blank line. Fill it with NA, or delete it."
         )
     # Empty rows and columns round a table are padding, unless the data thin out towards them.
     top, bottom, left, right = (
