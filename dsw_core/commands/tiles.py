@@ -1,0 +1,185 @@
+"""`dsw tiles`: maps of a grid that may be far larger than memory."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from dsw_core.commands import options
+from dsw_core.inference.settings import WHITTLE_METHODS, Settings
+from dsw_core.io import open_grid
+from dsw_core.io.map_files import geotiff_placement, maps_geotiff, maps_netcdf
+from dsw_core.io.resume import resume_file
+from dsw_core.parallel import process_pool
+from dsw_core.problems import InputError
+from dsw_core.tiling.job import Tile, TileJob
+from dsw_core.tiling.outcome import Outcome, reasons, tally
+
+_WRITERS = {".nc": maps_netcdf, ".tif": maps_geotiff, ".tiff": maps_geotiff}
+_CONNECT_SECONDS = 10
+_REASONS_SHOWN = 6
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_reading(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, help="the maps, as .nc or .tif (default: NAME_maps.nc)"
+    )
+    group = parser.add_argument_group("tiles")
+    group.add_argument(
+        "--size",
+        metavar="CELLS",
+        type=_sides,
+        default=128,
+        help="a tile's side, or rows and columns as 64x128 (default: 128)",
+    )
+    group.add_argument(
+        "--overlap",
+        metavar="SHARE",
+        type=float,
+        default=0.0,
+        help="the share of a tile that its neighbour also covers (default: 0)",
+    )
+    group.add_argument(
+        "--min-observed",
+        metavar="SHARE",
+        type=float,
+        default=0.5,
+        help="skip tiles with a smaller share of observed cells (default: 0.5)",
+    )
+    group.add_argument("--restart", action="store_true", help="discard an unfinished run's tiles")
+    options.add_fitting(parser, WHITTLE_METHODS)
+    where = parser.add_argument_group("where to run").add_mutually_exclusive_group()
+    where.add_argument("--workers", metavar="N", type=int, help="processes (default: every core)")
+    where.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="a Dask scheduler whose workers have this package and see the file at the same path",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    grid = open_grid(args.file, **options.reading(args))
+    model, settings = (
+        options.model(args, len(grid.shape)),
+        Settings.checked(**options.settings(args)),
+    )
+    job = TileJob.checked(grid, model, settings, args.size, args.overlap, args.min_observed)
+    source = Path(args.file).expanduser()
+    output = _checked_output(args.output or Path(f"{source.stem}_maps.nc"), source, job)
+    resume, unfinished = (output.with_name(output.name + end) for end in (".resume", ".part"))
+    identity = _identity(args, source, job)
+    try:
+        with _executor(args) as executor:
+            if args.restart:
+                resume.unlink(missing_ok=True)
+            with resume_file(resume, identity) as (done, record):
+                _fit_the_rest(job, executor, done, record)
+        unfinished.write_bytes(_WRITERS[output.suffix.lower()](job, done))
+        unfinished.replace(output)
+        resume.unlink()
+    except OSError as error:
+        raise InputError(f"{output} could not be written: {error.strerror or error}.") from error
+    print(f"{output}: {len(done):,} tiles, {tally(done.values())}.")
+    for count, _, notice in reasons(done.values())[:_REASONS_SHOWN]:
+        print(f"{count:8,}  {notice}")
+    return 0 if any(tile.figures for tile in done.values()) else 1
+
+
+def _sides(text: str) -> int | tuple[int, ...]:
+    try:
+        sides = tuple(map(int, text.lower().split("x")))
+    except ValueError:
+        raise argparse.ArgumentTypeError("give cells, as 128 or 64x128") from None
+    return sides if len(sides) > 1 else sides[0]
+
+
+def _checked_output(output: Path, source: Path, job: TileJob) -> Path:
+    """What would spoil the writing is refused before any tile is fitted."""
+    if output.suffix.lower() not in _WRITERS or output.is_dir():
+        raise InputError(f"The output must be a file ending in .nc or .tif; got {output}.")
+    if output.exists() and output.samefile(source):
+        raise InputError(f"The maps would overwrite the grid {source}. Choose another output.")
+    if _WRITERS[output.suffix.lower()] is maps_geotiff:
+        geotiff_placement(job)
+    return output
+
+
+def _identity(args: argparse.Namespace, source: Path, job: TileJob) -> dict[str, Any]:
+    stored = source.stat()
+    return {
+        "file": [source.name, stored.st_size, stored.st_mtime_ns],
+        **options.reading(args),
+        "size": job.layout.size,
+        "overlap": job.layout.stride,
+        "min-observed": job.recipe.min_observed,
+        "model": repr(job.recipe.model),
+        **vars(job.recipe.settings),
+    }
+
+
+def _fit_the_rest(
+    job: TileJob,
+    executor: Executor | None,
+    done: dict[int, Outcome],
+    record: Callable[[Tile], None],
+) -> None:
+    count = job.layout.count
+    if done:
+        print(f"Resuming: {len(done):,} of {count:,} tiles are done.", file=sys.stderr)
+    # A log gets a line now and then, where a terminal gets a moving bar.
+    pause = 0.2 if sys.stderr.isatty() else 10
+    try:
+        with (
+            tqdm(
+                total=count, initial=len(done), unit="tile", mininterval=pause, smoothing=0
+            ) as bar,
+            closing(job.tiles(executor, done)) as tiles,
+        ):
+            for tile in tiles:
+                record(tile)
+                bar.update()
+    except BaseException:
+        print(f"{len(done):,} tiles are kept: the same command carries on.", file=sys.stderr)
+        raise
+
+
+@contextmanager
+def _executor(args: argparse.Namespace) -> Iterator[Executor | None]:
+    if args.workers is not None and args.workers < 1:
+        raise InputError(f"--workers must be at least 1; got {args.workers}.")
+    try:
+        if args.scheduler:
+            with _cluster(args.scheduler) as executor:
+                yield executor
+        elif args.workers:
+            with process_pool(args.workers) as executor:
+                yield executor
+        else:
+            yield None
+    except BrokenExecutor as error:
+        raise InputError("A worker process died, perhaps out of memory: try --workers.") from error
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install "dsw-explorer[cluster]".') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}).") from error
+    with client:
+        if not client.nthreads():
+            print("The cluster has no workers yet: waiting for some.", file=sys.stderr)
+        try:
+            yield client.get_executor(pure=False)
+        except (KilledWorker, CancelledError, ImportError) as error:
+            raise InputError(f"The cluster could not finish the job: {error!r}.") from error

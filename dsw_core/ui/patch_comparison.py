@@ -1,0 +1,131 @@
+"""A few patches side by side: their spectra, their estimates, and whether they differ."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, cast
+
+import streamlit as st
+
+from dsw_core.field import Field
+from dsw_core.inference.fitting import fit
+from dsw_core.inference.whittle import WhittleResult
+from dsw_core.io.csv_writer import csv_bytes
+from dsw_core.io.estimates import estimate_rows, records
+from dsw_core.plots import style
+from dsw_core.plots.patch_spectra import overlaid_spectra
+from dsw_core.plots.tables import Column
+from dsw_core.problems import InputError
+from dsw_core.tiling.differences import verdicts
+from dsw_core.tiling.outcome import Outcome
+from dsw_core.ui import state
+from dsw_core.ui.patch_setup import Setup, open_in_fit
+from dsw_core.ui.tables import show_estimates
+from dsw_core.ui.text import literal, show_error
+from dsw_core.ui.widgets import chart
+from dsw_core.ui.workspace import Workspace
+
+COLOURS = dict(zip("ABCDEFGH", style.SERIES, strict=True))
+HEIGHT = 310
+
+_TEST_HELP = (
+    "Every pair of patches is tested, allowing for the number of tests, so that patches which are "
+    "all alike show a difference one time in twenty. The patches are taken to be independent."
+)
+
+
+class Patch(NamedTuple):
+    """`token` changes with the patch's cells, and `workspace()` holds them."""
+
+    letter: str
+    title: str
+    token: Hashable
+    workspace: Callable[[], Workspace]
+    setup: Setup
+
+
+def free_letter(taken: Sequence[str]) -> str:
+    for letter in COLOURS:
+        if letter not in taken:
+            return letter
+    raise InputError(f"At most {len(COLOURS)} patches are compared at once. Remove one first.")
+
+
+def actions(letter: str, patch: Patch | None, remove: Callable[[], object]) -> None:
+    """The buttons of one patch's menu."""
+    with st.container(horizontal=True, gap="xsmall"):
+        help = "See this patch's diagnostics. Coming back here restores the whole field."
+        if patch and st.button("Open in Fit", f"patch_open_{letter}", help, type="primary"):
+            open_in_fit(patch.workspace(), patch.setup)
+        st.button("Remove", f"patch_remove_{letter}", "Leave this patch out.", on_click=remove)
+
+
+def show(patches: Sequence[Patch], beside: st.delta_generator.DeltaGenerator) -> None:
+    """The verdict and the table, with the spectra in the container `beside`."""
+    results = {}
+    for patch in patches:
+        key = patch.token, patch.setup
+        found = state.cached(f"patch_{patch.letter}", key, partial(_fitted, patch))
+        if isinstance(found, InputError):
+            show_error(f"{patch.title}: {found}")
+        else:
+            results[patch.letter] = found
+    if not results:
+        return
+    with beside:
+        inputs = tuple((patch.letter, patch.token, patch.setup) for patch in patches)
+        draw = partial(overlaid_spectra, results, COLOURS, HEIGHT + 40)
+        chart(state.cached("patch_spectra", inputs, draw), "patch_spectra")
+    titles = {patch.letter: patch.title for patch in patches}
+    with st.container(horizontal=True):
+        _verdicts(results)
+        rows = [
+            record
+            for letter, result in results.items()
+            for record in records(estimate_rows(result), patch=titles[letter])
+        ]
+        st.download_button(
+            "CSV",
+            csv_bytes(rows),
+            "patches.csv",
+            "text/csv",
+            help="The table, with every digit.",
+            icon=":material/download:",
+            on_click="ignore",
+        )
+    mixed = len({_units(result.field) for result in results.values()}) > 1
+    show_estimates([_column(titles[k], COLOURS[k], result, mixed) for k, result in results.items()])
+
+
+def _fitted(patch: Patch) -> WhittleResult | InputError:
+    model, settings = patch.setup
+    try:
+        with st.spinner(f"Fitting patch {patch.letter}…"):
+            result = fit(patch.workspace().field, model, **vars(settings))
+            Outcome.of(result)  # works out the errors, which the result then keeps
+    except InputError as error:
+        return error.with_traceback(None)
+    return cast(WhittleResult, result)
+
+
+def _verdicts(results: dict[str, WhittleResult]) -> None:
+    with st.container(key="patch_verdicts", gap="xxsmall"):
+        if len(results) < 2:
+            st.caption("Add a second patch to see whether they differ.")
+            return
+        headline, *details = verdicts(results)
+        st.markdown(f"**{literal(headline)}**", help=_TEST_HELP)
+        if details:
+            st.markdown(literal(" ".join(details)))
+
+
+def _units(field: Field) -> str:
+    return f"values in {field.unit or 'no unit'}, distances in {field.length_unit or 'no unit'}"
+
+
+def _column(title: str, colour: str, result: WhittleResult, mixed_units: bool) -> Column:
+    rows = estimate_rows(result)
+    if mixed_units:
+        title = f"{title} ({_units(result.field)})"
+        rows = [row if row.unit == "°" else replace(row, unit="") for row in rows]
+    return Column(title, rows, result.warnings, colour)

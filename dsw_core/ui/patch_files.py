@@ -1,0 +1,95 @@
+"""Patches that come as one file each."""
+
+from dataclasses import replace
+from functools import partial
+
+import streamlit as st
+
+from dsw_core import formatting, io
+from dsw_core.plots import pictures
+from dsw_core.problems import InputError
+from dsw_core.spectral.band_limit import band_limit
+from dsw_core.ui import patch_comparison, state
+from dsw_core.ui.file_loader import FORMATS_HELP, field_from
+from dsw_core.ui.patch_comparison import Patch
+from dsw_core.ui.patch_setup import Setup
+from dsw_core.ui.text import literal
+from dsw_core.ui.uploads import Upload, drop_zone
+from dsw_core.ui.workspace import Workspace
+
+_CARD_PIXELS = 118
+
+
+def show(setup: Setup) -> None:
+    picker, spectra = st.columns(2, gap="medium")
+    with picker:
+        drop_zone("patch_files", "One file for each patch", FORMATS_HELP, _receive, several=True)
+        with st.container(horizontal=True, gap="xsmall"):
+            cards = [_card(letter, upload, setup) for letter, upload in sorted(_uploads().items())]
+        patches = [patch for patch in cards if patch]
+        _say_limits([patch for patch in patches if patch.setup != setup])
+    if not cards:
+        spectra.space("small")
+        spectra.caption(
+            "Drop two or more files to see their spectra overlaid, their estimates side by side, "
+            "and whether they differ by more than their errors."
+        )
+    patch_comparison.show(patches, spectra)
+
+
+def _uploads() -> dict[str, Upload]:
+    return st.session_state.setdefault("patch_uploads", {})
+
+
+def _receive(upload: Upload) -> None:
+    try:
+        io.contents(upload.data, upload.name)
+        _uploads()[patch_comparison.free_letter(list(_uploads()))] = upload
+    except InputError as error:
+        raise InputError(f"{upload.name}: {error}") from None
+
+
+def _card(letter: str, upload: Upload, setup: Setup) -> Patch | None:
+    """A picture of the file, over a menu with its questions and actions."""
+    key, patch = f"patch_file_{letter}", None
+    with st.container(width=_CARD_PIXELS, gap="xxsmall"):
+        menu = st.popover(letter, help=literal(upload.name), width="stretch")
+        with menu:
+            st.text(upload.name)
+            if loaded := field_from(upload, key):
+                field, token = loaded.field, loaded.token
+                limit, picture = state.cached(
+                    key, token, lambda: (band_limit(field), pictures.field_picture(field, ()))
+                )
+                workspace = partial(Workspace.of, field, loaded.title)
+                title = f"{letter}: {upload.name}"
+                patch = Patch(letter, title, token, workspace, _within(limit, setup))
+            patch_comparison.actions(letter, patch, partial(_uploads().pop, letter, None))
+        if patch:
+            st.image(picture, width="stretch")
+        else:
+            st.caption(":orange[Not read yet: open its menu.]")
+    return patch
+
+
+def _within(limit: float | None, setup: Setup) -> Setup:
+    """As on Fit, a file's band limit is the shortest wave fitted unless the user gives one."""
+    shortest, longest = setup.settings.wavelengths
+    return setup._replace(
+        settings=replace(setup.settings, wavelengths=(shortest or limit, longest))
+    )
+
+
+def _say_limits(patches: list[Patch]) -> None:
+    limits = [
+        f"{patch.letter} from "
+        + formatting.quantity(
+            f"{patch.setup.settings.wavelengths[0]:g}", patch.workspace().cropped.length_unit
+        )
+        for patch in patches
+    ]
+    if limits:
+        listed = ", ".join(limits)
+        st.caption(
+            literal(f"Short waves have been filtered out, so wavelengths are fitted: {listed}.")
+        )
