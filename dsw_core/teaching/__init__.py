@@ -1,0 +1,1 @@
+"""The mathematics of the "Why debias" lesson, and the paper's studies."""
