@@ -16,7 +16,7 @@ from dsw_core.models import Model
 from dsw_core.problems import InputError
 from dsw_core.spectral import TAPERS
 
-_CURVE_PRECISION = 0.04
+_CURVE_PRECISION = 0.06
 _NORMAL_SCORES = np.linspace(-3.6, 3.6, 73)
 
 

@@ -18,6 +18,8 @@ View = Literal["Estimates", "Error", "Coverage", "Time", "Table"]
 
 @dataclass(frozen=True)
 class Size:
+    """`intervals` take several times as long as the fits, so few studies start with them."""
+
     shapes: Sequence[tuple[int, int]]
     runs: int
     intervals: bool = False
@@ -25,7 +27,7 @@ class Size:
 
 @dataclass(frozen=True)
 class PaperStudy:
-    """`view` is the figure that shows `finding` best."""
+    """`view` is the figure shown first."""
 
     title: str
     setup: str
@@ -35,7 +37,7 @@ class PaperStudy:
     methods: tuple[str, ...]
     quick: Size
     full: Size
-    view: View = "Error"
+    view: View = "Estimates"
     mask: Callable[[tuple[int, int]], Mask] | None = None
     innovations: str = "gaussian"
 
@@ -62,12 +64,13 @@ def _disc(shape: tuple[int, int]) -> Mask:
 
 
 _FOUR = ("debiased", "debiased_hann", "standard", "tapered")
-_QUICK, _FULL = Size(_squares(16, 32, 64, 128), 60), Size(_squares(16, 32, 64, 128, 256), 1000)
+_QUICK, _FULL = Size(_squares(16, 32, 64, 128), 100), Size(_squares(16, 32, 64, 128, 256), 1000)
 
 
-def _growing(title: str, nu: float, finding: str, methods: tuple[str, ...] = _FOUR) -> PaperStudy:
+def _growing(
+    title: str, nu: float, finding: str, methods: tuple[str, ...] = _FOUR, quick: Size = _QUICK
+) -> PaperStudy:
     setup = f"Matérn fields with ρ = 10 on full squares. σ = 1 and ν = {nu:g} are known."
-    quick = _QUICK if nu < 1 else Size(_QUICK.shapes, 40)
     return PaperStudy(title, setup, finding, Matern(1, 10, nu), ("rho",), methods, quick, _FULL)
 
 
@@ -80,16 +83,15 @@ def _tracks(rho: int) -> PaperStudy:
         Exponential(1, rho),
         ("rho",),
         ("debiased", "standard"),
-        Size(_squares(256), 60 if rho < 30 else 40),
+        Size(_squares(256), 250),
         Size(_squares(256), 1000),
-        "Estimates",
-        masks.ship_tracks,
+        mask=masks.ship_tracks,
     )
 
 
 def _discrete(title: str, where: str, finding: str, shapes: list[tuple[int, int]]) -> PaperStudy:
     setup = f"The spectrum exp(−θ(|ω₁| + |ω₂|)) with θ = 3, which has no aliasing, on {where}."
-    sizes = Size(shapes[:-1], 25), Size(shapes, 1000)
+    sizes = Size(shapes[:-1], 55), Size(shapes, 1000)
     return PaperStudy(title, setup, finding, DiscreteSpectrum(3), ("theta",), _FOUR, *sizes)
 
 
@@ -102,8 +104,8 @@ def _non_gaussian(title: str, innovations: str, noise: str) -> PaperStudy:
         Exponential(1, 10),
         ("rho",),
         ("debiased", "standard"),
-        Size(_QUICK.shapes, 100),
-        _FULL,
+        Size(_QUICK.shapes, 50, intervals=True),
+        replace(_FULL, intervals=True),
         innovations=innovations,
     )
 
@@ -114,6 +116,7 @@ STUDIES = {
         0.5,
         "The debiased error falls as 1/√n. The standard fit tends to ρ = 5, "
         "with or without a taper, because of aliasing.",
+        quick=Size(_QUICK.shapes, 40, intervals=True),
     ),
     "smooth": _growing(
         "Growing grids, ν = 3/2",
@@ -136,10 +139,9 @@ STUDIES = {
         Exponential(1, 5),
         ("rho", "sigma"),
         ("debiased", "standard"),
-        Size(_squares(97), 200),
+        Size(_squares(97), 160, intervals=True),
         Size(_squares(97), 1200),
-        "Estimates",
-        _disc,
+        mask=_disc,
     ),
     "disc-race": PaperStudy(
         "Disc, error against time",
@@ -149,7 +151,7 @@ STUDIES = {
         Exponential(1, 5),
         ("rho", "sigma"),
         ("debiased", "imputed_1", "imputed_20", "exact"),
-        Size(_squares(33), 12),
+        Size(_squares(33), 16),
         Size(_squares(97), 1200),
         "Time",
         _disc,
