@@ -26,7 +26,6 @@ from dsw_core.spectral.sampling import Sampling
 
 MOST_CELLS = 2048**2
 
-_WATCHED_STEPS = 10
 _FEWEST_STEPS = 5
 _STILL = 1e-3
 _WRAPPED_CORRELATION = 0.1
@@ -117,7 +116,9 @@ def imputation_steps(
 
 
 def _has_settled(path: Array) -> bool:
-    """Fresh imputations keep the estimates jittering. A run of steps one way is drift."""
-    steps = np.diff(path, axis=0)[-_WATCHED_STEPS:]
-    turned = (steps > 0).any(axis=0) & (steps < 0).any(axis=0)
-    return len(steps) >= _FEWEST_STEPS and bool((turned | (abs(steps.sum(axis=0)) < _STILL)).all())
+    """Fresh imputations keep the estimates jittering. Steps that add up beyond that are drift."""
+    steps = np.diff(path, axis=0)[-max(len(path) // 2, _FEWEST_STEPS) :]
+    if len(steps) < _FEWEST_STEPS:
+        return False
+    jitter = steps.std(axis=0, ddof=1) * math.sqrt(len(steps))
+    return bool((np.abs(steps.sum(axis=0)) < 2 * jitter + _STILL).all())
