@@ -13,7 +13,7 @@ from dsw_core.ui.patch_setup import Setup, part_of
 from dsw_core.ui.text import callback_errors
 from dsw_core.ui.workspace import Crop, whole
 
-_LARGEST_SUGGESTION = 192
+_LARGEST_SUGGESTION = 96
 
 Boxes = dict[str, Crop]
 

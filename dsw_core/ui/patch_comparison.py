@@ -1,5 +1,6 @@
 """A few patches side by side: their spectra, their estimates, and whether they differ."""
 
+import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,14 +21,17 @@ from dsw_core.tiling.differences import verdicts
 from dsw_core.tiling.outcome import Outcome
 from dsw_core.ui import state
 from dsw_core.ui.patch_setup import Setup, open_in_fit
+from dsw_core.ui.stoppable import stoppable
 from dsw_core.ui.tables import show_estimates
 from dsw_core.ui.text import literal, show_error
 from dsw_core.ui.widgets import chart
 from dsw_core.ui.workspace import Workspace
 
-COLOURS = dict(zip("ABCDEFGH", style.SERIES, strict=True))
+# The first letters get the colours that stand out on a map.
+COLOURS = dict(sorted(zip("EADBCFGH", style.SERIES, strict=True)))
 HEIGHT = 310
 
+_FIGURE = re.compile(r" \([a-z ]+ [\d.]+\)")
 _TEST_HELP = (
     "Every pair of patches is tested, allowing for the number of tests, so that patches which are "
     "all alike show a difference one time in twenty. The patches are taken to be independent."
@@ -62,20 +66,21 @@ def actions(letter: str, patch: Patch | None, remove: Callable[[], object]) -> N
 
 def show(patches: Sequence[Patch], beside: st.delta_generator.DeltaGenerator) -> None:
     """The verdict and the table, with the spectra in the container `beside`."""
-    results = {}
-    for patch in patches:
-        key = patch.token, patch.setup
-        found = state.cached(f"patch_{patch.letter}", key, partial(_fitted, patch))
-        if isinstance(found, InputError):
-            show_error(f"{patch.title}: {found}")
-        else:
-            results[patch.letter] = found
+    results, status = {}, st.empty()
+    inputs = tuple((patch.letter, patch.token, patch.setup) for patch in patches)
+    with stoppable("patches", inputs, "Fitting the patches", status):
+        for patch in patches:
+            key = patch.token, patch.setup
+            found = state.cached(f"patch_{patch.letter}", key, partial(_fitted, patch))
+            if isinstance(found, InputError):
+                show_error(f"{patch.title}: {found}")
+            else:
+                results[patch.letter] = found
     if not results:
         return
     with beside:
-        inputs = tuple((patch.letter, patch.token, patch.setup) for patch in patches)
         draw = partial(overlaid_spectra, results, COLOURS, HEIGHT + 40)
-        chart(state.cached("patch_spectra", inputs, draw), "patch_spectra")
+        chart(state.cached("patch_spectra", (inputs, *results), draw), "patch_spectra")
     titles = {patch.letter: patch.title for patch in patches}
     with st.container(horizontal=True):
         _verdicts(results)
@@ -100,9 +105,8 @@ def show(patches: Sequence[Patch], beside: st.delta_generator.DeltaGenerator) ->
 def _fitted(patch: Patch) -> WhittleResult | InputError:
     model, settings = patch.setup
     try:
-        with st.spinner(f"Fitting patch {patch.letter}…"):
-            result = fit(patch.workspace().field, model, **vars(settings))
-            Outcome.of(result)  # works out the errors, which the result then keeps
+        result = fit(patch.workspace().field, model, **vars(settings))
+        Outcome.of(result)  # works out the errors, which the result then keeps
     except InputError as error:
         return error.with_traceback(None)
     return cast(WhittleResult, result)
@@ -128,4 +132,9 @@ def _column(title: str, colour: str, result: WhittleResult, mixed_units: bool) -
     if mixed_units:
         title = f"{title} ({_units(result.field)})"
         rows = [row if row.unit == "°" else replace(row, unit="") for row in rows]
-    return Column(title, rows, result.warnings, colour)
+    # Without their figures in brackets, warnings about whole patches share one note.
+    notices = [
+        notice if notice.parameters else replace(notice, message=_FIGURE.sub("", notice.message))
+        for notice in result.warnings
+    ]
+    return Column(title, rows, notices, colour)

@@ -81,15 +81,10 @@ def _within(limit: float | None, setup: Setup) -> Setup:
 
 
 def _say_limits(patches: list[Patch]) -> None:
-    limits = [
-        f"{patch.letter} from "
-        + formatting.quantity(
-            f"{patch.setup.settings.wavelengths[0]:g}", patch.workspace().cropped.length_unit
-        )
-        for patch in patches
-    ]
-    if limits:
-        listed = ", ".join(limits)
-        st.caption(
-            literal(f"Short waves have been filtered out, so wavelengths are fitted: {listed}.")
-        )
+    letters: dict[str, list[str]] = {}
+    for patch in patches:
+        shortest, unit = patch.setup.settings.wavelengths[0], patch.workspace().cropped.length_unit
+        letters.setdefault(formatting.quantity(f"{shortest:g}", unit), []).append(patch.letter)
+    if letters:
+        limits = "; ".join(f"{limit} in {', '.join(which)}" for limit, which in letters.items())
+        st.caption(literal(f"Left out, having almost no power: wavelengths below {limits}."))

@@ -1,0 +1,111 @@
+import io
+
+import numpy as np
+import pytest
+import streamlit as st
+
+import dsw_core as dsw
+from dsw_core.ui.uploads import Upload
+from dsw_core.ui.workspace import Workspace
+from tests.app.harness import ROOT, AppTest, go, labelled, open_page, plain, run
+from tests.hostile import HOSTILE, named
+from tests.mosaics import mosaic
+from tests.shared_data import DATA, needs_shared_data
+
+
+@pytest.fixture(autouse=True)
+def no_pool(monkeypatch):
+    monkeypatch.setattr("dsw_core.parallel.cores", lambda: 1)
+
+
+def patches_page(view, field, files=()):
+    app = AppTest.from_file(ROOT / "app.py", default_timeout=120)
+    app.session_state.workspace = Workspace.of(field, "Test field")
+    app.session_state.patches_view = view
+    uploads = (Upload(name, name, data) for name, data in files)
+    app.session_state.patch_uploads = dict(zip("ABCD", uploads, strict=False))
+    return go(app, "patches")
+
+
+def npy(values):
+    file = io.BytesIO()
+    np.save(file, values)
+    return file.getvalue()
+
+
+def table(app):
+    (html,) = (item.proto.body for item in app.main.get("html") if "dsw-table" in item.proto.body)
+    return html
+
+
+def words(app):
+    return plain(" ".join(item.value for item in [*app.main.markdown, *app.main.caption]))
+
+
+def test_the_page_opens_on_a_comparison_and_a_box_goes_to_fit_and_back():
+    app = open_page("patches", mosaic([[1, 1], [4, 4]], 48))
+    assert "A and B differ by more than their errors" in words(app)
+    run(app.button(key="patch_open_B").click())
+    patch = app.session_state.workspace
+    assert app.title[0].value == "Fit" and patch.field.shape == (38, 38)
+    assert not go(app, "patches").session_state.workspace.is_cropped
+    shown = dsw.formatting.rounded(*(d["rho"] for d in fitted(patch.field)))
+    assert f">{shown} ±" in table(app).partition("B/rho")[2]
+
+
+def fitted(field):
+    result = dsw.fit(field, dsw.Matern())
+    return result.params, result.stderr
+
+
+@needs_shared_data
+def test_the_venus_patches_need_no_expert_setting():
+    files = [(path.name, path.read_bytes()) for path in sorted((DATA / "venus").glob("*.mat"))]
+    app = patches_page("Compare files", mosaic([[2]], 16), files)
+    cells = [part.partition('"value">')[2] for part in table(app).split('/nu"')[1:]]
+    smoothness = [float(cell.split()[0]) for cell in cells]
+    assert smoothness == pytest.approx([0.58, 0.67, 0.55, 0.71], abs=0.015)
+    assert "wavelengths below" in words(app)
+
+
+def test_a_file_that_cannot_be_fitted_stops_no_other_and_names_stay_text(monkeypatch):
+    offered = []
+    monkeypatch.setattr(st, "download_button", lambda _, data, *a, **k: offered.append(data))
+    good = npy(mosaic([[2]], 24).values)
+    files = [("<b>x</b>", good), ("![a](b)", npy(np.ones((9, 9)))), ("=1+1", good)]
+    app = patches_page("Compare files", mosaic([[2]], 16), files)
+    (error,) = app.error
+    assert "![a]" not in error.value and "B: ![a](b): The field is constant" in plain(error.value)
+    assert "A: &lt;b&gt;x" in table(app) and "<b>x" not in table(app)
+    assert b'\n"C: =1+1","sigma"' in offered[-1]
+
+
+def test_the_map_follows_its_inputs_and_says_why_tiles_are_marked():
+    values = mosaic([[1.5, 1.5]], 32).values.copy()
+    values[:20, :32] = np.nan
+    app = patches_page("Map by tiles", dsw.Field(values))
+    assert "2 tiles:" in words(app) and "1 skipped" in words(app)
+    assert "Fewer than 50% of the cells" in table(app)
+    run(labelled(app.number_input, "Least observed (%)").set_value(30))
+    assert "2 fitted" in words(app) and "skipped" not in words(app)
+
+
+@pytest.mark.parametrize("text", HOSTILE[1:3])
+def test_names_stay_text_on_the_map(text):
+    app = patches_page("Map by tiles", named(mosaic([[2]], 16), text))
+    (chart,) = app.get("plotly_chart")
+    assert "<b>x" not in chart.proto.spec.encode().decode("unicode_escape")
+    labels = [item.label + item.help for item in [*app.number_input, *app.selectbox]]
+    assert text in plain("".join(labels)) and text not in "".join(labels)
+
+
+@pytest.mark.parametrize("shape", [(200,), (2, 20, 20), (3, 3)])
+def test_other_shapes_get_an_answer_or_a_message(shape):
+    app = open_page("patches", dsw.simulate(dsw.Exponential(1, 2), shape, seed=0))
+    assert "A and B" in words(app) or "Too few cells" in plain(app.error[0].value)
+    app.session_state.patches_view = "Map by tiles"
+    assert (
+        "1 fitted" in words(run(app))
+        if len(shape) == 3
+        else "A map needs" in run(app).info[0].value
+    )
