@@ -57,7 +57,7 @@ def write_mask(keep: Mask, field: Field, kind: Literal["png", "npy", "nc"]) -> b
     if kind == "nc":
         data = field.to_xarray().copy(data=keep.astype(np.int8))
         data.attrs.pop("units", None)
-        data.attrs |= {"flag_values": np.int8([0, 1]), "flag_meanings": "hide keep"}
+        data.attrs |= {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "hide keep"}
         return netcdf_bytes(
             data.to_dataset(name="mask").assign_attrs({_VERSION_KEY: FORMAT_VERSION})
         )
@@ -133,7 +133,7 @@ def _aligned(grid: Grid, field: Field) -> Array:
     if all(axis.kind == "plain" and axis.coords.min() == 0 for _, axis in pairs):
         # A field with no position of its own takes the mask as both appear on the map.
         opposed = [i for i, (own, wanted) in enumerate(pairs) if own.step * wanted.step < 0]
-        return np.flip(keep.squeeze(), opposed).reshape(keep.shape)
+        return np.flip(keep.squeeze(), tuple(opposed)).reshape(keep.shape)
     own, wanted = next(pair for pair, index in zip(pairs, indices, strict=True) if index is None)
     raise InputError(
         f"The mask lies elsewhere than the field: its {own.name} runs from {own.coords[0]:g} to "

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from dsw_core.choices import ChoiceNeeded, listed
 from dsw_core.coordinates import Coordinate, map_order
 from dsw_core.io.files import Source, as_file
@@ -92,7 +94,9 @@ def labels(coordinate: Coordinate) -> tuple[str, ...]:
 
         with suppress(ValueError, TypeError, OverflowError):
             dates = num2date(coordinate.values, coordinate.unit, coordinate.calendar)
-            return tuple(str(date).removesuffix(" 00:00:00") for date in dates)
+            return tuple(
+                str(date).removesuffix(" 00:00:00") for date in np.ravel(np.asarray(dates))
+            )
     return tuple(f"{value:.10g} {coordinate.unit}".strip() for value in coordinate.values)
 
 

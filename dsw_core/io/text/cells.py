@@ -216,7 +216,7 @@ class _Parser:
             if not line.strip(" " if self.separator else None) or line.strip() in self.headers:
                 continue
             cells = self._fitted(split(line, self.separator), number)
-            values.append([self._value(cell, number, i) for i, cell in enumerate(cells)])
+            values.append(self._row(cells, number))
             blank.append([not cell for cell in cells])
             self.first = False
         shape = (len(values), self.width)
@@ -231,6 +231,12 @@ class _Parser:
                 "file is truncated, or its rows differ in length. Write NA for a gap."
             )
         return (cells + [""] * (self.width - len(cells)))[: self.width]
+
+    def _row(self, cells: list[str], number: int) -> list[float]:
+        if self.notation == POINT and not self.words and "_" not in "".join(cells):
+            with suppress(ValueError):
+                return [np.nan if cell in ("", "NA") else float(cell) for cell in cells]
+        return [self._value(cell, number, column) for column, cell in enumerate(cells)]
 
     def _value(self, cell: str, number: int, column: int) -> float:
         if not cell or column in self.words:

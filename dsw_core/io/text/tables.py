@@ -9,14 +9,15 @@ from functools import partial
 import numpy as np
 
 from dsw_core.arrays import Array
-from dsw_core.coordinates import described, irregularity, meaning, plain_unit, split_unit
+from dsw_core.coordinates import meaning, plain_unit, split_unit
 from dsw_core.io.bundles import Named, bundle_layers
 from dsw_core.io.files import File
 from dsw_core.io.layers import Layer, counted
 from dsw_core.io.text.cells import NO_CORNER, Cells, names_a_plane, parsed, split
 from dsw_core.io.text.decoding import decoded
-from dsw_core.io.text.numbers import DATE_UNIT, is_datum, is_number
-from dsw_core.problems import InputError
+from dsw_core.io.text.matrices import bare_matrix, counts, headed_matrix, is_monotonic
+from dsw_core.io.text.numbers import DATE_UNIT, is_datum
+from dsw_core.problems import InputError, Notice
 
 #: The name and the unit of a column.
 Label = tuple[str, str]
@@ -34,14 +35,14 @@ def text_layers(text: str) -> list[Layer]:
     labels = _labels(cells)
     filled = ~cells.blank.all(axis=1)
     roles = {meaning(name)[0] for name, _ in labels}
-    columns = [i for i in np.flatnonzero(~cells.blank.all(axis=0)) if i not in cells.words]
+    columns = [int(i) for i in np.flatnonzero(~cells.blank.all(axis=0)) if i not in cells.words]
     if not columns:
         raise InputError("The file holds no columns of numbers.")
-    if labels and not labels[0][0] and len(columns) > 1 and _counts(cells.values[filled, 0]):
+    if labels and not labels[0][0] and len(columns) > 1 and counts(cells.values[filled, 0]):
         columns.remove(0)  # the row numbers that pandas and R write
     named = {"x", "y"} <= roles or (roles & {"x", "time"} and len(columns) <= MOST_POINT_COLUMNS)
-    table = cells.values if named else cells.values[np.ix_(filled, columns)]
-    if not labels and (headed := _with_headers(table, cells.corner)):
+    table = cells.values if named else cells.values[np.ix_(filled, np.array(columns))]
+    if not named and (headed := headed_matrix(table, cells.corner)):
         return [headed]
     _check_corner(cells)
     if named:
@@ -90,9 +91,10 @@ def _labels(cells: Cells) -> list[Label]:
         bare = re.sub(r"^(#+|%|//|!) *((columns|fields)\W+)?", "", line, flags=re.I)
         for separator in (cells.separator, ",", None):
             names = split(bare if separator else re.sub(r" +(?=[(\[])", "", bare), separator)
-            if len(names) == width - 1 and _counts(cells.values[:, 0]):
+            if len(names) == width - 1 and counts(cells.values[:, 0]):
                 names = ["", *names]
-            if len(names) >= used and not any(names[width:]) and all(names[1:used]):
+            complete = all(names[1:used]) or (bool(rows) and names_a_plane(rows[-1]))  # units
+            if len(names) >= used and not any(names[width:]) and complete:
                 if bare == line or names_a_plane(names):
                     rows.append((names + [""] * width)[:width])
                 break
@@ -104,10 +106,6 @@ def _labels(cells: Cells) -> list[Label]:
         (name, unit or plain_unit(below.strip("()[]")))
         for (name, unit), below in zip(map(split_unit, rows[index]), units, strict=True)
     ]
-
-
-def _counts(values: Array) -> bool:
-    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _columns(cells: Cells, columns: list[int], labels: list[Label]) -> list[Layer]:
@@ -122,49 +120,15 @@ def _columns(cells: Cells, columns: list[int], labels: list[Label]) -> list[Laye
     return bundle_layers(list(arrays.values()))
 
 
-def _is_even(values: Array) -> bool:
-    if not np.isfinite(values).all() or values[0] == values[-1]:
-        return False
-    return not all(irregularity(described(name, len(values), values, {})) for name in ("x", "lon"))
-
-
-def _is_monotonic(values: Array) -> bool:
-    steps = np.diff(values)
-    return bool((steps > 0).all() or (steps < 0).all())
-
-
-def _with_headers(table: Array, corner: str) -> Layer | None:
-    """The matrix within a first row of x and a first column of y, if that is what they are."""
-    if min(table.shape) < 3:
-        return None
-    y, x, values = table[1:, 0], table[0, 1:], table[1:, 1:]
-    labelled, even = not is_number(corner), _is_even(y) and _is_even(x)
-    if np.isnan(table[0, 0]):
-        # One gap in the corner of a bare matrix must not pass for this layout.
-        ordered = _is_monotonic(y) and _is_monotonic(x)
-        apart = values.size > 24 and not (_is_monotonic(values[0]) and _is_monotonic(values[:, 0]))
-        headed = (even and (values.size > 4 or not corner)) or (ordered and (labelled or apart))
-    else:
-        is_plane = np.allclose(np.diff(values[0]), np.diff(x))
-        headed = even and min(values.shape) > 2 and not is_plane
-    if not headed:
-        return None
-    names = [name.strip() for name in re.split(r"[/\\|]", corner)]
-    roles = [meaning(name)[0] for name in names]
-    if sorted(roles) != ["x", "y"]:
-        names = [names[0], "lon"] if meaning(names[0])[1] == "latitude" else ["y", "x"]
-    coordinates = tuple(
-        described(name, len(along), along, {"units": unit})
-        for (name, unit), along in zip(map(split_unit, names), (y, x), strict=True)
-    )
-    return Layer("value", coordinates, values.__getitem__)
-
-
 def _unlabelled(cells: Cells, columns: list[int], table: Array, labels: list[Label]) -> list[Layer]:
     """Columns whose names, if any, do not say which are positions: their numbers must tell."""
     rows, width = table.shape
+    if width > 3 and labels and _heads_rows(labels[0][0]) and is_monotonic(table[:, 0]):
+        message = "The first column labels the rows, but the header gives no x. Check the spacing."
+        notices = (Notice("unused_coordinates", message),)
+        return [replace(bare_matrix(cells, columns[1:], headed=True), notices=notices)]
     numbered = len({re.sub(r"\d+", "", name) for name, _ in labels}) == 1 and width > 3
-    if width == 2 and rows > 2 and _is_monotonic(table[:, 0]):
+    if width == 2 and rows > 2 and is_monotonic(table[:, 0]):
         name = "time" if columns[0] in cells.dates else "x"
         unit, value = (labels[0][1], labels[1]) if labels else ("", ("value", ""))
         return _columns(cells, columns, [(name, unit), value])
@@ -176,16 +140,20 @@ def _unlabelled(cells: Cells, columns: list[int], table: Array, labels: list[Lab
     if numbered or not 3 <= width <= MOST_POINT_COLUMNS:
         if width == 2 and labels and rows > 8:
             return _columns(cells, columns, labels)
-        layer = _matrix(cells, columns, headed=bool(labels))
+        layer = bare_matrix(cells, columns, headed=bool(labels))
         return [
             replace(layer, name=labels[0][0], unit=labels[0][1]) if labels and width == 1 else layer
         ]
     surely = _on_lattice(table[:, 0], table[:, 1]) or (width == 3 and rows > 8)
     if not surely and rows <= 10 * width:
-        return [_matrix(cells, columns, headed=bool(labels))]
+        return [bare_matrix(cells, columns, headed=bool(labels))]
     labels = labels or [("", ""), ("", ""), ("z", ""), *[("", "")] * (width - 3)]
     points = _columns(cells, columns, [("x", labels[0][1]), ("y", labels[1][1]), *labels[2:]])
     return [*points, Layer("matrix", counted(table.shape), table.__getitem__, auxiliary=surely)]
+
+
+def _heads_rows(name: str) -> bool:
+    return name.lower() in ("", "id", "index") or meaning(name)[0] in ("x", "y", "time")
 
 
 def _could_be_decimals(table: Array) -> bool:
@@ -199,44 +167,3 @@ def _on_lattice(x: Array, y: Array) -> bool:
     if min(columns, rows) < 2 or max(columns, rows) > len(x) / 1.5:
         return False
     return pairs >= columns * rows / 2 and (pairs == len(x) or (pairs > 15 and len(x) % pairs == 0))
-
-
-def _matrix(cells: Cells, columns: list[int], headed: bool) -> Layer:
-    values, blank = cells.values, cells.blank
-    if inner := [index for index in cells.words if index > columns[0]]:
-        raise InputError(f"Column {inner[0] + 1} of the matrix holds text. Remove it, or write NA.")
-    if 0 in cells.dates:
-        columns = columns[1:] or columns
-    numbered = not headed and cells.corner.isdigit() and _counts(values[0, columns])
-    if numbered and (values[1:] > np.floor(values[1:])).any():
-        values, blank = values[1:], blank[1:]  # the column numbers that pandas writes
-    within = slice(columns[0], columns[-1] + 1)
-    empty = np.flatnonzero(blank[:, within].all(axis=1))
-    filled = np.flatnonzero(~blank[:, within].all(axis=1))
-    inside = blank[np.ix_(filled, columns)]
-    spacers = empty[(empty > filled[0]) & (empty < filled[-1])]
-    if len(spacers) and len(columns) > 1 and not inside.any():
-        raise InputError(
-            f"Row {spacers[0] + 1} of the matrix is ambiguous: all its cells are empty, so it "
-            "could be a row of gaps or a blank line. Fill it with NA, or delete it."
-        )
-    # Empty rows and columns round a table are padding, unless the data thin out towards them.
-    top, bottom, left, right = (
-        edge.mean() > 0.5 for edge in (inside[0], inside[-1], inside[:, 0], inside[:, -1])
-    )
-    margin = _empty_lines_above(cells) if top else 0
-    rows = slice(filled[0], None if bottom else filled[-1] + 1)
-    first = 0 if left and blank[:, : columns[0]].all() else columns[0]
-    values = values[rows, first : None if right else columns[-1] + 1]
-    if margin:
-        values = np.pad(values, ((margin, 0), (0, 0)), constant_values=np.nan)
-    return Layer("value", counted(values.shape), values.__getitem__)
-
-
-def _empty_lines_above(cells: Cells) -> int:
-    count = 0
-    for line in reversed(cells.above):
-        if not cells.separator or cells.separator not in line or line.strip(cells.separator + " "):
-            break
-        count += 1
-    return count
