@@ -18,7 +18,7 @@ FIGURES = {
     "Residuals": fit_figures.residuals,
     "Simulations": fit_figures.simulations,
 }
-ANALYSES = {"Compare": fit_comparison.show, "Errors": fit_errors.show}
+ANALYSES = {"Compare": fit_comparison.show, "Uncertainty": fit_errors.show}
 
 navigation.header("Fit", "What are the parameters, how sure, and does the model hold?")
 controls, view = st.columns([1, 2.9], gap="medium")

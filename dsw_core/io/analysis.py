@@ -28,7 +28,7 @@ from dsw_core.problems import InputError, Notice
 FORMAT_VERSION = 1
 _VERSION, _SETTINGS, _RESULTS = "dsw_analysis_version", "dsw_settings", "dsw_results"
 _NUMBERS = ("estimate", "stderr", "low_95", "high_95")
-_TAKEN = ("field", "mask", "method", "parameter", "spatial_ref", *_NUMBERS)
+_TAKEN = ("field", "mask", "estimator", "parameter", "spatial_ref", *_NUMBERS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +62,12 @@ def analysis_bytes(analysis: Analysis, results: Sequence[FitResult]) -> bytes:
     for name in ("field", "mask"):
         dataset[name].encoding.update(zlib=True, complevel=1)
     tables = [records(estimate_rows(result)) for result in results]
-    dataset.coords["method"] = [result.method for result in results]
+    # Not "method", which xarray's `sel` takes for one of its own options.
+    dataset.coords["estimator"] = [result.method for result in results]
     dataset.coords["parameter"] = list(results[0].params)
     for name in _NUMBERS:
         numbers = np.array([[row[name] for row in table] for table in tables], dtype=float)
-        dataset[name] = ("method", "parameter"), numbers
+        dataset[name] = ("estimator", "parameter"), numbers
     dataset.attrs = {
         "Conventions": "CF-1.8",
         "source": "DSW Explorer",

@@ -35,9 +35,11 @@ def plain_summary(result: FitResult) -> str:
         spread = _about(result.model.variance(result.field.ndim) ** 0.5, result.field.unit)
         sentences.append(f"Values typically lie {spread} from {_ABOUT[result.settings.trend]}.")
     if reach := known.get("practical_range"):
-        way = " along the grain" if "angle" in known else " along x" if "rho_y" in rows else ""
+        way = " lengthwise" if "angle" in known else " along x" if "rho_y" in rows else ""
         distance = _about(reach.value, reach.unit or "units")
         sentences.append(f"Cells more than {distance} apart{way} are nearly unrelated.")
+        if any(notice.code == "range_exceeds_domain" for notice in result.warnings):
+            sentences.append("A patch this small gives only a loose idea of that.")
     elif "practical_range" in rows:
         sentences.append("These cells cannot tell how far the correlation reaches.")
     if "nu" in known and not known["nu"].fixed:
@@ -88,7 +90,7 @@ def _grain(known: dict[str, Row]) -> list[str]:
     if "ratio" not in known or "angle" not in known or known["ratio"].value < 1.05:
         return []
     ratio, angle = rounded(known["ratio"].value, digits=2), round(known["angle"].value) % 180
-    return [f"Features are {ratio} times as long as wide, {angle}° anticlockwise from east."]
+    return [f"Its grain is {ratio}:1, at {angle}° anticlockwise from east."]
 
 
 def _about(value: float, unit: str) -> str:

@@ -41,7 +41,7 @@ def frequency_figure(result: WhittleResult, height: int = 380) -> go.Figure:
         fit_title: _frequency_panel(field, fit, style.SEQUENTIAL, limits),
         "Their ratio": _frequency_panel(field, misfit, style.DIVERGING, (-1, 1)),
     }
-    figure = _side_by_side(panels, height, shared_y=field.ndim > 1)
+    figure = _grid(panels, 3, height, shared_y=field.ndim > 1)
     if field.ndim == 1:
         return figure.update_yaxes(title_text="log₁₀", col=1)
     figure.data[0].showscale = False
@@ -105,9 +105,9 @@ def simulations_figure(
         if field.ndim > 1:
             panel.data[0].update(_coarser(panel.data[0]))
         panels[f"{title} (approximate)" if inexact else title] = panel
-    figure = _side_by_side(panels, height, shared_y=True)
+    figure = _grid(panels, 2, height, shared_y=True)
     if field.ndim > 1:
-        figure.update_traces(showscale=False).data[-1].update(showscale=True, colorbar_len=0.8)
+        figure.update_traces(showscale=False).data[-1].update(showscale=True, colorbar_len=0.5)
     return figure
 
 
@@ -148,24 +148,37 @@ def _frequency_panel(
     return plane_map(plane, "", colours=colours, limits=limits)
 
 
-def _side_by_side(panels: dict[str, go.Figure], height: int, shared_y: bool) -> go.Figure:
-    """One figure from several, each with one trace."""
+def _grid(panels: dict[str, go.Figure], columns: int, height: int, shared_y: bool) -> go.Figure:
+    """One figure from several that have one trace each, in rows of the given height."""
+    rows = -(-len(panels) // columns)
     figure = make_subplots(
-        cols=len(panels), subplot_titles=list(panels), horizontal_spacing=0.03 if shared_y else 0.06
+        rows,
+        columns,
+        subplot_titles=list(panels),
+        horizontal_spacing=0.03 if shared_y else 0.06,
+        vertical_spacing=0.12 / rows,
     )
-    for column, panel in enumerate(panels.values(), 1):
-        place = {"row": 1, "col": column}
+    for number, panel in enumerate(panels.values()):
+        row, column = divmod(number, columns)
+        place = {"row": row + 1, "col": column + 1}
         figure.add_trace(panel.data[0], **place)
-        figure.update_xaxes(panel.layout.xaxis, constraintoward="center", nticks=4, **place)
+        figure.update_xaxes(panel.layout.xaxis, **place)
         figure.update_yaxes(panel.layout.yaxis, constraintoward="top", **place)
-        if column > 1 and shared_y:
+        if number + columns < len(panels):
+            figure.update_xaxes(title_text="", showticklabels=False, **place)
+        if column and shared_y:
             figure.update_yaxes(title_text="", showticklabels=False, **place)
-            if panel.layout.yaxis.scaleanchor:
-                figure.update_yaxes(scaleanchor=f"x{column}", **place)
-            else:
-                figure.update_yaxes(matches="y", **place)
-    margin = {"l": 10, "r": 10, "t": 30, "b": 10}
-    figure.update_layout(height=height, margin=margin, showlegend=False)
-    return figure.update_layout(plot_bgcolor=panel.layout.plot_bgcolor).update_annotations(
-        font_size=13
+        if number and shared_y:
+            tie = (
+                {"scaleanchor": f"x{number + 1}"}
+                if panel.layout.yaxis.scaleanchor
+                else {"matches": "y"}
+            )
+            figure.update_yaxes(tie, **place)
+    figure.update_layout(
+        height=height * rows,
+        margin={"l": 10, "r": 10, "t": 30, "b": 10, "pad": 0},
+        showlegend=False,
+        plot_bgcolor=panel.layout.plot_bgcolor,
     )
+    return figure.update_annotations(font_size=14)

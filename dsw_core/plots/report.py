@@ -29,7 +29,7 @@ figcaption, .aside { color: #566371; font-size: .9rem; }
 
 CAPTIONS = {
     "spectrum": "The variation at each wavelength. A model that holds runs through the dots.",
-    "covariance": "How alike two cells are, by their distance. Dashed lines run across the grain.",
+    "covariance": "How alike two cells are, by their distance. Any dashed lines run across the grain.",
     "variogram": "How much two cells differ, by their distance. The far dots are very uncertain.",
     "frequencies": "Where the model holds, the ratio is featureless noise around 1.",
     "quantiles": "Dots that leave the line are frequencies with more power than the model allows.",
@@ -86,7 +86,7 @@ def _figures(
         "frequencies": partial(diagnostics.frequency_figure, first),
         "quantiles": partial(diagnostics.quantile_figure, first),
         "directions": partial(spectra.direction_figure, first),
-        "simulations": partial(diagnostics.simulations_figure, results, height=300),
+        "simulations": partial(diagnostics.simulations_figure, results, height=320),
     }
     if field.ndim == 1:
         del drawings["directions"]

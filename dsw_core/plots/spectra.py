@@ -22,7 +22,8 @@ def spectrum_axes(field: Field, height: int = 380) -> go.Figure:
     figure = style.figure(style.with_unit("Wavelength", field.length_unit), height=height)
     return figure.update_layout(
         xaxis={"type": "log", "dtick": "D2", "tickformat": "~g", "minorloglabels": "complete"},
-        yaxis={"type": "log", "exponentformat": "power", "title_text": style.escape(power(field))},
+        yaxis={"type": "log", "exponentformat": "power", "minorloglabels": "none"},
+        yaxis_title_text=style.escape(power(field)),
     )
 
 

@@ -12,27 +12,27 @@ from dsw_core.plots.style import NEUTRAL, method_style, with_unit
 from dsw_core.problems import Notice
 
 CSS = """
-.dsw-table { overflow-x: auto; font-size: .95rem; }
+.dsw-table { overflow-x: auto; font-size: .93rem; }
 .dsw-table table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
-.dsw-table th, .dsw-table td { padding: .27rem .55rem; text-align: left; vertical-align: baseline;
+.dsw-table th, .dsw-table td { padding: .25rem .4rem; text-align: left; vertical-align: baseline;
   border: 0; border-bottom: 1px solid #8a94a044; font-weight: 400; }
 .dsw-table thead th { font-weight: 600; border-bottom-color: #8a94a0aa; }
 .dsw-table span { white-space: nowrap; }
-.dsw-table small { opacity: .72; font-size: .8rem; font-weight: 400; white-space: nowrap; }
+.dsw-table small { opacity: .72; font-size: .76rem; font-weight: 400; white-space: nowrap; }
 .dsw-table .main { background: #1478c814; }
 .dsw-table td.main .value { font-weight: 650; }
 .dsw-table .pending { opacity: .55; }
 .dsw-table .undetermined { font-style: italic; }
-.dsw-table .value { margin-right: .3rem; }
+.dsw-table .value { margin-right: .2rem; }
 .dsw-table .swatch { display: inline-block; width: .65em; height: .65em; border-radius: 50%;
   margin-right: .4em; }
 .dsw-mark { display: inline-block; min-width: 1.35em; border-radius: .7em; margin-right: .25em;
   background: #f2b84b; color: #33260a; font: 700 .7rem/1.35 sans-serif; text-align: center;
   vertical-align: .1em; }
-.dsw-notes { list-style: none; margin: .5rem 0 0; padding: 0; }
-.dsw-notes li { font-size: .86rem; line-height: 1.35; margin: .2rem 0; padding: 0 0 0 1.7em;
-  text-indent: -1.4em; overflow-wrap: anywhere; }
-.dsw-notes .dsw-mark { text-indent: 0; }
+ol.dsw-notes { list-style: none; margin: .5rem 0 0; padding: 0; }
+ol.dsw-notes li { display: flex; gap: .2rem; align-items: baseline; font-size: .86rem;
+  line-height: 1.35; margin: .2rem 0; padding: 0 .4rem; overflow-wrap: anywhere; }
+.dsw-notes .dsw-mark { flex: none; }
 """
 
 # What a message tells a programmer to call is of no use on a page.
@@ -49,6 +49,7 @@ class Column:
     colour: str = NEUTRAL
     main: bool = False
     pending: bool = False
+    hint: str = ""
 
 
 def method_column(result: FitResult, errors: bool = True) -> Column:
@@ -72,7 +73,7 @@ def estimates_html(columns: Sequence[Column], truth: Model | None = None) -> str
     numbers = {message: number for number, message in enumerate(notes, 1)}
     parameters = {row.name: row for column in columns for row in column.rows}
     known = truth.params if truth and parameters.keys() & truth.params.keys() else {}
-    head = "<th><small>Estimate ± error, 95% interval</small></th>"
+    head = "<th><small>± error, 95% interval</small></th>"
     head += "<th>Truth</th>" if known else ""
     head += "".join(_heading(column, numbers) for column in columns)
     lines = []
@@ -84,7 +85,8 @@ def estimates_html(columns: Sequence[Column], truth: Model | None = None) -> str
         cells += (_cell(column, name, numbers) for column in columns)
         lines.append("".join(cells))
     items = "".join(
-        f"<li>{_mark(numbers[message], '')} {_whose(titles, len(columns))}{escape(message)}</li>"
+        f"<li>{_mark(numbers[message], '')}"
+        f"<span>{_whose(titles, len(columns))}{escape(message)}</span></li>"
         for message, titles in notes.items()
     )
     return _table(head, lines) + (f'<ol class="dsw-notes">{items}</ol>' if items else "")
@@ -131,8 +133,9 @@ def _marks(notices: Iterable[Notice], numbers: dict[str, int]) -> str:
 def _heading(column: Column, numbers: dict[str, int]) -> str:
     swatch = f'<span class="swatch" style="background:{escape(column.colour)}"></span>'
     marks = _marks((notice for notice in column.notices if not notice.parameters), numbers)
+    hint = column.hint and f"<small>{escape(column.hint)}</small>"
     style = ' class="main"' if column.main else ""
-    return f'<th scope="col"{style}>{swatch}{escape(column.title)} {marks}</th>'
+    return f'<th scope="col"{style}>{swatch}{escape(column.title)} {marks}{hint}</th>'
 
 
 def _cell(column: Column, name: str, numbers: dict[str, int]) -> str:

@@ -2,8 +2,7 @@
 
 from collections.abc import Hashable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 import streamlit as st
 
@@ -43,7 +42,6 @@ class Answer:
         self.findings = fit_state.remembered(
             "fit_findings", (plan.model, plan.settings()), Findings
         )
-        st.html(Path(__file__).parent / "assets" / "fit.css")
         self.status = st.container(key="fit_status").empty()
         with st.container(key="fit_answer", gap="xsmall"):
             self._words = st.container(key="fit_words").empty()
@@ -123,6 +121,8 @@ class Answer:
             findings.columns.get(result.method) or method_column(result, errors=False)
             for result in self.results
         ]
+        if len(columns) > 1:
+            columns[0] = replace(columns[0], hint="the one to quote")
         with self._table:
             show_estimates(columns, state.current().truth)
 

@@ -21,7 +21,7 @@ from dsw_core.ui.widgets import bound
 _MOST_MODELS = 8
 _SUGGESTED = (Matern() + Nugget(), Anisotropic(Matern()), Exponential())
 _FURTHER = (Anisotropic(Matern()) + Nugget(), Matern() + Matern(), Matern() + Matern() + Nugget())
-_HEADER = ["Model", "Above the best", "CLIC", "Free parameters", "Effective number"]
+_HEADER = ["Model", "Above the best", "CLIC", "Free parameters", "Effective parameters"]
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """The Fit page's controls: the model, the methods and the expert settings."""
 
 from contextlib import suppress
+from pathlib import Path
 
 import streamlit as st
 
@@ -16,6 +17,7 @@ from dsw_core.ui.text import input_errors, literal
 
 def show() -> Plan | None:
     """What to fit; None while a choice is not valid, which is then said beside it."""
+    st.html(Path(__file__).parent / "assets" / "fit.css")
     field = state.current().cropped
     limit = fit_state.current_band_limit()
     form = model_picker.model_form(KEY, field.ndim)

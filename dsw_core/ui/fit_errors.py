@@ -1,4 +1,4 @@
-"""The Errors tab of Fit: derived figures, correlations, advice on tapers and the bootstrap."""
+"""The Uncertainty tab of Fit: derived figures, correlations, taper advice and the bootstrap."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -18,7 +18,7 @@ from dsw_core.ui.fit_answer import Answer
 from dsw_core.ui.text import input_errors, literal
 from dsw_core.ui.widgets import bound, chart, slice_picker
 
-_HEIGHT = 330
+_HEIGHT = 320
 
 
 def spectrum(answer: Answer) -> None:
@@ -76,7 +76,7 @@ def simulations(answer: Answer) -> None:
         _show(
             answer,
             "simulations",
-            lambda: diagnostics.simulations_figure(answer.results, seed, index, 270),
+            lambda: diagnostics.simulations_figure(answer.results, seed, index, 290),
             seed,
             index,
         )

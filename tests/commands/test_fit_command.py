@@ -1,0 +1,74 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import dsw_core as dsw
+from dsw_core import masks
+from dsw_core.cli import main
+from dsw_core.io.estimates import estimate_rows
+
+
+@pytest.fixture(scope="module")
+def cube(tmp_path_factory):
+    path = tmp_path_factory.mktemp("cube") / "cube.nc"
+    values = dsw.simulate(dsw.Exponential(2, 3), (2, 30, 32), seed=0).values
+    dims = ("time", "y", "x")
+    xr.Dataset({"a": (dims, values, {"units": "m"}), "b": (dims, -values)}).to_netcdf(path)
+    return str(path)
+
+
+def printed_json(capsys, *arguments):
+    assert main(["fit", *arguments, "--json"]) == 0
+    return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+
+
+def test_every_flag_reaches_the_fit(cube, capsys, tmp_path):
+    keep = masks.disc((30, 32))
+    np.save(tmp_path / "mask.npy", keep)
+    flags = (
+        "--variable a --select time=1 --spacing 2 3 --model matern+nugget --anisotropic --fix nu=0.5 "
+        "--fix tau=0.1 --method aliased --taper tukey --trend plane --wavelengths 5 none"
+    )
+    document = printed_json(capsys, cube, *flags.split(), "--mask", str(tmp_path / "mask.npy"))
+    field = dsw.read(cube, "a", {"time": 1}, (2, 3)).masked(keep)
+    model = dsw.Anisotropic(dsw.Matern(nu=0.5)) + dsw.Nugget(0.1)
+    result = dsw.fit(field, model, "aliased", "tukey", "plane", (5, None))
+    assert document["format_version"] == 1
+    assert (document["params"], document["stderr"]) == (result.params, result.stderr)
+    assert document["interval"] == {name: list(ends) for name, ends in result.interval().items()}
+    assert document["converged"] is True
+    assert [notice["code"] for notice in document["warnings"]] == [w.code for w in result.warnings]
+
+
+def test_the_table_has_the_estimates_of_the_default_fit(cube, capsys):
+    assert main(["fit", cube, "--variable", "a", "--select", "time=0"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    for row in estimate_rows(dsw.fit(dsw.read(cube, "a", {"time": 0}), dsw.Matern())):
+        assert any(line.startswith(row.name) and row.text in line for line in lines)
+
+
+def test_a_saved_analysis_is_fitted_under_its_mask_and_crop(capsys):
+    path = Path(__file__).parents[1] / "fixtures" / "analysis_v1.nc"
+    assert printed_json(capsys, str(path))["field"]["observed"] == 36 * 40 - 80
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("", "--variable from: a, b"),
+        ("--variable a --select time", "--select takes the form time=0"),
+        ("--variable a --model cauchy", "Unknown model 'cauchy'"),
+        ("--variable a --fix kappa=1", "Unknown parameter kappa"),
+        ("--variable a --fix rho=-1", "rho must be positive"),
+        ("--variable a --model spherical --method standard", "no spectral density"),
+        ("--variable a --model nugget --anisotropic", "no direction"),
+    ],
+)
+def test_bad_input_gets_a_message(cube, capsys, flags, message):
+    assert main(["fit", cube, *flags.split()]) == 2
+    printed = capsys.readouterr()
+    assert message in printed.err
+    assert printed.out == ""

@@ -1,0 +1,91 @@
+import json
+import re
+from html import escape
+
+import numpy as np
+import pytest
+
+import dsw_core as dsw
+from dsw_core.io.analysis import Analysis
+from dsw_core.io.plan import Plan
+from dsw_core.plots import covariances, diagnostics, spectra, tables
+from dsw_core.plots.report import report_html
+from tests.hostile import named
+
+RIDGES = dsw.Anisotropic(dsw.Exponential(2, 8), 4, 30)
+FIELD = dsw.simulate(dsw.Exponential(2, 4), (40, 40), seed=0)
+
+
+def test_rings_show_the_periodogram_and_shade_what_is_not_fitted():
+    line = dsw.simulate(dsw.Exponential(1, 4), 64, 0.5, seed=0)
+    figure = spectra.ring_figure([dsw.fit(line, dsw.Exponential(), wavelengths=(2, 10))])
+    dots = figure.data[0]
+    assert dots.x[:3] == pytest.approx([32, 16, 32 / 3])
+    assert dots.y[:3] == pytest.approx(np.abs(np.fft.fft(line.values)[1:4]) ** 2 / 64 / 4 / np.pi)
+    short, long = figure.layout.shapes
+    assert (short.x1, long.x0) == (2, 10)
+
+
+@pytest.mark.parametrize("flip", [False, True])
+def test_the_spectrum_map_lies_across_the_ridges_whichever_way_the_rows_run(flip):
+    field = FIELD.flipped(0) if flip else FIELD
+    expected = diagnostics.frequency_figure(dsw.fit(field, RIDGES)).data[1]
+    y, x = np.indices(expected.z.shape)
+    y, x = expected.y0 + y * expected.dy, expected.x0 + x * expected.dx
+    assert np.abs([y[np.isnan(expected.z)], x[np.isnan(expected.z)]]).max() < 1e-9
+    ring = np.abs(np.hypot(x, y) - 0.25) < 0.01
+    strongest = np.argmax(np.where(ring, expected.z, -np.inf))
+    assert np.degrees(np.arctan2(y, x).flat[strongest]) % 180 == pytest.approx(120, abs=8)
+
+
+def test_the_covariance_is_drawn_along_and_across_the_grain():
+    along, across = covariances.covariance_figure([dsw.fit(FIELD, RIDGES)]).data
+    assert along.y == pytest.approx(4 * np.exp(-along.x / 8))
+    assert across.y == pytest.approx(4 * np.exp(-across.x / 2))
+
+
+def test_quantiles_follow_the_line_only_under_the_true_model():
+    def departure(model):
+        dots = diagnostics.quantile_figure(dsw.fit(FIELD, model)).data[1]
+        return np.abs(dots.y - dots.x)[dots.x < 4].max()
+
+    assert departure(dsw.Exponential()) < 0.5 < 2 < departure(dsw.Nugget())
+
+
+def test_simulations_of_a_large_field_go_where_its_cells_are():
+    values = np.full((700, 1200), np.nan)
+    values[600:, 1000:] = 1
+    part = diagnostics.simulated_part(dsw.Field(values))
+    assert (part.shape, part.observed.sum()) == ((512, 512), 100 * 200)
+
+
+def test_a_warning_is_marked_beside_its_number_and_a_failed_fit_has_no_interval():
+    result = dsw.fit(dsw.Field(np.random.default_rng(0).normal(size=(24, 24))), dsw.Exponential())
+    html = tables.estimates_html([tables.method_column(result)])
+    rho = re.search(r'data-cell="Debiased/rho">(.*?)</td>', html)[1]
+    assert ">undetermined<" in rho
+    assert "below one cell" in rho
+    failed = dsw.fit(FIELD, dsw.Exponential())
+    failed.converged = False
+    column = tables.method_column(failed)
+    assert [("±" in row.text, row.interval_text) for row in column.rows] == [(False, "")] * 2
+    assert "did not converge" in tables.estimates_html([column])
+
+
+@pytest.mark.parametrize(("shape", "figures"), [((80,), 7), ((20, 24), 8), ((6, 9, 10), 8)])
+def test_the_report_has_every_figure_and_shows_users_text_as_text(shape, figures):
+    text = "</script><b>x</b>"
+    field = named(dsw.simulate(dsw.Exponential(1, 2), shape, seed=0), text)
+    plan = Plan(dsw.Exponential(), ("debiased", "tapered"))
+    results = [plan.fit(field, method) for method in plan.methods]
+    body = report_html(Analysis(field, plan, text), results, text).partition("</head>")[2]
+    assert "<b>x" not in body
+    assert f"<h1>Covariance of {escape(text)}</h1>" in body
+    assert "10.1111/rssb.12539" in body
+    assert tables.method_column(results[1]).rows[0].text in body
+    starts = [found.end() for found in re.finditer(r'Plotly.newPlot\(\s*"[^"]*",\s*', body)]
+    assert len(starts) == figures
+    for start in starts:
+        traces, end = json.JSONDecoder().raw_decode(body, start)
+        layout, _ = json.JSONDecoder().raw_decode(body, body.index("{", end))
+        assert "<b>x" not in str([traces, layout])
