@@ -70,7 +70,7 @@ class ImputedResult(ReferenceResult):
             yield Notice(
                 "range_exceeds_domain",
                 f"The periodic embedding correlates opposite edges of the patch by {wrapped:.0%}, "
-                "which biases the range downwards. Use a larger patch or the debiased method.",
+                "which biases the estimates. Use a larger patch or the debiased method.",
                 self.free,
             )
         yield from super()._check_data()

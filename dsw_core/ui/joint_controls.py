@@ -103,7 +103,7 @@ def _mask_picker(
     help = "A mask saved on the Mask page, a picture, a grid or GeoJSON."
     drop_zone(key, f"Mask file {number}", help, partial(st.session_state.__setitem__, slot))
     if (upload := st.session_state.get(slot)) is None:
-        return None, partial(np.ones, field.shape, bool)
+        return None, lambda: field.observed
     st.caption(literal(upload.name))
     return upload.id, partial(io.read_mask, upload.data, field, upload.name)
 

@@ -187,6 +187,13 @@ def test_every_point_of_the_search_is_positive_definite(partials):
     assert list(Unitless(model, spreads).params.values())[:6] == pytest.approx(partials, abs=1e-6)
 
 
+def test_fixed_correlations_that_rule_out_zero_for_the_free_one():
+    fields = dsw.simulate(replace(PLAIN, correlation=[0.8, 0.9, 0.9]), (32, 32), seed=0)
+    result = dsw.fit_joint(fields, replace(FREE, correlation=[None, 0.9, 0.9]))
+    assert result.converged
+    assert result.params["correlation_12"] == pytest.approx(0.8, abs=0.03)
+
+
 def test_parameter_names():
     assert list(FREE.params) == ["correlation", "sigma_1", "sigma_2", "rho"]
     two_scales = dsw.Correlated(dsw.Exponential(3, 1) + dsw.Gaussian(4, 9) + dsw.Nugget(), 0.5)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dsw_core.arrays import Array
 from dsw_core.inference.search_space import SCALING_KINDS
 from dsw_core.models import Correlated, Model, Parameter, Value
 from dsw_core.problems import InputError
@@ -41,7 +42,8 @@ class Unitless(Model):
         listed = list(self.joint.parameters().values())
         if all(p.value is not None for p in listed):
             partials = _to_partials(self.joint.matrix)
-            listed[: len(partials)] = (replace(p, value=z) for p, z in zip(listed, partials))  # noqa: B905
+            pairs = zip(listed, partials, strict=False)
+            listed[: len(partials)] = [replace(p, value=partial) for p, partial in pairs]
         return [replace(p, value=p.value and p.value / self._unit(p)) for p in listed]
 
     def _unit(self, parameter: Parameter) -> Value:
@@ -59,11 +61,11 @@ def _from_partials(values: list[float], free: list[bool], size: int) -> list[flo
         found.append(explained + float(factor[r, q]) * pivot if is_free else value)
         left[r] -= factor[r, q] ** 2
         if left[r] <= 0:
-            raise InputError("The fixed correlations contradict each other. Free one of them.")
+            raise InputError("These partial correlations contradict the fixed ones.")
     return found
 
 
-def _to_partials(matrix: np.ndarray) -> list[float]:
+def _to_partials(matrix: Array) -> list[float]:
     factor = np.linalg.cholesky(matrix)
     pairs = combinations(range(len(matrix)), 2)
     return [float(factor[r, q] / np.linalg.norm(factor[r, q:])) for q, r in pairs]

@@ -57,12 +57,15 @@ def fit_joint(
     with np.errstate(all="ignore"):  # a wild trial point gets an infinite value and is refused
         starts = list(starting_models(fields, template, objective, settings))
         starts.sort(key=lambda start: np.nan_to_num(Whitened(objective, start).value, nan=math.inf))
-        tried = []
+        tried: list[Estimate] = []
         for start in starts:
             tried.append(descend(template, lined_up(start, template, fields, objective)))
             if whole := whole_cells(tried[-1], template, fields[0]):
                 tried.append(
-                    descend(template.with_params(whole), tried[-1].model.with_params(whole))
+                    descend(
+                        template.with_params(whole),
+                        template.with_params(tried[-1].model.params | whole),
+                    )
                 )
             best = min(tried, key=lambda found: found.value - 1e-3 * found.converged)
             if best.converged and not _is_stuck(best):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from dsw_core.inference.search_space import SCALING_KINDS
 from dsw_core.inference.settings import Settings
 from dsw_core.inference.whittle import whittle_fit
 from dsw_core.models import Correlated, Model, Nugget
+from dsw_core.problems import InputError
+
+_TRIES = 1000
 
 
 def starting_models(
@@ -25,11 +29,19 @@ def starting_models(
         variance, white = single.variance(ndim), single.white_variance()
         values[f"sigma_{q}"] = math.sqrt(max(variance - white, 0.01 * variance))
         values[f"tau_{q}"] = math.sqrt(white)
-    neutral = Unitless(template, (1.0,) * len(fields))
     for single in singles:
-        guess = Correlated(single).params | values
-        model = neutral.with_values(guess.get(name) for name in parameters)
+        model = _valid_start(template, Correlated(single).params | values)
         yield _levelled(model, template, objective)
+
+
+def _valid_start(template: Correlated, guess: dict[str, float]) -> Correlated:
+    """Free partial correlations of zero, or others if the fixed correlations rule those out."""
+    unitless, names = Unitless(template, (1.0,) * template.size), list(template.params)
+    pairs = math.comb(template.size, 2)
+    for partials in [np.zeros(pairs), *np.random.default_rng(0).uniform(-1, 1, (_TRIES, pairs))]:
+        with suppress(InputError):
+            return unitless.with_values(iter([*partials, *map(guess.get, names[pairs:])]))
+    raise InputError("The fixed correlations contradict each other, or nearly. Free one of them.")
 
 
 def _single(template: Correlated) -> Model:
@@ -42,7 +54,7 @@ def _single(template: Correlated) -> Model:
 def _levelled(model: Correlated, template: Correlated, objective: JointObjective) -> Correlated:
     """A field's σ must change to go with another field's range and smoothness."""
     expected, used = objective.expectation.of_model(model), objective.weights > 0
-    changes = {}
+    changes: dict[str, float] = {}
     for q in range(model.size):
         floor = objective.floor[q, q].item()
         seen, wanted = (
