@@ -28,7 +28,8 @@ ESTIMATES = """document.querySelector("[data-cell='Tapered/rho']")
     && document.querySelector(".st-key-fit_spectrum .scatterlayer path")"""
 ERRORS = """document.querySelector("[data-cell='Tapered/rho']:not(.pending)")"""
 STROKE = """((map) => map.dataset.done === map.dataset.sent)(
-    document.querySelector("#root .stBidiComponent div").shadowRoot.querySelector(".map"))"""
+    [...document.querySelectorAll("[class*=_canvas] div")]
+        .find((host) => host.shadowRoot).shadowRoot.querySelector(".map"))"""
 
 
 def timing(what: str, target: str, times: Sequence[float]) -> Row:
@@ -98,8 +99,9 @@ def large(browser: Browser, server: Server, folder: Path) -> Iterator[Row]:
 
 def memory(browser: Browser, server: Server, folder: Path) -> Iterator[Row]:
     app, process, megabytes = App(browser, server.url).open(), psutil.Process(server.pid), []
+    app.click("Upload")
     for seed in range(50):
-        app.go("Field").click("Upload").upload(write_field(folder, seed, 512)).go("Fit")
+        app.go("Field").upload(write_field(folder, seed, 512)).go("Fit")
         expect(app.page.locator("[data-cell='Debiased/rho']")).to_contain_text("±")
         megabytes.append(process.memory_info().rss / 1e6)
     by_ten = ", ".join(
@@ -114,7 +116,7 @@ def crowd(browser: Browser, server: Server, folder: Path) -> Iterator[Row]:
     apps = [App(browser, server.url).open().click("Upload").upload(path) for path in paths]
     started = time.perf_counter()
     for app in apps:
-        app.page.get_by_role("link", name="Fit").dispatch_event("click")
+        app.page.get_by_role("link", name="Fit", exact=True).dispatch_event("click")
     for app in apps:
         app.page.wait_for_function(ERRORS, polling=50)
     elapsed, right = time.perf_counter() - started, 0

@@ -16,18 +16,17 @@ _START = """(conditions) => {
   }
   const waiting = new Map(
     Object.entries(conditions).map(([name, test]) => [name, eval(`() => ${test}`)]));
-  const observer = new MutationObserver(() => {
-    if (!clock.start) return;
-    painted((now) => (clock.met.settled = now));
-    for (const [name, holds] of waiting) {
+  const poll = setInterval(() => {
+    for (const [name, holds] of clock.start ? waiting : []) {
       if (holds() && waiting.delete(name)) painted((now) => (clock.met[name] = now));
     }
-  });
-  const attributeFilter = ["data-test-script-state", "data-done", "href", "d"];
+  }, 10);
+  const observer = new MutationObserver(() => painted((now) => (clock.met.settled = now)));
+  const attributeFilter = ["data-test-script-state", "href", "d"];
   observer.observe(document.querySelector("#root"), {
     subtree: true, childList: true, characterData: true, attributeFilter,
   });
-  clock.stop.signal.onabort = () => observer.disconnect();
+  clock.stop.signal.onabort = () => (observer.disconnect(), clearInterval(poll));
 }"""
 
 _STOP = """() => {

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import streamlit as st
@@ -14,6 +15,7 @@ from dsw_core.simulation import INNOVATIONS, simulate
 from dsw_core.ui import saved_analysis, state
 from dsw_core.ui.file_loader import file_loader
 from dsw_core.ui.model_picker import model_picker
+from dsw_core.ui.stoppable import stoppable
 from dsw_core.ui.text import input_errors, literal
 from dsw_core.ui.widgets import bound
 from dsw_core.ui.workspace import Workspace
@@ -98,13 +100,11 @@ def _simulation() -> None:
     if np.prod(shape, dtype=float) > _MOST_SIMULATED_CELLS:
         raise InputError("The page simulates up to 4096 × 4096 cells. Choose a smaller grid.")
 
-    def draw() -> Field:
-        with st.spinner("Simulating…", show_time=True):
-            return simulate(model, shape, spacing, seed, innovations=innovations)
-
+    draw = partial(simulate, model, shape, spacing, seed, innovations=innovations)
     origin = ("simulation", tuple(shape), model, seed, spacing, innovations)
     st.session_state.setdefault("offered", {}).setdefault("Simulate this field", origin)
-    _offer("Simulate this field", origin, draw, f"Simulated {model.describe()}", model)
+    with stoppable("simulation", origin, "Simulating", st.empty()):
+        _offer("Simulate this field", origin, draw, f"Simulated {model.describe()}", model)
 
 
 def _simulation_details() -> tuple[int, float, str]:

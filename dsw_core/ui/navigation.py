@@ -1,6 +1,8 @@
 """The list of pages, and the frame that is drawn around each."""
 
+import gc
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 
 import streamlit as st
@@ -61,6 +63,17 @@ def run() -> None:
         chosen.run()
     finally:
         _navigating.reset(token)
+    _freeze_libraries()
+
+
+@cache
+def _freeze_libraries() -> None:
+    """Streamlit collects garbage after every click. Spare it the libraries' own objects.
+
+    This happens once, after the first page, when the server holds nobody's data yet.
+    """
+    gc.collect()
+    gc.freeze()
 
 
 def header(title: str, question: str) -> None:

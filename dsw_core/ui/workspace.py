@@ -3,13 +3,13 @@
 import uuid
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from dsw_core.arrays import Array, Mask
 from dsw_core.field import Field
+from dsw_core.lazy import lazy
 from dsw_core.models import Model
 
 UNDO_STEPS = 30
@@ -88,33 +88,33 @@ class Workspace:
             token=token,
         )
 
-    @cached_property
+    @lazy
     def mask(self) -> Mask:
         """The user's mask on the cropped field, without the data's own gaps. True keeps."""
         if self.source_mask is None:
             return np.broadcast_to(True, self.cropped.shape)
         return self.source_mask[self.crop]
 
-    @cached_property
+    @lazy
     def field(self) -> Field:
         """The field to analyse: cropped, then masked."""
         return self.cropped.masked(self.mask) if self.is_masked else self.cropped
 
-    @cached_property
+    @lazy
     def observed(self) -> Mask:
         """The same as `field.observed`, without the cost of building the field."""
         return self.cropped.observed & self.mask if self.is_masked else self.cropped.observed
 
-    @cached_property
+    @lazy
     def observed_count(self) -> int:
         return int(np.count_nonzero(self.observed))
 
-    @cached_property
+    @lazy
     def hidden_count(self) -> int:
         """How many cells with a value the mask hides."""
         return int(np.count_nonzero(self.cropped.observed)) - self.observed_count
 
-    @cached_property
+    @lazy
     def is_masked(self) -> bool:
         return self.source_mask is not None and not self.mask.all()
 

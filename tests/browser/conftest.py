@@ -15,19 +15,30 @@ def browser():
         yield running
 
 
+@pytest.fixture(scope="package")
+def warm_tab(browser, server):
+    """A tab that has compiled Streamlit and Plotly opens the app in half the time."""
+    return App(browser, server.url)
+
+
 @pytest.fixture
-def new_app(browser, server):
-    """Opens further tabs, each with a session of its own. None may reach for the internet."""
-    apps = []
+def new_app(browser, server, warm_tab):
+    """Gives tabs, each with a session of its own. None may reach for the internet."""
+    apps, outside = [], []
 
     def open_tab(url=None, **options):
-        apps.append(App(browser, url or server.url, **options))
+        url = url or server.url
+        apps.append(App(browser, url, **options) if apps else warm_tab.reset(url, **options))
         return apps[-1]
 
     yield open_tab
     for app in apps:
-        app.close()
-    assert [url for app in apps for url in app.outside_requests()] == []
+        outside += app.outside_requests()
+        if app is warm_tab:
+            app.page.goto(f"{server.url}/_stcore/health")
+        else:
+            app.close()
+    assert outside == []
 
 
 @pytest.fixture

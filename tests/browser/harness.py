@@ -103,18 +103,19 @@ class App:
     """One person's tab. Each action waits until the page has settled and shows no exception."""
 
     def __init__(self, browser, url, size=(1366, 768), dark=False):
-        self.url = url
-        self.context = browser.new_context(
-            viewport={"width": size[0], "height": size[1]},
-            color_scheme="dark" if dark else "light",
-            reduced_motion="reduce",
-        )
+        self.context = browser.new_context(reduced_motion="reduce")
         self.context.set_default_timeout(PATIENCE_MS)
         self.page = self.context.new_page()
         self.main = self.page.get_by_test_id("stMain")
         self.sidebar = self.page.get_by_test_id("stSidebar")
-        self.requested = []
         self.page.on("request", lambda request: self.requested.append(request.url))
+        self.reset(url, size, dark)
+
+    def reset(self, url, size=(1366, 768), dark=False):
+        self.url, self.requested = url, []
+        self.page.set_viewport_size({"width": size[0], "height": size[1]})
+        self.page.emulate_media(color_scheme="dark" if dark else "light")
+        return self
 
     def close(self):
         self.context.close()
@@ -135,7 +136,7 @@ class App:
 
     def go(self, title):
         """Move to another page of the same session."""
-        self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).click()
+        self.page.get_by_test_id("stSidebarNav").get_by_text(title, exact=True).click()
         expect(self.page.locator("h1")).to_have_text(title)
         return self.idle()
 

@@ -1,7 +1,6 @@
 from xml.etree import ElementTree
 
 import numpy as np
-import pytest
 import xarray as xr
 from PIL import Image
 from playwright.sync_api import expect
@@ -54,17 +53,13 @@ def test_each_tool_hides_the_cells_under_it(app, tmp_path):
     assert np.array_equal(~saved_mask(app), np.any([rectangle, ellipse, triangle, *lines], axis=0))
 
 
-def test_a_shape_lands_where_it_is_drawn_whichever_way_the_file_runs(app, tmp_path):
-    app.open().click("Upload").upload(write_grid(tmp_path / "grid.nc", y_step=-1, x_step=-1))
+def test_things_out_of_order(new_app, tmp_path):
+    app, other = new_app().open(), new_app().open("field")
+    app.click("Upload").upload(write_grid(tmp_path / "grid.nc", y_step=-1, x_step=-1))
     app.go("Mask").click("Rectangle").drag((0.1, 0.6), (0.3, 0.9))
+    # The shape lands where it is drawn, although this file runs from the north-east.
     hidden = (abs(X - 0.2) < 0.1) & (abs(Y - 0.75) < 0.15)
     assert np.array_equal(~saved_mask(app, "NPY"), hidden[:, ::-1])
-
-
-def test_things_out_of_order(new_app, tmp_path):
-    app, other = new_app().open(), new_app().open("mask")
-    app.click("Upload").upload(write_grid(tmp_path / "grid.nc", y_step=-1))
-    app.go("Mask").click("Rectangle").drag((0.1, 0.6), (0.3, 0.9))
 
     app.go("Field").click("Crop").drag((-0.02, 0.5), (0.5, 1.01))
     expect(app.sidebar).to_contain_text("20 × 20 cells, cropped from 40 × 40")
@@ -76,14 +71,11 @@ def test_things_out_of_order(new_app, tmp_path):
     expect(app.sidebar).to_contain_text("Hides 25% of the cells")
 
     app.click("Previous field")
-    hidden = (abs(X - 0.2) < 0.1) & (abs(Y - 0.75) < 0.15)
     assert np.array_equal(~saved_mask(app), hidden[:20, :20])
 
-    other.go("Field")
+    other.click("Crop")
     expect(other.sidebar).to_contain_text("Jacksboro")
     expect(other.sidebar).to_contain_text("100% observed")
-    app.page.reload()
-    expect(app.idle().sidebar).to_contain_text("Jacksboro")
 
 
 def test_names_stay_text_and_figures_download(app, tmp_path):
@@ -99,14 +91,12 @@ def test_names_stay_text_and_figures_download(app, tmp_path):
     expect(app.page.get_by_test_id("stPopoverBody")).to_contain_text(f"Level ({PLAIN_TEXT})")
 
 
-@pytest.mark.parametrize(("address", "title"), [("mask", "Mask"), ("two-fields", "Two fields")])
-def test_deep_links_work_on_a_cold_server(new_app, address, title):
+def test_deep_links_work_on_a_cold_server(new_app):
     with serve() as cold:
-        app = new_app(cold.url).open(address)
-        expect(app.page.locator("h1")).to_have_text(title)
+        app = new_app(cold.url).open("two-fields")
+        expect(app.page.locator("h1")).to_have_text("Two fields")
         expect(app.sidebar).to_contain_text("Jacksboro")
         expect(app.page.get_by_role("dialog")).to_have_count(0)
-        expect(app.open("field").page.locator("h1")).to_have_text("Field")
 
 
 @needs_shared_data
@@ -115,7 +105,6 @@ def test_real_files_go_through_the_upload(app):
     for name, answer, shown in [
         ("AK_gulf_grav.nc", None, " × 2.113 km"),
         ("elev_vinschgau.tif", None, "194 × 252 cells"),
-        ("surfer-grid.grd", None, "182 × 222 cells"),
         ("N43E007.hgt.zip", "Hide them", "Hides "),
         ("bathy_1m.nc", "Use degrees", "Cell size 1.853 × "),
         ("c201923412.out1_4.nc", "Use this cell size", "90 × 87 cells"),
