@@ -157,6 +157,10 @@ def venus(data: Path) -> Iterator[str]:
         f"**Ours.** The debiased fit has the highest smoothness in {smoothest} patches of 4, the "
         f"highest exact likelihood in {likeliest}, and the shortest range in {shortest}."
     )
+    yield (
+        "The paper's long standard and tapered ranges are not reproduced. Our fits are converged, "
+        "and the tests match them to a direct implementation. The data fix ν far better than ρ."
+    )
     header = ["Patch", "Method", "ν", "Paper's ν", "ρ", "Paper's ρ", "Exact log-likelihood"]
     yield table([*header, "Paper's gain (%)"], rows)
 

@@ -14,6 +14,7 @@ import numpy as np
 from dsw_core.arrays import Mask
 from dsw_core.field import Field
 from dsw_core.inference.contenders import Contender
+from dsw_core.inference.result import FitResult, Interval
 from dsw_core.inference.settings import Settings, Wavelengths, check_whole
 from dsw_core.inference.study_results import Outcome, StudyResult
 from dsw_core.inference.whittle import WhittleResult
@@ -70,7 +71,7 @@ class Grid:
                 raise InputError(f"A grid is a field or a shape, as in [(64, 64)]; got {source!r}.")
             shape = checked_shape(source)
             return cls(np.ones(shape, dtype=bool), (1.0,) * len(shape))
-        falling = [axis for axis, step in enumerate(source.steps) if step < 0]
+        falling = tuple(axis for axis, step in enumerate(source.steps) if step < 0)
         return cls(np.flip(source.observed, falling), source.spacing)
 
     def blank(self) -> Field:
@@ -171,16 +172,19 @@ def _outcome(contender: Contender, field: Field, design: Design, grid: int, run:
     started = time.thread_time()
     try:
         result = contender.fit(field, design.model, run)
+        seconds = time.thread_time() - started
+        intervals = _intervals(result) if design.intervals and result.converged else {}
     except InputError as error:
         return Outcome(grid, run, contender.name, time.thread_time() - started, {}, str(error))
-    seconds = time.thread_time() - started
-    wanted = design.intervals and result.converged
-    if wanted and isinstance(result, WhittleResult):
-        result.sandwich = result.linearised().sandwich(_ERROR_PRECISION)
-    intervals = result.interval() if wanted else {}
     estimates = {
         name: (result.params[name], *intervals.get(name, (math.nan, math.nan)))
         for name in result.free
     }
     failure = "" if result.converged else "The fit did not converge."
     return Outcome(grid, run, contender.name, seconds, estimates, failure)
+
+
+def _intervals(result: FitResult) -> dict[str, Interval]:
+    if isinstance(result, WhittleResult):
+        vars(result)["sandwich"] = result.linearised().sandwich(_ERROR_PRECISION)
+    return result.interval()

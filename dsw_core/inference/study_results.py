@@ -4,12 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from dsw_core.arrays import Array, Mask
+from dsw_core.lazy import lazy
 from dsw_core.models import Model
 
 if TYPE_CHECKING:
@@ -114,12 +114,12 @@ class StudyResult:
         angle = self.parameters[name].kind == "angle"
         return Tally(self._groups[grid, method], name, self.truths[name], angle)
 
-    @cached_property
+    @lazy
     def fits(self) -> "pandas.DataFrame":
         """One row per fit and parameter. `failure` says why a fit failed, or is empty."""
         return _frame(self.fit_rows())
 
-    @cached_property
+    @lazy
     def summary(self) -> "pandas.DataFrame":
         """One row per grid, method and parameter. Each `_error` is a Monte Carlo error."""
         rows = []

@@ -98,7 +98,7 @@ def errors(result: StudyResult, name: str) -> go.Figure:
         elif several:
             best = [getattr(result.tally(g, result.methods[0], name), figure) for g in _all(result)]
             roots = np.sqrt(result.cells)
-            level = 0.7 * np.median([each.value for each in best] * roots)
+            level = 0.6 * np.median([each.value for each in best] * roots)
             panel.line(result.cells, level / roots, style.NEUTRAL, "1/√n", "dash", width=2)
     return slide.figure()
 
@@ -113,14 +113,15 @@ def coverage(result: StudyResult, name: str) -> go.Figure:
 
 def error_against_time(result: StudyResult, grid: int, name: str) -> go.Figure:
     slide = Slide(_HEIGHT)
+    tallies = {method: result.tally(grid, method, name) for method in result.methods}
+    times = [tally.seconds.value for tally in tallies.values() if tally.seconds.value > 0] or [1]
     panel = slide.panel(
         "Computing time per fit (s)",
         "Root mean square error",
-        x_axis=LOG_NUMBERS,
+        x_axis=LOG_NUMBERS | {"range": np.log10([min(times) / 2.5, max(times) * 2.5]).tolist()},
         y_axis={"rangemode": "tozero"},
     )
-    for method in result.methods:
-        tally = result.tally(grid, method, name)
+    for method, tally in tallies.items():
         _points(panel, method, [tally.seconds.value], [tally.rmse], 15)
     return slide.figure()
 
@@ -136,7 +137,10 @@ def _by_size(
 ) -> Panel:
     """With one grid, the methods stand side by side instead."""
     several = len(result.cells) > 1
-    ticks = {"type": "log", "tickvals": result.cells, "tickformat": ".2~s", "tickangle": 0}
+    ticks = {"type": "log", "tickvals": result.cells, "tickangle": 0}
+    ticks["ticktext"] = [
+        n if n < 1000 else f"{round(n / 1000, n < 10_000):g}k" for n in result.cells
+    ]
     x_axis = ticks if several else {"visible": False, "range": (-1, len(result.methods))}
     panel = slide.panel("Observed cells n", title, across, x_axis=x_axis, y_axis=y_axis)
     for k, method in enumerate(result.methods):

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from dsw_core.inference.fitting import noise_free_fit
 from dsw_core.inference.objective import Objective
 from dsw_core.inference.settings import Settings
 from dsw_core.inference.whittle import WhittleResult
+from dsw_core.lazy import lazy
 from dsw_core.models import Matern, Model
 from dsw_core.simulation import Simulator
 from dsw_core.spectral.sampling import Sampling
@@ -53,7 +53,7 @@ class Scene:
         """Where the spectrum turns from flat to falling, in cycles per cell."""
         return math.sqrt(2 * self.nu) / (2 * math.pi * self.rho)
 
-    @cached_property
+    @lazy
     def grid(self) -> Field:
         """A field of zeros with the scene's gaps."""
         shape = (STRIP_ROWS if self.pattern == STRIP else self.size, self.size)

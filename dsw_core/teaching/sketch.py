@@ -21,8 +21,8 @@ def upright_mask(field: Field) -> Mask:
     """The observed cells of the field's first plane, with coordinates rising."""
     if field.ndim < 2:
         raise InputError("Your field is a line, and this needs a map. Choose another mask.")
-    rising = (slice(None, None, 1 if step > 0 else -1) for step in field.steps[-2:])
-    return field.observed[(*[0] * (field.ndim - 2), *rising)]
+    down, across = (1 if step > 0 else -1 for step in field.steps[-2:])
+    return field.observed[(0,) * (field.ndim - 2)][::down, ::across]
 
 
 def rescaled(keep: Mask, longest_side: int) -> Mask:

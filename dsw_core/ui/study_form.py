@@ -76,7 +76,10 @@ def _paper_study(study: PaperStudy) -> Choice:
     design = _remembered(
         token, lambda: study.design(Size(size.shapes, runs, intervals), seed, keep)
     )
-    return Choice(study.title, design, token, study.setup, study.finding, study.view)
+    setup = study.setup
+    if keep is not None:
+        setup += f" Your mask takes their place, with {1 - keep.mean():.0%} missing."
+    return Choice(study.title, design, token, setup, study.finding, study.view)
 
 
 def _own_study() -> Choice:

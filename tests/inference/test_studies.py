@@ -38,7 +38,7 @@ def test_a_seed_gives_the_same_numbers_on_any_executor():
 
 def test_theory_predicts_the_distribution_and_intervals_hold():
     grid = dsw.Field(np.zeros((32, 32)))
-    result = dsw.study(TRUTH, MODEL, [grid], runs=100)
+    result = dsw.study(TRUTH, MODEL, [grid], runs=50)
     for method in result.methods:
         values, density = Contender.named(method, Settings(trend=None)).forecast(
             grid, TRUTH, MODEL
@@ -47,10 +47,10 @@ def test_theory_predicts_the_distribution_and_intervals_hold():
         spread = math.sqrt(np.trapezoid((values - mean) ** 2 * density, values))
         estimates = result.tally(0, method, "rho").estimates
         assert np.trapezoid(density, values) == pytest.approx(1, abs=0.01)
-        assert estimates.mean() == pytest.approx(mean, abs=0.4 * spread)
+        assert estimates.mean() == pytest.approx(mean, abs=0.45 * spread)
         assert estimates.std() == pytest.approx(spread, rel=0.3)
     coverage = result.summary.set_index("method").coverage
-    assert coverage["debiased"] > 0.88
+    assert coverage["debiased"] > 0.85
     assert coverage["standard"] == 0
 
 

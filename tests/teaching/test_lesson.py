@@ -25,7 +25,7 @@ def test_folded_density_is_the_transform_of_the_sampled_covariance(nu):
     assert folded_density(truth, np.zeros(1), omega) == pytest.approx(direct, rel=2e-3)
 
 
-@pytest.mark.parametrize(("aliasing", "edges", "gaps"), product([False, True], repeat=3))
+@pytest.mark.parametrize(("aliasing", "edges", "gaps"), [*product([False, True], repeat=3)])
 def test_each_switch_against_a_sum_over_waves(aliasing, edges, gaps):
     """Each wave of the field sends power to every frequency through the mask's transform."""
     scene = Scene(1.5, 2, 8, "Random cells")
