@@ -109,4 +109,4 @@ def _is_sea(ordered: Array) -> bool:
 
 def _varied(ordered: Array) -> bool:
     """Whether these are measurements, as opposed to a handful of classes."""
-    return np.count_nonzero(ordered[1:] != ordered[:-1]) >= 10
+    return bool(np.count_nonzero(ordered[1:] != ordered[:-1]) >= 10)

@@ -12,6 +12,7 @@ from dsw_core.choices import listed
 from dsw_core.coordinates import Coordinate, Role, described
 from dsw_core.io.layers import Cells, Layer, Mesh, counted
 from dsw_core.io.limits import check_cells
+from dsw_core.io.points import count_distinct
 from dsw_core.problems import Notice
 
 
@@ -154,5 +155,4 @@ def _is_slicing(column: Named, plane: list[Named]) -> bool:
     count = len(np.unique(column.values))
     if not 1 < count <= math.prod(column.shape) / 4:
         return False
-    y, x = (np.asarray(position.values, dtype=float) for position in plane)
-    return len(np.unique(y + 1j * x)) <= 0.75 * len(x)
+    return count_distinct(*(position.values for position in plane)) <= 0.75 * column.shape[0]

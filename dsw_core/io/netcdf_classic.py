@@ -51,7 +51,8 @@ def promised_size(stream: BinaryIO, size: int) -> int:
         header.skip()
         lengths.append(header.number())
     header.skip_attributes()
-    fixed, growing = [], []
+    fixed: list[tuple[int, int]] = []
+    growing: list[tuple[int, int]] = []
     for _ in header.entries():
         header.skip()
         shape = [lengths[header.number()] for _ in range(header.count())]

@@ -60,6 +60,13 @@ def scattered(layer: Layer, spacing: Spacing | None) -> Layer:
     return _gridded(layer, usable, [*slices, *bins])
 
 
+def count_distinct(*columns: Array) -> int:
+    """How many different rows the columns make. Sorting beats `np.unique` on millions of them."""
+    order = np.lexsort(columns)
+    changes = [ordered[1:] != ordered[:-1] for ordered in (column[order] for column in columns)]
+    return 1 + int(np.count_nonzero(np.logical_or.reduce(changes)))
+
+
 def _values(position: Coordinate) -> Array:
     assert position.values is not None
     return position.values
@@ -174,7 +181,7 @@ def _gridded(layer: Layer, usable: Array, placements: Sequence[Placement]) -> La
 
 def _refusal(positions: Sequence[Coordinate]) -> SpacingNeeded:
     count = len(_values(positions[0]))
-    distinct = len(np.unique(np.column_stack([_values(p) for p in positions]), axis=0))
+    distinct = count_distinct(*map(_values, positions))
     cause = f"The {count:,} points are scattered: they lie on no regular grid."
     if distinct < 0.9 * count or (distinct < count and all(map(_lattice, positions))):
         cause = (

@@ -88,11 +88,12 @@ def _layer(dataset: Any) -> Layer:
         dataset.descriptions[band - 1] or _band_name(band, colours[band - 1]) for band in bands
     ]
 
-    def load(cells: Cells) -> Array:
+    def stored(cells: Cells) -> Array:
         window = tuple((part.start, part.stop) for part in cells[1:])
         planes = [_band(dataset, band, window) for band in bands[cells[0]]]
         return planes[0][None] if len(planes) == 1 else np.stack(planes)
 
+    load: Callable[[Cells], Array] = stored
     if dataset.crs is None and colours == ["palette"]:
         load, names = _through_palette(load, dataset.colormap(1)), ["red", "green", "blue"]
     if names == ["red", "green", "blue"] and _is_grey(load, rows, columns):
@@ -194,7 +195,7 @@ def _turned(layer: Layer, down: Array, across: Array, unit: str) -> Layer:
     first, step = (height * (rows.size - 1), -height) if upright else (0, height)
     y = stepped("y", rows.size, first, step, unit=unit)
     layer = replace(layer, coordinates=(band, y, stepped("x", columns.size, 0, width, unit=unit)))
-    skew = math.degrees(math.asin(min(abs(down @ across) / (height * width), 1)))
+    skew = math.degrees(math.asin(min(abs(float(down @ across)) / (height * width), 1)))
     if skew > 1:
         cause = f"The grid is sheared: its rows and columns are {skew:.3g}° from a right angle."
         return replace(layer, crs=None, irregular=SpacingNeeded(cause, (height, width), unit))

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -95,7 +95,7 @@ def _layout(lines: list[str]) -> tuple[str | None, int]:
     """The separator that makes most lines into numbers in rows of one length, and that length."""
     best: tuple[float, str | None, int] = (0, None, 1)
     for separator in _SEPARATORS:
-        scores: dict[int, float] = Counter()
+        scores: dict[int, float] = defaultdict(float)
         for cells in (split(line, separator) for line in reversed(lines)):
             if len(cells) > 1 or separator is None:
                 scores[len(cells)] += _numeric_share(cells)

@@ -13,6 +13,7 @@ from dsw_core.coordinates import meaning, plain_unit, split_unit
 from dsw_core.io.bundles import Named, bundle_layers
 from dsw_core.io.files import File
 from dsw_core.io.layers import Layer, counted
+from dsw_core.io.points import count_distinct
 from dsw_core.io.text.cells import NO_CORNER, Cells, names_a_plane, parsed, split
 from dsw_core.io.text.decoding import decoded
 from dsw_core.io.text.matrices import bare_matrix, counts, headed_matrix, is_monotonic
@@ -144,7 +145,7 @@ def _unlabelled(cells: Cells, columns: list[int], table: Array, labels: list[Lab
         return [
             replace(layer, name=labels[0][0], unit=labels[0][1]) if labels and width == 1 else layer
         ]
-    surely = _on_lattice(table[:, 0], table[:, 1]) or (width == 3 and rows > 8)
+    surely = (width == 3 and rows > 8) or _on_lattice(table[:, 0], table[:, 1])
     if not surely and rows <= 10 * width:
         return [bare_matrix(cells, columns, headed=bool(labels))]
     labels = labels or [("", ""), ("", ""), ("z", ""), *[("", "")] * (width - 3)]
@@ -162,8 +163,10 @@ def _could_be_decimals(table: Array) -> bool:
 
 def _on_lattice(x: Array, y: Array) -> bool:
     """Whether two columns repeat their values in the way that the positions on a grid do."""
+    if np.isnan(x + y).mean() > 0.1:
+        return False
     columns, rows = len(np.unique(x)), len(np.unique(y))
-    pairs = len(np.unique(x + 1j * y))
     if min(columns, rows) < 2 or max(columns, rows) > len(x) / 1.5:
         return False
+    pairs = count_distinct(x, y)
     return pairs >= columns * rows / 2 and (pairs == len(x) or (pairs > 15 and len(x) % pairs == 0))
