@@ -13,6 +13,7 @@ _Z = 1.96
 _VAGUE = 1.0
 """A standard error on log scale at which the 95% interval spans a factor of 50."""
 _LONG_RANGE_IN_DOMAINS = 0.2
+_UPPER_LIMIT = 3.0  # standard errors to the top of a wide 95% interval, which leans upwards
 # |log ratio| / its error is Rayleigh distributed for an isotropic field; this is the 99% point.
 _ISOTROPIC_WITHIN = math.sqrt(-2 * math.log(0.01))
 
@@ -75,6 +76,10 @@ def _review_range(
     companions = [
         other for other in spreads if parameters[other].occurrence == parameter.occurrence
     ]
+    if extent <= domain.cell(parameter) or (
+        math.isinf(spread) and domain.cell(parameter) < value < 10 * extent
+    ):
+        return  # the mask does not see it at all, which is reported with the other vague ones
     if value < domain.cell(parameter):
         shapes = [other for other in companions if parameters[other].kind == "shape"]
         message = (
@@ -84,9 +89,7 @@ def _review_range(
         found.add("range_unresolved", message, [name, *shapes], [name, *shapes])
     elif value * math.exp(_Z * min(spread, _VAGUE)) > _LONG_RANGE_IN_DOMAINS * extent:
         names = [name, *(other for other in companions if parameters[other].kind == "amplitude")]
-        if math.isinf(spread) and value < extent:
-            return  # not seen at all, rather than long
-        is_lost = value > extent or spread > _VAGUE
+        is_lost = value * math.exp(_UPPER_LIMIT * spread if spread < _VAGUE else math.inf) > extent
         state = (
             "is beyond what a patch of this size can determine"
             if is_lost

@@ -9,7 +9,7 @@ from scipy import special
 
 from dsw_core.arrays import Array, dot
 from dsw_core.inference.result import FitResult
-from dsw_core.inference.traces import orthonormalised, trace_products
+from dsw_core.inference.traces import dominant_forms, orthonormalised, trace_products
 from dsw_core.inference.whittle import WhittleResult, debiased_result
 from dsw_core.problems import InputError
 
@@ -52,7 +52,8 @@ def goodness_of_fit(result: FitResult) -> Goodness:
     """Test a debiased fit against smooth departures with wavelength and with direction.
 
     The departures are made orthogonal to what the parameters can absorb, so estimating them
-    leaves the statistic's χ² distribution alone.
+    leaves the statistic's distribution alone. Leakage makes its tail heavier than χ²'s, so
+    the χ² is rescaled to the right variance (Satterthwaite).
     """
     result = debiased_result(result, "The goodness-of-fit test")
     objective, linear = result.whittle, result.linearised()
@@ -65,19 +66,28 @@ def goodness_of_fit(result: FitResult) -> Goodness:
     excess = objective.weighted_power / linear.spectrum - objective.weights
     scores = np.array([dot(row, excess) for row in extra])
 
-    def error_of(estimates: Array) -> float:
-        return 0.0 if _is_beyond_doubt(scores, estimates) else _whitened_error(estimates)
+    settled = False
 
-    traces, _ = trace_products(linear.whitened_covariance(), extra, error_of, _PRECISION)
-    whitened = np.linalg.solve(_root(2 * traces), scores)
-    statistic = float(whitened @ whitened)
+    def error_of(estimates: Array) -> float:
+        nonlocal settled
+        settled = _is_beyond_doubt(scores, estimates)
+        return 0.0 if settled else _whitened_error(estimates)
+
+    covariance = linear.whitened_covariance()
+    traces, _ = trace_products(covariance, extra, error_of, _PRECISION)
+    whitening = np.linalg.inv(_root(2 * traces))
+    statistic, dof = float(np.sum((whitening @ scores) ** 2)), len(extra)
+    inflation = 1.0
+    if not settled:
+        forms = np.einsum("jk,kab->jab", whitening, dominant_forms(covariance, extra))
+        inflation += _fourth_cumulants(forms) / (2 * dof)
     radial = np.count_nonzero(loadings[:, : len(rows) - len(by_direction)].any(axis=1))
     radial -= len(linear.basis)
     is_radial = bool(np.sum(scores[:radial] ** 2) > scores @ scores / 2)
     return Goodness(
         statistic,
-        len(extra),
-        float(special.chdtrc(len(extra), statistic)),
+        dof,
+        float(special.chdtrc(dof / inflation, statistic / inflation)),
         math.sqrt(scores @ scores / objective.count),
         "wavelength" if is_radial else "direction",
         _advice(result, is_radial),
@@ -132,6 +142,13 @@ def _is_beyond_doubt(scores: Array, estimates: Array) -> bool:
     generous = 2 * np.abs(variances).mean(axis=0) + 4 * variances.std(axis=0, ddof=1)
     bound = np.max((directions @ scores) ** 2 / generous)
     return bool(special.chdtrc(len(scores), bound) < _BEYOND_DOUBT)
+
+
+def _fourth_cumulants(forms: Array) -> float:
+    """What these quadratic forms in normal variables add to the variance of Σ score²."""
+    squares = np.sum(forms @ forms, axis=0)
+    products = forms[:, None] @ forms
+    return float(32 * np.sum(squares**2) + 16 * np.einsum("jkab,jkba", products, products))
 
 
 def _whitened_error(estimates: Array) -> float:

@@ -1,7 +1,7 @@
 """The covariance of Whittle estimates, H⁻¹JH⁻¹."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -11,7 +11,8 @@ from dsw_core.arrays import Array, dot
 from dsw_core.inference.links import Link
 from dsw_core.inference.objective import Objective
 from dsw_core.inference.predictions import Prediction
-from dsw_core.inference.traces import WhitenedCovariance, orthonormalised, trace_products
+from dsw_core.inference.traces import Covariance, orthonormalised, trace_products
+from dsw_core.inference.whitening import WhitenedCovariance
 from dsw_core.models import Model
 
 PRECISION = 0.03
@@ -64,24 +65,10 @@ class Linearisation:
         return WhitenedCovariance(objective.sampling, model, self.spectrum, objective.weights)
 
     def sandwich(self, precision: float = PRECISION) -> Sandwich:
-        count = self.loadings.shape[1]
-        if not self.basis:
-            return Sandwich(np.diag(np.full(count, math.inf)), 0.0)
         influence, unseen = influence_of(self.loadings)
-        if self._actual is not None:
+        if self._actual is not None and self.basis:
             influence = influence @ np.linalg.inv(self._relative_hessian(influence))
-
-        def error_of(estimates: Array) -> float:
-            variances = 2 * np.einsum("pj,njk,pk->np", influence, estimates, influence)
-            scatter = variances.std(axis=0, ddof=1) / math.sqrt(len(variances))
-            level = np.abs(variances.mean(axis=0))
-            quoted = ~unseen & (level - 3 * scatter < _HOPELESS**2)
-            return float(np.max(scatter[quoted] / level[quoted], initial=0.0)) / 2
-
-        traces, error = trace_products(self.whitened_covariance(), self.basis, error_of, precision)
-        traces = _positive(traces)
-        covariance = with_unseen(2 * influence @ traces @ influence.T, unseen)
-        return Sandwich(covariance, float(np.trace(traces)), error)
+        return probed_sandwich(self.whitened_covariance(), self.basis, influence, unseen, precision)
 
     def _relative_hessian(self, directions: Array) -> Array:
         """The objective's Hessian over its information. They differ when the spectrum is biased."""
@@ -105,6 +92,30 @@ class Linearisation:
             both = value(steps[j] + steps[k]) + value(-steps[j] - steps[k]) - 2 * middle
             hessian[j, k] = hessian[k, j] = (both - bends[j] - bends[k]) / 2
         return _positive(2 * hessian / np.outer(lengths, lengths), least=0.01)
+
+
+def probed_sandwich(
+    covariance: Covariance,
+    basis: Sequence[Array],
+    influence: Array,
+    unseen: Array,
+    precision: float = PRECISION,
+) -> Sandwich:
+    """`influence` turns the scores along the orthonormal `basis` into changes of the estimates."""
+    if not basis:
+        return Sandwich(np.diag(np.full(len(unseen), math.inf)), 0.0)
+
+    def error_of(estimates: Array) -> float:
+        variances = 2 * np.einsum("pj,njk,pk->np", influence, estimates, influence)
+        scatter = variances.std(axis=0, ddof=1) / math.sqrt(len(variances))
+        level = np.abs(variances.mean(axis=0))
+        quoted = ~unseen & (level - 3 * scatter < _HOPELESS**2)
+        return float(np.max(scatter[quoted] / level[quoted], initial=0.0)) / 2
+
+    traces, error = trace_products(covariance, basis, error_of, precision)
+    traces = _positive(traces)
+    variances = with_unseen(2 * influence @ traces @ influence.T, unseen)
+    return Sandwich(variances, float(np.trace(traces)), error)
 
 
 def _positive(matrix: Array, least: float = 0.0) -> Array:

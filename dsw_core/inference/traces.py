@@ -1,69 +1,47 @@
 """How sums of the periodogram vary together: tr(A K B K), by random probes.
 
-K is the covariance of the whitened Fourier coefficients, whose squares are I/Ī. For a Gaussian
-field, Cov(Σ a·I/Ī, Σ b·I/Ī) = 2 tr(A K B K), with the weights a and b on the diagonals of A and B.
+K is the covariance of the whitened Fourier coefficients. For a Gaussian field,
+Cov(Σ a·I/Ī, Σ b·I/Ī) = 2 tr(A K B K), with the *rows* a and b on the diagonals of A and B.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from dsw_core import fourier
 from dsw_core.arrays import Array, dot
-from dsw_core.models import Model
-from dsw_core.spectral import lags
-from dsw_core.spectral.sampling import Sampling
 
-_EXACT_UP_TO_CELLS = 600
-_BATCH_CELLS = 2**16
-_MOST_PROBES = 1000
+_EXACT_UP_TO_CELLS = 400
+_BATCH_CELLS = 2**15
+_RANKS = (16, 48)
+_MOST_DEFLATED_CELLS = 2**25
+_MOST_PROBES = 200
 # Work is counted as cells × rows × probes.
 _MOST_WORK = 2**27
-_CHEAP_WORK = 5 * 2**20
-_SINGLE_PRECISION_SPAN = 1e7
+_CHEAP_WORK = 2**21
 
 
-class WhitenedCovariance:
-    """K = S F G P C P G Fᴴ S: S whitens, G modulates, P removes the trend and C is exact."""
+class Covariance(Protocol):
+    """K, acting on batches of half spectra with the axes (batch, *components, *frequencies)."""
 
-    def __init__(self, sampling: Sampling, model: Model, expected: Array, weights: Array) -> None:
-        self.sampling, self.weights = sampling, weights
-        highest, lowest = float(expected.max()), float(expected.min())
-        self.real = np.float32 if highest < _SINGLE_PRECISION_SPAN * lowest else np.float64
-        variance = model.variance(len(sampling.shape))
-        tolerance = max(1e-4 * min(lowest / variance / sampling.density_scale, 1), lags.ROUNDING)
-        reach = lags.reach_in_cells(model, sampling.shape, sampling.steps, tolerance)
-        self._padded = fourier.fast_shape(np.add(sampling.shape, reach).tolist())
-        block = lags.covariance_block(model, sampling.steps, reach)
-        eigenvalues = lags.even_transform(block, self._padded)
-        eigenvalues *= sampling.density_scale * sampling.observed.size / sampling.energy / highest
-        self._eigenvalues = eigenvalues.astype(self.real)
-        self._whitening = (np.sqrt(highest / expected) * (weights > 0)).astype(self.real)
-        self._modulation = sampling.modulation.astype(self.real)
-        self._basis = [vector.astype(self.real) for vector in sampling.basis]
+    shape: tuple[int, ...]
+    components: tuple[int, ...]
+    weights: Array
+    real: type
 
-    def apply(self, spectra: Array) -> Array:
-        """K times each of a batch of half spectra."""
-        shape = self.sampling.shape
-        values = fourier.inverse(spectra * self._whitening, shape)
-        values *= self._modulation
-        spread = fourier.forward(self._detrended(values), self._padded)
-        spread *= self._eigenvalues
-        values = self._detrended(fourier.inverse(spread, self._padded, shape))
-        result = fourier.forward(values * self._modulation, shape)
-        result *= self._whitening
-        return result
+    def apply(self, spectra: Array) -> Array: ...
 
-    def _detrended(self, batch: Array) -> Array:
-        for vector in self._basis:
-            for values in batch:
-                values -= np.sum(values * vector) * vector
-        return batch
+    def weigh(self, row: Array, spectra: Array) -> Array:
+        """A times the spectra, for the A of this row."""
+
+    def level(self, row: Array) -> float:
+        """The number that A amounts to if it is just that, as for σ; otherwise 0."""
 
 
 def trace_products(
-    covariance: WhitenedCovariance,
+    covariance: Covariance,
     rows: Sequence[Array],
     error_of: Callable[[Array], float],
     precision: float,
@@ -73,59 +51,138 @@ def trace_products(
     Probes are added until `error_of` their separate estimates is within `precision`, or half
     of it while they are cheap. Small grids get a complete set, and so an exact answer.
     """
-    rows = [row.astype(covariance.real) for row in rows]
-    cells = covariance.sampling.observed.size
+    prober = _Prober(covariance, rows)
+    cells = prober.cells
     if cells <= _EXACT_UP_TO_CELLS:
-        impulses = np.eye(cells, dtype=covariance.real).reshape(-1, *covariance.sampling.shape)
-        probes = fourier.forward(impulses, covariance.sampling.shape)
-        return _estimates(covariance, rows, probes).mean(axis=0), 0.0
+        return prober.estimates(prober.impulses()).mean(axis=0), 0.0
     most = min(max(_MOST_WORK // (cells * len(rows)), 8), _MOST_PROBES)
-    cheap = min(_CHEAP_WORK // (cells * max(len(rows), 4)), _MOST_PROBES // 2)
-    estimates, error = np.empty((0, len(rows), len(rows))), math.inf
-    for probes in _random_probes(covariance):
-        estimates = np.concatenate([estimates, _estimates(covariance, rows, probes)])
-        count = len(estimates)
-        if count >= 3:
-            error = error_of(estimates)
-            # A few probes can understate their own scatter.
-            wanted = precision if count >= cheap else precision / 2
-            if error * (1 + 3 / count) <= wanted or count >= most:
-                break
-    return estimates.mean(axis=0), error
-
-
-def _random_probes(covariance: WhitenedCovariance) -> Iterator[Array]:
-    """Random phases: K is nearly diagonal in frequency, and its diagonal then adds no noise."""
-    shape, rng = covariance.sampling.shape, np.random.default_rng(0)
-    batch = min(max(_BATCH_CELLS // math.prod(shape), 1), 16)
+    cheap = _CHEAP_WORK // (cells * max(len(rows), 4))
+    ranks = [rank for rank in _RANKS if rank * cells <= _MOST_DEFLATED_CELLS]
+    estimates = none = np.empty((0, len(rows), len(rows)))
     while True:
-        noise = rng.random((batch, *shape), np.float32).astype(covariance.real, copy=False)
-        noise -= 0.5
-        probes = fourier.forward(noise, shape)
-        probes /= np.maximum(np.abs(probes), 1e-30)
-        yield probes
+        estimates = np.concatenate([estimates, prober.estimates(prober.random(prober.batch))])
+        if (count := len(estimates)) < 3:
+            continue
+        error = error_of(estimates)
+        # A few probes can understate their own scatter.
+        shortfall = count * (error * (1 + 2 / count) / precision) ** 2
+        needed = max(shortfall, min(4 * shortfall, cheap))
+        if needed <= count or count >= most:
+            return estimates.mean(axis=0), error
+        # Deflating costs about as much as twice its rank in probes; first be sure of the need.
+        if ranks and needed - count > 2 * ranks[0] * (1 + 20 / count**2):
+            prober.deflate(ranks.pop(0))
+            estimates = none
 
 
-def _estimates(covariance: WhitenedCovariance, rows: list[Array], probes: Array) -> Array:
-    """(K A z)ᴴ B (K z) for each probe z and pair of rows, symmetrised."""
-    plain = covariance.apply(probes)
-    paired = plain.conj()
-    paired *= covariance.weights.astype(covariance.real)
-    estimates = np.empty((len(probes), len(rows), len(rows)))
-    for j, row in enumerate(rows):
-        level = _constant_level(row, covariance.weights)
-        applied = plain * level if level else covariance.apply(probes * row)
-        applied *= paired
-        products = np.ascontiguousarray(applied.real)
-        for k, other in enumerate(rows):
-            estimates[:, j, k] = (products * other).reshape(len(probes), -1).sum(axis=1)
-    return (estimates + estimates.transpose(0, 2, 1)) / 2
+def dominant_forms(covariance: Covariance, rows: Sequence[Array], rank: int = 64) -> Array:
+    """Per row, its sum as a quadratic form in the few strongest independent normal modes."""
+    prober = _Prober(covariance, rows)
+    rank = min(rank, prober.cells // 4, max(_MOST_DEFLATED_CELLS // 4 // prober.cells, 1))
+    return prober.strongest_modes(rank)[1]
 
 
-def _constant_level(row: Array, weights: Array) -> float:
-    """The value of a row that is constant where it counts, as that of σ is; otherwise 0."""
-    used = row[weights > 0]
-    return float(used[0]) if np.ptp(used) <= 1e-5 * abs(used[0]) else 0.0
+class _Prober:
+    """Estimates the traces for K - UUᵀ by probes, and adds the share of UUᵀ exactly.
+
+    Leakage from edges and gaps gives K a few large eigenvalues, which carry nearly all of the
+    probes' noise. U holds those once `deflate` has found them; any U leaves the estimate unbiased.
+    """
+
+    def __init__(self, covariance: Covariance, rows: Sequence[Array]) -> None:
+        self._covariance, self._rows = covariance, rows
+        self._levels = [covariance.level(row) for row in rows]
+        self._weights = covariance.weights.astype(covariance.real)
+        self._sample_shape = (*covariance.components, *covariance.shape)
+        self.cells = math.prod(self._sample_shape)
+        self.batch = min(max(_BATCH_CELLS // self.cells, 1), 8)
+        self._rng = np.random.default_rng(0)
+        self._factor: Array | None = None
+        self._dual = np.empty(0)
+        self._exact = np.zeros((len(rows), len(rows)))
+
+    def random(self, count: int) -> Array:
+        """Random phases: K is nearly diagonal in frequency, and its diagonal then adds no noise."""
+        noise = self._rng.random((count, *self._sample_shape), np.float32) - np.float32(0.5)
+        probes = fourier.forward(
+            noise.astype(self._weights.dtype, copy=False), self._covariance.shape
+        )
+        probes *= 1 / np.maximum(np.abs(probes), 1e-30)
+        return probes
+
+    def impulses(self) -> Array:
+        impulses = np.eye(self.cells, dtype=self._weights.dtype).reshape(-1, *self._sample_shape)
+        scale = math.sqrt(math.prod(self._covariance.components))
+        return fourier.forward(impulses, self._covariance.shape) * scale
+
+    def estimates(self, probes: Array) -> Array:
+        """One estimate of the whole matrix per probe."""
+        return self._products(probes, self._rest, self._rest(probes), both=True) + self._exact
+
+    def strongest_modes(self, rank: int) -> tuple[Array, Array]:
+        """U from Nyström's approximation of K on the range of `rank` probes, and UᵀAU per row."""
+        basis = self._whole(self.random(rank))
+        basis = _combined(_inverse_root(self._gram(basis, basis)), basis)
+        image = self._whole(basis)
+        factor = _combined(_inverse_root(self._gram(basis, image)), image)
+        weigh = self._covariance.weigh
+        return factor, np.array([self._gram(factor, weigh(row, factor)) for row in self._rows])
+
+    def deflate(self, rank: int) -> None:
+        factor, inner = self.strongest_modes(rank)
+        mixed = self._products(factor, self._whole, factor, both=False).sum(axis=0)
+        self._exact = 2 * mixed - np.einsum("jab,kab->jk", inner, inner)
+        self._factor, self._dual = factor, _flat(factor * self._weights)
+
+    def _products(
+        self, vectors: Array, apply: Callable[[Array], Array], partners: Array, both: bool
+    ) -> Array:
+        """(apply A v)ᴴ B p for each vector v with its partner p, symmetrised over A and B.
+
+        With `both`, the partners are the vectors with `apply` applied.
+        """
+        weigh, size = self._covariance.weigh, len(self._rows)
+        weighted, products = partners * self._weights, np.empty((len(vectors), size, size))
+        rights = [weigh(row, weighted).view(self._weights.dtype) for row in self._rows]
+        for j, (row, level) in enumerate(zip(self._rows, self._levels, strict=True)):
+            left = partners * level if level and both else apply(weigh(row, vectors))
+            for k, right in enumerate(rights):
+                sums = np.vecdot(left.view(right.dtype), right)
+                products[:, j, k] = sums.reshape(len(vectors), -1).sum(axis=1, dtype=float)
+        return (products + products.transpose(0, 2, 1)) / 2
+
+    def _whole(self, spectra: Array) -> Array:
+        if len(spectra) <= self.batch:
+            return self._covariance.apply(spectra)
+        firsts = range(0, len(spectra), self.batch)
+        return np.concatenate([self._covariance.apply(spectra[k : k + self.batch]) for k in firsts])
+
+    def _rest(self, spectra: Array) -> Array:
+        applied = self._whole(spectra)
+        if self._factor is not None:
+            applied -= _combined(_flat(spectra) @ self._dual.T, self._factor)
+        return applied
+
+    def _gram(self, left: Array, right: Array) -> Array:
+        return (_flat(left) @ _flat(right * self._weights).T).astype(float)
+
+
+def _flat(spectra: Array) -> Array:
+    return np.ascontiguousarray(spectra).reshape(len(spectra), -1).view(spectra.real.dtype)
+
+
+def _combined(coefficients: Array, spectra: Array) -> Array:
+    flat = _flat(spectra)
+    return (
+        (coefficients.astype(flat.dtype) @ flat).view(spectra.dtype).reshape(-1, *spectra.shape[1:])
+    )
+
+
+def _inverse_root(gram: Array) -> Array:
+    """Directions that rounding dominates are dropped."""
+    eigenvalues, vectors = np.linalg.eigh(gram)
+    kept = eigenvalues > 1e-6 * eigenvalues[-1]
+    return (vectors[:, kept] / np.sqrt(eigenvalues[kept])).T
 
 
 def orthonormalised(

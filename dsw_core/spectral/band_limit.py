@@ -10,7 +10,6 @@ from dsw_core.spectral.sampling import Sampling
 
 _RINGS_TO_NYQUIST = 50
 _SPAN = 6
-_LOBE_WAVES = 5
 _CLIFF_DB = 30.0
 _LEDGE_SHARE = 0.3
 _EDGE_DB = 4.5
@@ -35,10 +34,10 @@ def band_limit(field: Field) -> float | None:
     if not sides or not 0 < power.max() < math.inf:
         return None
     width = math.pi / max(step for _, step in sides) / _RINGS_TO_NYQUIST
+    fundamental = 2 * math.pi / max(size * step for size, step in sides)
+    width = max(width, 0.8 * fundamental)  # thinner rings hold only some directions
     levels = _ring_levels(power, (sampling.wavenumber / width - 1e-9).astype(np.intp))
-    # The taper's own main lobe falls like an edge at the longest waves.
-    lobe = _LOBE_WAVES * 2 * math.pi / max(size * step for size, step in sides)
-    for ring in range(max(_SPAN, math.ceil(lobe / width)), len(levels) - _SPAN):
+    for ring in range(_SPAN, len(levels) - _SPAN):
         cliff = levels[ring] - levels[ring + _SPAN :][: 2 * _SPAN].max()
         ledge = levels[ring - _SPAN] - levels[ring]
         if cliff >= _CLIFF_DB and ledge <= _LEDGE_SHARE * cliff:

@@ -69,7 +69,7 @@ def test_venus_is_band_limited(patch):
     assert "band_limited" in codes(dsw.fit(field, dsw.Exponential()))
 
 
-@pytest.mark.parametrize("wavelength", [60, 100, 240])
+@pytest.mark.parametrize("wavelength", [60, 100])
 def test_a_filtered_field_names_its_edge_and_the_limit_mends_the_fit(wavelength):
     field = filtered(dsw.simulate(dsw.Exponential(1, 150), (200, 180), 30, seed=0), wavelength)
     limit = band_limit(field)

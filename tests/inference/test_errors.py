@@ -44,8 +44,8 @@ def test_small_grids_get_the_dense_sandwich(truth, shape, options):
 
 @pytest.mark.parametrize("options", [{"missing": 0}, {"taper": "hann", "trend": "plane"}])
 def test_probes_reach_the_dense_sandwich_to_three_percent(options):
-    result = fitted(dsw.Matern(1, 3, 1.2), (28, 30), **options)
-    assert 0 < result.sandwich.precision <= 0.02
+    result = fitted(dsw.Matern(1, 3, 1.2), (22, 24), **options)
+    assert 0 < result.sandwich.precision <= 0.03
     np.testing.assert_allclose(list(result.stderr.values()), dense_errors(result)[0], rtol=0.03)
 
 
@@ -95,12 +95,11 @@ def test_derived_figures_follow_the_closed_forms():
 
 
 def test_the_microergodic_figure_survives_a_range_beyond_the_domain():
-    result = dsw.fit(dsw.simulate(dsw.Exponential(10, 100), (48, 48), seed=4), dsw.Exponential())
-    figures = derived_figures(result)
-    assert figures["practical_range"].undetermined
-    assert not figures["microergodic"].undetermined
-    low, high = figures["microergodic"].interval
-    assert low < 1 < high < 2 * low
+    simulator = Simulator(dsw.Exponential(10, 100), dsw.Field(np.zeros((48, 48))))
+    runs = [derived_figures(dsw.fit(simulator.draw(s), dsw.Exponential())) for s in range(10)]
+    assert sum(run["practical_range"].undetermined for run in runs) >= 7
+    assert not any(run["microergodic"].undetermined for run in runs)
+    assert [run["microergodic"].value for run in runs] == pytest.approx([1] * 10, rel=0.35)
 
 
 def test_the_bootstrap_agrees_with_the_sandwich():

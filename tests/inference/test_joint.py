@@ -10,7 +10,7 @@ import dsw_core as dsw
 from benchmarks import joint_coverage
 from dsw_core import fourier, masks
 from dsw_core.axis import Axis
-from dsw_core.inference.joint import sandwich
+from dsw_core.inference import traces
 from dsw_core.inference.joint.coordinates import Unitless
 from dsw_core.joint_simulation import JointSimulator
 from dsw_core.spectral.cross import CrossExpectation
@@ -116,9 +116,9 @@ def test_fit_and_sandwich_match_dense_matrices(truth, free, options, monkeypatch
     meat = np.array([[2 * np.sum(a * b.T) for a in forms] for b in forms])
     bread = np.linalg.inv([[np.einsum("wqr,wrq", a, b).real for a in slopes] for b in slopes])
     errors = np.sqrt((bread @ meat @ bread).diagonal())
-    monkeypatch.setattr(sandwich, "_EXACT_UP_TO_CELLS", 0)
+    monkeypatch.setattr(traces, "_EXACT_UP_TO_CELLS", 0)
     assert list(result.stderr.values()) == pytest.approx(errors, rel=0.1)
-    monkeypatch.setattr(sandwich, "_EXACT_UP_TO_CELLS", 1000)
+    monkeypatch.setattr(traces, "_EXACT_UP_TO_CELLS", 1000)
     exactly = dsw.fit_joint(fields, template, **options).stderr
     assert list(exactly.values()) == pytest.approx(errors, rel=1e-3)
 

@@ -1,0 +1,154 @@
+"""Are the errors, tests and warnings as good as they claim? Tables for docs/validation.md.
+
+python -m benchmarks.calibration [circle] [coverage] [goodness] [edges]
+"""
+
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import TypeVar
+
+import numpy as np
+
+import dsw_core as dsw
+from benchmarks.tables import print_table
+from dsw_core import masks
+from dsw_core.inference.goodness import goodness_of_fit
+from dsw_core.parallel import run_tasks
+from dsw_core.simulation import Simulator
+from dsw_core.spectral.band_limit import band_limit
+
+Found = TypeVar("Found")
+SHAPE = (128, 128)
+MASKS = {
+    "full": np.ones(SHAPE, bool),
+    "disc": masks.disc(SHAPE),
+    "half missing": masks.random_cells(SHAPE, 0.5, 0),
+    "ship tracks": masks.ship_tracks(SHAPE, 0.72, 0),
+    "circle": np.hypot(*np.indices((97, 97)) - 48) <= 48,
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """Every parameter of `truth` is estimated, unless another `model` is given."""
+
+    title: str
+    truth: dsw.Model
+    mask: str
+    model: dsw.Model | None = None
+    trend: str | None = "mean"
+
+    def fit(self, run: int) -> dsw.FitResult:
+        model = self.model or self.truth.with_params(dict.fromkeys(self.truth.params))
+        field = _simulator(self.truth, self.mask).draw([*self.title.encode(), len(self.mask), run])
+        return dsw.fit(field, model, trend=self.trend)
+
+    def repeat(self, measure: Callable[["Case", int], Found], runs: int) -> list[Found]:
+        return list(run_tasks(partial(measure, self), range(runs)))
+
+
+@cache
+def _simulator(truth: dsw.Model, mask: str) -> Simulator:
+    return Simulator(truth, dsw.Field(np.zeros(MASKS[mask].shape)).masked(MASKS[mask]))
+
+
+CIRCLE = Case("Circle", dsw.Exponential(1, 5), "circle", trend=None)
+ORDINARY = [
+    *(
+        Case(f"ν = {nu}", dsw.Matern(1, 5, nu), mask)
+        for nu in (0.5, 1.5)
+        for mask in ("full", "disc", "half missing", "ship tracks")
+    ),
+    Case("ν = 1, ratio 2 at 30°", dsw.Anisotropic(dsw.Matern(1, 5, 1), 2, 30), "disc"),
+    Case("ν = 1, τ = 0.3", dsw.Matern(1, 5, 1) + dsw.Nugget(0.3), "disc"),
+]
+HARD = [
+    Case("ρ = 43, ν = 0.5", dsw.Matern(1, 43, 0.5), "full"),
+    Case("ρ = 43, ν = 1.5", dsw.Matern(1, 43, 1.5), "disc"),
+]
+
+
+def estimates(case: Case, run: int) -> list[list[float]]:
+    result = case.fit(run)
+    return [[result.params[name], error] for name, error in result.stderr.items()]
+
+
+def covered(case: Case, run: int) -> tuple[list[bool], bool]:
+    """Whether each interval holds the truth, and whether the fit warns about an estimate."""
+    result, truth = case.fit(run), case.truth.params
+    holds = [low <= truth[name] <= high for name, (low, high) in result.interval().items()]
+    return holds, any(notice.parameters for notice in result.warnings)
+
+
+def rejected(case: Case, run: int) -> bool:
+    return goodness_of_fit(case.fit(run)).rejected
+
+
+def has_edge(run: int) -> bool:
+    rng = np.random.default_rng([5, run])
+    shape = [(32, 32), (64, 64), (73, 125), (128, 128), (256, 256), (16, 512)][rng.integers(6)]
+    model = dsw.Matern(1, math.exp(rng.uniform(0, math.log(30))), rng.uniform(0.2, 2.5))
+    field = dsw.simulate(model, shape, seed=rng)
+    return band_limit(field.masked(masks.disc(shape)) if run % 4 == 0 else field) is not None
+
+
+def circle(runs: int = 1000) -> None:
+    found = np.array(CIRCLE.repeat(estimates, runs))
+    rows = []
+    for name, (values, errors) in zip("σρ", found.transpose(1, 2, 0), strict=True):
+        spread = values.std(ddof=1)
+        squares = (values - values.mean()) ** 2
+        rows.append(
+            [
+                name,
+                f"{values.mean():.4f} ± {spread / math.sqrt(runs):.4f}",
+                f"{spread:.4f} ± {squares.std() / math.sqrt(runs) / (2 * spread):.4f}",
+                f"{errors.mean():.4f}",
+            ]
+        )
+    print_table([f"{runs} runs", "Mean", "Spread", "Mean reported error"], rows)
+
+
+def coverage(runs: int = 500, hard_runs: int = 200) -> None:
+    def rows(cases: Sequence[Case], runs: int) -> Iterator[list[str]]:
+        for case in cases:
+            holds, warns = map(np.array, zip(*case.repeat(covered, runs), strict=True))
+            shares = zip(case.truth.params, holds.mean(axis=0), strict=True)
+            yield [
+                case.title,
+                case.mask,
+                ", ".join(f"{name} {share:.1%}" for name, share in shares),
+                f"{warns.mean():.1%}",
+                f"{(warns[:, None] | holds).mean(axis=0).min():.1%}",
+            ]
+
+    for cases, count in ((ORDINARY, runs), (HARD, hard_runs)):
+        header = [f"Truth ({count} runs)", "Mask", "Coverage", "Warns", "Warns or holds"]
+        print_table(header, rows(cases, count))
+
+
+def goodness(runs: int = 400) -> None:
+    stretched = dsw.Anisotropic(dsw.Matern(1, 5, 0.5), 2, 30)
+    wrong = Case("Ratio 2, fitted as isotropic", stretched, "full", dsw.Matern())
+    cases = [(ORDINARY[k], runs) for k in (0, 2, 3, 4, 5)] + [(wrong, runs // 4)]
+    print_table(
+        ["Truth", "Mask", "Runs", "Rejected at 5%"],
+        ([c.title, c.mask, n, f"{np.mean(c.repeat(rejected, n)):.1%}"] for c, n in cases),
+    )
+
+
+def edges(runs: int = 1000) -> None:
+    flagged = sum(run_tasks(has_edge, range(runs)))
+    print_table(["Matérn fields, ν ≤ 2.5", "Flagged as band-limited"], [[runs, flagged]])
+
+
+STUDIES: dict[str, Callable[[], None]] = {
+    s.__name__: s for s in (circle, coverage, goodness, edges)
+}
+
+if __name__ == "__main__":
+    for study in sys.argv[1:] or STUDIES:
+        STUDIES[study]()
