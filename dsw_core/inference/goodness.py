@@ -74,9 +74,10 @@ def goodness_of_fit(result: FitResult) -> Goodness:
         return 0.0 if settled else _whitened_error(estimates)
 
     covariance = linear.whitened_covariance()
-    traces, _ = trace_products(covariance, extra, error_of, _PRECISION)
+    traces, error = trace_products(covariance, extra, error_of, _PRECISION)
     whitening = np.linalg.inv(_root(2 * traces))
     statistic, dof = float(np.sum((whitening @ scores) ** 2)), len(extra)
+    statistic /= 1 + min(dof * error**2, 0.25)  # inverting a noisy matrix overstates it
     inflation = 1.0
     if not settled:
         forms = np.einsum("jk,kab->jab", whitening, dominant_forms(covariance, extra))
