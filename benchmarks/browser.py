@@ -123,7 +123,10 @@ def crowd(browser: Browser, server: Server, folder: Path) -> Iterator[Row]:
     for app, path in zip(apps, paths, strict=True):
         result = dsw.fit(dsw.read(path), dsw.Matern())
         expected = [with_error(result.params[name], result.stderr[name]) for name in result.free]
-        right += app.page.locator("[data-cell^='Debiased/'] .value").all_inner_texts() == expected
+        shown = app.page.locator("[data-cell^='Debiased/'] .value").all_inner_texts()
+        right += shown == expected
+        if shown != expected:
+            yield f"WRONG for {path.name}", str(expected), f"{shown}, {app.sidebar.inner_text()!r}"
         app.close()
     yield "Five people fit at once: their own right answers", "5", f"{right}, in {elapsed:.1f} s"
 

@@ -55,7 +55,7 @@ EXAMPLES = {
         ),
         Example(
             "Rough field",
-            "Simulated, so the truth is known. The standard method halves its range.",
+            "Simulated, so Fit can show how far each method is from the truth.",
             truth=Matern(1, 10, 0.5),
         ),
         Example(

@@ -159,6 +159,8 @@ def _use(origin: tuple[Hashable, ...], field: Field, title: str, truth: Model | 
     """Another slice of a file, or another draw, keeps the crop and mask. Others start anew."""
     present = state.current()
     if present.origin[:1] == origin[:1] and _same_cells(present.original, field):
+        if field.name != present.original.name:
+            present = replace(present, corrections=replace(present.corrections, value_unit=None))
         state.update(replace(present.with_original(field), title=title, truth=truth, origin=origin))
     else:
         state.switch_to(replace(Workspace.of(field, title, truth), origin=origin))

@@ -1,4 +1,6 @@
+import gc
 import io
+import weakref
 
 import numpy as np
 import pytest
@@ -141,6 +143,15 @@ def test_simulation_waits_to_be_asked_then_follows_its_controls():
     assert in_use(app).truth == truth
     set_to(app.number_input, "Range ρ", 5.0)
     assert in_use(set_to(app.number_input, "Rows", 1)).field.shape == (256,)
+
+
+def test_replaced_uploads_leave_memory():
+    app, fields = source(open_page("field"), "Upload"), []
+    for scale in range(1, 5):
+        upload(app, "field.npy", npy(scale * VALUES[0]))
+        fields.append(weakref.ref(in_use(app).source))
+    gc.collect()
+    assert [field() is not None for field in fields[:2] + fields[-1:]] == [False, False, True]
 
 
 def test_every_control_has_help():

@@ -3,7 +3,8 @@ import pytest
 
 import dsw_core as dsw
 from dsw_core import io, masks
-from tests.app.harness import errors, labelled, open_page, press, run, upload
+from dsw_core.ui.workspace import Workspace
+from tests.app.harness import errors, go, labelled, open_page, press, run, upload
 
 VALUES = np.random.default_rng(0).normal(size=(20, 30))
 VALUES[3, 4] = np.nan
@@ -28,10 +29,20 @@ def test_presets_values_invert_clear_and_undo_never_fill_the_gaps():
     assert np.array_equal(observed(press(app, "Add to it")), disc & high & tracks)
 
 
+@pytest.mark.parametrize("shape", [(9,), (1, 9), (1, 1), (1, 4, 5)])
+def test_thin_and_constant_fields_follow_a_map_whatever_was_chosen(shape):
+    app = open_page("mask", FIELD)
+    labelled(app.selectbox, "Pattern").set_value("Ship tracks")
+    run(app.segmented_control(key="mask_tool").set_value("Polygon"))
+    app.session_state.workspace = Workspace.of(dsw.Field(np.ones(shape)), "Thin")
+    assert observed(press(run(app), "Replace the mask")).any()
+    assert errors(go(app, "field")) == []
+
+
 def test_an_empty_mask_gets_a_message_and_can_be_undone():
     app = press(open_page("mask", FIELD), "Invert")
     assert "No cell is left" in errors(app)[0]
-    assert errors(press(app, "Undo")) == []
+    assert errors(press(go(go(app, "field"), "mask"), "Undo")) == []
 
 
 @pytest.mark.parametrize("kind", ["png", "npy", "nc"])

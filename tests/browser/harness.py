@@ -166,9 +166,11 @@ class App:
 
     def upload(self, *paths, within=None):
         """Give files to the first uploader on the page, or `within` a part of it."""
-        with self.page.expect_response(lambda response: response.request.method == "PUT"):
-            (within or self.main).locator("input[type=file]").first.set_input_files(paths)
-        return self.idle(500)
+        uploader = (within or self.main).locator("input[type=file]").first.element_handle()
+        uploader.set_input_files(paths)
+        # A drop zone is replaced by an empty one once the server has taken its files.
+        self.page.wait_for_function("(input) => !input.isConnected", arg=uploader)
+        return self.idle()
 
     def download(self, name):
         """Press a download button and return the path of the file."""
