@@ -178,6 +178,7 @@ def sections(scale: float, data: Path) -> Iterator[str]:
     )
     race = replace(STUDIES["disc-race"].quick, runs=scaled(16), intervals=False)
     yield from disc("disc-race", race, reference.get("circle", {}))
+    yield "[The slow references](slow-references.md) compares these on the paper's own disc."
     for key in "skewed", "heavy-tailed":
         yield from non_gaussian(key, scaled(40))
     if not found:

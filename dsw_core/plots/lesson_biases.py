@@ -68,7 +68,7 @@ def growth(scene: Scene, found: Mapping[int, Mapping[str, float]], limit: float)
 
 
 def trends(scene: Scene, effects: Mapping[str, TrendEffect]) -> go.Figure:
-    slide = Slide(barmode="group", legend_x=0.55)
+    slide = Slide(barmode="group")
     left = slide.panel(
         FREQUENCY,
         "Power left after removal",
@@ -76,15 +76,12 @@ def trends(scene: Scene, effects: Mapping[str, TrendEffect]) -> go.Figure:
         x_axis=LOG_NUMBERS,
         y_axis={"tickformat": ".0%", "rangemode": "tozero"},
     )
-    for k, (trend, effect) in enumerate(effects.items()):
-        colour = _TREND_COLOURS[k]
-        left.line(effect.frequencies, effect.power_left, colour, mode="lines+markers")
-        font = {"size": 15, "color": colour}
-        left.note(trend.capitalize(), 0.98, 0.24 - 0.08 * k, xanchor="right", font=font)
+    names = [trend.capitalize() for trend in effects]
+    for name, effect, colour in zip(names, effects.values(), _TREND_COLOURS, strict=True):
+        left.line(effect.frequencies, effect.power_left, colour, name, mode="lines+markers")
 
     top = {"range": (0, 1.12 * max(scene.rho, *(effect.ignoring for effect in effects.values())))}
     right = slide.panel("Trend removed", "Range that the fit would return", (0.56, 1), y_axis=top)
-    names = [trend.capitalize() for trend in effects]
     for label, colour, ranges in (
         ("Ignoring it", style.NEUTRAL, [effect.ignoring for effect in effects.values()]),
         ("Allowing for it", EXPECTATION, [effect.allowing for effect in effects.values()]),

@@ -34,7 +34,7 @@ _SWITCHES = {
 def spectrum(scene: Scene) -> Shown:
     caption = (
         f"The spectrum is flat up to about {scene.corner_frequency:.2g} cycles per cell, then "
-        f"falls as frequency to the power −{2 * scene.nu + 2:g}. Yet the standard fit "
+        f"falls as frequency to the power −{2 * scene.nu + 2:g}. The standard fit "
         f"{_returns(scene.fit('standard').params['rho'], scene)}. Why?"
     )
     return lesson_spectra.field_and_spectrum(scene), caption

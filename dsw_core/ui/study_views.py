@@ -17,7 +17,7 @@ from dsw_core.teaching.paper_studies import View
 from dsw_core.ui import state
 from dsw_core.ui.study_form import Choice
 from dsw_core.ui.tables import show_table
-from dsw_core.ui.text import file_stem
+from dsw_core.ui.text import file_stem, literal
 from dsw_core.ui.widgets import chart
 
 # Beyond this size a forecast takes seconds, so it waits until the study has ended.
@@ -125,14 +125,16 @@ class Display:
         }.get(self.view, ("the RMSE is", lambda t: _text(t.rmse)))
         tallies = {method: result.tally(self.grid, method, self.name) for method in result.methods}
         readings = ", ".join(
-            f"**{reading(tally)}** ({_in_sentence(method)})" for method, tally in tallies.items()
+            f"**{reading(tally)}** ({_in_sentence(method)})"
+            for method, tally in tallies.items()
+            if len(tally.estimates)
         )
         failures = [each.failure for each in result.outcomes if each.failure]
-        ending = f"**{len(failures):,} of {len(result.outcomes):,} fits failed**, the first with: "
-        return f"At {result.shapes[self.grid]}, {subject} {readings}. " + (
-            ending + failures[0]
-            if failures
-            else f"None of the {len(result.outcomes):,} fits failed."
+        count = f"{len(failures):,} of {len(result.outcomes):,} fits failed."
+        if failures:
+            count = f"**{count}** {literal(failures[0])}"
+        return (
+            f"At {result.shapes[self.grid]}, {subject} {readings}. {count}" if readings else count
         )
 
 

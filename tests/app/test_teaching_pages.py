@@ -54,7 +54,7 @@ def test_ones_own_study_shows_the_functions_numbers_until_an_input_changes():
     assert shown == fits.estimate.tolist()
     for view in "Error", "Coverage", "Time", "Table":
         run(app.button_group(key="study_view_Estimates").set_value(view))
-        assert "None of the 8 fits failed" in app.info[0].value
+        assert " 0 of 8 fits failed" in app.info[0].value
     assert "Press **Run**" in run(app.number_input(key="seed").set_value(1)).info[0].value
     assert "at least one method" in plain(
         run(app.multiselect(key="study_methods").set_value([])).error[0].value

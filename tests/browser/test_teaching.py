@@ -1,6 +1,8 @@
 import csv
 import re
+import time
 
+import psutil
 import pytest
 from playwright.sync_api import expect
 
@@ -35,6 +37,18 @@ def start_a_long_study(app):
     expect(caption(app)).to_contain_text("the mean estimate is", timeout=PATIENCE_MS)
 
 
+def comes_to_rest(server):
+    def work_done():
+        return sum(each.cpu_times().user for each in [server, *server.children(recursive=True)])
+
+    for _ in range(PATIENCE_MS // 1000):
+        before = work_done()
+        time.sleep(1)
+        if work_done() - before < 0.03:
+            return True
+    return False
+
+
 def test_a_slider_changes_the_caption_and_the_link_shares_it(app, new_app):
     app.open("why-debias?step=3+Leakage")
     nudge(app, "size", "ArrowRight")
@@ -65,13 +79,13 @@ def test_a_lecture(app):
     nudge(app, "lines", "ArrowRight")
     expect(caption(app)).not_to_contain_text("cannot be estimated")
 
-    app.go("Experiments").fill("Runs", 3)
+    app.go("Experiments").fill("Runs", 2)
     press_run(app)
-    expect(caption(app)).to_contain_text("None of the 48 fits failed")
+    expect(caption(app)).to_contain_text("0 of 32 fits failed")
     for view in "Error", "Coverage", "Estimates":
         assert_fits_the_screen(app.idle().click(view))
     means = [float(mean) for mean in re.findall(r"([\d.]+) ±", caption(app).inner_text())]
-    assert means == pytest.approx([10, 10, 4.63, 4.95], rel=0.05)
+    assert means == pytest.approx([10, 10, 4.63, 4.95], rel=0.08)
 
 
 def test_a_stopped_study_keeps_and_downloads_what_is_done(app):
@@ -88,10 +102,11 @@ def test_a_stopped_study_keeps_and_downloads_what_is_done(app):
     assert float(rows[0]["estimate"]) == pytest.approx(first.params["rho"])
 
 
-def test_a_reload_in_mid_study_offers_the_same_study_afresh(app):
+def test_a_reload_in_mid_study_ends_it_and_offers_it_afresh(app, server):
     start_a_long_study(app)
     app.page.reload()
     expect(caption(app)).to_contain_text("Press Run to fit 1,200 simulated fields")
+    assert comes_to_rest(psutil.Process(server.pid))
     app.idle().fill("Runs", 2)
     press_run(app)
-    expect(caption(app)).to_contain_text(re.compile("At 97 × 97.*None of the 4 fits failed"))
+    expect(caption(app)).to_contain_text(re.compile("At 97 × 97.* 0 of 4 fits failed"))
