@@ -170,6 +170,7 @@ def _executor(args: argparse.Namespace) -> Iterator[Executor | None]:
 def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import CommClosedError
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install "dsw-explorer[cluster]".') from None
     try:
@@ -181,5 +182,5 @@ def _cluster(address: str) -> Iterator[Executor]:
             print("The cluster has no workers yet: waiting for some.", file=sys.stderr)
         try:
             yield client.get_executor(pure=False)
-        except (KilledWorker, CancelledError, ImportError) as error:
+        except (KilledWorker, CancelledError, CommClosedError, ImportError) as error:
             raise InputError(f"The cluster could not finish the job: {error!r}.") from error

@@ -19,6 +19,7 @@ from dsw_core.tiling.outcome import Outcome
 _PANEL_WIDTH, _GUTTER = 0.32, 0.02
 _PANEL_PIXELS, _FRAME_PIXELS = 350, 160
 _ELLIPSE_IN_TILES = 0.44
+_MOST_TARGETS_ON_EVERY_PANEL = 500
 _MARKS = {
     "warning": ("Warning", "circle", "#F2B84B", 0.5),
     "undetermined": ("Undetermined", "diamond", "#FFFFFF", 0.8),
@@ -27,8 +28,13 @@ _MARKS = {
 }
 
 
-def tile_figure(job: TileJob, done: Mapping[int, Outcome], name: str, terrain: Plane) -> go.Figure:
-    """`terrain` is the plane of the job's field. A point's `customdata` is its tile's number."""
+def tile_figure(
+    job: TileJob, done: Mapping[int, Outcome], name: str, terrain: Plane, sketch: bool = False
+) -> go.Figure:
+    """`terrain` is the plane of the job's field. A point's `customdata` is its tile's number.
+
+    A `sketch` has the colours alone, which a browser draws quickly however many tiles there are.
+    """
     quantity, parts = quantities(job)[name], figure_maps(job, done, name)
     values, errors = (
         np.where(parts["undetermined"], np.nan, parts[k]) for k in ("value", "stderr")
@@ -44,6 +50,8 @@ def tile_figure(job: TileJob, done: Mapping[int, Outcome], name: str, terrain: P
     error = {"colorscale": "Burg"} | _limits(errors)
     _add_map(figure, job, 3, errors, style.with_unit("Standard error", quantity.unit), error)
     _arrange(figure, terrain)
+    if sketch:
+        return figure
     _add_ellipses(figure, job, done, terrain.stretch or 1.0)
     tiles = in_order(job, done)
     _add_marks(figure, job, tiles, name)
@@ -158,7 +166,7 @@ def _add_marks(figure: go.Figure, job: TileJob, tiles: Sequence[Outcome], name: 
 def _add_targets(figure: go.Figure, job: TileJob, texts: Sequence[str]) -> None:
     """Unseen points that take hovers and clicks: Streamlit reports none on a heat map."""
     y, x = _centres(job)
-    for panel in (1, 2, 3):
+    for panel in (1, 2, 3) if len(texts) <= _MOST_TARGETS_ON_EVERY_PANEL else (2,):
         figure.add_scatter(
             x=x,
             y=y,

@@ -64,7 +64,8 @@ def verdicts(results: Mapping[str, FitResult]) -> list[str]:
     who = " and ".join(results) if len(results) == 2 else "Some patches" if clear else "The patches"
     if all(math.isnan(difference.score) for difference in found):
         return [f"{who} cannot be compared: their estimates are undetermined or in other units."]
-    lines = [f"{who} {'differ' if clear else 'do not differ'} by more than their errors."]
+    scope = ", as far as they can be compared" if untested and not clear else ""
+    lines = [f"{who} {'differ' if clear else 'do not differ'} by more than their errors{scope}."]
     lines += (f"{label}: {', '.join(pairs)}." for label, pairs in clear.items())
     if untested:
         gaps = "; ".join(f"{label} for {', '.join(pairs)}" for label, pairs in untested.items())

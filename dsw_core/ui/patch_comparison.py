@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import streamlit as st
 
@@ -55,7 +55,7 @@ def free_letter(taken: Sequence[str]) -> str:
     raise InputError(f"At most {len(COLOURS)} patches are compared at once. Remove one first.")
 
 
-def actions(letter: str, patch: Patch | None, remove: Callable[[], object]) -> None:
+def actions(letter: str, patch: Patch | None, remove: Callable[[], Any]) -> None:
     """The buttons of one patch's menu."""
     with st.container(horizontal=True, gap="xsmall"):
         help = "See this patch's diagnostics. Coming back here restores the whole field."

@@ -37,7 +37,7 @@ def show(setup: Setup) -> None:
         st.info(f"A map needs {_SMALLEST_TILE} cells or more along y and x. Compare boxes instead.")
         return
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        job = TileJob.checked(field, *setup, *_tiling(field))
+        job = TileJob.checked(field, setup.model, setup.settings, *_tiling(field))
         name = _quantity(job)
     count = job.layout.count
     if count > _MOST_TILES:
@@ -48,7 +48,7 @@ def show(setup: Setup) -> None:
     token = workspace.token, job.layout, job.recipe
     done = state.cached("tiles_done", token, dict[int, Outcome], keep=3)
     terrain = state.cached("tiles_terrain", workspace.token, lambda: Plane.of(field))
-    long_work(
+    work = long_work(
         "tiles",
         token,
         partial(_steps, job, done),
@@ -56,8 +56,9 @@ def show(setup: Setup) -> None:
         label="Carry on" if done else f"Fit {count:,} tiles",
         noun="tiles",
         autostart=count <= _STARTS_UNASKED_UP_TO or len(done) == count,
-        preview=lambda tiles, key: chart(tile_figure(job, dict(tiles), name, terrain), key),
+        preview=lambda tiles, key: chart(tile_figure(job, dict(tiles), name, terrain, True), key),
     )
+    done.update(work.results if work else ())  # the work may have outlived its place in the cache
     finished = dict(done)
     figure = tile_figure(job, finished, name, terrain)
     clicked = chart(figure, "tile_maps", on_select="rerun", selection_mode="points")

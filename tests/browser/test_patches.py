@@ -25,8 +25,11 @@ def test_from_an_srtm_tile_to_a_map_of_roughness(app):
     app.open().click("Upload").upload(SRTM)
     app.go("Mask").click("By value").choose("Hide the cells", "at or below").click("Hide them")
     app.go("Field").click("Crop")
-    app.fill("Latitude (°N) from", 43.7475).fill("Latitude (°N) to", 43.8)
-    app.fill("Longitude (°E) from", 7.45).fill("Longitude (°E) to", 7.5292)
+    for end, degrees in {"0_from": 43.7475, "0_to": 43.8, "1_from": 7.45, "1_to": 7.5292}.items():
+        box = app.widget(f"crop_{end}").locator("input")
+        box.fill(str(degrees))
+        box.press("Enter")
+        app.idle()
     expect(app.sidebar).to_contain_text("64 × 96 cells")
     app.go("Fit").click("Anisotropy")
     expect(app.page.locator("[data-cell='Debiased/ratio']")).to_be_visible()
@@ -59,7 +62,7 @@ def test_from_an_srtm_tile_to_a_map_of_roughness(app):
 
 
 def test_boxes_are_compared_and_a_stopped_map_keeps_its_tiles(app, tmp_path):
-    np.save(tmp_path / "halves.npy", mosaic([[1, 4]], 96).values)
+    np.save(tmp_path / "halves.npy", mosaic([[2, 7]], 96).values)
     app.open().click("Upload").upload(tmp_path / "halves.npy").go("Patches")
     app.drag((0.55, 0.05), (0.95, 0.95)).drag((0.05, 0.05), (0.45, 0.95))
     expect(app.widget("patch_verdicts")).to_contain_text("A > B")
