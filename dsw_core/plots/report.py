@@ -29,7 +29,7 @@ figcaption, .aside { color: #566371; font-size: .9rem; }
 
 CAPTIONS = {
     "spectrum": "The variation at each wavelength. A model that holds runs through the dots.",
-    "covariance": "How alike two cells are, by their distance. Any dashed lines run across the grain.",
+    "covariance": "How alike two cells are, by distance. Any dashed lines run across the grain.",
     "variogram": "How much two cells differ, by their distance. The far dots are very uncertain.",
     "frequencies": "Where the model holds, the ratio is featureless noise around 1.",
     "quantiles": "Dots that leave the line are frequencies with more power than the model allows.",

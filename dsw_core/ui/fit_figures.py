@@ -106,7 +106,7 @@ def _method_shown(answer: Answer) -> WhittleResult:
         persist_state="session",
         help="Changes only what is drawn.",
     )
-    return results[method]
+    return results[method or "debiased"]
 
 
 def _band_slider(field: Field, wavelengths: Wavelengths) -> None:

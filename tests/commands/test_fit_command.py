@@ -29,8 +29,9 @@ def test_every_flag_reaches_the_fit(cube, capsys, tmp_path):
     keep = masks.disc((30, 32))
     np.save(tmp_path / "mask.npy", keep)
     flags = (
-        "--variable a --select time=1 --spacing 2 3 --model matern+nugget --anisotropic --fix nu=0.5 "
-        "--fix tau=0.1 --method aliased --taper tukey --trend plane --wavelengths 5 none"
+        "--variable a --select time=1 --spacing 2 3 --model matern+nugget --anisotropic "
+        "--fix nu=0.5 --fix tau=0.1 "
+        "--method aliased --taper tukey --trend plane --wavelengths 5 none"
     )
     document = printed_json(capsys, cube, *flags.split(), "--mask", str(tmp_path / "mask.npy"))
     field = dsw.read(cube, "a", {"time": 1}, (2, 3)).masked(keep)

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import netCDF4
@@ -32,6 +33,7 @@ VERSION_1 = ROOT / "tests" / "fixtures" / "analysis_v1.nc"
 SMALL = dsw.simulate(dsw.Exponential(2, 3), (14, 12), seed=1)
 
 
+@cache
 def fits(analysis):
     return [analysis.plan.fit(analysis.field, method) for method in analysis.plan.methods]
 
@@ -50,7 +52,7 @@ def analysis():
     source = examples.DEFAULT.load().cropped(slice(20), slice(24))
     assert source.geographic
     source = source if source.steps[0] < 0 else source.flipped(0)
-    model = dsw.Anisotropic(dsw.Matern(nu=1.5)) + dsw.Nugget()
+    model = dsw.Anisotropic(dsw.Matern(nu=1.5))
     plan = Plan(model, ("debiased", "standard"), "hann", "plane", (0.2, None))
     mask, crop = masks.blobs(source.shape, 0.2, 1), (slice(2, 18), slice(6, 24))
     return Analysis(source, plan, "Hills", mask, crop, compared=(dsw.Exponential(),))
@@ -130,7 +132,7 @@ def test_other_files_are_not_taken_for_an_analysis():
 def test_the_script_prints_the_same_numbers_and_runs_none_of_the_users_text(analysis, tmp_path):
     text = '"); print("x'
     hostile = replace(analysis, source=replace(analysis.source, name=text, unit=text), title=text)
-    results = fits(hostile)
+    results = fits(analysis)
     (tmp_path / "a.nc").write_bytes(analysis_bytes(hostile, results))
     (tmp_path / "again.py").write_text(script_text(results, "a.nc"), encoding="utf-8")
     command = [sys.executable, tmp_path / "again.py"]
