@@ -44,14 +44,13 @@ def _script(address: str) -> Path:
 def run() -> None:
     """Draw the frame and run the page that the address names."""
     icon = _ASSETS / "icon.svg"
-    st.set_page_config(page_icon=str(icon), layout="wide", initial_sidebar_state=230)
+    st.set_page_config("DSW Explorer", str(icon), layout="wide", initial_sidebar_state=230)
     pages = [page(address) for address in _PAGES if _script(address).exists()]
     # The default page is served at the root only, so a hidden one leads there from /field.
     alias = st.Page(
         lambda: st.switch_page(pages[0]), title="Field", url_path="field", visibility="hidden"
     )
     chosen = st.navigation([*pages, alias])
-    st.set_page_config(page_title=f"{chosen.title} · DSW Explorer")
     st.logo(str(_ASSETS / "logo.svg"), icon_image=str(icon), size="large")
     st.html(_ASSETS / "app.css")
     with st.sidebar:
