@@ -61,14 +61,17 @@ def auto_figure(pair: PairSpectra, height: int) -> go.Figure:
 
 
 def cross_figure(pair: PairSpectra, height: int) -> go.Figure:
-    """On log axes, so by size, with open circles for rings whose sign is not the model's."""
-    sign = -1 if pair.result.params["correlation"] < 0 else 1
-    figure = _axes(pair, "Shared power" if sign > 0 else "Shared power, negated", height)
-    _add_data_and_model(
-        figure, pair, *(sign * pair.rings.mean(m[0, 1]) for m in (pair.observed, pair.expected))
-    )
-    dots = figure.data[0]
-    dots.update(y=np.abs(dots.y), marker_symbol=np.where(dots.y < 0, "circle-open", "circle"))
+    """Log axes show only its size, so what is negative has open circles and a dotted line."""
+    figure = _axes(pair, "Shared power", height)
+    data, model = (pair.rings.mean(matrix[0, 1]) for matrix in (pair.observed, pair.expected))
+    _add_data_and_model(figure, pair, np.abs(data), np.where(model > 0, model, np.nan))
+    dots, line = figure.data
+    dots.update(marker_symbol=np.where(data < 0, "circle-open", "circle"))
+    if (model < 0).any():
+        negative = {"y": np.where(model < 0, -model, np.nan), "line_dash": "dot"}
+        figure.add_trace(go.Scatter(line).update(name="Negative", **negative))
+        line.update(showlegend=bool((model > 0).any()))
+        dots.update(showlegend=not line.showlegend)
     return spectra.shade_excluded(figure, pair.result.settings.wavelengths)
 
 

@@ -24,7 +24,7 @@ _FIGURES = {
     ),
     "Cross-spectrum": (
         cross_spectra.cross_figure,
-        "The power that the fields share, once any shift is undone.",
+        "The power that the fields share, once any shift is undone. Open circles are negative.",
     ),
     "Coherence": (
         cross_spectra.coherence_figure,

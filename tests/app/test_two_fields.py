@@ -7,7 +7,7 @@ import xarray as xr
 
 import dsw_core as dsw
 from dsw_core.inference.joint.fitting import fit_joint
-from dsw_core.plots.cross_spectra import PairSpectra
+from dsw_core.plots.cross_spectra import PairSpectra, cross_figure
 from tests.app.harness import errors, labelled, open_page, run, upload
 
 FIELDS = dsw.simulate(dsw.Correlated(dsw.Exponential(1, 2), -0.7), (40, 40), seed=0)
@@ -61,3 +61,6 @@ def test_coherence_is_the_correlation_once_a_shift_is_undone():
     pair = PairSpectra(fit_joint(dsw.simulate(truth, (64, 64), seed=0), truth, taper="hann"))
     assert pair.coherence(pair.expected) == pytest.approx(-0.7, abs=0.03)
     assert pair.coherence(pair.observed)[-5:] == pytest.approx(-0.7, abs=0.15)
+    dots, positive, negative = cross_figure(pair, 300).data
+    assert np.isnan(positive.y).all() and (negative.y > 0).all()
+    assert dots.marker.symbol[-1] == "circle-open"
