@@ -17,7 +17,7 @@ from dsw_core.tiling.maps import figure_maps, in_order, quantities
 from dsw_core.tiling.outcome import Outcome
 
 _PANEL_WIDTH, _GUTTER = 0.32, 0.02
-_PANEL_PIXELS, _FRAME_PIXELS = 350, 160
+_PANEL_PIXELS, _FRAME_PIXELS = 310, 155
 _ELLIPSE_IN_TILES = 0.44
 _MOST_TARGETS_ON_EVERY_PANEL = 500
 _MARKS = {
@@ -43,7 +43,8 @@ def tile_figure(
     label = style.with_unit(job.grid.name, job.grid.unit)
     figure = plane_map(terrain, label, height=int(height), colours=style.SEQUENTIAL)
     figure.update_traces(hoverinfo="skip", hovertemplate=None)
-    estimate = {"colorscale": style.SECOND_SEQUENTIAL} | _limits(values)
+    # A scale with no grey in it, which would pass for a tile without a fit.
+    estimate = {"colorscale": "Plasma"} | _limits(values)
     if quantity.unit == "°":
         estimate = {"colorscale": "Phase", "zmin": 0, "zmax": 180}
     _add_map(figure, job, 2, values, style.with_unit(quantity.label, quantity.unit), estimate)
@@ -126,6 +127,9 @@ def _add_ellipses(
         return
     ratio, angle = (figure_maps(job, done, named[kind]) for kind in ("ratio", "angle"))
     known = (np.isfinite(ratio["value"]) & ~ratio["undetermined"] & ~angle["undetermined"]).ravel()
+    if done and not known.any():
+        label = "No ellipses: the anisotropy is undetermined"
+        figure.add_scatter(x=[None], y=[None], mode="none", name=label, showlegend=True)
     rows, columns = job.layout.axes(job.grid.axes)
     radius = _ELLIPSE_IN_TILES * min(abs(columns.step), abs(rows.step) * stretch)
     turns = np.append(np.linspace(0, 2 * np.pi, 25), np.nan)
