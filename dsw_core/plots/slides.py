@@ -56,7 +56,7 @@ class Panel:
     def __init__(self, slide: Slide, number: str) -> None:
         self._slide, self.x, self.y = slide, f"x{number}", f"y{number}"
 
-    def add(self, kind: str, name: str = "", **trace: Any) -> None:
+    def add(self, kind: str, name: str = "", /, **trace: Any) -> None:
         """A trace with a name is in the legend, once however many panels show it."""
         listed = any(other["name"] == name for other in self._slide.traces)
         shared = {"type": kind, "name": name, "xaxis": self.x, "yaxis": self.y, "legendgroup": name}
