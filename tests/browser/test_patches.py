@@ -70,7 +70,7 @@ def test_boxes_are_compared_and_a_stopped_map_keeps_its_tiles(app, tmp_path):
     app.click("Map by tiles").fill("Tile size (cells)", 16).choose("Overlap", "75%")
     app.page.get_by_role("button", name="Fit 945 tiles").filter(visible=True).click()
     expect(app.page.locator("[class*=st-key-tiles_preview]").first).to_be_visible()
-    app.click("Stop")
+    app.click("Stop", within=app.main)
     expect(app.widget("tile_summary")).to_contain_text("pending")
     expect(app.main).to_contain_text("Carry on")
     maps = xarray.load_dataset(app.download("NetCDF"), engine="netcdf4")
