@@ -139,5 +139,5 @@ def test_a_long_fit_shows_progress_and_stops(app, tmp_path):
     app.open().click("Upload").upload(tmp_path / "large.npy")
     app.page.get_by_test_id("stSidebarNavLink").filter(has_text="Fit").click()
     expect(app.widget("fit_status")).to_contain_text(re.compile(r"Fitting… \d+ s"))
-    app.page.get_by_role("button", name="Stop").first.click()
+    app.widget("fit_status").get_by_role("button", name="Stop").first.click()
     expect(app.main).to_contain_text("Fitting was stopped.")
