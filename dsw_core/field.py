@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from dsw_core import geography, labelled, suspects
 from dsw_core.arrays import Array, Mask
 from dsw_core.axis import Axis, default_axis_names
+from dsw_core.lazy import lazy
 from dsw_core.planets import EARTH_RADIUS_KM, radius_km
 from dsw_core.problems import InputError, Notice
 
@@ -79,14 +79,14 @@ class Field:
     def ndim(self) -> int:
         return self.values.ndim
 
-    @cached_property
+    @lazy
     def observed(self) -> Mask:
         """True where a cell has a value."""
         observed = ~np.isnan(self.values)
         observed.flags.writeable = False
         return observed
 
-    @cached_property
+    @lazy
     def spacing(self) -> tuple[float, ...]:
         """The positive cell size per axis. Degrees become km at the centre of the field."""
         return geography.cell_sizes(self.axes, self.radius)
@@ -115,7 +115,7 @@ class Field:
         """Whether positions are latitudes and longitudes, so that the radius matters."""
         return any(axis.in_degrees for axis in self.axes)
 
-    @cached_property
+    @lazy
     def warnings(self) -> tuple[Notice, ...]:
         """What may be wrong with the field as it now is, after any crop or mask."""
         return (
@@ -124,7 +124,7 @@ class Field:
             *geography.notices(self.axes, self.crs),
         )
 
-    @cached_property
+    @lazy
     def suspect(self) -> Mask:
         """True where a cell looks like undeclared no-data; `masked(~suspect)` hides those."""
         return suspects.cells(self.values)

@@ -43,7 +43,7 @@ def inverse(spectrum: Array, shape: Sequence[int], keep: Sequence[int] | None = 
     workers, keep = threads(shape), keep or shape
     for axis in range(-len(shape), -1):
         spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=workers)
-        spectrum = spectrum[(..., slice(keep[axis]), *[slice(None)] * (-axis - 1))]
+        spectrum = spectrum.swapaxes(axis, -1)[..., : keep[axis]].swapaxes(axis, -1)
     return fft.irfft(spectrum, shape[-1], workers=workers)[..., : keep[-1]]
 
 
@@ -55,6 +55,7 @@ def power(spectrum: Array) -> Array:
 
 def full_spectrum(half: Array, shape: Sequence[int]) -> Array:
     """Complete a half spectrum of real data, in `rfftn` order, to `fftn` order."""
-    opposite = [-np.arange(size) % size for size in shape]
-    opposite[-1] = opposite[-1][shape[-1] // 2 + 1 :]
-    return np.concatenate([half, half[(..., *np.ix_(*opposite))].conj()], axis=-1)
+    opposite = half[..., (shape[-1] - 1) // 2 : 0 : -1].conj()
+    for axis in range(-len(shape), -1):
+        opposite = opposite.take(-np.arange(shape[axis]), axis)
+    return np.concatenate([half, opposite], axis=-1)

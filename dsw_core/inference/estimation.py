@@ -134,7 +134,7 @@ def _shorter_scale_first(found: Estimate, template: Model) -> Estimate:
     ends = np.cumsum([len(term.params) for term in terms]).tolist()
     groups = [names[end - len(term.params) : end] for term, end in zip(terms, ends, strict=True)]
     ranges = [term.params.get("rho", 0.0) for term in found.model.terms()]
-    source = {}
+    source: dict[str, str] = {}
     for k, term in enumerate(terms):
         alike = [j for j, other in enumerate(terms) if other == term]
         ranked = sorted(alike, key=ranges.__getitem__)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -108,7 +109,7 @@ class Trial:
         totals = np.array([slope.sum() for slope in weighted]) / spans
         observed = np.array([dot(ratios, slope) for slope in slopes]) / spans / self._scale
         information = np.empty((len(slopes), len(slopes)))
-        for j, k in zip(*np.triu_indices(len(slopes)), strict=True):
+        for j, k in combinations_with_replacement(range(len(slopes)), 2):
             information[j, k] = information[k, j] = dot(weighted[j], slopes[k])
         information /= np.outer(spans, spans)
         if self._space.is_profiled:

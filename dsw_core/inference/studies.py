@@ -186,5 +186,5 @@ def _outcome(contender: Contender, field: Field, design: Design, grid: int, run:
 
 def _intervals(result: FitResult) -> dict[str, Interval]:
     if isinstance(result, WhittleResult):
-        vars(result)["sandwich"] = result.linearised().sandwich(_ERROR_PRECISION)
+        result.precision = _ERROR_PRECISION
     return result.interval()

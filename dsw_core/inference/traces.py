@@ -92,7 +92,7 @@ class _Prober:
     def __init__(self, covariance: Covariance, rows: Sequence[Array]) -> None:
         self._covariance, self._rows = covariance, rows
         self._levels = [covariance.level(row) for row in rows]
-        self._weights = covariance.weights.astype(covariance.real)
+        self._weights: Array = covariance.weights.astype(covariance.real)
         self._sample_shape = (*covariance.components, *covariance.shape)
         self.cells = math.prod(self._sample_shape)
         self.batch = min(max(_BATCH_CELLS // self.cells, 1), 8)

@@ -14,7 +14,7 @@ from dsw_core.inference.domain import Domain
 from dsw_core.inference.estimation import Estimate, estimate
 from dsw_core.inference.objective import Objective
 from dsw_core.inference.result import FitResult
-from dsw_core.inference.sandwich import Linearisation, Sandwich
+from dsw_core.inference.sandwich import PRECISION, Linearisation, Sandwich
 from dsw_core.inference.settings import Settings
 from dsw_core.inference.starts import first_guess
 from dsw_core.lazy import lazy
@@ -33,6 +33,7 @@ class WhittleResult(FitResult):
     def __init__(self, field: Field, template: Model, found: Estimate, whittle: Objective) -> None:
         super().__init__(field, template, whittle.settings, found)
         self.whittle = whittle
+        self.precision = PRECISION  # of the standard errors; it counts until they are first used
 
     @property
     def periodogram(self) -> Array:
@@ -64,7 +65,7 @@ class WhittleResult(FitResult):
         return Linearisation(whittle, self.model, self.links, actual)
 
     def _sandwich(self) -> Sandwich:
-        return self.linearised().sandwich()
+        return self.linearised().sandwich(self.precision)
 
     def _check_data(self) -> Iterator[Notice]:
         return suitability.notices(self.field, self.template, self.settings)
