@@ -54,11 +54,11 @@ def fit(browser: Browser, server: Server, _folder: Path) -> Iterator[Row]:
     for tab in tabs:
         yield timing(f"Fit: the {tab} tab", "0.5 s", [settled(app, partial(app.click, tab))])
     app.click("Periodogram")
-    times = [
+    switches = [
         settled(app, partial(app.click, name, app.widget("fit_shown")))
         for name in ("Standard", "Tapered")
     ]
-    yield timing("Fit: another method in a plot", "0.5 s", times)
+    yield timing("Fit: another method in a plot", "0.5 s", switches)
     app.close()
 
 

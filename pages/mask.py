@@ -1,3 +1,5 @@
+from functools import partial
+
 import streamlit as st
 
 from dsw_core.plots.mask_effects import lag_weights_figure, window_figure
@@ -6,6 +8,18 @@ from dsw_core.ui.text import percent, show_error
 from dsw_core.ui.widgets import chart
 
 PLOT_HEIGHT = 235
+EFFECTS = {
+    "lag_weights": (
+        "Lag weights",
+        "How many pairs of observed cells lie at each separation. Dark lags are unseen.",
+        lag_weights_figure,
+    ),
+    "spectral_window": (
+        "Spectral window",
+        "Where edges and gaps leak each frequency's power. Debiasing allows for this.",
+        window_figure,
+    ),
+}
 
 navigation.header("Mask", "Which cells count?")
 workspace = state.current()
@@ -30,23 +44,7 @@ with effects:
         show_error("No cell is left to fit. Undo, or clear the mask.")
         st.stop()
     with st.container(gap="xxsmall"):
-        st.markdown(
-            "**Lag weights**",
-            help="How many pairs of observed cells lie at each separation. Dark lags are unseen.",
-        )
-        weights = state.cached(
-            "lag_weights",
-            workspace.token,
-            lambda: lag_weights_figure(field, workspace.observed, PLOT_HEIGHT),
-        )
-        chart(weights, "lag_weights")
-        st.markdown(
-            "**Spectral window**",
-            help="Where edges and gaps leak each frequency's power. Debiasing allows for this.",
-        )
-        window = state.cached(
-            "spectral_window",
-            workspace.token,
-            lambda: window_figure(field, workspace.observed, PLOT_HEIGHT),
-        )
-        chart(window, "spectral_window")
+        for key, (title, help, draw) in EFFECTS.items():
+            st.markdown(f"**{title}**", help=help)
+            figure = partial(draw, field, workspace.observed, PLOT_HEIGHT)
+            chart(state.cached(key, workspace.token, figure), key)

@@ -11,7 +11,6 @@ from dsw_core.problems import InputError, Notice
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Links, emoji and arrows are recognised even when escaped, so a zero-width space splits them.
 _RECOGNISED = re.compile(r"(?<=:)(?=\S)|(?<=www)(?=\.)|(?=@)|(?<=[-<>~])(?=[-=>])", re.IGNORECASE)
-_PYTHON_HINT = re.compile(r" \(Field\.[^)]*\)")
 
 
 def literal(text: object) -> str:
@@ -31,7 +30,7 @@ def show_error(message: object) -> None:
 
 def show_notices(notices: Iterable[Notice]) -> None:
     for message in dict.fromkeys(notice.message for notice in notices):
-        st.warning(literal(_PYTHON_HINT.sub("", message)), icon=":material/warning:")
+        st.warning(literal(message), icon=":material/warning:")
 
 
 @contextmanager
