@@ -34,8 +34,12 @@ def review(
     domain: Domain,
     converged: bool,
     at_bounds: tuple[str, ...],
+    is_white: bool = False,
 ) -> Cautions:
-    """`spreads` are the standard errors of the free parameters on their linked scales."""
+    """`spreads` are the standard errors of the free parameters on their linked scales.
+
+    `is_white` says that neighbouring cells are next to unrelated, whatever the range.
+    """
     found, parameters = Cautions(), model.parameters()
     if not converged:
         message = (
@@ -45,7 +49,7 @@ def review(
         found.add("not_converged", message, list(spreads), [])
     for name in spreads:
         if parameters[name].kind == "length":
-            _review_range(found, parameters[name], parameters, spreads, domain)
+            _review_range(found, parameters[name], parameters, spreads, domain, is_white)
         elif parameters[name].kind == "angle":
             _review_angle(found, name, parameters, spreads)
     for name in at_bounds:
@@ -70,20 +74,22 @@ def _review_range(
     parameters: Mapping[str, Parameter],
     spreads: Mapping[str, float],
     domain: Domain,
+    is_white: bool,
 ) -> None:
     name, value, label = parameter.name, cast(float, parameter.value), parameter.label
     extent, spread = domain.extent(parameter), spreads[name]
     companions = [
         other for other in spreads if parameters[other].occurrence == parameter.occurrence
     ]
-    if extent <= domain.cell(parameter) or (
-        math.isinf(spread) and domain.cell(parameter) < value < 10 * extent
-    ):
+    cell = domain.cell(parameter)
+    is_faint = is_white and spread > _VAGUE / 2
+    if extent <= cell or (math.isinf(spread) and not is_faint and cell < value < 10 * extent):
         return  # the mask does not see it at all, which is reported with the other vague ones
-    if value < domain.cell(parameter):
+    if value < cell or is_faint:
         shapes = [other for other in companions if parameters[other].kind == "shape"]
+        cause = "is below one cell" if value < cell else "shows in next to no correlation"
         message = (
-            f"{label} is below one cell, so the grid cannot resolve it. "
+            f"{label} {cause}, so the grid cannot resolve it. "
             "Use a finer grid, or treat this part of the field as noise (a nugget)."
         )
         found.add("range_unresolved", message, [name, *shapes], [name, *shapes])

@@ -89,7 +89,9 @@ class ExpectationPredictor:
     def _untrended(self, model: Model) -> tuple[lags.Reach, Array, Array, float]:
         sampling = self._sampling
         if self._tolerance is None:
-            self._tolerance = self._first_tolerance(model)
+            # The variogram at one cell is a fair guess of the spectrum's weakest part.
+            roughness = 1 - model.neighbour_correlation(sampling.steps)
+            self._tolerance = max(_NEGLIGIBLE * roughness, lags.ROUNDING)
         reach = lags.reach_in_cells(model, sampling.shape, sampling.steps, self._tolerance)
         block = lags.covariance_block(model, sampling.steps, reach)
         spectrum = self._expectation.untrended(block)
@@ -107,9 +109,3 @@ class ExpectationPredictor:
         spectrum = self._expectation.trend_correction(block, real)
         spectrum += self._expectation.untrended(block)
         return spectrum
-
-    def _first_tolerance(self, model: Model) -> float:
-        """The variogram at one cell is a fair guess of the spectrum's weakest part."""
-        steps = self._sampling.steps
-        at_zero, *neighbours = model.covariance(*np.diag(steps, 1)[:-1])
-        return max(_NEGLIGIBLE * (1 - max(neighbours) / at_zero), lags.ROUNDING)

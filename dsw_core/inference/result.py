@@ -20,6 +20,8 @@ from dsw_core.problems import InputError, Notice
 
 Interval = tuple[float, float]
 
+_WHITE = 0.1
+
 
 class FitResult:
     """Estimates, with their errors and warnings worked out on first use.
@@ -142,7 +144,10 @@ class FitResult:
     @lazy
     def _cautions(self) -> cautions.Cautions:
         spreads = dict(zip(self.free, self._spreads, strict=True))
-        return cautions.review(self.model, spreads, self.domain, self.converged, self._at_bounds)
+        is_white = self.model.neighbour_correlation(self.field.steps) < _WHITE
+        return cautions.review(
+            self.model, spreads, self.domain, self.converged, self._at_bounds, is_white
+        )
 
 
 def normal_quantile(level: float) -> float:

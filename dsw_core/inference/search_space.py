@@ -34,8 +34,9 @@ class SearchSpace(Generic[ModelType]):
         self._start = list(start.params.values())
         self._scaling = [k for k, p in enumerate(parameters) if p.kind in SCALING_KINDS]
         self.is_profiled = profile and self._has_free_scale(start, domain)
-        anchor = min(self._scaling, key=lambda k: parameters[k].kind == "noise", default=None)
-        self._amplitude = 1.0 if anchor is None else self._start[anchor] or 1.0
+        anchor = min(self._scaling, key=lambda k: parameters[k].kind == "noise", default=0)
+        self._anchor = anchor
+        self._amplitude = (self._scaling and self._start[anchor]) or 1.0
         self._searched = [
             k
             for k, p in enumerate(parameters)
@@ -88,14 +89,14 @@ class SearchSpace(Generic[ModelType]):
 
     def at_bounds(self, point: Array) -> tuple[str, ...]:
         near = np.where(self.is_linear, 1e-14, 1e-6)
-        stuck = (point <= self.lower + near) | (point >= self.upper - near)
-        kinds = [self._parameters[k].kind for k in self._searched]
-        names = [
-            self._parameters[k - 1].name if kind == "angle" else name
-            for k, name, kind, hit in zip(self._searched, self.names, kinds, stuck, strict=True)
-            if hit
-        ]
-        return tuple(dict.fromkeys(names))
+        lowest, highest = point <= self.lower + near, point >= self.upper - near
+        stuck = []
+        for k, is_low, is_high in zip(self._searched, lowest, highest, strict=True):
+            if is_high and self.is_profiled and k in self._scaling:
+                stuck.append(self._anchor)  # the others outgrow it only as it vanishes
+            elif is_low or is_high:
+                stuck.append(k - 1 if k - 1 in self._pairs else k)
+        return tuple(self._parameters[k].name for k in dict.fromkeys(stuck))
 
     def _stretched_by(self, ratio: int) -> list[int]:
         inner = range(ratio - self._parameters[ratio].stretches, ratio)

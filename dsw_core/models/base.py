@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import Field, FrozenInstanceError, dataclass, fields, replace
 from typing import Any, ClassVar, Self, TypeAlias, dataclass_transform
 
@@ -62,6 +62,11 @@ class Model:
 
     def variance(self, ndim: int) -> float:
         return float(np.sum(self.covariance(*np.zeros((ndim, 1)))))
+
+    def neighbour_correlation(self, steps: Sequence[float]) -> float:
+        """The strongest correlation between adjacent cells of a grid."""
+        at_zero, *neighbours = self.covariance(*np.diag(steps, 1)[:-1])
+        return float(max(neighbours) / at_zero)
 
     def white_variance(self) -> float:
         """The part of the variance that is uncorrelated from cell to cell."""

@@ -36,6 +36,15 @@ def test_white_noise_has_no_range(seed, model):
     assert result.params["sigma"] == pytest.approx(1, rel=0.05)
 
 
+@pytest.mark.parametrize("seed", [5, 7, 12])
+def test_a_nugget_does_not_give_white_noise_a_range(seed):
+    field = dsw.Field(np.random.default_rng(seed).normal(size=(48, 48)))
+    result = dsw.fit(field, dsw.Exponential() + dsw.Nugget())
+    assert "range_unresolved" in codes(result)
+    assert ("at_bound", ("tau",)) not in [(w.code, w.parameters) for w in result.warnings]
+    assert result.model.variance(2) == pytest.approx(1, rel=0.1)
+
+
 def test_a_range_beyond_the_domain_is_undetermined():
     result = dsw.fit(dsw.simulate(dsw.Exponential(1, 300), (40, 40), seed=1), dsw.Exponential())
     assert "range_exceeds_domain" in codes(result)
