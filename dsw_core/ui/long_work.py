@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterable
+from concurrent.futures import BrokenExecutor
 from typing import Generic, TypeVar
 
 import streamlit as st
@@ -14,6 +15,10 @@ T = TypeVar("T")
 
 _SECONDS_BETWEEN_PROGRESS = 0.15
 _SECONDS_BETWEEN_DRAWINGS = 1.0
+_WORKER_LOST = (
+    "A worker process ended unexpectedly, most likely for lack of memory. What was done is kept. "
+    "Run it again, on a smaller size if this recurs."
+)
 
 
 class Job(Generic[T]):
@@ -41,6 +46,8 @@ class Job(Generic[T]):
                 self.running, self.finished = False, True
             except InputError as error:
                 self.running, self.error = False, str(error)
+            except BrokenExecutor:
+                self.running, self.error = False, _WORKER_LOST
             except Exception:
                 self.running = False
                 raise

@@ -1,4 +1,5 @@
 import threading
+from concurrent.futures.process import BrokenProcessPool
 
 from streamlit.testing.v1 import AppTest
 
@@ -25,6 +26,18 @@ def test_stopping_during_a_step_keeps_it_and_closes_the_work():
     interrupted_run.join()
     job.advance()
     assert (job.results, job.finished, closed.is_set()) == ([0], False, True)
+
+
+def test_a_lost_worker_is_a_message_and_keeps_the_results():
+    def steps():
+        yield 1
+        raise BrokenProcessPool
+
+    job = Job("token", steps, 2)
+    while job.running:
+        job.advance()
+    assert (job.results, job.finished) == ([1], False)
+    assert "worker process ended" in job.error
 
 
 def test_results_go_when_their_inputs_change_and_survive_an_error():
