@@ -13,11 +13,13 @@ from debiased_spatial_whittle.models.univariate import ExponentialModel
 
 
 def cold_fit(values: Any) -> tuple[Any, Any]:
-    """With the package's default optimiser and starting values."""
+    """With the package's default optimiser and start. Without bounds it can step to ρ = 0."""
+    model = ExponentialModel()
+    model.set_param_bounds({"rho": (0.1, 1000), "sigma": (0.01, 100)})
     grid = RectangularGrid(values.shape, mask=np.isfinite(values).astype(float))
     periodogram = Periodogram()
     likelihood = DebiasedWhittle(periodogram, ExpectedPeriodogram(grid, periodogram))
-    return likelihood, Estimator(likelihood)(ExponentialModel(), np.nan_to_num(values))
+    return likelihood, Estimator(likelihood)(model, np.nan_to_num(values))
 
 
 def main(path: str, repeats: str, simulations: str) -> None:

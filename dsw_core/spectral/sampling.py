@@ -15,6 +15,8 @@ from dsw_core.spectral import lags
 from dsw_core.spectral.tapers import taper_window
 from dsw_core.spectral.trends import remove_trend, trend_basis
 
+_EXACT_IN_SINGLE = 2**18
+
 
 class Sampling:
     """The modulation g = mask × taper and what follows from it. Spectra are in `rfftn` order."""
@@ -108,18 +110,25 @@ class Sampling:
                 for window, offset in zip(self._windows, offsets, strict=True)
             ]
             return reduce(np.multiply, mesh(factors))
-        workers = fourier.threads(padded)
-        sums = fourier.power(fourier.forward(self.modulation, padded))
-        if len(padded) > 1:
-            # The power is real, so the first axis needs only a real transform.
-            sums = fft.ihfft(sums, axis=0, workers=workers)[: reach[0] + 1]
-        sums = fft.irfftn(sums, padded[1:] or padded, workers=workers)[: reach[0] + 1]
-        for axis in range(1, len(padded)):
-            sums = sums.take(offsets[axis], axis)
-        if self.taper is None:
-            np.rint(sums, out=sums)  # counts of pairs, so that unseen lags are exactly zero
-        sums /= self.energy
-        return sums
+        if self.taper is not None:
+            return _lagged_sums(self.modulation, padded, offsets) / self.energy
+        # These are counts of pairs. Rounding makes them exact, from single precision if few.
+        real = np.float32 if self.count <= _EXACT_IN_SINGLE else np.float64
+        counts = _lagged_sums(self.observed.astype(real), padded, offsets)
+        return np.divide(np.rint(counts, out=counts), self.energy, dtype=float)
+
+
+def _lagged_sums(values: Array, padded: tuple[int, ...], offsets: list[Array]) -> Array:
+    """Σ v(s) v(s+u) at the given offsets per axis, of which the first start at zero."""
+    workers, rows = fourier.threads(padded), len(offsets[0])
+    sums = fourier.power(fourier.forward(values, padded))
+    if len(padded) > 1:
+        # The power is real, so the first axis needs only a real transform.
+        sums = fft.ihfft(sums, axis=0, workers=workers)[:rows]
+    sums = fft.irfftn(sums, padded[1:] or padded, workers=workers)[:rows]
+    for axis in range(1, len(padded)):
+        sums = sums.take(offsets[axis], axis)
+    return sums
 
 
 def _overlap(window: Array) -> Array:

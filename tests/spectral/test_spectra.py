@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
 import dsw_core as dsw
 from dsw_core import spectral
@@ -60,6 +61,17 @@ def test_lag_weights_count_pairs(field):
     offsets = (cells[:, None] - cells[None] + np.array(field.shape) - 1).reshape(-1, field.ndim)
     np.add.at(pairs, tuple(offsets.T), 1)
     np.testing.assert_allclose(spectral.lag_weights(field), pairs / len(cells), atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(2**18 + 1,), (512, 512)])
+def test_pair_counts_stay_exact_at_the_limit_of_single_precision(shape):
+    values = np.zeros(shape)
+    values.flat[1234] = np.nan
+    seen = np.isfinite(values).astype(float)
+    pairs = np.rint(signal.fftconvolve(seen, np.flip(seen)))
+    np.testing.assert_allclose(
+        spectral.lag_weights(dsw.Field(values)) * seen.sum(), pairs, atol=1e-6
+    )
 
 
 def test_window_of_a_full_grid_leaks_nothing_to_other_fourier_frequencies():
