@@ -18,6 +18,7 @@ from dsw_core.problems import InputError
 _RESTARTS = 3
 _SCOUTING_TOLERANCE = 0.15
 _FEW_CELLS = 600
+_MANY_CELLS = 20_000
 _RUGGED_SWEEP = np.linspace(-1.2, 1.2, 121)
 
 
@@ -75,17 +76,20 @@ class _Search:
         )
 
     def is_doubtful(self, found: Optimum, domain: Domain) -> bool:
-        if not found.converged or self.objective.sampling.count < _FEW_CELLS:
+        cells = self.objective.sampling.count
+        if not found.converged or cells < _FEW_CELLS:
             return True
-        fitted = _model_at(found).parameters()
-        lengths = [fitted[name] for name in self.space.names if fitted[name].kind == "length"]
-        stuck = [name for name in self.space.at_bounds(found.point) if fitted[name].kind != "noise"]
-        if stuck or any(fitted[name].role.is_unscaled for name in self.space.names):
-            return True
-        return any(
-            p.occurrence or not domain.cell(p) / 2 < cast(float, p.value) < domain.extent(p)
-            for p in lengths
-        )
+        fitted, stuck = _model_at(found).parameters(), self.space.at_bounds(found.point)
+        for name in self.space.names:
+            parameter, value = fitted[name], cast(float, fitted[name].value)
+            if parameter.kind == "length":
+                # Real terrain often outranges its patch. With many cells that is no accident.
+                is_long = value >= domain.extent(parameter) and cells < _MANY_CELLS
+                if parameter.occurrence or is_long or value <= domain.cell(parameter) / 2:
+                    return True
+            elif parameter.role.is_unscaled:
+                return True
+        return any(fitted[name].kind not in ("noise", "length") for name in stuck)
 
     def best_of(self, best: Optimum, starts: list[Array]) -> Optimum:
         values = self._values(starts)

@@ -15,7 +15,8 @@ from dsw_core.arrays import Array, dot
 
 _EXACT_UP_TO_CELLS = 400
 _BATCH_CELLS = 2**15
-_RANKS = (16, 48)
+_RANKS = (6, 16, 48)
+_FEW_MODES_ABOVE = 0.3  # probes that scatter this wildly are swayed by a handful of modes
 _MOST_DEFLATED_CELLS = 2**25
 _MOST_PROBES = 200
 # Work is counted as cells × rows × probes.
@@ -69,6 +70,8 @@ def trace_products(
         needed = max(shortfall, min(4 * shortfall, cheap))
         if needed <= count or count >= most:
             return estimates.mean(axis=0), error
+        if ranks and ranks[0] == _RANKS[0] and error < _FEW_MODES_ABOVE:
+            ranks.pop(0)
         # Deflating costs about as much as twice its rank in probes; first be sure of the need.
         if ranks and needed - count > 2 * ranks[0] * (1 + 20 / count**2):
             prober.deflate(ranks.pop(0))

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 from dsw_core.arrays import Array
 from dsw_core.field import Field
@@ -21,6 +20,15 @@ _MOST_SIMULATED_CELLS = 2**18
 _MOST_PIXELS = 256
 _MOST_DECADES = 12
 _TINY = 1e-300
+_UNLABELLED = {"title": {"text": ""}, "showticklabels": False}
+_PANEL_TITLE = {
+    "xref": "paper",
+    "yref": "paper",
+    "xanchor": "center",
+    "yanchor": "bottom",
+    "showarrow": False,
+    "font": {"size": 14},
+}
 
 
 def frequency_figure(result: WhittleResult, height: int = 380) -> go.Figure:
@@ -43,7 +51,7 @@ def frequency_figure(result: WhittleResult, height: int = 380) -> go.Figure:
     }
     figure = _grid(panels, 3, height, shared_y=field.ndim > 1)
     if field.ndim == 1:
-        return figure.update_yaxes(title_text="log₁₀", col=1)
+        return figure.update_layout(yaxis_title_text="log₁₀")
     figure.data[0].showscale = False
     bar = {"orientation": "h", "y": -0.22, "yanchor": "top", "thickness": 9, "title_side": "right"}
     tenfold = {"tickvals": [-1, 0, 1], "ticktext": ["÷10", "1", "×10"]}
@@ -149,36 +157,39 @@ def _frequency_panel(
 
 
 def _grid(panels: dict[str, go.Figure], columns: int, height: int, shared_y: bool) -> go.Figure:
-    """One figure from several that have one trace each, in rows of the given height."""
+    """One figure from several that have one trace each, in rows of the given height.
+
+    It is laid out as plain data, since Plotly's own subplots take a tenth of a second.
+    """
     rows = -(-len(panels) // columns)
-    figure = make_subplots(
-        rows,
-        columns,
-        subplot_titles=list(panels),
-        horizontal_spacing=0.03 if shared_y else 0.06,
-        vertical_spacing=0.12 / rows,
-    )
-    for number, panel in enumerate(panels.values()):
+    traces, titles, layout = [], [], dict[str, object]()
+    for number, (title, panel) in enumerate(panels.items()):
         row, column = divmod(number, columns)
-        place = {"row": row + 1, "col": column + 1}
-        figure.add_trace(panel.data[0], **place)
-        figure.update_xaxes(panel.layout.xaxis, **place)
-        figure.update_yaxes(panel.layout.yaxis, constraintoward="top", **place)
+        left, right = _span(column, columns, 0.03 if shared_y else 0.06)
+        bottom, top = _span(rows - 1 - row, rows, 0.12 / rows)
+        suffix = number + 1 if number else ""
+        on_x, on_y = f"x{suffix}", f"y{suffix}"
+        x = panel.layout.xaxis.to_plotly_json() | {"domain": (left, right), "anchor": on_y}
+        y = panel.layout.yaxis.to_plotly_json() | {"domain": (bottom, top), "anchor": on_x}
         if number + columns < len(panels):
-            figure.update_xaxes(title_text="", showticklabels=False, **place)
+            x |= _UNLABELLED
         if column and shared_y:
-            figure.update_yaxes(title_text="", showticklabels=False, **place)
+            y |= _UNLABELLED
         if number and shared_y:
-            tie = (
-                {"scaleanchor": f"x{number + 1}"}
-                if panel.layout.yaxis.scaleanchor
-                else {"matches": "y"}
-            )
-            figure.update_yaxes(tie, **place)
-    figure.update_layout(
-        height=height * rows,
-        margin={"l": 10, "r": 10, "t": 30, "b": 10, "pad": 0},
-        showlegend=False,
-        plot_bgcolor=panel.layout.plot_bgcolor,
-    )
-    return figure.update_annotations(font_size=14)
+            y |= {"scaleanchor": on_x} if "scaleanchor" in y else {"matches": "y"}
+        layout |= {f"xaxis{suffix}": x, f"yaxis{suffix}": y | {"constraintoward": "top"}}
+        traces.append(panel.data[0].to_plotly_json() | {"xaxis": on_x, "yaxis": on_y})
+        titles.append({"text": title, "x": (left + right) / 2, "y": top, **_PANEL_TITLE})
+    layout |= {
+        "annotations": titles,
+        "height": height * rows,
+        "margin": panel.layout.margin,
+        "showlegend": False,
+        "plot_bgcolor": panel.layout.plot_bgcolor,
+    }
+    return go.Figure(traces, layout)
+
+
+def _span(place: int, count: int, gap: float) -> tuple[float, float]:
+    width = (1 - gap * (count - 1)) / count
+    return place * (width + gap), min(place * (width + gap) + width, 1.0)

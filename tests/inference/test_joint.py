@@ -73,7 +73,9 @@ def test_expected_cross_periodogram_matches_dense_matrices(
     half = CrossExpectation([Sampling(field, taper, trend) for field in fields]).of_model(model)
     found = np.moveaxis(fourier.full_spectrum(half, shape).reshape(2, 2, -1), -1, 0)
     wanted = dense_expectation(transforms(fields, taper, trend), joint_covariance(fields, model))
-    assert (np.abs(found - wanted).max(axis=0) < 1e-8 * np.abs(wanted).max(axis=0)).all()
+    size = np.abs(wanted).max(axis=0)
+    rounding = 1e-14 * np.sqrt(np.outer(size.diagonal(), size.diagonal()))
+    assert (np.abs(found - wanted).max(axis=0) < 1e-8 * size + rounding).all()
 
 
 @pytest.mark.parametrize(
