@@ -24,7 +24,7 @@ class Derived:
 
 
 def derived_figures(result: FitResult, level: float = 0.95) -> dict[str, Derived]:
-    """`practical_range` and, for one Matérn or exponential term, `microergodic` (σ²/ρ^2ν)."""
+    """`practical_range` and, for one Matérn or exponential term, `microergodic` (σ²/ρ^(2ν))."""
     figures, field = {}, result.field
     kinds = {name: parameter.kind for name, parameter in result.model.parameters().items()}
     if "length" in kinds.values():
@@ -39,10 +39,10 @@ def derived_figures(result: FitResult, level: float = 0.95) -> dict[str, Derived
     if _matern_term(result.model):
         known = field.unit and field.spacing_units[-1]
         amplitude = field.unit if field.unit.isalpha() else f"({field.unit})"
-        unit = f"{amplitude}²/{field.spacing_units[-1]}^2ν" if known else ""
+        unit = f"{amplitude}²/{field.spacing_units[-1]}^(2ν)" if known else ""
         unresolved = any(notice.code == "range_unresolved" for notice in result.warnings)
         figures["microergodic"] = with_errors(
-            result, _log_microergodic, "σ²/ρ^2ν", unit, level, unresolved
+            result, _log_microergodic, "σ²/ρ^(2ν)", unit, level, unresolved
         )
     return figures
 

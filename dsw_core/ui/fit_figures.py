@@ -19,6 +19,7 @@ from dsw_core.ui.text import input_errors, literal
 from dsw_core.ui.widgets import bound, chart, slice_picker
 
 _HEIGHT = 320
+_GROWING = ("spectrum", "covariance", "variogram", "quantiles", "directions")
 
 
 def spectrum(answer: Answer) -> None:
@@ -87,7 +88,7 @@ def simulations(answer: Answer) -> None:
 def _show(answer: Answer, name: str, draw: Callable[[], go.Figure], *options: Hashable) -> None:
     inputs = answer.plan, len(answer.results), options
     with input_errors(), answer.working(name, "Drawing", options):
-        chart(fit_state.remembered(f"fit_{name}", inputs, draw), f"fit_{name}")
+        chart(fit_state.remembered(f"fit_{name}", inputs, draw), f"fit_{name}", grows=name in _GROWING)
         st.caption(CAPTIONS[name])
 
 

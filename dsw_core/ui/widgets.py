@@ -13,16 +13,20 @@ from dsw_core.ui.text import callback_errors, file_stem, literal
 _MAP_MARGINS = (70, 190)
 
 
-def chart(figure: go.Figure, key: str, **options: Any) -> Any:
+def chart(figure: go.Figure, key: str, grows: bool = False, **options: Any) -> Any:
     """Show a figure whose toolbar saves it as PNG or SVG, in a file named after `key`.
 
-    `options` go to `st.plotly_chart`, and its selection is returned.
+    One that `grows` gets taller on a tall screen. `options` go to `st.plotly_chart`, and its
+    selection is returned.
     """
     config = {
         "displaylogo": False,
         "modeBarButtons": [["toImage"], ["zoom2d", "pan2d", "resetScale2d"]],
         "toImageButtonOptions": {"format": "png", "filename": file_stem(key), "scale": 2},
     }
+    if grows:
+        frame = st.container(height=figure.layout.height, border=False, key=f"grows_{key}")
+        return frame.plotly_chart(figure, key=key, config=config, height="stretch", **options)
     frame = st.container(horizontal_alignment="center")
     options.setdefault("width", _width(figure))
     return frame.plotly_chart(figure, key=key, config=config, **options)
