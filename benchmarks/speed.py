@@ -9,7 +9,7 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
+import timeit
 import venv
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -36,13 +36,8 @@ def sample(shape: tuple[int, int]) -> Array:
     return dsw.simulate(dsw.Exponential(1, 10), shape, seed=1).masked(masks.disc(shape)).values
 
 
-def fastest(work: Callable[[], object], repeats: int = 5) -> float:
-    seconds = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - started)
-    return min(seconds)
+def fastest(work: Callable[[], object], repeats: int = 7) -> float:
+    return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
 def cold_fit(
@@ -59,7 +54,7 @@ def fit_seconds(
 
 
 def error_seconds(shape: tuple[int, int]) -> float:
-    results = [cold_fit(sample(shape)) for _ in range(5)]
+    results = [cold_fit(sample(shape)) for _ in range(7)]
     return fastest(lambda: results.pop().stderr)
 
 

@@ -14,6 +14,10 @@ from dsw_core.checkpoints import checkpoint
 _THREADS_ABOVE_CELLS = 200_000
 _MOST_THREADS = 4
 
+# Until glibc has seen a large block freed, it hands every temporary array back to the system and
+# faults it in again, which takes a third of a small fit's time. This block is never touched.
+np.empty(30 * 2**20, np.uint8)
+
 
 def threads(shape: Sequence[int]) -> int:
     """Threads for a transform of this shape. Worker processes already fill the cores."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause and, where there is one, the way out."""
+    """The input cannot be used. The message names the cause, and any way out."""
 
 
 @dataclass(frozen=True)

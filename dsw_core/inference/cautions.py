@@ -101,7 +101,9 @@ def _review_range(
             if is_lost
             else "is so long that the patch holds few independent pieces, and its interval is rough"
         )
-        message = f"{label} {state}. Use a larger patch, remove a plane, or quote σ²/ρ^(2ν) instead."
+        message = (
+            f"{label} {state}. Use a larger patch, remove a plane, or quote σ²/ρ^(2ν) instead."
+        )
         found.add("range_exceeds_domain", message, names, names if is_lost else [])
 
 

@@ -65,15 +65,15 @@ class _Search:
     tolerance: float
 
     def descend(self, start: Array, warm_up: bool = True) -> Optimum:
-        objective, space, contraction = self.objective, self.space, 1.0
+        objective, space, previous = self.objective, self.space, math.inf
         if warm_up and objective.predictor.trend_matters:
             # The trend's correction is dear and usually small: get close without it.
-            near = minimise(objective.over(space, False), start, space.lower, space.upper, 0.03)
+            near = minimise(objective.over(space, False), start, space.lower, space.upper, 1.0)
             if near.converged and not space.at_bounds(near.point):
-                start, contraction = near.point, near.contraction
-        return minimise(
-            objective.over(space), start, space.lower, space.upper, self.tolerance, contraction
-        )
+                start = near.point
+                previous = near.distance if near.last_step.any() else math.inf
+        evaluate = objective.over(space, slack=min(self.tolerance, TOLERANCE))
+        return minimise(evaluate, start, space.lower, space.upper, self.tolerance, previous)
 
     def is_doubtful(self, found: Optimum, domain: Domain) -> bool:
         cells = self.objective.sampling.count

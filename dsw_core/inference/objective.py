@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from dsw_core.arrays import Array, dot
-from dsw_core.inference.predictions import DensityPredictor, ExpectationPredictor
+from dsw_core.inference.predictions import DensityPredictor, ExpectationPredictor, Prediction
 from dsw_core.inference.search_space import SearchSpace
 from dsw_core.inference.settings import Settings
 from dsw_core.models import Model
@@ -42,7 +43,7 @@ class Objective:
         self.weights = frequency_weights(sampling, settings)
         floor = _FLOOR * float(periodogram.max())
         faint = periodogram < 1e3 * floor
-        if sampling.basis and faint.ravel()[1:].any():
+        if sampling.basis and periodogram.ravel()[1:].min(initial=floor) < floor / 10:
             self.weights[sampling.emptied_by_trend()] = 0
         unused = np.flatnonzero(self.weights == 0)
         self.count = float(self.weights.sum())
@@ -64,17 +65,20 @@ class Objective:
         misfit = float(np.sum(self.weighted_power / spectrum))
         return (dot(self.weights, np.log(spectrum)) + misfit) / 2
 
-    def over(self, space: SearchSpace, with_trend: bool = True) -> Callable[[Array], "Trial"]:
-        return lambda point: Trial(self, space, point, with_trend)
+    def over(
+        self, space: SearchSpace, with_trend: bool = True, slack: float = 0.0
+    ) -> Callable[[Array], "Trial"]:
+        """Derivatives may cut a corner that moves the optimum by under `slack` standard errors."""
+        return lambda point: Trial(self, space, point, with_trend, slack)
 
 
 class Trial:
     """The objective at one point, with the overall variance solved for where that is free."""
 
     def __init__(
-        self, objective: Objective, space: SearchSpace, point: Array, with_trend: bool
+        self, objective: Objective, space: SearchSpace, point: Array, with_trend: bool, slack: float
     ) -> None:
-        self._objective, self._space, self._point = objective, space, point
+        self._objective, self._space, self._point, self._slack = objective, space, point, slack
         self._prediction = objective.predictor.predict(space.model(point), with_trend)
         self._log_scale_slope = np.zeros_like(point)
         spectrum = self._prediction.spectrum
@@ -96,13 +100,23 @@ class Trial:
         return self._space.model(point, scale)
 
     def derivatives(self) -> tuple[Array, Array]:
-        objective, spectrum = self._objective, self._prediction.spectrum
+        prediction = self._prediction
+        # The slopes only weigh the frequencies, so a slight error in them biases nothing.
+        drift = prediction.neglected
+        if prediction.rough and drift < self._slack * math.sqrt(self._objective.count) / 16:
+            gradient, information = self._derivatives(replace(prediction, linear=prediction.rough))
+            if drift**2 < self._slack**2 * np.linalg.eigvalsh(information)[0]:
+                return gradient, information
+        return self._derivatives(prediction)
+
+    def _derivatives(self, prediction: Prediction) -> tuple[Array, Array]:
+        objective, spectrum = self._objective, prediction.spectrum
         inverse = 1 / (spectrum + objective.floor / self._scale if objective.floor else spectrum)
         ratios = objective.weighted_power * inverse  # times the scale
-        nudges = self._space.nudges(self._point, self._prediction.nudge)
+        nudges = self._space.nudges(self._point, prediction.nudge)
         slopes, spans = [], np.empty_like(nudges)
         for k, nudge in enumerate(nudges):
-            change, spans[k] = self._change(k, nudge)
+            change, spans[k] = self._change(prediction, k, nudge)
             change *= inverse
             slopes.append(change)
         weighted = [objective.weights * slope for slope in slopes]
@@ -122,18 +136,14 @@ class Trial:
             self._log_scale_slope = -seen / own
         return (totals - observed) / 2, information / 2
 
-    def _change(self, k: int, nudge: float) -> tuple[Array, float]:
+    def _change(self, prediction: Prediction, k: int, nudge: float) -> tuple[Array, float]:
         space, point = self._space, self._point
         step = np.zeros_like(point)
         step[k] = nudge
         ahead = space.model(point + step)
-        if (
-            self._prediction.is_steep
-            and not space.is_linear[k]
-            and point[k] - nudge > space.lower[k]
-        ):
-            return self._prediction.change(ahead, space.model(point - step)), 2 * nudge
-        return self._prediction.change(ahead), nudge
+        if prediction.is_steep and not space.is_linear[k] and point[k] - nudge > space.lower[k]:
+            return prediction.change(ahead, space.model(point - step)), 2 * nudge
+        return prediction.change(ahead), nudge
 
     def _best_scale(self, spectrum: Array) -> float:
         objective = self._objective

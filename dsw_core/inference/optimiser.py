@@ -10,10 +10,11 @@ import numpy as np
 
 from dsw_core.arrays import Array
 
-TOLERANCE = 0.003
+TOLERANCE = 0.005
 """How far from the optimum a fit may stop, in the likelihood's own standard errors."""
 
 _LONGEST_STEP = 1.5
+_SHORT_STEP = 0.03
 _MOST_ITERATIONS = 200
 _SECANT_WITHIN = 6.0
 _ROUNDING_STALL = 0.2
@@ -33,7 +34,7 @@ class Evaluation(Protocol):
 class Optimum:
     """`point` is the last evaluated point plus `last_step`, which was too small to need a check.
 
-    `contraction` is the factor by which each step was shrinking the distance to the optimum.
+    `distance` is the length of that step in standard errors.
     """
 
     point: Array
@@ -41,7 +42,7 @@ class Optimum:
     converged: bool
     evaluation: Evaluation
     last_step: Array
-    contraction: float
+    distance: float = math.inf
 
 
 def minimise(
@@ -50,14 +51,18 @@ def minimise(
     lower: Array,
     upper: Array,
     tolerance: float = TOLERANCE,
-    contraction: float = 1.0,
+    previous: float = math.inf,
 ) -> Optimum:
-    """Stops on the Newton decrement, which is in units of the likelihood and not of the data."""
+    """Stops on the Newton decrement, which is in units of the likelihood and not of the data.
+
+    `previous` is the `distance` of the step that led to `start`, if there was one. How fast the
+    steps shrink tells how close the next will land.
+    """
     point, current, stay = start, evaluate(start), np.zeros_like(start)
     if not start.size or not math.isfinite(current.value):
-        return Optimum(point, current.value, math.isfinite(current.value), current, stay, 1.0)
+        return Optimum(point, current.value, math.isfinite(current.value), current, stay)
     history: list[tuple[Array, Array]] = []
-    previous, radius = math.inf, _LONGEST_STEP
+    radius = _LONGEST_STEP
     for _ in range(_MOST_ITERATIONS):
         gradient, information = current.derivatives()
         if not (np.isfinite(gradient).all() and np.isfinite(information).all()):
@@ -68,14 +73,13 @@ def minimise(
         room = lower - point, upper - point
         step, gain = _bounded_step(gradient, curvature, room, _LONGEST_STEP)
         distance = math.sqrt(2 * max(gain, 0.0))
-        if math.isfinite(previous):
-            contraction = min(max(distance / previous, 0.05), 1.0)
-        is_short = np.abs(step).max() < 0.02
+        contraction = min(max(distance / previous, 0.05), 1.0) if 0 < previous < math.inf else 1.0
+        is_short = np.abs(step).max() < _SHORT_STEP
         if distance * (contraction if is_short else 1.0) < tolerance:
             if not is_short:
                 step, gain = stay, 0.0
             final = np.clip(point + step, lower, upper)
-            return Optimum(final, current.value - gain, True, current, step, contraction)
+            return Optimum(final, current.value - gain, True, current, step, distance)
         if radius < _LONGEST_STEP:
             step, gain = _bounded_step(gradient, curvature, room, radius)
         moved = _line_search(evaluate, point, current, step, float(gradient @ step), lower, upper)
@@ -83,12 +87,12 @@ def minimise(
             if len(history) > 1:  # blame the secants first
                 previous = math.inf
                 continue
-            return Optimum(point, current.value, distance < _ROUNDING_STALL, current, stay, 1.0)
+            return Optimum(point, current.value, distance < _ROUNDING_STALL, current, stay)
         share, point, current = moved
         longest = share * float(np.abs(step).max())
         radius = min(2 * radius, _LONGEST_STEP) if share == 1 else max(longest, 0.05)
         previous = distance
-    return Optimum(point, current.value, False, current, stay, 1.0)
+    return Optimum(point, current.value, False, current, stay)
 
 
 def _line_search(

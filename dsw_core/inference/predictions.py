@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from dsw_core.arrays import Array
+from dsw_core.arrays import Array, dot
 from dsw_core.models import Model
 from dsw_core.spectral import lags
 from dsw_core.spectral.expectation import Expectation, density_on_grid
@@ -22,13 +22,19 @@ _SMALL_GRID = 4096
 
 @dataclass(frozen=True)
 class Prediction:
-    """`spectrum` is `linear(source(model))`, so a difference needs only one transform."""
+    """`spectrum` is `linear(source(model))`, so a difference needs only one transform.
+
+    `rough` is a cheaper `linear` without the trend's correction, and `neglected` the root sum of
+    squares of that correction relative to the spectrum.
+    """
 
     spectrum: Array
     base: Array
     source: Callable[[Model], Array]
     linear: Callable[[Array], Array]
     is_steep: bool = False
+    rough: Callable[[Array], Array] | None = None
+    neglected: float = math.inf
 
     @property
     def nudge(self) -> float:
@@ -70,7 +76,9 @@ class ExpectationPredictor:
 
     def predict(self, model: Model, with_trend: bool = True) -> Prediction:
         reach, block, spectrum, lowest = self._untrended(model)
-        highest, linear = spectrum.max(), self._expectation.untrended
+        linear: Callable[[Array], Array] = self._expectation.untrended
+        rough = linear
+        highest, neglected = spectrum.max(), math.inf
         if with_trend and self.trend_matters:
             # Where correlation dies out within the grid, the correction is small.
             sampling = self._sampling
@@ -78,13 +86,19 @@ class ExpectationPredictor:
                 math.prod(reach), _SMALL_GRID
             )
             real = np.float32 if is_small and lowest > _STEEP * highest else np.float64
-            spectrum += self._expectation.trend_correction(block, real)
+            correction = self._expectation.trend_correction(block, real)
+            correction.flat[self._unused] = 0
+            spectrum += correction
+            if real is np.float32:
+                correction /= spectrum
+                neglected = math.sqrt(2 * dot(correction, correction))
             spectrum.flat[self._unused] = highest
             lowest, linear = spectrum.min(), partial(self._with_trend, real=real)
         if lowest < 1e-16 * highest:
             np.maximum(spectrum, 1e-16 * highest, out=spectrum)
         source = partial(lags.covariance_block, steps=self._sampling.steps, reach=reach)
-        return Prediction(spectrum, block, source, linear, bool(lowest < _STEEP * highest))
+        is_steep = bool(lowest < _STEEP * highest)
+        return Prediction(spectrum, block, source, linear, is_steep, rough, neglected)
 
     def _untrended(self, model: Model) -> tuple[lags.Reach, Array, Array, float]:
         sampling = self._sampling

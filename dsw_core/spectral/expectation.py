@@ -59,7 +59,7 @@ class Expectation:
             spread = fourier.inverse(on_padded * eigenvalues, basis.padded, sampling.shape)
             spread = spread * sampling.observed
             for vector in basis.vectors:
-                spread -= np.sum(vector * spread) / 2 * vector
+                spread -= np.vecdot(vector, spread).sum() / 2 * vector
             cross = sampling.transform(spread)
             cross *= conjugate
             correction += cross.real

@@ -88,7 +88,9 @@ def simulations(answer: Answer) -> None:
 def _show(answer: Answer, name: str, draw: Callable[[], go.Figure], *options: Hashable) -> None:
     inputs = answer.plan, len(answer.results), options
     with input_errors(), answer.working(name, "Drawing", options):
-        chart(fit_state.remembered(f"fit_{name}", inputs, draw), f"fit_{name}", grows=name in _GROWING)
+        chart(
+            fit_state.remembered(f"fit_{name}", inputs, draw), f"fit_{name}", grows=name in _GROWING
+        )
         st.caption(CAPTIONS[name])
 
 
