@@ -19,7 +19,7 @@ from typing import NamedTuple
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).resolve().parents[2]
-PATIENCE_MS = 60_000
+PATIENCE_MS = 300_000  # a busy machine can be several times slower; speed is for the benchmarks
 
 expect.set_options(timeout=PATIENCE_MS)
 
