@@ -11,7 +11,7 @@ from scipy import fft
 from dsw_core.arrays import Array
 from dsw_core.checkpoints import checkpoint
 
-_THREADS_ABOVE_CELLS = 200_000
+_THREADS_ABOVE_CELLS = 2**19
 _MOST_THREADS = 4
 
 # Until glibc has seen a large block freed, it hands every temporary array back to the system and
