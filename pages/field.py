@@ -37,8 +37,8 @@ with view:
                 (workspace.token, index),
                 lambda: field_map(field, index=index, height=height),
             )
-            chart(figure, "field_map")
+            chart(figure, "field_map", grows=0.85)
             counts = state.cached("histogram", workspace.token, lambda: histogram(field, 150))
-            chart(counts, "histogram")
+            chart(counts, "histogram", grows=0.15)
     with warnings:
         field_corrections.show_warnings()

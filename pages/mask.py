@@ -47,4 +47,4 @@ with effects:
         for key, (title, help, draw) in EFFECTS.items():
             st.markdown(f"**{title}**", help=help)
             figure = partial(draw, field, workspace.observed, PLOT_HEIGHT)
-            chart(state.cached(key, workspace.token, figure), key)
+            chart(state.cached(key, workspace.token, figure), key, grows=0.5)

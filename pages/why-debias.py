@@ -15,7 +15,7 @@ with story.container(gap="xsmall"):
     with input_errors():
         with controls.container(gap="xsmall"):
             figure, caption = STEPS[words](lesson_controls.scene_controls())
-        chart(figure, "lesson", grows=True)
+        chart(figure, "lesson", grows=1)
         with st.container(key="caption"):
             st.info(caption)
     with st.expander("The formula", type="compact"):

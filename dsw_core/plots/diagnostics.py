@@ -53,11 +53,11 @@ def frequency_figure(result: WhittleResult, height: int = 380) -> go.Figure:
     if field.ndim == 1:
         return figure.update_layout(yaxis_title_text="log₁₀")
     figure.data[0].showscale = False
-    bar = {"orientation": "h", "y": -0.22, "yanchor": "top", "thickness": 9, "title_side": "right"}
+    bar = {"orientation": "h", "y": 0, "yref": "container", "yanchor": "bottom", "thickness": 9}
     tenfold = {"tickvals": [-1, 0, 1], "ticktext": ["÷10", "1", "×10"]}
     figure.data[1].colorbar.update(bar, x=0.33, len=0.45, title_text="log₁₀ power")
     figure.data[2].colorbar.update(bar, x=0.845, len=0.3, title_text="", **tenfold)
-    return figure
+    return figure.update_layout(margin={"r": 10, "b": 84})
 
 
 def quantile_figure(result: WhittleResult, height: int = 380) -> go.Figure:

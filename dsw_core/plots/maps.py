@@ -10,6 +10,8 @@ from dsw_core.plots.plane import Plane, axis_label, block_average
 
 _MOST_POINTS = 4000
 _LARGEST_FLOAT32 = 1e38
+_FRAME = {"showgrid": False, "constrain": "domain", "ticks": "outside", "exponentformat": "none"}
+_BAR = {"thickness": 12, "x": 1, "ypad": 0, "outlinewidth": 0}
 
 
 def field_map(
@@ -44,7 +46,6 @@ def plane_map(
     limits: tuple[float, float] | None = None,
 ) -> go.Figure:
     """A heat map with true aspect and gaps in a neutral colour. Labels are escaped here."""
-    figure = style.figure(plane.x_label, plane.y_label, height=height, plot_bgcolor=style.GAP)
     low, high = limits or plane.limits()
     rows, columns = plane.values.shape
     dx, dy = (plane.x[1] - plane.x[0]) / columns, (plane.y[1] - plane.y[0]) / rows
@@ -53,24 +54,27 @@ def plane_map(
     single = 1 / _LARGEST_FLOAT32 < size < _LARGEST_FLOAT32 and high - low > 1e-4 * size
     with np.errstate(over="ignore"):
         z = plane.values.astype(np.float32 if single else float)
-    figure.add_heatmap(
-        z=z,
-        x0=plane.x[0] + dx / 2,
-        dx=dx,
-        y0=plane.y[0] + dy / 2,
-        dy=dy,
-        zmin=low,
-        zmax=high,
-        colorscale=colours,
-        colorbar={"title": {"text": style.escape(label), "side": "right"}, "thickness": 12},
-        hoverongaps=False,
-        hovertemplate="%{x:.6~g}, %{y:.6~g}<br><b>%{z:.5~g}</b><extra></extra>",
-    )
-    frame = {"showgrid": False, "constrain": "domain", "ticks": "outside", "exponentformat": "none"}
-    figure.update_layout(xaxis={"range": plane.x, **frame}, yaxis={"range": plane.y, **frame})
+    heatmap = {
+        "type": "heatmap",
+        "z": z,
+        "x0": plane.x[0] + dx / 2,
+        "dx": dx,
+        "y0": plane.y[0] + dy / 2,
+        "dy": dy,
+        "zmin": low,
+        "zmax": high,
+        "colorscale": colours,
+        "colorbar": {"title": {"text": style.escape(label), "side": "right"}, **_BAR},
+        "hoverongaps": False,
+        "hovertemplate": "%{x:.6~g}, %{y:.6~g}<br><b>%{z:.5~g}</b><extra></extra>",
+    }
+    layout = style.layout(plane.x_label, plane.y_label, height) | {"plot_bgcolor": style.GAP}
+    layout["margin"] |= {"r": 88, "t": 24}
+    layout["xaxis"] |= _FRAME | {"range": plane.x}
+    layout["yaxis"] |= _FRAME | {"range": plane.y}
     if plane.stretch is not None:
-        figure.update_layout(yaxis={"scaleanchor": "x", "scaleratio": plane.stretch})
-    return figure
+        layout["yaxis"] |= {"scaleanchor": "x", "scaleratio": plane.stretch}
+    return go.Figure([heatmap], layout)
 
 
 def line_figure(x: Array, y: Array, x_label: str, y_label: str, height: int) -> go.Figure:

@@ -16,7 +16,7 @@ from dsw_core.plots.maps import line_figure, plane_map
 from dsw_core.plots.plane import Plane, block_average
 
 _MOST_CELLS = 2**16
-_MOST_PIXELS = 161
+_MOST_PIXELS = 129
 _FLOOR_DECIBELS = -70.0
 
 
@@ -78,4 +78,4 @@ def _centred_figure(
     stretch = 1.0 if labels[-1] == labels[-2] and 0.2 < x / y < 5 else None
     plane = Plane(values, (-x, x), (-y, y), labels[-1], labels[-2], stretch)
     figure = plane_map(plane, unit, height=height, colours=style.SECOND_SEQUENTIAL, limits=limits)
-    return figure.update_layout(margin_t=4, margin_b=4)
+    return figure.update_layout(margin={"l": 56, "r": 72, "t": 8})

@@ -52,15 +52,23 @@ def translucent(colour: str, opacity: float) -> str:
     return f"rgba({red}, {green}, {blue}, {opacity})"
 
 
-def figure(x: str = "", y: str = "", *, height: int = 380, **layout: Any) -> go.Figure:
-    """An empty figure with tight margins and the legend on top. Axis titles are escaped here."""
-    result = go.Figure(
-        layout={
-            "height": height,
-            "margin": {"l": 10, "r": 10, "t": 30, "b": 10, "pad": 0},
-            "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
-            "xaxis": {"title": {"text": escape(x)}, "automargin": True, "zeroline": False},
-            "yaxis": {"title": {"text": escape(y)}, "automargin": True, "zeroline": False},
-        }
-    )
-    return result.update_layout(**layout) if layout else result
+def figure(x: str = "", y: str = "", *, height: int = 380, **changes: Any) -> go.Figure:
+    """An empty figure with the usual layout."""
+    empty = go.Figure(layout=layout(x, y, height))
+    return empty.update_layout(**changes) if changes else empty
+
+
+def layout(x: str, y: str, height: int) -> dict[str, Any]:
+    """Tight margins and the legend on top. Axis titles are escaped here.
+
+    The margins hold the usual labels, as Plotly draws everything again when it must widen one.
+    """
+    axes = {
+        axis: {"title": {"text": escape(text), "standoff": 8}, "automargin": True, "zeroline": False}
+        for axis, text in (("xaxis", x), ("yaxis", y))
+    }
+    return axes | {
+        "height": height,
+        "margin": {"l": 66, "r": 10, "t": 34, "b": 48, "pad": 0},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+    }

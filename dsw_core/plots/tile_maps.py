@@ -105,7 +105,7 @@ def _arrange(figure: go.Figure, terrain: Plane) -> None:
             ypad=4,
         )
     figure.update_layout(
-        margin={"t": 70, "b": 75},
+        margin={"r": 10, "t": 70, "b": 75},
         legend={"x": 0.5, "xanchor": "center", "y": 0, "yref": "container", "yanchor": "bottom"},
         hovermode="closest",
         hoverdistance=-1,  # the nearest tile answers, wherever the pointer is

@@ -42,9 +42,10 @@ class Answer:
         self.findings = fit_state.remembered(
             "fit_findings", (plan.model, plan.settings()), Findings
         )
-        self.status = st.container(key="fit_status").empty()
         with st.container(key="fit_answer", gap="xsmall"):
-            self._words = st.container(key="fit_words").empty()
+            with st.container(gap=None):
+                self.status = st.container(key="fit_status").empty()
+                self._words = st.container(key="fit_words").empty()
             self._table = st.empty()
             self.notes = st.container(gap="xsmall")
 

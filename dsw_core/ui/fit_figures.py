@@ -19,7 +19,6 @@ from dsw_core.ui.text import input_errors, literal
 from dsw_core.ui.widgets import bound, chart, slice_picker
 
 _HEIGHT = 320
-_GROWING = ("spectrum", "covariance", "variogram", "quantiles", "directions")
 
 
 def spectrum(answer: Answer) -> None:
@@ -88,9 +87,8 @@ def simulations(answer: Answer) -> None:
 def _show(answer: Answer, name: str, draw: Callable[[], go.Figure], *options: Hashable) -> None:
     inputs = answer.plan, len(answer.results), options
     with input_errors(), answer.working(name, "Drawing", options):
-        chart(
-            fit_state.remembered(f"fit_{name}", inputs, draw), f"fit_{name}", grows=name in _GROWING
-        )
+        figure = fit_state.remembered(f"fit_{name}", inputs, draw)
+        chart(figure, f"fit_{name}", grows=0.6 if name == "frequencies" else 1)
         st.caption(CAPTIONS[name])
 
 

@@ -111,7 +111,7 @@ def _show_maps(choices: Choices) -> None:
         name = "" if field.name.lower() in (title.lower(), "value") else f" {literal(field.name)},"
         with column.container(gap="xxsmall"):
             st.caption(f"**{title}:**{name} {seen} observed")
-            chart(cross_spectra.thumbnail(field, _MAP_HEIGHT), f"field_{number}", width="stretch")
+            chart(cross_spectra.thumbnail(field, _MAP_HEIGHT), f"field_{number}", grows=0.3)
 
 
 def _show_spectra(result: JointResult) -> None:
@@ -119,4 +119,4 @@ def _show_spectra(result: JointResult) -> None:
     for column, (title, (figure, help)) in zip(st.columns(3), _FIGURES.items(), strict=True):
         with column.container(gap="xxsmall"):
             st.markdown(f"**{title}**", help=f"{help} Dots are data, and lines the model.")
-            chart(figure(spectra, _PLOT_HEIGHT), title.lower())
+            chart(figure(spectra, _PLOT_HEIGHT), title.lower(), grows=0.6)

@@ -32,20 +32,15 @@ def page(address: str) -> st.Page:
     title, icon = _PAGES[address]
     first = address == "field"
     path = "start" if first else address
-    return st.Page(
-        _script(address), title=title, icon=f":material/{icon}:", url_path=path, default=first
-    )
-
-
-def _script(address: str) -> Path:
-    return app_folder() / "pages" / f"{address}.py"
+    script = app_folder() / "pages" / f"{address}.py"
+    return st.Page(script, title=title, icon=f":material/{icon}:", url_path=path, default=first)
 
 
 def run() -> None:
     """Draw the frame and run the page that the address names."""
     icon = _ASSETS / "icon.svg"
     st.set_page_config("DSW Explorer", str(icon), layout="wide", initial_sidebar_state=230)
-    pages = [page(address) for address in _PAGES if _script(address).exists()]
+    pages = [page(address) for address in _PAGES]
     # The default page is served at the root only, so a hidden one leads there from /field.
     alias = st.Page(
         lambda: st.switch_page(pages[0]), title="Field", url_path="field", visibility="hidden"

@@ -80,7 +80,7 @@ def show(patches: Sequence[Patch], beside: st.delta_generator.DeltaGenerator) ->
         return
     with beside:
         draw = partial(overlaid_spectra, results, COLOURS, HEIGHT + 40)
-        chart(state.cached("patch_spectra", (inputs, *results), draw), "patch_spectra")
+        chart(state.cached("patch_spectra", (inputs, *results), draw), "patch_spectra", grows=1)
     titles = {patch.letter: patch.title for patch in patches}
     with st.container(horizontal=True):
         _verdicts(results)

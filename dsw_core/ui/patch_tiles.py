@@ -26,6 +26,7 @@ from dsw_core.ui.widgets import chart
 _SMALLEST_TILE = 16
 _MOST_TILES = 10_000
 _STARTS_UNASKED_UP_TO = 64
+_GROWS = 0.6
 _OVERLAPS = {"None": 0.0, "25%": 0.25, "50%": 0.5, "75%": 0.75}
 
 
@@ -56,12 +57,14 @@ def show(setup: Setup) -> None:
         label="Carry on" if done else f"Fit {count:,} tiles",
         noun="tiles",
         autostart=count <= _STARTS_UNASKED_UP_TO or len(done) == count,
-        preview=lambda tiles, key: chart(tile_figure(job, dict(tiles), name, terrain, True), key),
+        preview=lambda tiles, key: chart(
+            tile_figure(job, dict(tiles), name, terrain, sketch=True), key, _GROWS
+        ),
     )
     done.update(work.results if work else ())  # the work may have outlived its place in the cache
     finished = dict(done)
     figure = tile_figure(job, finished, name, terrain)
-    clicked = chart(figure, "tile_maps", on_select="rerun", selection_mode="points")
+    clicked = chart(figure, "tile_maps", _GROWS, on_select="rerun", selection_mode="points")
     for point in clicked.selection.points:
         if "customdata" in point:
             open_in_fit(part_of(workspace, job.layout.cells(point["customdata"])), setup)

@@ -77,13 +77,13 @@ class Display:
             label = with_unit(parameter.label, parameter.unit(self.choice.units))
             wanted = self._is_small() or (outcomes and key == _FINAL)
             curves = self._curves() if wanted else {}
-            chart(figures.distributions(result, grid, name, label, curves), key, grows=True)
+            chart(figures.distributions(result, grid, name, label, curves), key, grows=1)
         elif self.view == "Error":
-            chart(figures.errors(result, name), key, grows=True)
+            chart(figures.errors(result, name), key, grows=1)
         elif self.view == "Coverage":
-            chart(figures.coverage(result, name), key, grows=True)
+            chart(figures.coverage(result, name), key, grows=1)
         elif self.view == "Time":
-            chart(figures.error_against_time(result, grid, name), key, grows=True)
+            chart(figures.error_against_time(result, grid, name), key, grows=1)
         else:
             with st.container(height=400, border=False):
                 show_table(_TABLE_HEADER, _table(result, name))

@@ -10,36 +10,39 @@ from dsw_core.field import Field
 from dsw_core.ui.text import callback_errors, file_stem, literal
 
 # Pixels of height and of width that labels and the colour bar take around a map.
-_MAP_MARGINS = (70, 190)
+_MAP_MARGINS = (76, 160)
+# Pages are laid out for a laptop's screen, and this is what a taller one has to spare.
+_SPARE_HEIGHT = "max(0px, 100vh - 768px)"
 
 
-def chart(figure: go.Figure, key: str, grows: bool = False, **options: Any) -> Any:
+def chart(figure: go.Figure, key: str, grows: float = 0.0, **options: Any) -> Any:
     """Show a figure whose toolbar saves it as PNG or SVG, in a file named after `key`.
 
-    One that `grows` gets taller on a tall screen. `options` go to `st.plotly_chart`, and its
-    selection is returned.
+    It `grows` by that share of a tall screen's spare height. `options` go to `st.plotly_chart`,
+    and its selection is returned.
     """
+    name = file_stem(key)
     config = {
         "displaylogo": False,
         "modeBarButtons": [["toImage"], ["zoom2d", "pan2d", "resetScale2d"]],
-        "toImageButtonOptions": {"format": "png", "filename": file_stem(key), "scale": 2},
+        "toImageButtonOptions": {"format": "png", "filename": name, "scale": 2},
     }
-    if grows:
-        frame = st.container(height=figure.layout.height, border=False, key=f"grows_{key}")
-        return frame.plotly_chart(figure, key=key, config=config, height="stretch", **options)
-    frame = st.container(horizontal_alignment="center")
-    options.setdefault("width", _width(figure))
-    return frame.plotly_chart(figure, key=key, config=config, **options)
+    height = f"calc({figure.layout.height}px + {grows} * {_SPARE_HEIGHT})"
+    size = f"flex: none; margin-inline: auto; height: {height}; width: {_width(figure, height)}"
+    # A frame of its own keeps the page still while one figure gives way to the next.
+    frame = st.container(key=f"frame_{name}")
+    frame.html(f"<style>.st-key-frame_{name} {{ {size} }}</style>")
+    return frame.plotly_chart(figure, key=key, config=config, height="stretch", **options)
 
 
-def _width(figure: go.Figure) -> int | str:
+def _width(figure: go.Figure, height: str) -> str:
     """A single map takes only the width that it needs, which keeps its colour bar beside it."""
     layout = figure.layout
     x, y = layout.xaxis, layout.yaxis
-    if not (y.scaleanchor and x.range and y.range and layout.height) or "xaxis2" in layout:
-        return "stretch"
+    if not (y.scaleanchor and x.range and y.range) or x.visible is False or "xaxis2" in layout:
+        return "100%"
     aspect = abs((x.range[1] - x.range[0]) / (y.range[1] - y.range[0])) / (y.scaleratio or 1)
-    return round(aspect * max(layout.height - _MAP_MARGINS[0], 0)) + _MAP_MARGINS[1]
+    return f"min(100%, {aspect:.4f} * ({height} - {_MAP_MARGINS[0]}px) + {_MAP_MARGINS[1]}px)"
 
 
 def bound(key: str, value: Any, apply: Callable[[Any], object]) -> dict[str, Any]:
