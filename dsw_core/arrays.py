@@ -14,6 +14,23 @@ def dot(a: Array, b: Array) -> float:
     return float(np.einsum("i,i", a.ravel(), b.ravel()))
 
 
+def frozen(array: Array) -> Array:
+    """The array made read-only, with any that it is a view of, so that a field need not copy it."""
+    array.flags.writeable = _owner(array).flags.writeable = False
+    return array
+
+
+def is_frozen(array: Array) -> bool:
+    """Whether the array spans memory that nobody is meant to change."""
+    owner = _owner(array)
+    is_writeable = array.flags.writeable or owner.flags.writeable
+    return owner.flags.owndata and owner.size == array.size and not is_writeable
+
+
+def _owner(array: Array) -> Array:
+    return array.base if type(array.base) is np.ndarray else array
+
+
 def along(vector: Array, axis: int, ndim: int) -> Array:
     """A vector shaped to broadcast along one axis of an `ndim`-dimensional array."""
     return vector.reshape([-1 if index == axis else 1 for index in range(ndim)])

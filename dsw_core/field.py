@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsw_core import geography, labelled, suspects
-from dsw_core.arrays import Array, Mask
+from dsw_core.arrays import Array, Mask, frozen, is_frozen
 from dsw_core.axis import Axis, default_axis_names
 from dsw_core.lazy import lazy
 from dsw_core.planets import EARTH_RADIUS_KM, radius_km
@@ -82,9 +82,7 @@ class Field:
     @lazy
     def observed(self) -> Mask:
         """True where a cell has a value."""
-        observed = ~np.isnan(self.values)
-        observed.flags.writeable = False
-        return observed
+        return frozen(~np.isnan(self.values))
 
     @lazy
     def spacing(self) -> tuple[float, ...]:
@@ -143,13 +141,10 @@ class Field:
     def masked(self, keep: ArrayLike) -> "Field":
         """Hide the cells where `keep` is False. Cells that are missing stay missing."""
         keep = np.asarray(keep)
-        if keep.shape != self.shape:
-            raise InputError(
-                f"The mask has shape {keep.shape} but the field has shape {self.shape}."
-            )
+        check_mask_shape(keep, self)
         if keep.dtype != bool and not np.isin(keep, (0, 1)).all():
             raise InputError("A mask must hold only True (keep) and False (hide), or 1 and 0.")
-        return replace(self, values=np.where(keep, self.values, np.nan))
+        return replace(self, values=frozen(np.where(keep, self.values, np.nan)))
 
     def cropped(self, *cells: slice) -> "Field":
         """The part of the field within one slice of indices per axis."""
@@ -193,6 +188,11 @@ class Field:
         return replace(self, radius=radius_km(radius))
 
 
+def check_mask_shape(mask: Array, field: Field) -> None:
+    if mask.shape != field.shape:
+        raise InputError(f"The mask has shape {mask.shape} but the field has shape {field.shape}.")
+
+
 def cropped_axes(axes: Sequence[Axis], cells: Sequence[slice]) -> tuple[Axis, ...]:
     """The axes within one slice of indices each."""
     if len(cells) != len(axes) or not all(isinstance(part, slice) for part in cells):
@@ -226,13 +226,12 @@ def _checked_values(values: ArrayLike) -> Array:
     if given.ndim == 0 or given.size == 0:
         raise InputError(f"The values must form a grid with cells; got shape {given.shape}.")
     # Another field's values cannot change, so they are shared instead of copied.
-    frozen = type(given) is np.ndarray and given.flags.owndata and not given.flags.writeable
-    array = np.array(given, dtype=float, order="C", copy=None if frozen else True)
+    shared = type(given) is np.ndarray and is_frozen(given)
+    array = np.array(given, dtype=float, order="C", copy=None if shared else True)
     if isinstance(given, np.ma.MaskedArray):
         array[np.ma.getmaskarray(given)] = np.nan
     if infinite := np.count_nonzero(np.isinf(array)):
         raise InputError(
             f"The field holds {infinite} infinite values. Replace them with NaN to leave them out."
         )
-    array.flags.writeable = False
-    return array
+    return frozen(array)

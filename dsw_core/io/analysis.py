@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from dsw_core.io.model_text import model_from, model_record
 from dsw_core.io.netcdf_writer import netcdf_bytes
 from dsw_core.io.plan import Plan
 from dsw_core.io.result_files import results_json
+from dsw_core.lazy import lazy
 from dsw_core.models import Model, complete_model
 from dsw_core.problems import InputError, Notice
 
@@ -43,7 +43,7 @@ class Analysis:
     truth: Model | None = None
     compared: tuple[Model, ...] = ()
 
-    @cached_property
+    @lazy
     def field(self) -> Field:
         """What was fitted: the source, masked and cropped."""
         field = self.source if self.mask is None else self.source.masked(self.mask)

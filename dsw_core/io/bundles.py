@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from dsw_core.coordinates import Coordinate, Role, described
 from dsw_core.io.layers import Cells, Layer, Mesh, counted
 from dsw_core.io.limits import check_cells
 from dsw_core.io.points import count_distinct
+from dsw_core.lazy import lazy
 from dsw_core.problems import Notice
 
 
@@ -33,7 +33,7 @@ class Named:
     def folder(self) -> str:
         return self.name[: self.name.rfind("/") + 1]
 
-    @cached_property
+    @lazy
     def meaning(self) -> Coordinate:
         return self.coordinate(np.empty(0))
 
@@ -41,7 +41,7 @@ class Named:
     def role(self) -> Role:
         return "" if self.meaning.name == "T" else self.meaning.role  # more often a temperature
 
-    @cached_property
+    @lazy
     def values(self) -> Array:
         check_cells(self.shape)
         return np.asarray(self.load()).reshape(self.shape)

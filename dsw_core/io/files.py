@@ -3,15 +3,15 @@
 import io
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
+from dsw_core.checkpoints import checkpoint
+from dsw_core.io.layers import Layer
 from dsw_core.io.limits import check_bytes
 from dsw_core.problems import InputError
-
-Source = str | os.PathLike[str] | bytes
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class File:
     name: str
     content: Path | bytes
     sidecar: Callable[[str], str] = lambda ending: ""
+    parsed: list[Layer] = field(default_factory=list, compare=False, repr=False)
 
     @property
     def suffix(self) -> str:
@@ -33,7 +34,7 @@ class File:
     def open(self) -> BinaryIO:
         if isinstance(self.content, Path):
             return self.content.open("rb")
-        return io.BytesIO(self.content)
+        return _Stoppable(self.content)
 
     def head(self, count: int) -> bytes:
         with self.open() as stream:
@@ -44,7 +45,32 @@ class File:
         return self.content.read_bytes() if isinstance(self.content, Path) else self.content
 
 
+Source = str | os.PathLike[str] | bytes | File
+Reader = Callable[[File], AbstractContextManager[list[Layer]]]
+
+
+class _Stoppable(io.BytesIO):
+    """Libraries unpack as they read, so this is where a long job of theirs can be ended."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        checkpoint()
+        return super().read(size)
+
+
+def parsed_once(parse: Callable[[File], list[Layer]]) -> Reader:
+    """For formats that must be read whole even to list their contents."""
+
+    def reader(file: File) -> AbstractContextManager[list[Layer]]:
+        if not file.parsed:
+            file.parsed[:] = parse(file)
+        return nullcontext(file.parsed)
+
+    return reader
+
+
 def as_file(source: Source, name: str | None) -> File:
+    if isinstance(source, File):
+        return source
     if isinstance(source, bytes | bytearray | memoryview):
         check_bytes(len(source), "holds")
         return File(name or "", bytes(source))

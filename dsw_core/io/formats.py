@@ -1,17 +1,15 @@
 """Recognising a file from its content, and handing it to its reader."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
 
 from dsw_core.io import archives, matlab, netcdf, numpy_files, rasters, srtm, surfer
-from dsw_core.io.files import File
+from dsw_core.io.files import File, Reader
 from dsw_core.io.layers import Layer, merged
 from dsw_core.io.text import ascii_grids, tables, xlsx
 from dsw_core.io.text.decoding import opening
 from dsw_core.problems import InputError
-
-Reader = Callable[[File], AbstractContextManager[list[Layer]]]
 
 EXTENSIONS = (
     *("nc", "grd", "h5", "tif", "tiff", "asc", "hgt", "npy", "npz", "mat"),

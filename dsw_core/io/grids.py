@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsw_core.arrays import Array
+from dsw_core.arrays import Array, frozen
 from dsw_core.axis import Axis
 from dsw_core.choices import SpacingNeeded, listed
 from dsw_core.coordinates import (
@@ -53,7 +53,7 @@ class Grid:
         values = values.transpose([*self.fixed, *self.order])[(0,) * len(self.fixed)]
         layer = self.layer
         return Field(
-            values,
+            frozen(values),
             axes=axes,
             name=layer.name,
             unit=layer.unit,

@@ -1,5 +1,6 @@
 """What every reader returns: the arrays of a file, described but not yet loaded."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,11 +9,14 @@ import numpy as np
 
 from dsw_core.arrays import Array
 from dsw_core.axis import default_axis_names
+from dsw_core.checkpoints import checkpoint
 from dsw_core.coordinates import Coordinate
 from dsw_core.planets import EARTH_RADIUS_KM
 from dsw_core.problems import Notice
 
 Cells = tuple[slice, ...]
+
+_SLAB_CELLS = 2**19
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,21 @@ class Layer:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(coordinate.size for coordinate in self.coordinates)
+
+
+def in_slabs(load: Callable[[Cells], Array], cells: Cells, block_rows: int) -> Array:
+    """`load(cells)` a few blocks of rows at a time, which can be stopped and takes less memory."""
+    rows, *others = cells
+    shape = [part.stop - part.start for part in cells]
+    stride = block_rows * max(_SLAB_CELLS // (block_rows * math.prod(shape[1:])), 1)
+    if shape[0] <= stride:
+        return load(cells)
+    values = np.empty(shape)
+    for first in range(rows.start - rows.start % stride, rows.stop, stride):
+        checkpoint()
+        start, stop = max(first, rows.start), min(first + stride, rows.stop)
+        values[start - rows.start : stop - rows.start] = load((slice(start, stop), *others))
+    return values
 
 
 def counted(shape: Sequence[int]) -> tuple[Coordinate, ...]:

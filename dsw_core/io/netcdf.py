@@ -4,6 +4,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from dsw_core.arrays import Array
 from dsw_core.coordinates import Coordinate, described, meaning, split_unit
 from dsw_core.io.files import File, damage_reported
 from dsw_core.io.hdf5 import opened_hdf5
-from dsw_core.io.layers import Cells, Layer, Mesh, counted
+from dsw_core.io.layers import Cells, Layer, Mesh, counted, in_slabs
 from dsw_core.io.limits import check_bytes, check_cells, check_sides
 from dsw_core.io.locks import HDF5_LOCK
 from dsw_core.io.netcdf_classic import promised_size
@@ -82,6 +83,12 @@ def _values(variable: Any, cells: Any = ...) -> Array:
     return cf.decoded(stored, attrs)
 
 
+def _block_rows(variable: Any) -> int:
+    """The length of a compressed block along the first dimension."""
+    chunk = variable.chunking()
+    return chunk[0] if isinstance(chunk, list) else 1
+
+
 def _walk(group: Any) -> Iterator[Any]:
     yield from group.variables.values()
     for child in group.groups.values():
@@ -125,7 +132,7 @@ class _Variables:
         layer = Layer(
             _path(variable),
             tuple(self._dimension(variable, index) for index in range(variable.ndim)),
-            lambda cells: _values(variable, cells),
+            partial(in_slabs, partial(_values, variable), block_rows=_block_rows(variable)),
             cf.value_unit(attrs),
             str(attrs.get("long_name", "")),
             crs,

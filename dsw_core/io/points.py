@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsw_core.arrays import Array
+from dsw_core.checkpoints import checkpoint
 from dsw_core.choices import SpacingNeeded
 from dsw_core.coordinates import MOST_UNEVEN, Coordinate
 from dsw_core.field import Spacing, checked_spacing
@@ -62,6 +63,7 @@ def scattered(layer: Layer, spacing: Spacing | None) -> Layer:
 
 def count_distinct(*columns: Array) -> int:
     """How many different rows the columns make. Sorting beats `np.unique` on millions of them."""
+    checkpoint()
     order = np.lexsort(columns)
     changes = [ordered[1:] != ordered[:-1] for ordered in (column[order] for column in columns)]
     return 1 + int(np.count_nonzero(np.logical_or.reduce(changes)))
@@ -99,6 +101,7 @@ def _unwrapped(position: Coordinate) -> Coordinate:
 
 
 def _slices(position: Coordinate) -> Placement:
+    checkpoint()
     distinct, index = np.unique(_values(position), return_inverse=True)
     return replace(position, size=len(distinct), values=distinct), index
 

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from dsw_core.arrays import Array
 from dsw_core.choices import SpacingNeeded
 from dsw_core.coordinates import Coordinate, plain_unit
 from dsw_core.io.files import File, damage_reported
-from dsw_core.io.layers import Cells, Layer, stepped
+from dsw_core.io.layers import Cells, Layer, in_slabs, stepped
 from dsw_core.io.limits import MAX_CELLS, check_cells, check_sides
 from dsw_core.io.tiff_structure import check_whole
 from dsw_core.planets import radius_of_crs
@@ -89,8 +90,10 @@ def _layer(dataset: Any) -> Layer:
     ]
 
     def stored(cells: Cells) -> Array:
-        window = tuple((part.start, part.stop) for part in cells[1:])
-        planes = [_band(dataset, band, window) for band in bands[cells[0]]]
+        planes = [
+            in_slabs(partial(_band, dataset, band), cells[1:], dataset.block_shapes[band - 1][0])
+            for band in bands[cells[0]]
+        ]
         return planes[0][None] if len(planes) == 1 else np.stack(planes)
 
     load: Callable[[Cells], Array] = stored
@@ -114,9 +117,10 @@ def _band_name(band: int, colour: str) -> str:
     return colour if colour in ("red", "green", "blue") else f"band {band}"
 
 
-def _band(dataset: Any, band: int, window: Any) -> Array:
+def _band(dataset: Any, band: int, cells: Cells) -> Array:
     from rasterio.enums import MaskFlags
 
+    window = tuple((part.start, part.stop) for part in cells)
     with _gdal():
         check_cells(dataset.block_shapes[band - 1], "Save it in tiles or in smaller strips.")
         packing = {

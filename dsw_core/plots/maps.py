@@ -68,7 +68,8 @@ def plane_map(
         "hoverongaps": False,
         "hovertemplate": "%{x:.6~g}, %{y:.6~g}<br><b>%{z:.5~g}</b><extra></extra>",
     }
-    layout = style.layout(plane.x_label, plane.y_label, height) | {"plot_bgcolor": style.GAP}
+    layout = style.layout(plane.x_label, plane.y_label, height)
+    layout["plot_bgcolor"] = style.GAP
     layout["margin"] |= {"r": 88, "t": 24}
     layout["xaxis"] |= _FRAME | {"range": plane.x}
     layout["yaxis"] |= _FRAME | {"range": plane.y}

@@ -63,11 +63,10 @@ def layout(x: str, y: str, height: int) -> dict[str, Any]:
 
     The margins hold the usual labels, as Plotly draws everything again when it must widen one.
     """
-    axes = {
-        axis: {"title": {"text": escape(text), "standoff": 8}, "automargin": True, "zeroline": False}
-        for axis, text in (("xaxis", x), ("yaxis", y))
-    }
-    return axes | {
+    frame = {"automargin": True, "zeroline": False}
+    return {
+        "xaxis": {"title": {"text": escape(x), "standoff": 8}, **frame},
+        "yaxis": {"title": {"text": escape(y), "standoff": 8}, **frame},
         "height": height,
         "margin": {"l": 66, "r": 10, "t": 34, "b": 48, "pad": 0},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},

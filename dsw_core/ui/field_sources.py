@@ -9,6 +9,7 @@ import streamlit as st
 
 from dsw_core.examples import EXAMPLES
 from dsw_core.field import Field
+from dsw_core.io.files import File
 from dsw_core.models import Matern, Model
 from dsw_core.problems import InputError
 from dsw_core.simulation import INNOVATIONS, simulate
@@ -63,8 +64,8 @@ def _upload() -> None:
         _offer("Use this file", loaded.token, lambda: loaded.field, loaded.title, None)
 
 
-def _restore(data: bytes, name: str) -> bool:
-    restored = saved_analysis.restore(data, name)
+def _restore(file: File) -> bool:
+    restored = saved_analysis.restore(file)
     if restored:
         st.toast("The analysis is restored. Its results are on Fit.", icon=":material/check:")
     return restored

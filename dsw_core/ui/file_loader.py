@@ -10,9 +10,11 @@ import streamlit as st
 from dsw_core import io
 from dsw_core.axis import default_axis_names
 from dsw_core.field import Field
+from dsw_core.io.files import File
 from dsw_core.plots.style import with_unit
 from dsw_core.problems import InputError
 from dsw_core.ui import state
+from dsw_core.ui.stoppable import stoppable
 from dsw_core.ui.text import input_errors, literal
 from dsw_core.ui.uploads import Upload, drop_zone
 
@@ -37,16 +39,16 @@ class Choice(NamedTuple):
 
 
 def file_loader(
-    key: str, label: str = "File", intercept: Callable[[bytes, str], bool] | None = None
+    key: str, label: str = "File", intercept: Callable[[File], bool] | None = None
 ) -> Loaded | None:
     """An uploader and the questions that its file raises; None until they yield a field.
 
-    `intercept(data, name)` sees each file first, and returns True if it has dealt with it.
+    `intercept(file)` sees each file first, and returns True if it has dealt with it.
     """
     slot = f"{key}_upload"
 
     def receive(upload: Upload) -> None:
-        taken = intercept is not None and intercept(upload.data, upload.name)
+        taken = intercept is not None and intercept(upload.file)
         st.session_state[slot] = None if taken else upload
 
     drop_zone(key, label, FORMATS_HELP, receive)
@@ -58,7 +60,7 @@ def file_loader(
         st.button(
             "Remove",
             f"{key}_remove",
-            "Stop reading this file and forget it.",
+            "Forget this file.",
             on_click=st.session_state.pop,
             args=(slot, None),
             type="tertiary",
@@ -73,11 +75,11 @@ def held_upload(key: str) -> Upload | None:
 
 def field_from(upload: Upload, key: str) -> Loaded | None:
     """The field in an upload, after any questions. Problems are shown, and give None."""
-    with input_errors():
+    with input_errors(), stoppable(f"{key}_reading", upload, "Reading the file", st.empty()):
         choice = variable_picker(upload, key)
         token: tuple[Hashable, ...] = (upload.id, choice.variable, *choice.select.items())
         title = f"{upload.name}: {choice.description}" if choice.description else upload.name
-        read = partial(io.read, upload.data, choice.variable, choice.select, name=upload.name)
+        read = partial(io.read, upload.file, choice.variable, choice.select)
         try:
             return Loaded(_remembered(f"{key}_field", token, read), title, token)
         except io.SpacingNeeded as need:
@@ -92,9 +94,7 @@ def field_from(upload: Upload, key: str) -> Loaded | None:
 
 def variable_picker(upload: Upload, key: str) -> Choice:
     """Offer the file's variables and slices, where it has several."""
-    variables = _remembered(
-        f"{key}_contents", upload, lambda: io.contents(upload.data, upload.name)
-    )
+    variables = _remembered(f"{key}_contents", upload, lambda: io.contents(upload.file))
     by_name = {variable.name: variable for variable in variables}
     variable = max(variables, key=lambda item: math.prod(d.size for d in item.dimensions[-2:]))
     parts = []
@@ -182,8 +182,7 @@ def _remembered(name: str, key: Hashable, read: Callable[[], T]) -> T:
 
     def attempt() -> T | InputError:
         try:
-            with st.spinner("Reading the file…", show_time=True):
-                return read()
+            return read()
         except InputError as error:
             return error
 

@@ -11,11 +11,13 @@ from dsw_core.io.result_files import results_csv, results_json
 from dsw_core.io.script import script_text
 from dsw_core.plots.report import report_html
 from dsw_core.problems import InputError
-from dsw_core.ui import saved_analysis
+from dsw_core.ui import fit_state, saved_analysis, state
 from dsw_core.ui.fit_answer import Answer
 from dsw_core.ui.text import file_stem, literal
 
 _LIBRARIES = {"GSTools": kriging_code.gstools_code, "scikit-learn": kriging_code.sklearn_code}
+_REPORT_HELP = "One HTML file with the figures, tables, warnings, settings and a methods paragraph."
+_MOST_CELLS_REPORTED_AT_ONCE = 1024**2
 
 
 def show(answer: Answer) -> None:
@@ -29,7 +31,7 @@ def show(answer: Answer) -> None:
         verdict = findings.verdict or "The model was not tested. The errors assume it."
         return report_html(analysis(), results, verdict, findings.tables).encode(errors="replace")
 
-    def button(label: str, make: Callable[[], Any], name: str, help: str, **style: Any) -> None:
+    def button(label: str, make: Any, name: str, help: str, **style: Any) -> None:
         st.download_button(
             label,
             make,
@@ -43,14 +45,15 @@ def show(answer: Answer) -> None:
 
     with st.container(gap="xsmall", key="fit_downloads"):
         st.caption("TAKE IT AWAY")
-        button(
-            "Report",
-            report,
-            f"{stem}_report.html",
-            "One HTML file with the figures, tables, warnings, settings and a methods paragraph.",
-            icon=":material/description:",
-            type="primary",
-        )
+        if ready := _prepared(answer, report):
+            button(
+                "Report" if ready is report else "Download the report",
+                ready,
+                f"{stem}_report.html",
+                _REPORT_HELP,
+                icon=":material/description:",
+                type="primary",
+            )
         button(
             "Save analysis",
             lambda: analysis_bytes(analysis(), results),
@@ -70,6 +73,30 @@ def show(answer: Answer) -> None:
         help = "The fitted model as GSTools and scikit-learn code."
         with st.popover("Code for kriging", icon=":material/code:", width="stretch", help=help):
             _show_kriging_code(answer)
+
+
+def _prepared(answer: Answer, report: Callable[[], bytes]) -> Callable[[], bytes] | bytes | None:
+    """A download cannot be stopped, so a large field's report is made first, on request."""
+    workspace, findings = state.current(), answer.findings
+    if workspace.cropped.values.size <= _MOST_CELLS_REPORTED_AT_ONCE:
+        return report
+    contents = answer.plan, len(answer.results), findings.verdict, *findings.tables.values()
+    token = workspace.token, contents
+    if st.session_state.get("fit_report_wanted") == token:
+        with answer.working("report", "Preparing the report", contents):
+            return fit_state.remembered("fit_report", contents, report)
+        return None
+    st.button(
+        "Prepare the report",
+        help=_REPORT_HELP,
+        on_click=st.session_state.update,
+        args=({"fit_report_wanted": token},),
+        icon=":material/description:",
+        type="primary",
+        disabled=not answer.has_errors,
+        width="stretch",
+    )
+    return None
 
 
 def _show_kriging_code(answer: Answer) -> None:

@@ -105,7 +105,7 @@ def _mask_picker(
     if (upload := st.session_state.get(slot)) is None:
         return None, lambda: field.observed
     st.caption(literal(upload.name))
-    return upload.id, partial(io.read_mask, upload.data, field, upload.name)
+    return upload.id, partial(io.read_mask, upload.file, field)
 
 
 def _drawn_mask(field: Field) -> Mask:

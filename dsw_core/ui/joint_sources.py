@@ -97,7 +97,7 @@ def _suggest_another(upload: Upload, first: Loaded, key: str) -> None:
     if st.session_state.get(f"{key}_suggested") == upload.id:
         return
     st.session_state[f"{key}_suggested"] = upload.id
-    variables = {variable.name: variable for variable in io.contents(upload.data, upload.name)}
+    variables = {variable.name: variable for variable in io.contents(upload.file)}
     chosen = variables.pop(str(first.token[1]))
     grid = [dimension.size for dimension in chosen.dimensions[-2:]]
     for name, variable in variables.items():

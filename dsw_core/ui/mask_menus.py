@@ -139,7 +139,7 @@ def _use(upload: Upload, variable: str, select: dict[str, int]) -> None:
 def _read(upload: Upload, variable: str | None, select: dict[str, int] | None) -> Mask:
     """The file may match the cropped field or the whole one."""
     workspace = state.current()
-    read = partial(io.read_mask, upload.data, name=upload.name, variable=variable, select=select)
+    read = partial(io.read_mask, upload.file, variable=variable, select=select)
     try:
         return read(workspace.cropped)
     except InputError:

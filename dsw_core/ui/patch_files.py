@@ -43,7 +43,7 @@ def _uploads() -> dict[str, Upload]:
 
 def _receive(upload: Upload) -> None:
     try:
-        io.contents(upload.data, upload.name)
+        io.contents(upload.file)
         _uploads()[patch_comparison.free_letter(list(_uploads()))] = upload
     except InputError as error:
         raise InputError(f"{upload.name}: {error}") from None

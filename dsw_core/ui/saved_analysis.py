@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from dsw_core.io.analysis import Analysis, is_analysis, read_analysis
+from dsw_core.io.files import File
 from dsw_core.io.plan import Plan
 from dsw_core.ui import fit_comparison, fit_state, state
 
@@ -21,13 +22,13 @@ def snapshot(plan: Plan) -> Callable[[], Analysis]:
     )
 
 
-def restore(data: bytes, name: str) -> bool:
+def restore(file: File) -> bool:
     """Put a saved analysis in use; False if the file is not one. Call it from a callback."""
-    if not is_analysis(data):
+    if not is_analysis(file):
         return False
-    saved = read_analysis(data)
+    saved = read_analysis(file)
     state.load(
-        saved.source, saved.title or name, truth=saved.truth, mask=saved.mask, crop=saved.crop
+        saved.source, saved.title or file.name, truth=saved.truth, mask=saved.mask, crop=saved.crop
     )
     fit_state.use_plan(saved.plan)
     for model in saved.compared:

@@ -9,9 +9,8 @@ import streamlit as st
 
 from dsw_core import examples
 from dsw_core.arrays import Mask
-from dsw_core.field import Field
+from dsw_core.field import Field, check_mask_shape
 from dsw_core.models import Model
-from dsw_core.problems import InputError
 from dsw_core.ui.workspace import Crop, Workspace
 
 T = TypeVar("T")
@@ -42,7 +41,7 @@ def load(
     """Put a field in use. `mask` has the shape of the whole field, and `crop` indexes it."""
     workspace = Workspace.of(field, title, truth)
     if mask is not None:
-        _check_shape(mask, field)
+        check_mask_shape(mask, field)
         workspace = workspace.with_mask(mask)
     if crop is not None:
         workspace = workspace.with_crop(crop)
@@ -75,13 +74,8 @@ def set_mask(keep: Mask | None) -> None:
     """Replace the mask of the cropped field, as one step that can be undone."""
     workspace = current()
     if keep is not None:
-        _check_shape(keep, workspace.cropped)
+        check_mask_shape(keep, workspace.cropped)
     update(workspace.with_mask(keep))
-
-
-def _check_shape(mask: Mask, field: Field) -> None:
-    if mask.shape != field.shape:
-        raise InputError(f"The mask has shape {mask.shape} but the field has shape {field.shape}.")
 
 
 def cached(name: str, key: Hashable, compute: Callable[[], T], keep: int = 1) -> T:

@@ -13,8 +13,8 @@ _QUIET_SECONDS = 0.6
 _SECONDS_BETWEEN_UPDATES = 0.2
 
 
-class _StoppedError(Exception):
-    pass
+class _Stopped(BaseException):
+    """Not an Exception, or a reader would report it as damage to the file."""
 
 
 @contextmanager
@@ -33,7 +33,7 @@ def stoppable(key: str, token: Hashable, doing: str, status: DeltaGenerator) -> 
     def watch() -> None:
         nonlocal clock, next_update
         if is_stopped:
-            raise _StoppedError
+            raise _Stopped
         if (now := time.monotonic()) < next_update:
             return
         next_update = now + _SECONDS_BETWEEN_UPDATES
@@ -54,7 +54,7 @@ def stoppable(key: str, token: Hashable, doing: str, status: DeltaGenerator) -> 
     try:
         with watched_by(watch):
             yield
-    except _StoppedError:
+    except _Stopped:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.button(
                 "Resume",

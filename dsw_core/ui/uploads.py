@@ -7,6 +7,7 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
+from dsw_core.io.files import File, as_file
 from dsw_core.ui.text import callback_errors
 
 
@@ -15,8 +16,11 @@ class Upload:
     """Uploads compare and hash by `id`, so they make cheap cache keys."""
 
     id: str
-    name: str = field(compare=False)
-    data: bytes = field(compare=False, repr=False)
+    file: File = field(compare=False, repr=False)
+
+    @property
+    def name(self) -> str:
+        return self.file.name
 
 
 def drop_zone(
@@ -32,8 +36,8 @@ def drop_zone(
         for file in given if isinstance(given, list) else [given]:
             if isinstance(file, UploadedFile):
                 _release(file)
-                with callback_errors():
-                    receive(Upload(file.file_id, file.name, file.getvalue()))
+                with callback_errors(), st.spinner("Reading the file…"):
+                    receive(Upload(file.file_id, as_file(file.getvalue(), file.name)))
 
     st.file_uploader(label, accept_multiple_files=several, key=widget, help=help, on_change=take)
 

@@ -10,6 +10,7 @@ import dsw_core as dsw
 from dsw_core.inference import fitting
 from dsw_core.inference.comparison import compare, taper_advice
 from dsw_core.io.estimates import estimate_rows
+from dsw_core.ui import fit_downloads
 from tests.app.harness import errors, go, open_page, plain, press, run, upload
 
 TRUTH = dsw.Matern(2, 1.8, 0.5)
@@ -184,3 +185,16 @@ def test_a_saved_analysis_restores_the_page():
     assert app.session_state.fit_plan == saved.plan
     assert np.array_equal(app.session_state.workspace.source_mask, saved.mask)
     assert cells(app) == cells_of(*(saved.plan.fit(saved.field, m) for m in saved.plan.methods))
+
+
+def test_a_large_fields_report_is_made_on_request_and_goes_with_its_inputs(monkeypatch):
+    monkeypatch.setattr(fit_downloads, "_MOST_CELLS_REPORTED_AT_ONCE", 100)
+
+    def offered(app):
+        return [button.proto.label for button in app.get("download_button")]
+
+    app = run(open_page("fit", FIELD))
+    assert "Download the report" not in offered(app)
+    assert "Download the report" in offered(press(app, "Prepare the report"))
+    app.session_state.fit_methods = []
+    assert "Download the report" not in offered(run(app))

@@ -5,6 +5,7 @@ import pytest
 import streamlit as st
 
 import dsw_core as dsw
+from dsw_core.io.files import as_file
 from dsw_core.ui.uploads import Upload
 from dsw_core.ui.workspace import Workspace
 from tests.app.harness import ROOT, AppTest, go, labelled, open_page, plain, run
@@ -22,7 +23,7 @@ def patches_page(view, field, files=()):
     app = AppTest.from_file(ROOT / "app.py", default_timeout=120)
     app.session_state.workspace = Workspace.of(field, "Test field")
     app.session_state.patches_view = view
-    uploads = (Upload(name, name, data) for name, data in files)
+    uploads = (Upload(name, as_file(data, name)) for name, data in files)
     app.session_state.patch_uploads = dict(zip("ABCD", uploads, strict=False))
     return go(app, "patches")
 

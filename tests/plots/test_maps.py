@@ -79,4 +79,4 @@ def test_coarsening_keeps_the_level_of_the_window_and_the_weights():
     decibels = mask_effects.window_figure(field, keep, 200).data[0].z
     assert np.median(decibels) == pytest.approx(10 * np.log10(1 / keep.size), abs=1)
     weights = mask_effects.lag_weights_figure(field, keep, 200).data[0].z
-    assert weights[80, 120] == pytest.approx(0.5 * 0.5, abs=0.01)
+    assert weights[len(weights) // 2, 3 * len(weights) // 4] == pytest.approx(0.5 * 0.5, abs=0.01)

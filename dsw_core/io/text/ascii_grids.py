@@ -1,13 +1,12 @@
 """ESRI ASCII and Surfer ASCII grids: a header, then the values in rows of any length."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 
 from dsw_core.arrays import Array
-from dsw_core.io.files import File, damage_reported
+from dsw_core.io.files import File, damage_reported, parsed_once
 from dsw_core.io.layers import Layer, stepped
 from dsw_core.io.limits import check_cells
 from dsw_core.io.surfer import surfer_layer
@@ -27,8 +26,8 @@ _ESRI_LINE = re.compile(
 )
 
 
-@contextmanager
-def esri_layers(file: File) -> Iterator[list[Layer]]:
+@parsed_once
+def esri_layers(file: File) -> list[Layer]:
     header, _ = _esri_header(opening(file.head(HEADER_BYTES)) or "")
 
     def entry(*keys: str) -> float:
@@ -53,7 +52,7 @@ def esri_layers(file: File) -> Iterator[list[Layer]]:
     # The header and the cells often spell float32's extreme with different numbers of digits.
     values[np.isclose(values, nodata, rtol=1e-5 * (abs(nodata) > 1e30), atol=0)] = np.nan
     crs = file.sidecar(".prj").strip() or None
-    yield [
+    return [
         Layer("value", tuple(coordinates), values.__getitem__, crs=crs, radius=radius_of_crs(crs))
     ]
 
@@ -69,8 +68,8 @@ def _esri_header(text: str) -> tuple[dict[str, float], int]:
     return header, end
 
 
-@contextmanager
-def surfer_layers(file: File) -> Iterator[list[Layer]]:
+@parsed_once
+def surfer_layers(file: File) -> list[Layer]:
     pattern = re.compile(SURFER_START.pattern + r"\s*(\S+)\s" * 8, re.M)
     header = pattern.search(opening(file.head(HEADER_BYTES)) or "")
     numbers = np.array([_number(word) for word in header.groups()] if header else [None], float)
@@ -80,7 +79,7 @@ def surfer_layers(file: File) -> Iterator[list[Layer]]:
     text = decoded(file.whole())
     with damage_reported("a Surfer grid"):
         values = _values(text, next(pattern.finditer(text)).end(), shape)
-    yield [surfer_layer(values, numbers[4:6], numbers[2:4])]
+    return [surfer_layer(values, numbers[4:6], numbers[2:4])]
 
 
 def _shape(rows: float, columns: float) -> tuple[int, int]:

@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Iterator
 
+from dsw_core.checkpoints import checkpoint
 from dsw_core.problems import InputError
 
 _MARKS = {
@@ -66,6 +67,7 @@ def respelt(text: str) -> str:
 def blocks(text: str, start: int = 0, size: int = 2**18) -> Iterator[str]:
     """The text in runs of whole lines, so that its pieces never all exist at once."""
     while start < len(text):
+        checkpoint()
         end = text.find("\n", start + size) + 1 or len(text)
         yield text[start:end]
         start = end

@@ -1,8 +1,6 @@
 """What a rectangle of numbers is: a matrix, a matrix with coordinate headers, or rows of points."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +9,7 @@ import numpy as np
 from dsw_core.arrays import Array
 from dsw_core.coordinates import meaning, plain_unit, split_unit
 from dsw_core.io.bundles import Named, bundle_layers
-from dsw_core.io.files import File
+from dsw_core.io.files import File, parsed_once
 from dsw_core.io.layers import Layer, counted
 from dsw_core.io.points import count_distinct
 from dsw_core.io.text.cells import NO_CORNER, Cells, names_a_plane, parsed, split
@@ -26,9 +24,9 @@ Label = tuple[str, str]
 MOST_POINT_COLUMNS = 8
 
 
-@contextmanager
-def layers(file: File) -> Iterator[list[Layer]]:
-    yield text_layers(decoded(file.whole()))
+@parsed_once
+def layers(file: File) -> list[Layer]:
+    return text_layers(decoded(file.whole()))
 
 
 def text_layers(text: str) -> list[Layer]:

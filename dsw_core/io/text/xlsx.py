@@ -2,11 +2,10 @@
 
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from typing import Any
 
-from dsw_core.io.files import File, damage_reported
+from dsw_core.io.files import File, damage_reported, parsed_once
 from dsw_core.io.layers import Layer, merged
 from dsw_core.io.limits import CROP_FIRST, check_cells
 from dsw_core.io.text.decoding import respelt
@@ -14,8 +13,8 @@ from dsw_core.io.text.tables import text_layers
 from dsw_core.problems import InputError
 
 
-@contextmanager
-def layers(file: File) -> Iterator[list[Layer]]:
+@parsed_once
+def layers(file: File) -> list[Layer]:
     import openpyxl
 
     with damage_reported("an Excel workbook"), file.open() as stream, warnings.catch_warnings():
@@ -33,7 +32,7 @@ def layers(file: File) -> Iterator[list[Layer]]:
                 raise errors[-1] from error
     if errors and not sheets:
         raise errors[0]
-    yield merged(sheets)
+    return merged(sheets)
 
 
 def _text(sheet: Any) -> str:
