@@ -3,7 +3,9 @@
 import math
 import multiprocessing
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import numpy as np
 from scipy import fft
@@ -11,7 +13,10 @@ from scipy import fft
 from dsw_core.arrays import Array
 from dsw_core.checkpoints import checkpoint
 
-_THREADS_ABOVE_CELLS = 2**19
+Item = TypeVar("Item")
+
+_THREADED_ABOVE_CELLS = 2**15
+_SHARED_ABOVE_CELLS = 2**19
 _MOST_THREADS = 4
 
 # Until glibc has seen a large block freed, it hands every temporary array back to the system and
@@ -20,8 +25,25 @@ np.empty(30 * 2**20, np.uint8)
 
 
 def threads(shape: Sequence[int]) -> int:
-    """Threads for a transform of this shape. Worker processes already fill the cores."""
-    if math.prod(shape) < _THREADS_ABOVE_CELLS or multiprocessing.parent_process():
+    """Threads for one transform of this shape."""
+    return _cores() if math.prod(shape) > _SHARED_ABOVE_CELLS else 1
+
+
+def side_by_side(
+    transform: Callable[[Item], Array], items: Sequence[Item], cells: int
+) -> Generator[Array, None, None]:
+    """`map`, with a thread for each item if their `cells` are many but too few to share out."""
+    if min(len(items), _cores()) == 1 or not _THREADED_ABOVE_CELLS < cells <= _SHARED_ABOVE_CELLS:
+        yield from map(transform, items)
+        return
+    with ThreadPoolExecutor(_cores()) as pool:
+        for transformed in pool.map(transform, items):
+            checkpoint()  # those of the other threads reach no watcher
+            yield transformed
+
+
+def _cores() -> int:
+    if multiprocessing.parent_process():  # worker processes already fill the cores
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _MOST_THREADS)

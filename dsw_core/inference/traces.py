@@ -5,7 +5,8 @@ Cov(Σ a·I/Ī, Σ b·I/Ī) = 2 tr(A K B K), with the *rows* a and b on the diag
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from typing import Protocol
 
 import numpy as np
@@ -120,7 +121,15 @@ class _Prober:
 
     def estimates(self, probes: Array) -> Array:
         """One estimate of the whole matrix per probe."""
-        return self._products(probes, self._rest, self._rest(probes), both=True) + self._exact
+
+        def image(row: Array | None) -> Array:
+            return self._rest(probes if row is None else self._covariance.weigh(row, probes))
+
+        uneven = [row for row, level in zip(self._rows, self._levels, strict=True) if not level]
+        with closing(fourier.side_by_side(image, [None, *uneven], self.cells)) as images:
+            plain = next(images)
+            lefts = (plain * level if level else next(images) for level in self._levels)
+            return self._products(lefts, plain) + self._exact
 
     def strongest_modes(self, rank: int) -> tuple[Array, Array]:
         """U from Nyström's approximation of K on the range of `rank` probes, and UᵀAU per row."""
@@ -133,32 +142,27 @@ class _Prober:
 
     def deflate(self, rank: int) -> None:
         factor, inner = self.strongest_modes(rank)
-        mixed = self._products(factor, self._whole, factor, both=False).sum(axis=0)
+        lefts = (self._whole(self._covariance.weigh(row, factor)) for row in self._rows)
+        mixed = self._products(lefts, factor).sum(axis=0)
         self._exact = 2 * mixed - np.einsum("jab,kab->jk", inner, inner)
         self._factor, self._dual = factor, _flat(factor * self._weights)
 
-    def _products(
-        self, vectors: Array, apply: Callable[[Array], Array], partners: Array, both: bool
-    ) -> Array:
-        """(apply A v)ᴴ B p for each vector v with its partner p, symmetrised over A and B.
-
-        With `both`, the partners are the vectors with `apply` applied.
-        """
+    def _products(self, lefts: Iterable[Array], partners: Array) -> Array:
+        """lᴴ B p for each row's vectors l and their partners p, symmetrised over the rows."""
         weigh, size = self._covariance.weigh, len(self._rows)
-        weighted, products = partners * self._weights, np.empty((len(vectors), size, size))
+        weighted, products = partners * self._weights, np.empty((len(partners), size, size))
         rights = [weigh(row, weighted).view(self._weights.dtype) for row in self._rows]
-        for j, (row, level) in enumerate(zip(self._rows, self._levels, strict=True)):
-            left = partners * level if level and both else apply(weigh(row, vectors))
+        for j, left in enumerate(lefts):
             for k, right in enumerate(rights):
                 sums = np.vecdot(left.view(right.dtype), right)
-                products[:, j, k] = sums.reshape(len(vectors), -1).sum(axis=1, dtype=float)
+                products[:, j, k] = sums.reshape(len(partners), -1).sum(axis=1, dtype=float)
         return (products + products.transpose(0, 2, 1)) / 2
 
     def _whole(self, spectra: Array) -> Array:
         if len(spectra) <= self.batch:
             return self._covariance.apply(spectra)
-        firsts = range(0, len(spectra), self.batch)
-        return np.concatenate([self._covariance.apply(spectra[k : k + self.batch]) for k in firsts])
+        batches = [spectra[k : k + self.batch] for k in range(0, len(spectra), self.batch)]
+        return np.concatenate([*fourier.side_by_side(self._covariance.apply, batches, self.cells)])
 
     def _rest(self, spectra: Array) -> Array:
         applied = self._whole(spectra)

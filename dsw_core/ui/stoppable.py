@@ -10,7 +10,7 @@ from streamlit.delta_generator import DeltaGenerator
 from dsw_core.checkpoints import watched_by
 
 _QUIET_SECONDS = 0.6
-_SECONDS_BETWEEN_UPDATES = 0.2
+_SECONDS_BETWEEN_UPDATES = 0.5
 
 
 class _Stopped(BaseException):

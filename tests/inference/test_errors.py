@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core import masks
+from dsw_core import fourier, masks
 from dsw_core.inference.bootstrap import bootstrap_draws, summarise_bootstrap
 from dsw_core.inference.derived import derived_figures
 from dsw_core.simulation import Simulator
@@ -107,3 +107,11 @@ def test_the_bootstrap_agrees_with_the_sandwich():
     summary = summarise_bootstrap(result, [None, *bootstrap_draws(result, 100)])
     assert summary.failed == 1
     assert summary.stderr == pytest.approx(result.stderr, rel=0.25)
+
+
+def test_errors_are_the_same_on_any_number_of_threads(monkeypatch):
+    errors = []
+    for cores in (1, 3):
+        monkeypatch.setattr(fourier, "_cores", lambda cores=cores: cores)
+        errors.append(fitted(dsw.Matern(1, 6, 1.5), (190, 180), missing=0).stderr)
+    assert errors[0] == errors[1]
