@@ -21,6 +21,7 @@ from dsw_core.inference.durations import expected_seconds
 from dsw_core.inference.exact import fisher_information, inverse_information
 from dsw_core.inference.fitting import fit_steps
 from dsw_core.inference.links import LOGARITHM
+from dsw_core.inference.settings import Settings
 from dsw_core.simulation import Simulator
 from tests.shared_data import DATA, reference
 
@@ -65,7 +66,9 @@ def imputed_range(field: dsw.Field, imputations: int, seed: int) -> float:
     model = dsw.Exponential()
     start = dsw.fit(field, model, "standard", trend=None).model
     options = {"imputations": imputations, "iterations": ITERATIONS, "seed": seed}
-    *_, last = fit_steps(field, model, "imputed", None, None, (None, None), start=start, **options)
+    *_, last = fit_steps(
+        field, model, Settings.checked("imputed", None, None, None, **options), start
+    )
     return last.params["rho"]
 
 

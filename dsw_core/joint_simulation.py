@@ -7,12 +7,12 @@ from typing import overload
 
 import numpy as np
 
-from dsw_core import fourier, simulation
+from dsw_core import fourier
 from dsw_core.arrays import Array
 from dsw_core.field import Field, Spacing
 from dsw_core.models import Correlated, Model
 from dsw_core.problems import InputError, Notice
-from dsw_core.simulation import INNOVATIONS, Seed, Simulator
+from dsw_core.simulation import Seed, Simulator, checked_shape, generator, white_noise
 from dsw_core.spectral.cross import block_transform, shifted_block
 
 _ROUNDING_ERROR = 1e-11
@@ -50,9 +50,9 @@ def simulate(
     `innovations` is "gaussian", "skewed" or "heavy_tailed". Where a very long range cannot be
     embedded in memory, the field warns `approximate_simulation` with the size of the error.
     """
+    grid = Field(np.broadcast_to(0.0, checked_shape(shape)), spacing)
     if not isinstance(model, Correlated):
-        return simulation.simulate(model, shape, spacing, seed, innovations=innovations)
-    grid = Field(np.broadcast_to(0.0, simulation.checked_shape(shape)), spacing)
+        return Simulator(model, grid).draw(seed, innovations)
     like = [replace(grid, name=f"field {number + 1}") for number in range(model.size)]
     return JointSimulator(model, like).draw(seed, innovations)
 
@@ -71,9 +71,7 @@ class JointSimulator:
             self._mixing = self._shifted_mixing(shared)
 
     def draw(self, seed: Seed = None, innovations: str = "gaussian") -> tuple[Field, ...]:
-        if innovations not in INNOVATIONS:
-            raise InputError(f"Unknown innovations {innovations!r}; use {', '.join(INNOVATIONS)}.")
-        rng, white = simulation.generator(seed), INNOVATIONS[innovations]
+        rng, white = generator(seed), white_noise(innovations)
         noises = np.array([white(rng, self._single.embedding) for _ in self._like])
         fields = []
         for q, (like, values) in enumerate(zip(self._like, self.colour(noises), strict=True)):

@@ -98,9 +98,10 @@ class Stroke:
     points: Array
     radius: tuple[float, float] = (0.5, 0.5)
 
-    def box(self, shape: Shape) -> tuple[slice, slice]:
-        """The cells whose centres lie within the bounds of the points."""
-        return _box(self.points.min(axis=0), self.points.max(axis=0), shape)
+    def box(self, shape: Shape) -> tuple[slice, ...]:
+        """The cells whose centres lie within the bounds of the points, along the last two axes."""
+        plane = (1, *shape)[-2:]  # a line is one row
+        return _box(self.points.min(axis=0), self.points.max(axis=0), plane)[-len(shape) :]
 
     def cells(self, shape: Shape) -> Mask:
         """True for the cells whose centres the shape covers."""
@@ -141,7 +142,7 @@ def _box(low: Array, high: Array, shape: Shape) -> tuple[slice, slice]:
     return slice(starts[0], stops[0]), slice(starts[1], stops[1])
 
 
-def _offsets(box: tuple[slice, slice], origin: Array, scale: Array) -> tuple[Array, ...]:
+def _offsets(box: tuple[slice, ...], origin: Array, scale: Array) -> tuple[Array, ...]:
     parts = zip(box, origin, scale, strict=True)
     return mesh([(np.arange(part.start, part.stop) - at) / size for part, at, size in parts])
 

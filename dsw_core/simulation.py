@@ -11,14 +11,15 @@ from scipy import special
 
 from dsw_core import fourier
 from dsw_core.arrays import Array, along
-from dsw_core.field import Field, Spacing, checked_spacing
+from dsw_core.field import Field
 from dsw_core.models import Model, complete_model
 from dsw_core.problems import InputError, Notice
 from dsw_core.spectral import lags
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
+Noise = Callable[[np.random.Generator, tuple[int, ...]], Array]
 
-INNOVATIONS: dict[str, Callable[[np.random.Generator, tuple[int, ...]], Array]] = {
+INNOVATIONS: dict[str, Noise] = {
     "gaussian": lambda rng, shape: rng.standard_normal(shape),
     "skewed": lambda rng, shape: rng.standard_exponential(shape) - 1,
     "heavy_tailed": lambda rng, shape: rng.standard_t(5, shape) * math.sqrt(3 / 5),
@@ -30,22 +31,10 @@ _EMBEDDING_CELLS = 2**24
 _ROUNDING = 1e-14
 
 
-def simulate(
-    model: Model,
-    shape: int | Sequence[int],
-    spacing: Spacing = 1.0,
-    seed: Seed = None,
-    *,
-    innovations: str = "gaussian",
-) -> Field:
-    """A zero-mean field with exactly the model's covariance.
-
-    `innovations` is "gaussian", "skewed" or "heavy_tailed". Where a very long range cannot be
-    embedded in memory, the field warns `approximate_simulation` with the size of the error.
-    """
-    sizes = checked_shape(shape)
-    grid = Field(np.broadcast_to(0.0, sizes), checked_spacing(spacing, len(sizes)))
-    return Simulator(model, grid).draw(seed, innovations)
+def white_noise(innovations: str) -> Noise:
+    if innovations not in INNOVATIONS:
+        raise InputError(f"Unknown innovations {innovations!r}; use {', '.join(INNOVATIONS)}.")
+    return INNOVATIONS[innovations]
 
 
 class Simulator:
@@ -71,15 +60,13 @@ class Simulator:
         self._amplitudes = np.sqrt(np.maximum(eigenvalues, 0.0))
 
     def draw(self, seed: Seed = None, innovations: str = "gaussian") -> Field:
-        if innovations not in INNOVATIONS:
-            raise InputError(f"Unknown innovations {innovations!r}; use {', '.join(INNOVATIONS)}.")
-        values = self.colour(INNOVATIONS[innovations](generator(seed), self.embedding))
+        values = self.colour(white_noise(innovations)(generator(seed), self.embedding))
         values = np.where(self.like.observed, values, np.nan)
         return replace(self.like, values=values, notices=self.notices)
 
-    def colour(self, white_noise: Array) -> Array:
+    def colour(self, noise: Array) -> Array:
         """Turn white noise on the embedding into values on the whole grid."""
-        spectrum = fourier.forward(white_noise, self.embedding)
+        spectrum = fourier.forward(noise, self.embedding)
         spectrum *= self._amplitudes
         return fourier.inverse(spectrum, self.embedding, self.like.shape)
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from dsw_core import io, masks
 from dsw_core.field import Field
+from dsw_core.joint_simulation import simulate
 from dsw_core.models import Anisotropic, Exponential, Matern, Model, Nugget
-from dsw_core.simulation import simulate
 
 _CREDIT = "From Matplotlib's sample data."
 

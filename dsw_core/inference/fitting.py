@@ -35,29 +35,20 @@ def fit(
     imputations, iterations, seed: for "imputed" only; 20, 30 and 0 by default.
     """
     options = {"imputations": imputations, "iterations": iterations, "seed": seed}
-    steps = fit_steps(field, model, method, taper, trend, wavelengths, start=None, **options)
-    return deque(steps, maxlen=1).pop()
+    settings = Settings.checked(method, taper, trend, wavelengths, **options)
+    return deque(fit_steps(field, model, settings), maxlen=1).pop()
 
 
 def fit_steps(
-    field: Field,
-    model: Model,
-    method: str = "debiased",
-    taper: str | None = None,
-    trend: str | None = "mean",
-    wavelengths: Wavelengths = (None, None),
-    *,
-    start: Model | None = None,
-    **options: int | None,
+    field: Field, model: Model, settings: Settings, start: Model | None = None
 ) -> Iterator[FitResult]:
     """`fit`, with a result after every step of a slow method. Only the last can have converged.
 
     A slow method sets out from `start`, or else from the debiased estimate.
     """
-    settings = Settings.checked(method, taper, trend, wavelengths, **options)
     if isinstance(settings, ImputationSettings):
         yield from imputation_steps(field, model, settings, start)
-    elif method == "exact":
+    elif settings.method == "exact":
         yield from exact_steps(field, model, settings, start)
     else:
         yield whittle_fit(field, model, settings)

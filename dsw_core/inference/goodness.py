@@ -26,7 +26,6 @@ class Goodness:
     """`misfit` is the root mean square of the smooth pattern left in I/Ī - 1."""
 
     statistic: float
-    degrees_of_freedom: int
     p_value: float
     misfit: float
     mostly: Literal["wavelength", "direction"]
@@ -87,7 +86,6 @@ def goodness_of_fit(result: FitResult) -> Goodness:
     is_radial = bool(np.sum(scores[:radial] ** 2) > scores @ scores / 2)
     return Goodness(
         statistic,
-        dof,
         float(special.chdtrc(dof / inflation, statistic / inflation)),
         math.sqrt(scores @ scores / objective.count),
         "wavelength" if is_radial else "direction",

@@ -14,7 +14,7 @@ from dsw_core.inference.settings import Settings
 from dsw_core.models import Model
 from dsw_core.spectral.sampling import Sampling
 
-_FLOOR = 1e-13
+FLOOR = 1e-13
 
 
 def frequency_weights(sampling: Sampling, settings: Settings) -> Array:
@@ -41,7 +41,7 @@ class Objective:
     def __init__(self, sampling: Sampling, settings: Settings, periodogram: Array) -> None:
         self.sampling, self.settings, self.periodogram = sampling, settings, periodogram
         self.weights = frequency_weights(sampling, settings)
-        floor = _FLOOR * float(periodogram.max())
+        floor = FLOOR * float(periodogram.max())
         faint = periodogram < 1e3 * floor
         if sampling.basis and periodogram.ravel()[1:].min(initial=floor) < floor / 10:
             self.weights[sampling.emptied_by_trend()] = 0

@@ -9,7 +9,7 @@ from dsw_core import fourier
 from dsw_core.arrays import Array
 from dsw_core.checkpoints import checkpoint
 from dsw_core.field import Field
-from dsw_core.inference.predictions import DensityPredictor, Prediction
+from dsw_core.inference.predictions import STEEP, DensityPredictor, Prediction
 from dsw_core.models import Model
 from dsw_core.problems import InputError
 from dsw_core.spectral import lags
@@ -58,7 +58,7 @@ class PeriodicPredictor(DensityPredictor):
         block = source(model)
         spectrum = linear(block)
         highest = spectrum.max()
-        is_steep = bool(spectrum.min() < 1e-7 * highest)
+        is_steep = bool(spectrum.min() < STEEP * highest)
         return Prediction(np.maximum(spectrum, 1e-15 * highest), block, source, linear, is_steep)
 
 

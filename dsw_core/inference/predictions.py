@@ -16,7 +16,7 @@ from dsw_core.spectral.sampling import Sampling
 # Lags are cut where the covariance is this small beside the weakest part of the spectrum.
 _NEGLIGIBLE = 1e-7
 # A spectrum whose weakest part is this far below its strongest needs care with rounding.
-_STEEP = 1e-7
+STEEP = 1e-7
 _SMALL_GRID = 4096
 
 
@@ -85,7 +85,7 @@ class ExpectationPredictor:
             is_small = all(np.add(reach, 1) < sampling.shape) and sampling.count > max(
                 math.prod(reach), _SMALL_GRID
             )
-            real = np.float32 if is_small and lowest > _STEEP * highest else np.float64
+            real = np.float32 if is_small and lowest > STEEP * highest else np.float64
             correction = self._expectation.trend_correction(block, real)
             correction.flat[self._unused] = 0
             spectrum += correction
@@ -97,7 +97,7 @@ class ExpectationPredictor:
         if lowest < 1e-16 * highest:
             np.maximum(spectrum, 1e-16 * highest, out=spectrum)
         source = partial(lags.covariance_block, steps=self._sampling.steps, reach=reach)
-        is_steep = bool(lowest < _STEEP * highest)
+        is_steep = bool(lowest < STEEP * highest)
         return Prediction(spectrum, block, source, linear, is_steep, rough, neglected)
 
     def _untrended(self, model: Model) -> tuple[lags.Reach, Array, Array, float]:

@@ -18,8 +18,8 @@ from dsw_core.models import Model
 PRECISION = 0.03
 """The relative standard deviation that probing may leave in a standard error."""
 
-_DEPENDENT = 1e-5
-_FLAT = 1e-7
+DEPENDENT = 1e-5
+FLAT = 1e-7
 _HOPELESS = 2.0
 
 
@@ -56,9 +56,9 @@ class Linearisation:
         slopes = [_slope(prediction, model, name, link) for name, link in links.items()]
         for slope in slopes:
             slope /= self.spectrum
-            if dot(objective.weights * slope, slope) < _FLAT**2 * objective.count:
+            if dot(objective.weights * slope, slope) < FLAT**2 * objective.count:
                 slope[...] = 0
-        self.basis, self.loadings = orthonormalised(slopes, objective.weights, _DEPENDENT)
+        self.basis, self.loadings = orthonormalised(slopes, objective.weights, DEPENDENT)
 
     def whitened_covariance(self) -> WhitenedCovariance:
         objective, model = self.objective, self._actual or self.model

@@ -21,7 +21,7 @@ from dsw_core.inference.whittle import WhittleResult
 from dsw_core.models import Model, checked_model, complete_model
 from dsw_core.parallel import run_tasks
 from dsw_core.problems import InputError
-from dsw_core.simulation import INNOVATIONS, Simulator, checked_shape
+from dsw_core.simulation import Simulator, checked_shape, white_noise
 from dsw_core.spectral.sampling import Sampling
 
 # Noise of this size in the standard errors costs a 95% interval a quarter of a point of
@@ -122,8 +122,7 @@ class Design:
             Sampling(blank, None, trend)
             for contender in contenders:
                 contender.check(model.with_params(dict.fromkeys(model.free, 1.0)), blank)
-        if innovations not in INNOVATIONS:
-            raise InputError(f"Unknown innovations {innovations!r}; use {', '.join(INNOVATIONS)}.")
+        white_noise(innovations)
         check_whole("runs", runs, 1)
         check_whole("seed", seed, 0)
         return cls(truth, model, places, contenders, runs, seed, innovations, intervals)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from dsw_core.axis import Axis
 from dsw_core.field import Field, Spacing
@@ -65,31 +66,16 @@ class GridSource:
             yield grid.window
 
 
-def open_grid(
-    source: Source,
-    variable: str | None = None,
-    select: Selection | None = None,
-    spacing: Spacing | None = None,
-    *,
-    radius: float | str | None = None,
-    name: str | None = None,
-) -> GridSource:
+def open_grid(source: Source, variable: str | None = None, **choices: Any) -> GridSource:
     """As `read`, but only the header is read. NetCDF, GeoTIFF and NPY files may be of any size."""
-    file = as_file(source, name)
-    reopen = partial(_opened_grid, file.content, variable, select, spacing, radius, file.name)
+    file = as_file(source, None)
+    reopen = partial(_opened_grid, file.content, variable, choices)
     with reopen() as grid:
         layer = grid.layer
         return GridSource(grid.axes, layer.name, layer.unit, layer.radius, layer.crs, reopen)
 
 
 @contextmanager
-def _opened_grid(
-    source: Source,
-    variable: str | None,
-    select: Selection | None,
-    spacing: Spacing | None,
-    radius: float | str | None,
-    name: str | None,
-) -> Iterator[Grid]:
-    with opened(as_file(source, name)) as layers:
-        yield grid_of(chosen(layers, variable), select, spacing, radius, by_windows=True)
+def _opened_grid(source: Source, variable: str | None, choices: dict[str, Any]) -> Iterator[Grid]:
+    with opened(as_file(source, None)) as layers:
+        yield grid_of(chosen(layers, variable), **choices, by_windows=True)

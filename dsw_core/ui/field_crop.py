@@ -53,8 +53,7 @@ def show() -> None:
 
 def _crop_to(stroke: Stroke, _erase: bool) -> None:
     workspace = state.current()
-    shape = workspace.source.shape
-    box = stroke.box((1, *shape)[-2:])[-len(shape) :]
+    box = stroke.box(workspace.source.shape)
     with callback_errors():
         state.set_crop((*workspace.crop[:-2], *box))
 

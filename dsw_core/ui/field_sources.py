@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import streamlit as st
@@ -10,9 +9,10 @@ import streamlit as st
 from dsw_core.examples import EXAMPLES
 from dsw_core.field import Field
 from dsw_core.io.files import File
+from dsw_core.joint_simulation import simulate
 from dsw_core.models import Matern, Model
 from dsw_core.problems import InputError
-from dsw_core.simulation import INNOVATIONS, simulate
+from dsw_core.simulation import INNOVATIONS
 from dsw_core.ui import saved_analysis, state
 from dsw_core.ui.file_loader import file_loader
 from dsw_core.ui.model_picker import model_picker
@@ -101,7 +101,9 @@ def _simulation() -> None:
     if np.prod(shape, dtype=float) > _MOST_SIMULATED_CELLS:
         raise InputError("The page simulates up to 4096 × 4096 cells. Choose a smaller grid.")
 
-    draw = partial(simulate, model, shape, spacing, seed, innovations=innovations)
+    def draw() -> Field:
+        return simulate(model, shape, spacing, seed, innovations=innovations)
+
     origin = ("simulation", tuple(shape), model, seed, spacing, innovations)
     st.session_state.setdefault("offered", {}).setdefault("Simulate this field", origin)
     with stoppable("simulation", origin, "Simulating", st.empty()):

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Hashable
+from functools import partial
 
 import numpy as np
 import plotly.graph_objects as go
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dsw_core.field import Field
 from dsw_core.inference.settings import Wavelengths
@@ -18,78 +20,78 @@ from dsw_core.ui.fit_answer import Answer
 from dsw_core.ui.text import input_errors, literal
 from dsw_core.ui.widgets import bound, chart, slice_picker
 
-_HEIGHT = 320
+_HEIGHT = 295
 
 
 def spectrum(answer: Answer) -> None:
-    _show(answer, "spectrum", lambda: spectra.ring_figure(answer.spectral, _HEIGHT))
-    _band_slider(answer.results[0].field, answer.plan.wavelengths)
+    _show(answer, "spectrum", partial(spectra.ring_figure, answer.spectral, _HEIGHT))
+    with _captioned("spectrum", option_share=0.6):
+        _band_slider(answer.results[0].field, answer.plan.wavelengths)
 
 
 def covariance(answer: Answer) -> None:
     results, truth = answer.results, state.current().truth
-    left, right = st.columns(2)
-    with left:
-        _show(answer, "covariance", lambda: covariances.covariance_figure(results, truth, _HEIGHT))
-    with right:
-        _show(answer, "variogram", lambda: covariances.variogram_figure(results, _HEIGHT))
+    drawings = {
+        "covariance": partial(covariances.covariance_figure, results, truth, _HEIGHT),
+        "variogram": partial(covariances.variogram_figure, results, _HEIGHT),
+    }
+    for column, (name, draw) in zip(st.columns(2), drawings.items(), strict=True):
+        with column:
+            _show(answer, name, draw)
+            st.caption(CAPTIONS[name])
 
 
 def frequencies(answer: Answer) -> None:
-    picture, result = st.container(), _method_shown(answer)
+    picture = st.container()
+    with _captioned("frequencies"):
+        result = _method_shown(answer)
     with picture:
-        _show(
-            answer, "frequencies", lambda: diagnostics.frequency_figure(result, 350), result.method
-        )
+        draw = partial(diagnostics.frequency_figure, result, _HEIGHT)
+        _show(answer, "frequencies", draw, result.method)
 
 
 def residuals(answer: Answer) -> None:
-    has_directions = answer.results[0].field.ndim > 1
-    columns, result = st.columns([2, 3] if has_directions else 1), _method_shown(answer)
-    with columns[0]:
-        _show(
-            answer, "quantiles", lambda: diagnostics.quantile_figure(result, _HEIGHT), result.method
-        )
-    if has_directions:
-        with columns[1]:
-            _show(
-                answer,
-                "directions",
-                lambda: spectra.direction_figure(result, _HEIGHT),
-                result.method,
-            )
+    drawings = {"quantiles": diagnostics.quantile_figure, "directions": spectra.direction_figure}
+    if answer.results[0].field.ndim == 1:
+        del drawings["directions"]
+    columns = st.columns([2, 3][: len(drawings)])
+    with _captioned(*drawings):
+        result = _method_shown(answer)
+    for column, (name, draw) in zip(columns, drawings.items(), strict=True):
+        with column:
+            _show(answer, name, partial(draw, result, _HEIGHT), result.method)
 
 
 def simulations(answer: Answer) -> None:
-    picture, field = st.container(), answer.results[0].field
+    field = answer.results[0].field
     part = fit_state.remembered("fit_part", None, lambda: diagnostics.simulated_part(field))
-    seed = st.number_input(
-        "Seed",
-        0,
-        key="fit_seed",
-        persist_state="session",
-        width=160,
-        help="Each number gives other simulations, and always the same ones.",
-    )
-    index = slice_picker(part, "fit_slice")
-    with picture:
-        _show(
-            answer,
-            "simulations",
-            lambda: diagnostics.simulations_figure(answer.results, seed, index, 290),
-            seed,
-            index,
+    with _captioned("simulations"):
+        seed = st.number_input(
+            "Seed",
+            0,
+            key="fit_seed",
+            persist_state="session",
+            help="Each number gives other simulations, and always the same ones.",
         )
-        if part.shape != field.shape:
-            st.caption(f"A part of {' × '.join(map(str, part.shape))} cells is shown.")
+    index = slice_picker(part, "fit_slice")
+    draw = partial(diagnostics.simulations_figure, answer.results, seed, index, _HEIGHT)
+    _show(answer, "simulations", draw, seed, index)
+    if part.shape != field.shape:
+        st.caption(f"A part of {' × '.join(map(str, part.shape))} cells is shown.")
 
 
 def _show(answer: Answer, name: str, draw: Callable[[], go.Figure], *options: Hashable) -> None:
     inputs = answer.plan, len(answer.results), options
     with input_errors(), answer.working(name, "Drawing", options):
         figure = fit_state.remembered(f"fit_{name}", inputs, draw)
-        chart(figure, f"fit_{name}", grows=0.6 if name == "frequencies" else 1)
-        st.caption(CAPTIONS[name])
+        chart(figure, f"fit_{name}", grows=0.5 if name == "frequencies" else 1)
+
+
+def _captioned(*names: str, option_share: float = 0.4) -> DeltaGenerator:
+    """The figures' captions, and the place beside them for an option."""
+    words, option = st.columns([1 - option_share, option_share], vertical_alignment="center")
+    words.caption(" ".join(CAPTIONS[name] for name in names))
+    return option
 
 
 def _method_shown(answer: Answer) -> WhittleResult:

@@ -56,7 +56,7 @@ def run(plan: Plan) -> None:
 
     def steps(method: str, box: list[FitResult]) -> Iterator[None]:
         # Only the last result is kept, as each may hold a large matrix.
-        for result in fit_steps(field, plan.model, **vars(plan.settings(method))):  # noqa: B007
+        for result in fit_steps(field, plan.model, plan.settings(method)):  # noqa: B007
             yield None
         _ = result.warnings
         box[:] = [result]

@@ -1,7 +1,5 @@
 """The one set of controls that drives the lesson. They live in the address, to be shared."""
 
-from typing import Any
-
 import streamlit as st
 
 from dsw_core.problems import InputError
@@ -13,7 +11,6 @@ from dsw_core.ui.widgets import bound
 _SMOOTHNESSES = (0.5, 1.0, 1.5, 2.0, 2.5)
 _SIZES = (16, 24, 32, 48, 64, 96, 128)
 _KEYS = {"nu": "nu", "rho": "rho", "size": "size", "pattern": "mask"}
-_IN_LINK: dict[str, Any] = {"bind": "query-params"}
 
 
 def step_picker(tabs: list[str]) -> int:
@@ -27,7 +24,7 @@ def step_picker(tabs: list[str]) -> int:
         key="step",
         label_visibility="collapsed",
         width="stretch",
-        **_IN_LINK,
+        bind="query-params",
     )
     return labels.index(chosen or labels[0])
 
@@ -42,14 +39,18 @@ def scene_controls() -> Scene:
         "{:g}".format,
         key="nu",
         help="0.5 is rough; 2.5 is very smooth.",
-        **_IN_LINK,
+        bind="query-params",
     )
     help = "The distance, in cells, over which values stay alike."
-    rho = st.slider("True range ρ", 2, 20, int(usual.rho), key="rho", help=help, **_IN_LINK)
+    rho = st.slider(
+        "True range ρ", 2, 20, int(usual.rho), key="rho", help=help, bind="query-params"
+    )
     help = "Cells along the longer side of the grid."
-    size = st.select_slider("Grid size", _SIZES, usual.size, key="size", help=help, **_IN_LINK)
+    size = st.select_slider(
+        "Grid size", _SIZES, usual.size, key="size", help=help, bind="query-params"
+    )
     help = "Which cells are observed. Yours is that of the field in use, scaled to the grid."
-    pattern = st.selectbox("Mask", PATTERNS, key="mask", help=help, **_IN_LINK)
+    pattern = st.selectbox("Mask", PATTERNS, key="mask", help=help, bind="query-params")
     with preset_slot:
         _preset_picker(Scene(nu, rho, size, pattern))
     if pattern != DRAWN:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import plotly.graph_objects as go
 import streamlit as st
@@ -23,7 +22,6 @@ from dsw_core.ui import lesson_text, state
 Shown = tuple[go.Figure, str]
 
 _COUNTS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
-_IN_LINK: dict[str, Any] = {"bind": "query-params"}
 _SWITCHES = {
     "aliasing": "Off: the field has no waves too fast for the grid.",
     "edges": "Off: the field wraps round, so that its opposite sides join.",
@@ -50,7 +48,7 @@ def aliasing(scene: Scene) -> Shown:
 
 def leakage(scene: Scene) -> Shown:
     switched = {
-        name: st.toggle(name.capitalize(), True, name, help, **_IN_LINK)
+        name: st.toggle(name.capitalize(), True, name, help, bind="query-params")
         if name != "gaps" or scene.has_gaps
         else st.toggle("Gaps", help="This mask has no gaps. Choose another.", disabled=True)
         for name, help in _SWITCHES.items()
@@ -64,7 +62,9 @@ def leakage(scene: Scene) -> Shown:
 
 def averaging(scene: Scene) -> Shown:
     help = "How many simulated fields to average."
-    count = st.select_slider("Fields averaged", _COUNTS, key="fields", help=help, **_IN_LINK)
+    count = st.select_slider(
+        "Fields averaged", _COUNTS, key="fields", help=help, bind="query-params"
+    )
     drawn = state.cached("lesson_draws", scene, lambda: periodograms_along_x(scene, _COUNTS[-1]))
     averaged = Averaging.of(scene, drawn[:count])
     subject = "One periodogram" if count == 1 else f"The mean of {count:,} periodograms"
@@ -78,7 +78,7 @@ def averaging(scene: Scene) -> Shown:
 
 def fitting(scene: Scene) -> Shown:
     help = "Move it until a curve on the right passes through the dots."
-    tried = st.slider("Your ρ", 0.5, 30.0, 10.0, 0.25, "%g", "tried", help, **_IN_LINK)
+    tried = st.slider("Your ρ", 0.5, 30.0, 10.0, 0.25, "%g", "tried", help, bind="query-params")
     valleys = state.cached(
         "lesson_valleys", scene, lambda: {m: biases.valley(scene, m) for m in biases.METHODS}
     )
@@ -115,7 +115,7 @@ def trends(scene: Scene) -> Shown:
 
 def hiding(scene: Scene) -> Shown:
     help = "Neighbouring lines of cells. In this step they take the place of the mask."
-    lines = st.slider("Lines observed", 1, 8, key="lines", help=help, **_IN_LINK)
+    lines = st.slider("Lines observed", 1, 8, key="lines", help=help, bind="query-params")
     survey = biases.line_survey(scene, lines)
     along, across = (_precision(survey.spreads[name]) for name in ("rho_x", "rho_y"))
     subject = "one line" if lines == 1 else f"{lines} lines"

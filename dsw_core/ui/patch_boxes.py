@@ -67,7 +67,7 @@ def _keep(boxes: Boxes) -> None:
 
 def _add(stroke: Stroke, _erase: bool) -> None:
     field, boxes = state.current().cropped, _drawn() or {}
-    box = stroke.box((1, *field.shape)[-2:])[-field.ndim :]
+    box = stroke.box(field.shape)
     if all(part.stop - part.start > 1 for part in box):  # not a mere click
         with callback_errors():
             letter = patch_comparison.free_letter(list(boxes))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import streamlit as st
@@ -28,8 +27,6 @@ _METHODS = (
 )
 _SIDES = (16, 32, 64, 128, 256, 512)
 _MOST_RUNS = 10_000
-_KEPT: dict[str, Any] = {"persist_state": "session"}
-_IN_LINK: dict[str, Any] = {"bind": "query-params"}
 _PLAIN_GRID = Field(np.zeros((2, 2)))
 
 
@@ -49,7 +46,9 @@ class Choice:
 def study_form() -> Choice:
     """May raise InputError, once every control has been drawn."""
     help = "One of the paper's studies, or one of your own."
-    title = st.selectbox("Study", [*_PRESETS, _OWN, _CURRENT], key="study", help=help, **_IN_LINK)
+    title = st.selectbox(
+        "Study", [*_PRESETS, _OWN, _CURRENT], key="study", help=help, bind="query-params"
+    )
     if title in _PRESETS:
         return _paper_study(_PRESETS[title])
     return _own_study() if title == _OWN else _like_current_fit()
@@ -64,11 +63,11 @@ def _paper_study(study: PaperStudy) -> Choice:
         key="scale",
         help="Quick takes about 15 s. Full is the paper's size, and takes minutes to hours.",
         width="stretch",
-        **_IN_LINK,
+        bind="query-params",
     )
     size, keep, mask_token = study.full if scale == "Full" else study.quick, None, None
     help = "Use the gaps of the field in use, scaled down if it is larger, instead of made tracks."
-    if study.has_tracks and st.toggle(DRAWN, key="study_yours", help=help, **_KEPT):
+    if study.has_tracks and st.toggle(DRAWN, key="study_yours", help=help, persist_state="session"):
         keep, mask_token = upright_mask(state.current().field), state.current().token
         keep = rescaled(keep, min(max(keep.shape), max(size.shapes[0])))
     runs, seed, intervals = _effort(f"{study.title}_{scale}", size.runs, size.intervals)
@@ -91,7 +90,7 @@ def _own_study() -> Choice:
         key="study_sides",
         help="Cells along each side.",
         select_all=False,
-        **_KEPT,
+        persist_state="session",
     )
     methods = _methods("study_methods", _METHODS)
     runs, seed, intervals = _effort("own", 100, True)
@@ -100,9 +99,13 @@ def _own_study() -> Choice:
     with right:
         preset = mask_preset_picker("study_mask", first=(NONE, DRAWN), seed=0)
         help = "Removed from each field before it is fitted. None: the mean is known to be 0."
-        trend = st.selectbox("Trend", TRENDS, 0, _words, "study_trend", help, **_KEPT)
+        trend = st.selectbox(
+            "Trend", TRENDS, 0, _words, "study_trend", help, persist_state="session"
+        )
         help = "The noise that the fields are made from. The covariance stays the same."
-        noise = st.selectbox("Noise", INNOVATIONS, 0, _words, "study_noise", help, **_KEPT)
+        noise = st.selectbox(
+            "Noise", INNOVATIONS, 0, _words, "study_noise", help, persist_state="session"
+        )
     with left:
         default = Exponential(1, 10)
         truth = model_picker("study", _PLAIN_GRID, complete=True, default=default, columns=2)
@@ -161,7 +164,7 @@ def _with_unknowns(truth: Model) -> Model:
         format_func=lambda name: parameters[name].label,
         key=f"study_free_{'_'.join(parameters)}",
         help="The fits know the true values of the others.",
-        **_KEPT,
+        persist_state="session",
     )
     return truth.with_params(dict.fromkeys(free))
 
@@ -172,17 +175,25 @@ def _methods(key: str, options: Sequence[str]) -> list[str]:
 
     help = "Each fits the same fields. Exact and imputed are slow."
     default = [options[0], "standard"]
-    return st.multiselect("Methods", options, default, label, key, help, select_all=False, **_KEPT)
+    return st.multiselect(
+        "Methods", options, default, label, key, help, select_all=False, persist_state="session"
+    )
 
 
 def _effort(key: str, usual: int, intervals: bool) -> tuple[int, int, bool]:
     left, right = st.columns(2, gap="xsmall")
     help = "Fields simulated on each grid."
-    runs = left.number_input("Runs", 2, _MOST_RUNS, usual, key=f"runs_{key}", help=help, **_KEPT)
+    runs = left.number_input(
+        "Runs", 2, _MOST_RUNS, usual, key=f"runs_{key}", help=help, persist_state="session"
+    )
     help = "The same seed always gives the same numbers."
-    seed = right.number_input("Seed", 0, key="seed", help=help, **_IN_LINK)
+    seed = right.number_input("Seed", 0, key="seed", help=help, bind="query-params")
     help = "Work out each fit's 95% interval, for Coverage. This takes several times as long."
-    return runs, seed, st.toggle("Intervals", intervals, f"intervals_{key}", help, **_KEPT)
+    return (
+        runs,
+        seed,
+        st.toggle("Intervals", intervals, f"intervals_{key}", help, persist_state="session"),
+    )
 
 
 def _words(name: str | None) -> str:

@@ -12,6 +12,7 @@ from dsw_core.inference import dense as blocks
 from dsw_core.inference import exact, likelihood
 from dsw_core.inference.durations import expected_seconds
 from dsw_core.inference.fitting import fit_steps
+from dsw_core.inference.settings import Settings
 from tests import dense
 from tests.shared_data import DATA, needs_shared_data, reference
 
@@ -117,7 +118,7 @@ def test_a_trend_in_the_data_changes_nothing():
 
 def test_steps_improve_and_end_at_the_fit():
     field = dsw.simulate(dsw.Matern(1, 3, 1.2), (16, 16), seed=0)
-    *earlier, last = fit_steps(field, dsw.Matern(), "exact", start=dsw.Matern(3, 1, 0.4))
+    *earlier, last = fit_steps(field, dsw.Matern(), Settings("exact"), start=dsw.Matern(3, 1, 0.4))
     values = [step.objective for step in (*earlier, last)]
     assert len(earlier) > 1 and not any(step.converged for step in earlier)
     assert values == sorted(values, reverse=True)

@@ -9,6 +9,7 @@ from benchmarks import slow_references
 from dsw_core import fourier, masks
 from dsw_core.inference.fitting import fit_steps
 from dsw_core.inference.periodic import Embedding
+from dsw_core.inference.settings import ImputationSettings
 from tests import dense
 
 TRUTH = dsw.Exponential(1, 2)
@@ -55,7 +56,7 @@ def test_a_small_circle_study_agrees_with_the_exact_likelihood():
 def test_steps_are_seeded_and_repeatable():
     field = dsw.simulate(TRUTH, (20, 20), seed=0)
     options = {"imputations": 2, "iterations": 10, "seed": 4}
-    steps = list(fit_steps(field, dsw.Exponential(), "imputed", **options))
+    steps = list(fit_steps(field, dsw.Exponential(), ImputationSettings("imputed", **options)))
     assert [step.converged for step in steps] == [False] * 9 + [True]
     assert dsw.fit(field, dsw.Exponential(), **vars(steps[-1].settings)).params == steps[-1].params
     other = dsw.fit(field, dsw.Exponential(), "imputed", **options | {"seed": 5})
@@ -65,7 +66,9 @@ def test_steps_are_seeded_and_repeatable():
 def test_drifting_estimates_have_not_converged():
     field = dsw.simulate(TRUTH, (30, 30), seed=0).masked(masks.random_cells((30, 30), 0.8))
     far = dsw.Exponential(1, 30)
-    *_, last = fit_steps(field, dsw.Exponential(), "imputed", start=far, iterations=10)
+    *_, last = fit_steps(
+        field, dsw.Exponential(), ImputationSettings("imputed", iterations=10), far
+    )
     assert not last.converged
     assert "not_converged" in [notice.code for notice in last.warnings]
 

@@ -8,16 +8,14 @@ import numpy as np
 
 from dsw_core.arrays import Array, dot
 from dsw_core.checkpoints import checkpoint
-from dsw_core.inference.objective import frequency_weights
+from dsw_core.inference.objective import FLOOR, frequency_weights
+from dsw_core.inference.predictions import STEEP
 from dsw_core.inference.search_space import SearchSpace
 from dsw_core.inference.settings import Settings
 from dsw_core.models import Correlated
 from dsw_core.problems import InputError
 from dsw_core.spectral.cross import CrossExpectation, gain
 from dsw_core.spectral.sampling import Sampling
-
-_FLOOR = 1e-13
-_STEEP = 1e-7
 
 
 class JointObjective:
@@ -32,7 +30,7 @@ class JointObjective:
         self.periodogram = self.waves[:, None] * self.waves.conj()
         self.weights = frequency_weights(samplings[0], settings)
         peaks = [self.periodogram[q, q].real.max() for q in range(len(samplings))]
-        self.floor = _FLOOR * np.diag(peaks)[(..., *[None] * self.weights.ndim)]
+        self.floor = FLOOR * np.diag(peaks)[(..., *[None] * self.weights.ndim)]
 
     def inner(self, a: Array, b: Array) -> float:
         """Σ tr(AB) over the fitted frequencies, for Hermitian matrices."""
@@ -48,11 +46,11 @@ class Whitened:
         self._expected = objective.expectation.of_model(model)
         floor = objective.floor
         self.whitening = _inverse_factor(
-            np.where(objective.weights > 0, self._expected + floor, floor / _FLOOR)
+            np.where(objective.weights > 0, self._expected + floor, floor / FLOOR)
         )
         pivots = np.einsum("qq...->q...", self.whitening).real
         spans = [float(pivot.max() / pivot.min()) ** 2 for pivot in pivots]
-        self.is_steep = max(spans) * _STEEP > 1
+        self.is_steep = max(spans) * STEEP > 1
         self.excess = self._whitened(objective.periodogram + floor)
         terms = np.einsum("qq...", self.excess).real - 2 * np.log(pivots).sum(axis=0)
         self.value = dot(objective.weights, terms) / 2

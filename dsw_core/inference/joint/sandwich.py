@@ -11,13 +11,10 @@ from dsw_core.arrays import Array
 from dsw_core.checkpoints import checkpoint
 from dsw_core.inference.joint.objective import Whitened
 from dsw_core.inference.links import Link
-from dsw_core.inference.sandwich import Sandwich, influence_of, probed_sandwich
+from dsw_core.inference.sandwich import DEPENDENT, FLAT, Sandwich, influence_of, probed_sandwich
 from dsw_core.inference.traces import orthonormalised
 from dsw_core.models import Correlated
 from dsw_core.spectral.cross import block_transform, gain, padded_for, shifted_block
-
-_DEPENDENT = 1e-5
-_FLAT = 1e-7
 
 
 def joint_sandwich(whitened: Whitened, links: Mapping[str, Link]) -> Sandwich:
@@ -26,9 +23,9 @@ def joint_sandwich(whitened: Whitened, links: Mapping[str, Link]) -> Sandwich:
     for name, link in links.items():
         path = _path(whitened.model, name, link)
         slope = whitened.slope(path, central=kinds[name].kind == "offset")
-        is_flat = whitened.objective.inner(slope, slope) < _FLAT**2 * weights.sum()
+        is_flat = whitened.objective.inner(slope, slope) < FLAT**2 * weights.sum()
         rows.append(slope[..., None].view(float) * (not is_flat))
-    basis, loadings = orthonormalised(rows, weights[..., None], _DEPENDENT)
+    basis, loadings = orthonormalised(rows, weights[..., None], DEPENDENT)
     covariance = _WhitenedCovariance(whitened)
     matrices = [row.view(complex)[..., 0].astype(covariance.whitening.dtype) for row in basis]
     return probed_sandwich(covariance, matrices, *influence_of(loadings))
