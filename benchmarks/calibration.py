@@ -1,6 +1,6 @@
 """Are the errors, tests and warnings as good as they claim? Tables for docs/validation.md.
 
-python -m benchmarks.calibration [circle] [coverage] [goodness] [edges]
+python -m benchmarks.calibration [circle] [coverage] [goodness] [ranking] [edges]
 """
 
 import math
@@ -15,6 +15,7 @@ import numpy as np
 import dsw_core as dsw
 from benchmarks.tables import print_table
 from dsw_core import masks
+from dsw_core.inference.comparison import compare
 from dsw_core.inference.goodness import goodness_of_fit
 from dsw_core.parallel import run_tasks
 from dsw_core.simulation import Simulator
@@ -87,6 +88,15 @@ def rejected(case: Case, run: int) -> bool:
     return goodness_of_fit(case.fit(run)).rejected
 
 
+def beaten(case: Case, run: int) -> tuple[bool, bool]:
+    """Whether a model with a nugget or anisotropy wins by over 5, and by over its margin."""
+    plain = case.fit(run)
+    rivals = dsw.Matern() + dsw.Nugget(), dsw.Anisotropic(dsw.Matern())
+    rows = compare([plain, *(dsw.fit(plain.field, rival) for rival in rivals)])
+    (excess,) = (row.excess for row in rows if row.result is plain)
+    return excess > 5, excess > rows[0].margin
+
+
 def has_edge(run: int) -> bool:
     rng = np.random.default_rng([5, run])
     shape = [(32, 32), (64, 64), (73, 125), (128, 128), (256, 256), (16, 512)][rng.integers(6)]
@@ -140,13 +150,26 @@ def goodness(runs: int = 400) -> None:
     )
 
 
+def ranking(runs: int = 100) -> None:
+    stretched = dsw.Anisotropic(dsw.Matern(1, 5, 1.5), 1.5, 30)
+    smooth = Case("ρ = 10, ν = 1.5", dsw.Matern(1, 10, 1.5), "full")
+    cases = [ORDINARY[0], ORDINARY[7], smooth, Case("Ratio 1.5", stretched, "full", dsw.Matern())]
+    print_table(
+        [f"Truth ({runs} runs)", "Mask", "Beaten by over 5", "Called worse"],
+        (
+            [c.title, c.mask, *(f"{share:.0%}" for share in np.mean(c.repeat(beaten, runs), 0))]
+            for c in cases
+        ),
+    )
+
+
 def edges(runs: int = 1000) -> None:
     flagged = sum(run_tasks(has_edge, range(runs)))
     print_table(["Matérn fields, ν ≤ 2.5", "Flagged as band-limited"], [[runs, flagged]])
 
 
 STUDIES: dict[str, Callable[[], None]] = {
-    s.__name__: s for s in (circle, coverage, goodness, edges)
+    s.__name__: s for s in (circle, coverage, goodness, ranking, edges)
 }
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from dsw_core.problems import InputError
 from dsw_core.spectral.sampling import Sampling
 
 _WORTHWHILE = 0.85
+_CLEAR_DIFFERENCE_IN_AIC = 5.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,15 @@ class Comparison:
     penalty: float
     criterion: float
     excess: float
+
+    @property
+    def margin(self) -> float:
+        """How far above this fit another must lie to be clearly worse.
+
+        Correlated frequencies inflate chance differences as much as they inflate the penalty.
+        """
+        inflation = self.penalty / max(len(self.result.free), 1)
+        return _CLEAR_DIFFERENCE_IN_AIC * max(inflation, 1.0)
 
 
 def compare(results: Sequence[FitResult]) -> list[Comparison]:

@@ -21,7 +21,8 @@ from dsw_core.ui.widgets import bound
 _MOST_MODELS = 8
 _SUGGESTED = (Matern() + Nugget(), Anisotropic(Matern()), Exponential())
 _FURTHER = (Anisotropic(Matern()) + Nugget(), Matern() + Matern(), Matern() + Matern() + Nugget())
-_HEADER = ["Model", "Above the best", "CLIC", "Free parameters", "Effective parameters"]
+_HEADER = ["Model", "Verdict", "CLIC above the best", "Parameters", "Effective parameters"]
+_WIDE_MARGIN = 50
 
 
 @dataclass
@@ -35,6 +36,7 @@ class Shortlist:
 class _Score(NamedTuple):
     criterion: float
     penalty: float
+    margin: float
     converged: bool
 
 
@@ -96,7 +98,7 @@ def _score(plan: Plan, model: Model) -> _Score:
             fit_state.fitted(plan) if model == plan.model else replace(plan, model=model).fit(field)
         )
         (row,) = compare([result])
-        return _Score(row.criterion, row.penalty, result.converged)
+        return _Score(row.criterion, row.penalty, row.margin, result.converged)
 
     inputs = state.current().token, model, plan.settings()
     return state.cached("fit_criteria", inputs, compute, keep=4 * _MOST_MODELS)
@@ -104,20 +106,26 @@ def _score(plan: Plan, model: Model) -> _Score:
 
 def _show_ranking(answer: Answer, scores: dict[Model, _Score]) -> None:
     ranked = sorted(scores, key=lambda model: (not scores[model].converged, scores[model]))
-    best, rows = ranked[0], []
+    best, margin = ranked[0], scores[ranked[0]].margin
+    rows, close = [], []
     for model in ranked:
         score = scores[model]
-        excess = "best" if model == best else f"{score.criterion - scores[best].criterion:.1f}"
-        numbers = [excess, f"{score.criterion:.1f}", str(len(model.free)), f"{score.penalty:.1f}"]
+        excess = score.criterion - scores[best].criterion
+        if score.converged and excess <= margin:
+            close.append(model)
+        verdict = "best" if model == best else "too close to call" if model in close else "worse"
+        numbers = [verdict, f"{excess:.1f}", str(len(model.free)), f"{score.penalty:.1f}"]
         label = model_label(model) + (" (in use)" if model == answer.plan.model else "")
         rows.append([label, *(numbers if score.converged else ["not converged", "–", "–", "–"])])
     show_table(_HEADER, rows)
     answer.findings.tables["Models compared"] = text_html(_HEADER, rows)
+    is_blunt = len(close) > 1 and margin > _WIDE_MARGIN and not answer.plan.settings().taper
     st.caption(
-        "Lower is better, and a difference under about 5 says little. CLIC is AIC with a penalty "
-        "that allows for the correlation between frequencies."
+        "CLIC is AIC with a penalty that allows for the correlation between frequencies. "
+        f"Here a difference under about {margin:,.0f} may be chance."
+        + (" A Hann taper, under Expert settings, may tell the models apart." if is_blunt else "")
     )
-    if best != answer.plan.model and scores[best].converged:
+    if close and answer.plan.model not in close:
         st.button(
             f"Use {literal(model_label(best))}",
             on_click=fit_state.use,

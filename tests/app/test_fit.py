@@ -134,13 +134,22 @@ def test_a_band_limit_is_applied_explained_movable_and_left_behind_with_its_fiel
 def test_models_are_compared_and_the_best_can_be_used():
     app = run(open_page("fit", FIELD).selectbox(key="fit_family").select("Gaussian"))
     ranking = compare([dsw.fit(FIELD, dsw.Matern()), dsw.fit(FIELD, dsw.Gaussian())])
-    assert f"Gaussian (in use)</td><td>{ranking[1].excess:.1f}<" in html(open_tab(app, "Compare"))
+    shown = html(open_tab(app, "Compare"))
+    assert f"Gaussian (in use)</td><td>worse</td><td>{ranking[1].excess:.1f}<" in shown
     press_in_tab(app, "Compare", "Score the methods")
     result = ranking[1].result
     assert f"{dsw.log_likelihood(FIELD, result.model, 'mean'):.1f}" in html(
         open_tab(app, "Compare")
     )
     assert press_in_tab(app, "Compare", "Use Matérn").session_state.fit_plan.model == dsw.Matern()
+
+
+def test_a_model_that_is_ahead_by_chance_is_not_urged():
+    field = dsw.simulate(dsw.Matern(1, 10, 1.5), (64, 64), seed=0)
+    app = open_tab(open_page("fit", field), "Compare")
+    assert "Matérn (in use)</td><td>too close to call<" in html(app)
+    assert "A Hann taper" in words(app)
+    assert not [button for button in app.button if button.label.startswith("Use ")]
 
 
 def test_the_bootstrap_and_the_advice_are_those_of_the_library():

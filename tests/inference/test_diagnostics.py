@@ -129,9 +129,22 @@ def test_the_criterion_prefers_the_true_model_and_charges_more_than_aic():
     assert rows[0].penalty > 4
 
 
+def test_chance_differences_between_models_stay_within_the_margin():
+    """For a smooth field they often pass the 5 that would be clear in AIC."""
+    excesses = []
+    for seed in range(8):
+        field = dsw.simulate(dsw.Matern(1, 10, 1.5), (64, 64), seed=seed)
+        true = dsw.fit(field, dsw.Matern())
+        rows = compare([true, dsw.fit(field, dsw.Anisotropic(dsw.Matern()))])
+        excesses += [row.excess for row in rows if row.result is true]
+        assert excesses[-1] < rows[0].margin
+    assert max(excesses) > 5
+
+
 def test_the_penalty_is_the_number_of_parameters_for_independent_frequencies():
     result = dsw.fit(dsw.simulate(dsw.Nugget(2), (40, 40), seed=0), dsw.Nugget(), trend=None)
     assert result.sandwich.penalty == pytest.approx(1, rel=1e-4)
+    assert compare([result])[0].margin == pytest.approx(5, rel=1e-4)
 
 
 def test_fits_of_different_frequencies_are_not_compared():
