@@ -42,7 +42,7 @@ def thumbnail(field: Field, height: int) -> go.Figure:
     if field.ndim == 1:
         return figure
     bar = {"orientation": "h", "y": 0, "yanchor": "top", "ypad": 4, "thickness": 8, "nticks": 4}
-    figure.update_traces(colorbar=bar | {"outlinewidth": 0, "tickangle": 0})
+    figure.update_traces(colorbar=bar | {"x": 0.5, "tickangle": 0})
     return figure.update_layout(
         xaxis_visible=False, yaxis_visible=False, margin={"l": 0, "r": 0, "t": 0, "b": 30}
     )

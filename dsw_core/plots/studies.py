@@ -40,7 +40,7 @@ def distributions(
     slide = Slide(_HEIGHT, barmode="overlay")
     names = [contender_style(method).label.replace(" with", "<br>with") for method in methods]
     rows = {"tickvals": np.arange(len(methods)) + 0.25, "ticktext": names, "showgrid": False}
-    rows |= {"range": (-0.03, len(methods) + 0.05), "tickfont": {"size": 15}}
+    rows |= {"range": (-0.03, len(methods) + 0.15), "tickfont": {"size": 15}}
     panel = slide.panel(label, x_axis={"range": (low, high)}, y_axis=rows)
     for row, (method, estimates) in enumerate(samples.items()):
         colour, (values, density) = contender_style(method).colour, curves.get(method, _NO_CURVE)
@@ -105,9 +105,9 @@ def errors(result: StudyResult, name: str) -> go.Figure:
 
 def coverage(result: StudyResult, name: str) -> go.Figure:
     slide = Slide(_HEIGHT)
-    y_axis = {"tickformat": ".0%", "range": (-0.04, 1.06)}
+    y_axis = {"tickformat": ".0%", "range": (-0.04, 1.06), "tickvals": [0, 0.25, 0.5, 0.75, 0.95]}
     title = "95% intervals that hold the truth"
-    _by_size(slide, result, name, "coverage", title, (0, 1), y_axis).rule("y", 0.95, "95%")
+    _by_size(slide, result, name, "coverage", title, (0, 1), y_axis).rule("y", 0.95, "")
     return slide.figure()
 
 

@@ -112,9 +112,15 @@ def _notes(columns: Sequence[Column]) -> dict[str, list[str]]:
     """Each message once, with the titles of the columns that carry it."""
     notes: dict[str, list[str]] = {}
     for column in columns:
-        for message in dict.fromkeys(map(_message, column.notices)):
+        for message in dict.fromkeys(map(_message, _worth_a_note(column.notices))):
             notes.setdefault(message, []).append(column.title)
     return notes
+
+
+def _worth_a_note(notices: Sequence[Notice]) -> list[Notice]:
+    """That a range ran to its limit adds nothing once it is said to be too long or too short."""
+    ranges = [each.parameters[:1] for each in notices if each.code.startswith("range_")]
+    return [each for each in notices if each.code != "at_bound" or each.parameters not in ranges]
 
 
 def _whose(titles: Sequence[str], columns: int) -> str:

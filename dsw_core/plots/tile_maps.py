@@ -102,6 +102,7 @@ def _arrange(figure: go.Figure, terrain: Plane) -> None:
             yanchor="bottom",
             len=0.85 * _PANEL_WIDTH,
             thickness=9,
+            outlinewidth=0,
             ypad=4,
         )
     figure.update_layout(

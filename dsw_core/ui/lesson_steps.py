@@ -73,6 +73,8 @@ def averaging(scene: Scene) -> Shown:
         "from the expected periodogram, and a factor of "
         f"**{_number(averaged.factor_from(averaged.density), 2)}** from the true spectrum."
     )
+    if count == 1:
+        caption += " That is mostly noise: raise **Fields averaged**."
     return lesson_spectra.averaging(averaged), caption
 
 

@@ -22,7 +22,8 @@ def show() -> None:
         st.space("xsmall")
         st.caption("MASK")
         hidden = workspace.hidden_count
-        st.text(f"Hides {percent(hidden, cells)} of the cells" if hidden else "None")
+        nothing = "None in this crop" if workspace.is_masked_outside_crop else "None"
+        st.text(f"Hides {percent(hidden, cells)} of the cells" if hidden else nothing)
         st.text(f"{percent(workspace.observed_count, cells)} observed")
     if earlier := state.previous():
         st.button(

@@ -118,6 +118,12 @@ class Workspace:
     def is_masked(self) -> bool:
         return self.source_mask is not None and not self.mask.all()
 
+    @lazy
+    def is_masked_outside_crop(self) -> bool:
+        if self.source_mask is None or not self.is_cropped:
+            return False
+        return bool(np.count_nonzero(~self.source_mask) > np.count_nonzero(~self.mask))
+
     @property
     def is_cropped(self) -> bool:
         return self.cropped.shape != self.source.shape

@@ -59,6 +59,15 @@ def test_simulations_of_a_large_field_go_where_its_cells_are():
     assert (part.shape, part.observed.sum()) == ((512, 512), 100 * 200)
 
 
+def test_a_range_at_its_limit_gets_one_note():
+    rows, columns = np.indices(FIELD.shape)
+    result = dsw.fit(dsw.Field(FIELD.values + 30 * (rows + columns)), dsw.Exponential())
+    assert {"at_bound", "range_exceeds_domain"} <= {notice.code for notice in result.warnings}
+    html = tables.estimates_html([tables.method_column(result)])
+    assert "beyond what a patch" in html
+    assert "limit of the search" not in html
+
+
 def test_a_warning_is_marked_beside_its_number_and_a_failed_fit_has_no_interval():
     result = dsw.fit(dsw.Field(np.random.default_rng(0).normal(size=(24, 24))), dsw.Exponential())
     html = tables.estimates_html([tables.method_column(result)])

@@ -16,6 +16,12 @@ def test_the_mask_stays_on_its_cells_when_the_crop_changes():
     assert len({cropped.token, masked.token, masked.with_mask_undone().token}) == 3
 
 
+def test_a_mask_beyond_the_crop_is_still_known():
+    masked = Workspace.of(FIELD, "").with_mask(FIELD.values != 0)
+    assert masked.with_crop((slice(1, 4), slice(None))).is_masked_outside_crop
+    assert not masked.with_crop((slice(0, 4), slice(None))).is_masked_outside_crop
+
+
 def test_undo_is_bounded():
     workspace = Workspace.of(FIELD, "")
     for level in range(UNDO_STEPS + 3):
