@@ -27,6 +27,7 @@ from dsw_core.problems import InputError, Notice
 
 FORMAT_VERSION = 1
 _VERSION, _SETTINGS, _RESULTS = "dsw_analysis_version", "dsw_settings", "dsw_results"
+_MOST_CELLS_COMPRESSED = 2048**2  # more would take seconds, in a download that cannot be stopped
 _NUMBERS = ("estimate", "stderr", "low_95", "high_95")
 _TAKEN = ("field", "mask", "estimator", "parameter", "spatial_ref", *_NUMBERS)
 
@@ -59,7 +60,7 @@ def analysis_bytes(analysis: Analysis, results: Sequence[FitResult]) -> bytes:
     keep = np.ones(source.shape, bool) if analysis.mask is None else analysis.mask
     flags = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "hidden kept"}
     dataset["mask"] = names, keep.astype(np.int8), flags
-    for name in ("field", "mask"):
+    for name in ("field", "mask") if keep.size <= _MOST_CELLS_COMPRESSED else ("mask",):
         dataset[name].encoding.update(zlib=True, complevel=1)
     tables = [records(estimate_rows(result)) for result in results]
     # Not "method", which xarray's `sel` takes for one of its own options.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import streamlit as st
 
+from dsw_core.formatting import rounded
 from dsw_core.inference.comparison import compare
 from dsw_core.io.model_text import model_label
 from dsw_core.io.plan import Plan
@@ -122,7 +123,7 @@ def _show_ranking(answer: Answer, scores: dict[Model, _Score]) -> None:
     is_blunt = len(close) > 1 and margin > _WIDE_MARGIN and not answer.plan.settings().taper
     st.caption(
         "CLIC is AIC with a penalty that allows for the correlation between frequencies. "
-        f"Here a difference under about {margin:,.0f} may be chance."
+        f"Here a difference under about {rounded(margin, digits=2)} may be chance."
         + (" A Hann taper, under Expert settings, may tell the models apart." if is_blunt else "")
     )
     if close and answer.plan.model not in close:

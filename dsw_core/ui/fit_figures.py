@@ -84,7 +84,7 @@ def _show(answer: Answer, name: str, draw: Callable[[], go.Figure], *options: Ha
     inputs = answer.plan, len(answer.results), options
     with input_errors(), answer.working(name, "Drawing", options):
         figure = fit_state.remembered(f"fit_{name}", inputs, draw)
-        chart(figure, f"fit_{name}", grows=0.5 if name == "frequencies" else 1)
+        chart(figure, f"fit_{name}", grows=0.5 if name == "frequencies" else 0.75)
 
 
 def _captioned(*names: str, option_share: float = 0.4) -> DeltaGenerator:

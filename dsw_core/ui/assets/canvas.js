@@ -156,7 +156,7 @@ class Board {
   }
 
   outline(pen, colour = "#fff") {
-    for (const [strokeStyle, lineWidth] of [["#0009", 3.5], [colour, 1.8]]) {
+    for (const [strokeStyle, lineWidth] of [["#000b", 4.5], [colour, 2.5]]) {
       Object.assign(pen, { strokeStyle, lineWidth }).stroke();
     }
   }
