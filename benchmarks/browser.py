@@ -24,6 +24,7 @@ from tests.browser.harness import App, Server, chromium, serve
 Row = tuple[str, str, str]
 
 REPEATS = 5
+TABS = ("Covariance", "Periodogram", "Residuals", "Spectrum")
 ESTIMATES = """document.querySelector("[data-cell='Tapered/rho']")
     && document.querySelector(".st-key-fit_spectrum .scatterlayer path")"""
 ERRORS = """document.querySelector("[data-cell='Tapered/rho']:not(.pending)")"""
@@ -39,27 +40,24 @@ def timing(what: str, target: str, times: Sequence[float]) -> Row:
 
 def fit(browser: Browser, server: Server, _folder: Path) -> Iterator[Row]:
     """Each visit is a new session, so nothing is cached. The first also imports the modules."""
-    visits = []
-    for _ in range(1 + REPEATS):
-        app = App(browser, server.url).open()
-        visits.append(seconds(app.page, partial(app.go, "Fit"), shown=ESTIMATES, errors=ERRORS))
-        if len(visits) <= REPEATS:
-            app.close()
-    for who, times in ("a cold server", visits[:1]), ("a new visitor", visits[1:]):
+    cold, *visits = (visit_fit(App(browser, server.url).open()) for _ in range(1 + REPEATS))
+    for who, times in ("a cold server", [cold]), ("a new visitor", visits):
         yield timing(
             f"Fit, {who}: three estimates and the plot", "1.5 s", [t["shown"] for t in times]
         )
         yield timing(f"Fit, {who}: all errors", "3 s", [t["errors"] for t in times])
-    tabs = ["Covariance", "Periodogram", "Residuals", "Spectrum"]
-    for tab in tabs:
-        yield timing(f"Fit: the {tab} tab", "0.5 s", [settled(app, partial(app.click, tab))])
+    for tab in TABS:
+        yield timing(f"Fit: the {tab} tab", "0.5 s", [t[tab] for t in visits])
+    yield timing("Fit: another method in a plot", "0.5 s", [t["method"] for t in visits])
+
+
+def visit_fit(app: App) -> dict[str, float]:
+    times = seconds(app.page, partial(app.go, "Fit"), shown=ESTIMATES, errors=ERRORS)
+    times |= {tab: settled(app, partial(app.click, tab)) for tab in TABS}
     app.click("Periodogram")
-    switches = [
-        settled(app, partial(app.click, name, app.widget("fit_shown")))
-        for name in ("Standard", "Tapered")
-    ]
-    yield timing("Fit: another method in a plot", "0.5 s", switches)
+    times["method"] = settled(app, partial(app.click, "Standard", app.widget("fit_shown")))
     app.close()
+    return times
 
 
 def settled(app: App, action: partial[App]) -> float:
@@ -81,12 +79,16 @@ def stroke_timings(app: App, title: str, target: str) -> Iterator[Row]:
 
 def large(browser: Browser, server: Server, folder: Path) -> Iterator[Row]:
     path = write_field(folder, 0, 4096)
-    app = App(browser, server.url).open().click("Upload")
     shown = """[...document.querySelectorAll(".st-key-field_map .xtick")]
         .some((tick) => tick.textContent === "4000")"""
-    times = seconds(app.page, partial(app.upload, path), map=shown)
-    yield timing("4096²: upload 67 MB, read, and map", "2 s", [times["map"]])
-    yield timing("4096²: also histogram and checks", "shows progress", [times["settled"]])
+    uploads = []
+    for visit in range(REPEATS):
+        app = App(browser, server.url).open().click("Upload")
+        uploads.append(seconds(app.page, partial(app.upload, path), map=shown))
+        if visit < REPEATS - 1:
+            app.close()
+    yield timing("4096²: upload 67 MB, read, and map", "2 s", [t["map"] for t in uploads])
+    yield timing("4096²: also histogram and checks", "progress", [t["settled"] for t in uploads])
     yield timing("4096²: open Mask", "2 s", [settled(app, partial(app.go, "Mask"))])
     yield from stroke_timings(app, "4096²", "2 s")
     times = seconds(app.page, partial(app.go, "Field"), map=shown)
