@@ -50,9 +50,9 @@ def _suspect_spans(values: Array) -> list[Span]:
     ordered = ordered[: np.searchsorted(ordered, np.inf)]
     spans: list[Span] = []
     while len(ordered) > 1 and len(spans) < 8:
-        if count := _outlying(ordered):
+        if count := _outlying(ordered, 1):
             outliers, ordered = ordered[:count], ordered[count:]
-        elif count := _outlying(-ordered[::-1]):
+        elif count := _outlying(ordered, -1):
             outliers, ordered = ordered[-count:], ordered[:-count]
         else:
             break
@@ -65,23 +65,25 @@ def _between(ordered: Array, low: float, high: float) -> Array:
     return ordered[np.searchsorted(ordered, low) : np.searchsorted(ordered, high, "right")]
 
 
-def _outlying(ordered: Array) -> int:
-    """How many of the lowest values stand apart from the rest in the way that no-data does."""
-    lowest, highest = float(ordered[0]), float(ordered[-1])
-    repeats = len(_between(ordered, lowest, lowest))
-    is_code = np.isclose(abs(lowest), np.abs(_CODES), rtol=_SINGLE_PRECISION, atol=0).any()
+def _outlying(ordered: Array, direction: int) -> int:
+    """How many of the lowest values (the highest, in direction −1) stand apart as no-data does."""
+    inward = ordered[::direction]
+    extreme, opposite = float(inward[0]), float(inward[-1])
+    repeats = len(_between(ordered, extreme, extreme))
+    is_code = np.isclose(abs(extreme), np.abs(_CODES), rtol=_SINGLE_PRECISION, atol=0).any()
     # Resampling smears a code, so the values close to it go with it.
-    smeared = len(_between(ordered, lowest, lowest + 0.2 * abs(lowest)))
+    reach = 0.2 * abs(extreme)
+    smeared = len(_between(ordered, extreme - reach, extreme + reach))
     for count in (smeared, repeats):
         if count == len(ordered):
             continue
-        gap = float(ordered[count]) - float(ordered[count - 1])
-        spread = highest - float(ordered[count])
+        gap = abs(float(inward[count]) - float(inward[count - 1]))
+        spread = abs(opposite - float(inward[count]))
         if is_code and gap > (0.2 if count == repeats else 1) * spread:
             return count
-        if lowest < -1e15 and gap > 1e6 * spread:
+        if direction * extreme < -1e15 and gap > 1e6 * spread:
             return count
-        if repeats >= 3 and gap > 2 * spread and _varied(ordered[count:]):
+        if repeats >= 3 and gap > 2 * spread and _varied(inward[count:]):
             return count
     return 0
 

@@ -86,10 +86,9 @@ def line_figure(x: Array, y: Array, x_label: str, y_label: str, height: int) -> 
 def histogram(field: Field, height: int = 420) -> go.Figure:
     """How many observed cells hold each value."""
     figure = style.figure(style.with_unit(field.name, field.unit), "Cells", height=height, bargap=0)
-    seen = field.values[field.observed]
-    if seen.size:
-        low, high = float(seen.min()), float(seen.max())
+    low, high = (float(extreme.reduce(field.values, None)) for extreme in (np.fmin, np.fmax))
+    if not np.isnan(low):
         margin = max(abs(low), 1) / 2 if high - low <= 1e-12 * abs(low) else 0
-        counts, bounds = np.histogram(seen, 60, (low - margin, high + margin))
+        counts, bounds = np.histogram(field.values, 60, (low - margin, high + margin))
         figure.add_bar(x=(bounds[1:] + bounds[:-1]) / 2, y=counts, marker_color=style.SERIES[0])
     return figure

@@ -81,22 +81,26 @@ def block_average(values: Array, most: int = MOST_CELLS) -> Array:
     """At most `most` cells along each axis, each the mean of the values in its block."""
     if max(values.shape) <= most:
         return values.astype(float)
-    seen = ~np.isnan(values) if values.dtype.kind == "f" else None
-    if seen is None or seen.all():
-        sizes = np.ix_(*(np.diff(_block_edges(cells, most)) for cells in values.shape))
-        return _block_sums(values, most) / np.prod(np.broadcast_arrays(*sizes), axis=0)
+    rows, *others = (_block_starts(cells, most) for cells in values.shape)
+
+    def block_sums(band: Array) -> Array:
+        sums = band.sum(axis=0, dtype=np.int32 if band.dtype == bool else float)
+        for axis, starts in enumerate(others):
+            sums = np.add.reduceat(sums, starts, axis)
+        return sums
+
+    widths = block_sums(np.ones((1, *values.shape[1:])))
+
+    def block_means(band: Array) -> Array:
+        if not np.isnan(sums := block_sums(band)).any():
+            return sums / (len(band) * widths)
+        seen = ~np.isnan(band)
+        return block_sums(np.where(seen, band, 0)) / block_sums(seen)
+
+    # Band by band, a large field is read once and never copied.
     with np.errstate(invalid="ignore"):
-        return _block_sums(np.where(seen, values, 0), most) / _block_sums(seen, most)
+        return np.stack([block_means(band) for band in np.split(values, rows[1:])])
 
 
-def _block_edges(cells: int, most: int) -> Array:
-    return np.linspace(0, cells, min(cells, most) + 1).round().astype(int)
-
-
-def _block_sums(values: Array, most: int) -> Array:
-    kind = np.int32 if values.dtype == bool else float
-    for _ in range(values.ndim):
-        # Adding whole rows is several times faster than `add.reduceat`.
-        blocks = np.split(values, _block_edges(len(values), most)[1:-1])
-        values = np.stack([block.sum(axis=0, dtype=kind) for block in blocks], axis=-1)
-    return values
+def _block_starts(cells: int, most: int) -> Array:
+    return np.linspace(0, cells, min(cells, most) + 1).round().astype(int)[:-1]

@@ -3,6 +3,8 @@ import io
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from PIL import Image
 
 from dsw_core import Field, masks
@@ -26,6 +28,19 @@ def test_block_average_ignores_gaps_and_keeps_empty_blocks_empty():
     assert np.isnan(averaged).sum() == 1
     assert averaged[1, 1] == pytest.approx(np.nanmean(values[3:6, 5:10]))
     assert np.array_equal(block_average(np.ones((1013, 7), bool), 100), np.ones((100, 7)))
+
+
+@given(st.lists(st.integers(1, 14), min_size=1, max_size=3), st.integers(1, 6), st.integers(0, 99))
+def test_each_block_is_the_mean_of_its_observed_cells(shape, most, seed):
+    rng = np.random.default_rng(seed)
+    values = np.where(rng.random(shape) < rng.random() ** 2, np.nan, rng.normal(size=shape))
+    edges = [np.linspace(0, cells, min(cells, most) + 1).round().astype(int) for cells in shape]
+    averaged = block_average(values, most)
+    assert averaged.shape == tuple(min(cells, most) for cells in shape)
+    for index, mean in np.ndenumerate(averaged):
+        block = values[tuple(slice(*e[i : i + 2]) for e, i in zip(edges, index, strict=True))]
+        seen = block[~np.isnan(block)]
+        assert mean == pytest.approx(seen.mean() if seen.size else np.nan, nan_ok=True)
 
 
 def test_a_map_has_north_up_and_true_aspect():
