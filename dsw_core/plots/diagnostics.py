@@ -1,5 +1,6 @@
 """Pictures of how well a fit holds: spectra frequency by frequency, and simulations."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +16,7 @@ from dsw_core.plots.plane import Plane, block_average
 from dsw_core.simulation import simulate_alike
 from dsw_core.spectral.sampling import Sampling
 
-_MOST_FREQUENCIES = {1: 1000, 2: 128}
+_MOST_FREQUENCIES = {1: 1000, 2: 90}
 _MOST_SIMULATED_CELLS = 2**18
 _MOST_PIXELS = 256
 _MOST_DECADES = 12
@@ -133,7 +134,9 @@ def _log_centred(field: Field, spectrum: Array) -> Array:
     """Frequency zero in the middle and frequencies rising along each axis, in few enough cells."""
     plane = np.fft.fftshift(spectrum[(0,) * (field.ndim - 2)])
     plane = plane[tuple(slice(None, None, 1 if step > 0 else -1) for step in field.steps[-2:])]
-    return np.log10(np.maximum(block_average(plane, _MOST_FREQUENCIES[plane.ndim]), _TINY))
+    # Blocks of unequal size would differ in their noise, which shows as stripes.
+    block = math.ceil(max(plane.shape) / _MOST_FREQUENCIES[plane.ndim])
+    return np.log10(np.maximum(block_average(plane, math.ceil(max(plane.shape) / block)), _TINY))
 
 
 def _frequency_panel(
