@@ -172,7 +172,9 @@ def _cluster(address: str) -> Iterator[Executor]:
         from distributed import Client, KilledWorker
         from distributed.comm import CommClosedError
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install distributed.") from None
+        raise InputError(
+            '--scheduler needs Dask. In the folder of DSW Explorer, run: pip install ".[cluster]"'
+        ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
