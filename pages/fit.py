@@ -41,10 +41,11 @@ if name in FIGURES:
         FIGURES[name](answer)
 answer.add_errors()
 with controls:
-    fit_downloads.show(answer)
+    report_place = fit_downloads.show(answer)
 answer.add_verdict()
 if name in ANALYSES:
     with tab:
         ANALYSES[name](answer)
+fit_downloads.prepare_report(answer, report_place)
 with answer.notes:
     fit_references.run(plan)

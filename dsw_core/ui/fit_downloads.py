@@ -1,12 +1,14 @@
 """Taking the work away from Fit."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dsw_core.io import kriging_code
-from dsw_core.io.analysis import analysis_bytes
+from dsw_core.io.analysis import Analysis, analysis_bytes
 from dsw_core.io.result_files import results_csv, results_json
 from dsw_core.io.script import script_text
 from dsw_core.plots.report import report_html
@@ -16,44 +18,36 @@ from dsw_core.ui.fit_answer import Answer
 from dsw_core.ui.text import file_stem, literal
 
 _LIBRARIES = {"GSTools": kriging_code.gstools_code, "scikit-learn": kriging_code.sklearn_code}
-_REPORT_HELP = "One HTML file with the figures, tables, warnings, settings and a methods paragraph."
+_REPORT_STYLE: dict[str, Any] = {
+    "help": "One HTML file with the figures, tables, warnings, settings and a methods paragraph.",
+    "icon": ":material/description:",
+    "type": "primary",
+}
+_WANTED = "fit_report_wanted"
 _MOST_CELLS_REPORTED_AT_ONCE = 1024**2
 
 
-def show(answer: Answer) -> None:
-    """The files are made only when they are asked for."""
-    results, findings = answer.results, answer.findings
+def show(answer: Answer) -> DeltaGenerator:
+    """The files are made only when they are asked for. Returns the place for `prepare_report`."""
+    results, button = answer.results, partial(_button, answer)
     analysis = saved_analysis.snapshot(answer.plan)
     stem = file_stem(analysis().title)
     saved = f"{stem}_analysis.nc"
 
-    def report() -> bytes:
-        verdict = findings.verdict or "The model was not tested. The errors assume it."
-        return report_html(analysis(), results, verdict, findings.tables).encode(errors="replace")
-
-    def button(label: str, make: Any, name: str, help: str, **style: Any) -> None:
-        st.download_button(
-            label,
-            make,
-            name,
-            help=help,
-            on_click="ignore",
-            disabled=not answer.has_errors,
-            width="stretch",
-            **style,
-        )
-
     with st.container(gap="xsmall", key="fit_downloads"):
         st.caption("TAKE IT AWAY")
-        if ready := _prepared(answer, report):
-            button(
-                "Report" if ready is report else "Download the report",
-                ready,
-                f"{stem}_report.html",
-                _REPORT_HELP,
-                icon=":material/description:",
-                type="primary",
-            )
+        with (report_place := st.container(gap="xsmall")):
+            if not _is_large():
+                _report_button(answer, "Report", partial(_report, answer, analysis), stem)
+            elif not _is_wanted(answer):
+                st.button(
+                    "Prepare the report",
+                    on_click=st.session_state.update,
+                    args=({_WANTED: (state.current().token, answer.plan)},),
+                    disabled=not answer.has_errors,
+                    width="stretch",
+                    **_REPORT_STYLE,
+                )
         button(
             "Save analysis",
             lambda: analysis_bytes(analysis(), results),
@@ -73,30 +67,52 @@ def show(answer: Answer) -> None:
         help = "The fitted model as GSTools and scikit-learn code."
         with st.popover("Code for kriging", icon=":material/code:", width="stretch", help=help):
             _show_kriging_code(answer)
+    return report_place
 
 
-def _prepared(answer: Answer, report: Callable[[], bytes]) -> Callable[[], bytes] | bytes | None:
-    """A download cannot be stopped, so a large field's report is made first, on request."""
-    workspace, findings = state.current(), answer.findings
-    if workspace.cropped.values.size <= _MOST_CELLS_REPORTED_AT_ONCE:
-        return report
+def prepare_report(answer: Answer, place: DeltaGenerator) -> None:
+    """A download cannot be stopped, so a large field's report is made first, on request.
+
+    Call it after the verdict and the tables, which the report includes.
+    """
+    if not (_is_large() and _is_wanted(answer)):
+        return
+    findings, analysis = answer.findings, saved_analysis.snapshot(answer.plan)
     contents = answer.plan, len(answer.results), findings.verdict, *findings.tables.values()
-    token = workspace.token, contents
-    if st.session_state.get("fit_report_wanted") == token:
-        with answer.working("report", "Preparing the report", contents):
-            return fit_state.remembered("fit_report", contents, report)
-        return None
-    st.button(
-        "Prepare the report",
-        help=_REPORT_HELP,
-        on_click=st.session_state.update,
-        args=({"fit_report_wanted": token},),
-        icon=":material/description:",
-        type="primary",
+    with place, answer.working("report", "Preparing the report", contents):
+        report = fit_state.remembered("fit_report", contents, partial(_report, answer, analysis))
+        _report_button(answer, "Download the report", report, file_stem(analysis().title))
+
+
+def _is_large() -> bool:
+    return state.current().cropped.values.size > _MOST_CELLS_REPORTED_AT_ONCE
+
+
+def _is_wanted(answer: Answer) -> bool:
+    return st.session_state.get(_WANTED) == (state.current().token, answer.plan)
+
+
+def _report(answer: Answer, analysis: Callable[[], Analysis]) -> bytes:
+    verdict = answer.findings.verdict or "The model was not tested. The errors assume it."
+    html = report_html(analysis(), answer.results, verdict, answer.findings.tables)
+    return html.encode(errors="replace")
+
+
+def _report_button(answer: Answer, label: str, make: Any, stem: str) -> None:
+    _button(answer, label, make, f"{stem}_report.html", **_REPORT_STYLE)
+
+
+def _button(answer: Answer, label: str, make: Any, name: str, help: str, **style: Any) -> None:
+    st.download_button(
+        label,
+        make,
+        name,
+        help=help,
+        on_click="ignore",
         disabled=not answer.has_errors,
         width="stretch",
+        **style,
     )
-    return None
 
 
 def _show_kriging_code(answer: Answer) -> None:

@@ -202,8 +202,24 @@ def test_a_large_fields_report_is_made_on_request_and_goes_with_its_inputs(monke
     def offered(app):
         return [button.proto.label for button in app.get("download_button")]
 
-    app = run(open_page("fit", FIELD))
+    app = open_page("fit", FIELD)
     assert "Download the report" not in offered(app)
     assert "Download the report" in offered(press(app, "Prepare the report"))
     app.session_state.fit_methods = []
     assert "Download the report" not in offered(run(app))
+
+
+def test_a_prepared_report_holds_what_the_page_has_just_worked_out(monkeypatch):
+    included = []
+
+    def report_html(analysis, results, verdict, tables):
+        included.append(list(tables))
+        return "report"
+
+    monkeypatch.setattr(fit_downloads, "_MOST_CELLS_REPORTED_AT_ONCE", 100)
+    monkeypatch.setattr(fit_downloads, "report_html", report_html)
+    app = run(open_page("fit", FIELD).selectbox(key="fit_family").select("Gaussian"))
+    open_tab(press(run(app), "Prepare the report"), "Compare")
+    assert included == [[], ["Models compared"]]
+    open_tab(app, "Spectrum")
+    assert len(included) == 2
