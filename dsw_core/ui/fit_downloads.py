@@ -16,6 +16,7 @@ from dsw_core.problems import InputError
 from dsw_core.ui import fit_state, saved_analysis, state
 from dsw_core.ui.fit_answer import Answer
 from dsw_core.ui.text import file_stem, literal
+from dsw_core.ui.widgets import download
 
 _LIBRARIES = {"GSTools": kriging_code.gstools_code, "scikit-learn": kriging_code.sklearn_code}
 _REPORT_STYLE: dict[str, Any] = {
@@ -103,12 +104,11 @@ def _report_button(answer: Answer, label: str, make: Any, stem: str) -> None:
 
 
 def _button(answer: Answer, label: str, make: Any, name: str, help: str, **style: Any) -> None:
-    st.download_button(
+    download(
         label,
         make,
         name,
         help=help,
-        on_click="ignore",
         disabled=not answer.has_errors,
         width="stretch",
         **style,

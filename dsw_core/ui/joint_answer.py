@@ -14,7 +14,7 @@ from dsw_core.ui.joint_controls import Choices
 from dsw_core.ui.stoppable import stoppable
 from dsw_core.ui.tables import show_estimates
 from dsw_core.ui.text import literal, percent
-from dsw_core.ui.widgets import chart
+from dsw_core.ui.widgets import chart, download
 
 _MAP_HEIGHT, _PLOT_HEIGHT = 195, 280
 _FIGURES = {
@@ -61,13 +61,12 @@ def show(choices: Choices) -> None:
     with numbers, stoppable("joint_errors", token, "Working out the errors", status):
         rows = draw(errors=True)
         with maps.container(horizontal_alignment="right"):
-            st.download_button(
+            download(
                 "Estimates as CSV",
                 csv_bytes(records(rows)),
                 "joint_fit.csv",
                 "text/csv",
                 help="Every parameter with its error and interval.",
-                on_click="ignore",
                 type="tertiary",
                 icon=":material/download:",
             )

@@ -17,6 +17,7 @@ from dsw_core.ui.file_loader import variable_picker
 from dsw_core.ui.mask_presets import mask_preset_picker
 from dsw_core.ui.text import callback_errors, file_stem, input_errors, literal
 from dsw_core.ui.uploads import Upload, drop_zone
+from dsw_core.ui.widgets import download
 
 _COMPARISONS: dict[str, Callable[[Array, float], Mask]] = {
     "below": np.less,
@@ -156,12 +157,11 @@ def _save() -> None:
     st.caption("Save this mask")
     with st.container(horizontal=True, gap="xsmall"):
         for kind, (label, help) in _FILE_KINDS.items():
-            st.download_button(
+            download(
                 label,
                 partial(io.write_mask, keep, field, kind),
                 f"{file_stem(workspace.title)}_mask.{kind}",
                 help=help,
                 icon=":material/download:",
-                on_click="ignore",
                 disabled=kind == "png" and not one_picture,
             )

@@ -24,7 +24,7 @@ from dsw_core.ui.patch_setup import Setup, open_in_fit
 from dsw_core.ui.stoppable import stoppable
 from dsw_core.ui.tables import show_estimates
 from dsw_core.ui.text import literal, show_error
-from dsw_core.ui.widgets import chart
+from dsw_core.ui.widgets import chart, download
 from dsw_core.ui.workspace import Workspace
 
 # The first letters get the colours that stand out on a map.
@@ -89,14 +89,13 @@ def show(patches: Sequence[Patch], beside: st.delta_generator.DeltaGenerator) ->
             for letter, result in results.items()
             for record in records(estimate_rows(result), patch=titles[letter])
         ]
-        st.download_button(
+        download(
             "CSV",
             csv_bytes(rows),
             "patches.csv",
             "text/csv",
             help="The table, with every digit.",
             icon=":material/download:",
-            on_click="ignore",
         )
     mixed = len({_units(result.field) for result in results.values()}) > 1
     show_estimates([_column(titles[k], COLOURS[k], result, mixed) for k, result in results.items()])

@@ -21,7 +21,7 @@ from dsw_core.ui.long_work import long_work
 from dsw_core.ui.patch_setup import Setup, open_in_fit, part_of
 from dsw_core.ui.tables import show_table
 from dsw_core.ui.text import file_stem, literal
-from dsw_core.ui.widgets import chart
+from dsw_core.ui.widgets import chart, download
 
 _SMALLEST_TILE = 16
 _MOST_TILES = 10_000
@@ -143,15 +143,14 @@ def _footer(job: TileJob, done: dict[int, Outcome], stem: str) -> None:
             "Click a tile to open it in Fit."
             + (f" {left_out} at the edge are too few for a tile." if left_out else "")
         )
-        st.download_button(
+        download(
             "NetCDF",
             partial(maps_netcdf, job, done),
             f"{stem}_maps.nc",
             help="Every map with its errors, intervals and reasons, following the CF conventions.",
             icon=":material/download:",
-            on_click="ignore",
         )
-        st.download_button(
+        download(
             "GeoTIFF",
             partial(maps_geotiff, job, done),
             f"{stem}_maps.tif",
@@ -159,7 +158,6 @@ def _footer(job: TileJob, done: dict[int, Outcome], stem: str) -> None:
             if is_placed
             else "This field has no coordinate reference system.",
             icon=":material/download:",
-            on_click="ignore",
             disabled=not is_placed,
         )
     if causes := reasons(tiles):

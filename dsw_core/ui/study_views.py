@@ -18,7 +18,7 @@ from dsw_core.ui import state
 from dsw_core.ui.study_form import Choice
 from dsw_core.ui.tables import show_table
 from dsw_core.ui.text import file_stem, literal
-from dsw_core.ui.widgets import chart
+from dsw_core.ui.widgets import chart, download
 
 # Beyond this size a forecast takes seconds, so it waits until the study has ended.
 _INSTANT_FORECAST_CELLS = 128**2
@@ -139,13 +139,12 @@ class Display:
 
 
 def download_button(choice: Choice, outcomes: Sequence[Outcome]) -> None:
-    st.download_button(
+    download(
         "Download CSV",
         lambda: csv_bytes(choice.design.result(outcomes).fit_rows()),
         f"{file_stem(choice.title).lower()}.csv",
         "text/csv",
         help="One row per fit and parameter, failed fits included.",
-        on_click="ignore",
         icon=":material/download:",
         disabled=not outcomes,
         width="stretch",

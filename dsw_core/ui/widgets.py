@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from typing import Any
+from uuid import uuid4
 
 import plotly.graph_objects as go
 import streamlit as st
@@ -43,6 +44,20 @@ def _width(figure: go.Figure, height: str) -> str:
         return "100%"
     aspect = abs((x.range[1] - x.range[0]) / (y.range[1] - y.range[0])) / (y.scaleratio or 1)
     return f"min(100%, {aspect:.4f} * ({height} - {_MAP_MARGINS[0]}px) + {_MAP_MARGINS[1]}px)"
+
+
+def download(
+    label: str,
+    data: bytes | Callable[[], bytes],
+    name: str,
+    mime: str = "application/octet-stream",
+    **options: Any,
+) -> None:
+    """A download button that does not rerun the page. `options` go to `st.download_button`."""
+    # Streamlit tells files over 1 MiB apart by their type, name, length and three samples, so it
+    # would serve the earlier file after an edit elsewhere. A parameter makes each type unique.
+    unique = f"{mime}; copy={uuid4().hex}"
+    st.download_button(label, data, name, unique, f"download_{label}", on_click="ignore", **options)
 
 
 def bound(key: str, value: Any, apply: Callable[[Any], object]) -> dict[str, Any]:

@@ -78,6 +78,15 @@ def test_things_out_of_order(new_app, tmp_path):
     expect(other.sidebar).to_contain_text("100% observed")
 
 
+def test_a_large_download_follows_a_small_change(app, tmp_path):
+    """The file is over 1 MiB, and its length, start, middle and end stay the same."""
+    np.save(path := tmp_path / "large.npy", np.random.default_rng(0).random((1100, 1100), "f4"))
+    app.open().click("Upload").upload(path).go("Mask").click("Rectangle")
+    for left, hidden in (0.1, 0.02), (0.4, 0.04):
+        app.drag((left, 0.2), (left + 0.2, 0.3))
+        assert round((~saved_mask(app, "NPY")).mean(), 2) == hidden
+
+
 def test_names_stay_text_and_figures_download(app, tmp_path):
     path = write_grid(tmp_path / "![a](b) *x*.nc", unit=PLAIN_TEXT)
     app.open().click("Upload").upload(path)
