@@ -18,7 +18,7 @@ from playwright.sync_api import Browser, expect
 import dsw_core as dsw
 from benchmarks.browser_clock import seconds
 from benchmarks.tables import machine, print_table
-from dsw_core.formatting import with_error
+from dsw_core.base.number_format import with_error
 from tests.browser.harness import App, Server, chromium, serve
 
 Row = tuple[str, str, str]

@@ -1,4 +1,4 @@
-"""Are the errors, tests and warnings as good as they claim? Tables for docs/validation.md.
+"""Are the errors, tests and warnings as good as they claim? Tables for docs/evidence/validation.md.
 
 python -m benchmarks.calibration [circle] [coverage] [goodness] [ranking] [edges]
 """
@@ -14,11 +14,11 @@ import numpy as np
 
 import dsw_core as dsw
 from benchmarks.tables import print_table
-from dsw_core import masks
-from dsw_core.inference.comparison import compare
-from dsw_core.inference.goodness import goodness_of_fit
-from dsw_core.parallel import run_tasks
-from dsw_core.simulation import Simulator
+from dsw_core.base.parallel import run_tasks
+from dsw_core.diagnostics.goodness_of_fit import goodness_of_fit
+from dsw_core.diagnostics.model_selection import compare
+from dsw_core.field import masks
+from dsw_core.simulation.circulant import Simulator
 from dsw_core.spectral.band_limit import band_limit
 
 Found = TypeVar("Found")

@@ -11,9 +11,9 @@ import numpy as np
 
 import dsw_core as dsw
 from benchmarks.tables import print_table
-from dsw_core import masks
-from dsw_core.arrays import Mask
-from dsw_core.joint_simulation import JointSimulator
+from dsw_core.base.arrays import Mask
+from dsw_core.field import masks
+from dsw_core.simulation.multivariate import JointSimulator
 
 SHAPE = (48, 48)
 CORRELATION = 0.6

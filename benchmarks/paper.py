@@ -1,4 +1,4 @@
-"""Set each finding of the paper beside ours, and write them to docs/paper.md.
+"""Set each finding of the paper beside ours, and write them to docs/evidence/paper.md.
 
     python -m benchmarks.paper [--scale 10] [--data ../shared/data]
 
@@ -20,11 +20,11 @@ import numpy as np
 from scipy.io import loadmat
 
 import dsw_core as dsw
-from dsw_core.arrays import Array, Mask
-from dsw_core.formatting import rounded, with_error
-from dsw_core.inference.study_results import StudyResult
-from dsw_core.plots.studies import contender_style
-from dsw_core.teaching.paper_studies import STUDIES, Size
+from dsw_core.base.arrays import Array, Mask
+from dsw_core.base.number_format import format_number, with_error
+from dsw_core.plots.teaching.studies import contender_style
+from dsw_core.studies.paper import STUDIES, Size
+from dsw_core.studies.results import StudyResult
 
 ROOT = Path(__file__).resolve().parents[1]
 GROWING = {"rough": 40, "smooth": 40, "aliased": 40, "squares": 25, "strips": 25}
@@ -99,7 +99,7 @@ def disc(key: str, size: Size, published: dict[str, Any]) -> Iterator[str]:
         tally, theirs = result.tally(0, method, "rho"), published.get(method)
         mean = with_error(tally.truth + tally.bias.value, tally.bias.error)
         figures = with_error(*tally.spread), with_error(*tally.rmse)
-        seconds = rounded(tally.seconds.value, digits=2)
+        seconds = format_number(tally.seconds.value, digits=2)
         row = [contender_style(method).label, mean, *figures, seconds]
         rows.append([*row, "{rho_mean}, {rho_sd}".format(**theirs) if theirs else "–"])
     yield from opening(key, result, f"The range, on a disc of diameter {size.shapes[0][0]}:")
@@ -193,7 +193,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--scale", type=float, default=1.0)
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
-    parser.add_argument("--output", type=Path, default=ROOT / "docs" / "paper.md")
+    parser.add_argument("--output", type=Path, default=ROOT / "docs" / "evidence" / "paper.md")
     options, parts = parser.parse_args(), []
     for part in sections(options.scale, options.data):
         print(part, end="\n\n", flush=True)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from dsw_core import Field
-from dsw_core.arrays import Array
+from dsw_core.base.arrays import Array
 from dsw_core.io import read
 
 TEXT_SIDE_LIMIT = 4096  # larger grids pass 1 GB as rows of text

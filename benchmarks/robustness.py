@@ -12,9 +12,9 @@ import numpy as np
 
 import dsw_core as dsw
 from benchmarks.tables import print_table
-from dsw_core import masks
-from dsw_core.inference.whittle import debiased_result
-from dsw_core.parallel import run_tasks
+from dsw_core.base.parallel import run_tasks
+from dsw_core.field import masks
+from dsw_core.inference.whittle.fit import debiased_result
 
 SHAPES = [(32, 32), (48, 80), (64, 64), (67, 53), (128, 128), (16, 1024), (2000,), (16, 20, 24)]
 SLACK = 1e-3

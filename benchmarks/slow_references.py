@@ -14,16 +14,17 @@ from scipy.interpolate import CubicSpline
 
 import dsw_core as dsw
 from benchmarks.tables import machine, print_table
-from dsw_core import masks
-from dsw_core.arrays import Array
-from dsw_core.inference.dense import Cells, Cholesky
-from dsw_core.inference.durations import expected_seconds
-from dsw_core.inference.exact import fisher_information, inverse_information
-from dsw_core.inference.fitting import fit_steps
-from dsw_core.inference.links import LOGARITHM
-from dsw_core.inference.settings import Settings
-from dsw_core.simulation import Simulator
-from tests.shared_data import DATA, reference
+from dsw_core.base.arrays import Array
+from dsw_core.field import masks
+from dsw_core.inference.core.estimate import inverse_information
+from dsw_core.inference.core.parameter_transforms import LOGARITHM
+from dsw_core.inference.exact.cholesky import Cholesky, ObservedCells
+from dsw_core.inference.exact.fit import fisher_information
+from dsw_core.inference.fit import fit_steps
+from dsw_core.inference.methods import checked_settings
+from dsw_core.inference.time_estimates import expected_seconds
+from dsw_core.simulation.circulant import Simulator
+from tests.support.shared_data import DATA, reference
 
 CIRCLE = np.hypot(*np.mgrid[-48:49, -48:49]) <= 48
 ITERATIONS = 15
@@ -39,7 +40,7 @@ def exact_ranges(fields: Sequence[dsw.Field], truth: dsw.Model) -> Array:
 
     One factorisation per trial range serves them all, and a spline finds each maximum.
     """
-    cells = Cells(fields[0])
+    cells = ObservedCells(fields[0])
     columns = np.column_stack([field.values[field.observed] for field in fields])
     logs, deviances = math.log(truth.params["rho"]) + np.linspace(-0.8, 1.0, 13), []
     for log in logs:
@@ -67,7 +68,7 @@ def imputed_range(field: dsw.Field, imputations: int, seed: int) -> float:
     start = dsw.fit(field, model, "standard", trend=None).model
     options = {"imputations": imputations, "iterations": ITERATIONS, "seed": seed}
     *_, last = fit_steps(
-        field, model, Settings.checked("imputed", None, None, None, **options), start
+        field, model, checked_settings("imputed", None, None, None, **options), start
     )
     return last.params["rho"]
 

@@ -20,10 +20,10 @@ from scipy import fft
 
 import dsw_core as dsw
 from benchmarks.tables import machine, print_table
-from dsw_core import masks
-from dsw_core.arrays import Array
-from dsw_core.inference.estimation import estimate
-from dsw_core.inference.whittle import debiased_result
+from dsw_core.base.arrays import Array
+from dsw_core.field import masks
+from dsw_core.inference.whittle.fit import debiased_result
+from dsw_core.inference.whittle.multistart import estimate
 
 HERE = Path(__file__).parent
 PEER = "debiased-spatial-whittle==2.2.0"

@@ -7,9 +7,9 @@ import logging
 import sys
 import time
 
-from dsw_core.teaching.paper_studies import STUDIES
-from dsw_core.teaching.scene import PRESETS, Scene
-from dsw_core.ui.lesson_steps import STEPS
+from dsw_core.lesson.scene import PRESETS, Scene
+from dsw_core.studies.paper import STUDIES
+from dsw_core.ui.why_debias.steps import STEPS
 
 HARDEST = Scene(2.0, 20, 128, "Clouds")
 

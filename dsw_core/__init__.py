@@ -1,15 +1,14 @@
 """Estimate the covariance of a gridded field with the Debiased Spatial Whittle likelihood."""
 
+from dsw_core.base.errors import InputError, Notice
+from dsw_core.diagnostics.bootstrap import bootstrap
+from dsw_core.export.saved_analysis import read_analysis
 from dsw_core.field import Field
-from dsw_core.inference.bootstrap import bootstrap
-from dsw_core.inference.fitting import fit, noise_free_fit
-from dsw_core.inference.joint.fitting import fit_joint
-from dsw_core.inference.likelihood import log_likelihood
-from dsw_core.inference.result import FitResult
-from dsw_core.inference.studies import study
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.exact.likelihood import log_likelihood
+from dsw_core.inference.fit import fit, noise_free_fit
+from dsw_core.inference.joint.fit import fit_joint
 from dsw_core.io import read
-from dsw_core.io.analysis import read_analysis
-from dsw_core.joint_simulation import simulate
 from dsw_core.models import (
     Anisotropic,
     Correlated,
@@ -23,9 +22,12 @@ from dsw_core.models import (
     SeparableExponential,
     Spherical,
 )
-from dsw_core.problems import InputError, Notice
+from dsw_core.simulation.multivariate import simulate
 from dsw_core.spectral import expected_periodogram, periodogram
-from dsw_core.tiling.maps import fit_tiles
+from dsw_core.studies.monte_carlo import study
+from dsw_core.tiling.parameter_maps import fit_tiles
+
+__version__ = "1.1.0"
 
 __all__ = [
     "Anisotropic",

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 from importlib import metadata
 
-from dsw_core.locations import app_folder
-from dsw_core.problems import InputError
+from dsw_core.app_paths import app_folder
+from dsw_core.base.errors import InputError
 
 _COMMANDS = {
     "fit": "Estimate the covariance of the field in a file.",

@@ -2,10 +2,12 @@ from functools import partial
 
 import streamlit as st
 
-from dsw_core.plots.mask_effects import lag_weights_figure, window_figure
-from dsw_core.ui import mask_drawing, mask_menus, navigation, state
-from dsw_core.ui.text import percent, show_error
-from dsw_core.ui.widgets import chart
+from dsw_core.plots.field.mask_effects import lag_weights_figure, window_figure
+from dsw_core.ui import navigation
+from dsw_core.ui.mask import drawing, menus
+from dsw_core.ui.session import state
+from dsw_core.ui.widgets.common import chart
+from dsw_core.ui.widgets.messages import percent, show_error
 
 PLOT_HEIGHT = 235
 EFFECTS = {
@@ -25,10 +27,10 @@ navigation.header("Mask", "Which cells count?")
 workspace = state.current()
 field = workspace.cropped
 
-drawing, effects = st.columns([2.2, 1], gap="medium")
-with drawing:
-    mask_menus.show()
-    mask_drawing.show()
+canvas, effects = st.columns([2.2, 1], gap="medium")
+with canvas:
+    menus.show()
+    drawing.show()
 
 with effects:
     observed, cells = workspace.observed_count, field.values.size
@@ -47,4 +49,4 @@ with effects:
         for key, (title, help, draw) in EFFECTS.items():
             st.markdown(f"**{title}**", help=help)
             figure = partial(draw, field, workspace.observed, PLOT_HEIGHT)
-            chart(state.cached(key, workspace.token, figure), key, grows=0.5)
+            chart(state.cache_result(key, workspace.token, figure), key, grows=0.5)

@@ -1,12 +1,13 @@
 import streamlit as st
 
-from dsw_core.ui import navigation, patch_boxes, patch_files, patch_setup, patch_tiles
-from dsw_core.ui.text import input_errors
+from dsw_core.ui import navigation
+from dsw_core.ui.patches import boxes, controls, files, tiles
+from dsw_core.ui.widgets.messages import input_errors
 
-VIEWS = {"Compare boxes": patch_boxes, "Compare files": patch_files, "Map by tiles": patch_tiles}
+VIEWS = {"Compare boxes": boxes, "Compare files": files, "Map by tiles": tiles}
 
 navigation.header("Patches", "How do the parameters vary from place to place?")
-patch_setup.return_from_fit()
+controls.return_from_fit()
 
 with input_errors():
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -22,5 +23,5 @@ with input_errors():
         )
         st.space("stretch")
         view = VIEWS[chosen]
-        setup = patch_setup.choose(files=view is patch_files)
+        setup = controls.choose(files=view is files)
     view.show(setup)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import cbook
 
-from dsw_core.arrays import Array
+from dsw_core.base.arrays import Array
 
 FOLDER = Path(__file__).resolve().parents[1] / "dsw_core" / "examples"
 

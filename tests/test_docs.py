@@ -41,5 +41,5 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_is_in_the_reference():
-    reference = (ROOT / "docs" / "python.md").read_text()
+    reference = (ROOT / "docs" / "reference" / "python.md").read_text()
     assert [name for name in dsw_core.__all__ if name not in reference] == []

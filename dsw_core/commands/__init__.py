@@ -1,1 +1,4 @@
-"""The commands of `dsw`. Each has `add_arguments(parser)` and `run(args) -> int`."""
+"""The commands of `dsw`. Each has `add_arguments(parser)` and `run(args) -> int`.
+
+Start with `fit.py`; `options.py` holds the flags that they share.
+"""

@@ -5,9 +5,9 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-from dsw_core.inference.settings import METHODS
+from dsw_core.base.errors import InputError
+from dsw_core.inference.methods import METHODS
 from dsw_core.models import FAMILIES, Anisotropic, Model, Nugget
-from dsw_core.problems import InputError
 from dsw_core.spectral import TAPERS, TRENDS
 
 _TERMS: dict[str, type[Model]] = {
@@ -47,7 +47,7 @@ def reading(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def add_fitting(parser: argparse.ArgumentParser, methods: tuple[str, ...] = METHODS) -> None:
+def add_fitting(parser: argparse.ArgumentParser, methods: tuple[str, ...] = tuple(METHODS)) -> None:
     group = parser.add_argument_group("what to fit")
     group.add_argument(
         "--model",

@@ -10,15 +10,15 @@ from typing import Any
 
 from tqdm import tqdm
 
+from dsw_core.base.errors import InputError
+from dsw_core.base.parallel import process_pool
 from dsw_core.commands import options
-from dsw_core.inference.settings import WHITTLE_METHODS, Settings
+from dsw_core.export.tile_maps import geotiff_placement, maps_geotiff, maps_netcdf
+from dsw_core.export.tile_resume import resume_file
+from dsw_core.inference.methods import WHITTLE_METHODS, checked_settings
 from dsw_core.io import open_grid
-from dsw_core.io.map_files import geotiff_placement, maps_geotiff, maps_netcdf
-from dsw_core.io.resume import resume_file
-from dsw_core.parallel import process_pool
-from dsw_core.problems import InputError
-from dsw_core.tiling.job import Tile, TileJob
-from dsw_core.tiling.outcome import Outcome, reasons, tally
+from dsw_core.tiling.run import Tile, TileJob
+from dsw_core.tiling.tile_result import TileResult, reasons, tally
 
 _WRITERS = {".nc": maps_netcdf, ".tif": maps_geotiff, ".tiff": maps_geotiff}
 _CONNECT_SECONDS = 10
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     grid = open_grid(args.file, **options.reading(args))
     model, settings = (
         options.model(args, len(grid.shape)),
-        Settings.checked(**options.settings(args)),
+        checked_settings(**options.settings(args)),
     )
     job = TileJob.checked(grid, model, settings, args.size, args.overlap, args.min_observed)
     source = Path(args.file).expanduser()
@@ -126,7 +126,7 @@ def _identity(args: argparse.Namespace, source: Path, job: TileJob) -> dict[str,
 def _fit_the_rest(
     job: TileJob,
     executor: Executor | None,
-    done: dict[int, Outcome],
+    done: dict[int, TileResult],
     record: Callable[[Tile], None],
 ) -> None:
     count = job.layout.count

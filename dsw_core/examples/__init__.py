@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from dsw_core import io, masks
-from dsw_core.field import Field
-from dsw_core.joint_simulation import simulate
+from dsw_core import io
+from dsw_core.field import Field, masks
 from dsw_core.models import Anisotropic, Exponential, Matern, Model, Nugget
+from dsw_core.simulation.multivariate import simulate
 
 _CREDIT = "From Matplotlib's sample data."
 

@@ -1,11 +1,15 @@
-"""Fields and masks from the files that people have."""
+"""From a file to a field.
 
-from dsw_core.choices import ChoiceNeeded, SpacingNeeded
-from dsw_core.io.formats import EXTENSIONS
+Start with `read.py`. `detect_format.py` picks a reader from `formats/`, which lists
+`stored_arrays.py`; `variables.py` selects one, and `regular_grid.py` makes it a field.
+"""
+
+from dsw_core.base.input_requests import ChoiceNeeded, SpacingNeeded
+from dsw_core.io.detect_format import EXTENSIONS
 from dsw_core.io.limits import MAX_CELLS, MAX_UPLOAD_BYTES
-from dsw_core.io.mask_files import read_mask, write_mask
-from dsw_core.io.offers import Dimension, Variable, contents
-from dsw_core.io.reading import GridSource, open_grid, read
+from dsw_core.io.masks.files import read_mask, write_mask
+from dsw_core.io.read import GridSource, open_grid, read
+from dsw_core.io.variables import Dimension, Variable, contents
 
 __all__ = [
     "EXTENSIONS",

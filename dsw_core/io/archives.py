@@ -11,9 +11,9 @@ from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
-from dsw_core.io.files import File, damage_reported
+from dsw_core.base.errors import InputError
 from dsw_core.io.limits import MAX_UPLOAD_BYTES, check_bytes
-from dsw_core.problems import InputError
+from dsw_core.io.source import File, damage_reported
 
 MOST_MEMBERS = 1000
 MOST_NESTING = 4
@@ -59,7 +59,7 @@ def is_archive(file: File) -> bool:
     return head.startswith(tuple(_STREAMS)) or head[257:] == b"ustar"
 
 
-def unpacked(archive: File) -> list[File]:
+def unpack_archive(archive: File) -> list[File]:
     """The files that may hold data, with archives within archives opened too."""
     files, pending, room = [], [(archive, 0)], MAX_UPLOAD_BYTES
     while pending:

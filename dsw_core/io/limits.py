@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from dsw_core.problems import InputError
+from dsw_core.base.errors import InputError
 
 MAX_CELLS = 8192**2
 MAX_UPLOAD_BYTES = 2**30

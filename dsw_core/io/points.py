@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsw_core.arrays import Array
-from dsw_core.checkpoints import checkpoint
-from dsw_core.choices import SpacingNeeded
-from dsw_core.coordinates import MOST_UNEVEN, Coordinate
-from dsw_core.field import Spacing, checked_spacing
-from dsw_core.io.layers import Cells, Layer
+from dsw_core.base.arrays import Array
+from dsw_core.base.cancellation import checkpoint
+from dsw_core.base.errors import InputError
+from dsw_core.base.input_requests import SpacingNeeded
+from dsw_core.field.coordinates import MOST_UNEVEN, Coordinate
+from dsw_core.field.field import Spacing, checked_spacing
 from dsw_core.io.limits import MAX_CELLS, check_cells
-from dsw_core.problems import InputError
+from dsw_core.io.stored_arrays import Cells, Layer
 
 # Any rounded positions lie on some lattice. Below this share of its cells, that is an accident.
 LEAST_FILLED = 0.02
@@ -22,7 +22,7 @@ LEAST_FILLED = 0.02
 Placement = tuple[Coordinate, Array]
 
 
-def placed(layer: Layer) -> Layer:
+def place_on_lattice(layer: Layer) -> Layer:
     """The layer on its lattice, if it is a list of points that lie on one; else unchanged."""
     if layer.points is None:
         return layer
@@ -41,7 +41,7 @@ def placed(layer: Layer) -> Layer:
     return _gridded(layer, usable, placements)
 
 
-def scattered(layer: Layer, spacing: Spacing | None) -> Layer:
+def bin_points(layer: Layer, spacing: Spacing | None) -> Layer:
     """The mean of the points in each cell of the given size. Cells with no point are gaps."""
     positions, usable = _positions(layer)
     slices = [_slices(p) for p in positions if not p.horizontal]

@@ -1,4 +1,8 @@
-"""Covariance families and their combinations."""
+"""Covariance families and their combinations.
+
+Start with `base.py`: a model is a small immutable class with a `covariance`. `families.py` has
+the usual ones, and `parameters.py` says what their parameters mean.
+"""
 
 from dsw_core.models.anisotropy import Anisotropic
 from dsw_core.models.base import (

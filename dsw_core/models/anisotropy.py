@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
-from dsw_core.arrays import Array
+from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError
 from dsw_core.models.base import Model, Value
 from dsw_core.models.parameters import Parameter
-from dsw_core.problems import InputError
 
 
 class Anisotropic(Model):
@@ -70,7 +70,7 @@ class Anisotropic(Model):
     def _parameter_names(self) -> list[str]:
         return ["ratio", "angle"]
 
-    def _parameter_list(self) -> list[Parameter]:
-        inner = self.model._parameter_list()
+    def parameter_list(self) -> list[Parameter]:
+        inner = self.model.parameter_list()
         ratio, angle = self._own_parameters()
         return [*inner, replace(ratio, stretches=len(inner)), angle]

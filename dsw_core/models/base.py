@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self, TypeAlias, dataclass_transform
 
 import numpy as np
 
-from dsw_core.arrays import Array, norm
+from dsw_core.base.arrays import Array, norm
+from dsw_core.base.errors import InputError
 from dsw_core.models.parameters import ROLES, Parameter, Role, checked_value
-from dsw_core.problems import InputError
 
 Value: TypeAlias = Any
 """A float, or None while the parameter is free. Formulas only run once all are floats."""
@@ -89,7 +89,7 @@ class Model:
 
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter by name. A name that a sum repeats becomes `rho_1`, `rho_2`."""
-        listed = self._parameter_list()
+        listed = self.parameter_list()
         total, seen = Counter(item.name for item in listed), Counter[str]()
         named = {}
         for item in listed:
@@ -139,7 +139,7 @@ class Model:
             for name in self._parameter_names()
         ]
 
-    def _parameter_list(self) -> list[Parameter]:
+    def parameter_list(self) -> list[Parameter]:
         return self._own_parameters()
 
 
@@ -208,8 +208,8 @@ class Sum(Model):
     def _parameter_names(self) -> list[str]:
         return []
 
-    def _parameter_list(self) -> list[Parameter]:
-        return [item for part in self.parts for item in part._parameter_list()]
+    def parameter_list(self) -> list[Parameter]:
+        return [item for part in self.parts for item in part.parameter_list()]
 
 
 def checked_model(model: object, ndim: int) -> Model:

@@ -8,12 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from dsw_core.arrays import Array
-from dsw_core.axis import default_axis_names
+from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError
+from dsw_core.field.axis import default_axis_names
 from dsw_core.models.base import Model, Value
 from dsw_core.models.families import Nugget
 from dsw_core.models.parameters import ROLES, Parameter, Role, checked_value
-from dsw_core.problems import InputError
 
 MOST_FIELDS = 9
 
@@ -49,7 +49,7 @@ class Correlated(Model):
         if not isinstance(self.shift, bool | tuple):
             raise InputError(f"shift must be True or one value per axis; got {self.shift!r}.")
         object.__setattr__(self, "count", self._counted())
-        for parameter in self._parameter_list():
+        for parameter in self.parameter_list():
             if parameter.value is not None:
                 checked_value(parameter.name, parameter.kind, parameter.value)
         if None not in self._correlations and np.linalg.eigvalsh(self.matrix)[0] <= 0:
@@ -133,7 +133,7 @@ class Correlated(Model):
             shift=shift or self.shift,
         )
 
-    def _parameter_list(self) -> list[Parameter]:
+    def parameter_list(self) -> list[Parameter]:
         pairs = [10 * q + r for q, r in combinations(range(1, self.size + 1), 2)]
         listed = [
             Parameter("correlation", value, _CORRELATION, pair if self.size > 2 else None)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dsw_core.arrays import Array
+from dsw_core.base.arrays import Array
 from dsw_core.models.base import Model, Value
 from dsw_core.models.parameters import Role
 

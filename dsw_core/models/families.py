@@ -7,11 +7,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from dsw_core.arrays import Array, norm
+from dsw_core.base.arrays import Array, norm
+from dsw_core.base.errors import InputError
 from dsw_core.models.base import Isotropic, Model, Value
 from dsw_core.models.matern_function import matern_correlation
 from dsw_core.models.parameters import ROLES
-from dsw_core.problems import InputError
 
 _LARGEST_NU = 1000
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from dsw_core.arrays import Array
+from dsw_core.base.arrays import Array
 
 _CLOSED_FORMS = {0.5: (1.0,), 1.5: (1.0, 1.0), 2.5: (1 / 3, 1.0, 1.0)}
 _INTERPOLATE_ABOVE = 2000

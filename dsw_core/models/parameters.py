@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Literal
 
+from dsw_core.base.errors import InputError
 from dsw_core.field import Field
-from dsw_core.problems import InputError
 
 Kind = Literal["amplitude", "noise", "length", "shape", "ratio", "angle", "correlation", "offset"]
 _ANY_SIZE = (1e-15, 1e15)

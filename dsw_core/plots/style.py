@@ -5,22 +5,16 @@ from typing import Any, NamedTuple
 
 import plotly.graph_objects as go
 
+from dsw_core.inference import methods
+
 
 class MethodStyle(NamedTuple):
     label: str
     colour: str
 
 
-# After Okabe and Ito's palette for colour-blind readers.
-METHODS = {
-    "debiased": MethodStyle("Debiased", "#1478C8"),
-    "standard": MethodStyle("Standard", "#D55E00"),
-    "tapered": MethodStyle("Tapered", "#009E73"),
-    "aliased": MethodStyle("Aliased", "#CC79A7"),
-    "debiased_tapered": MethodStyle("Debiased with a taper", "#56B4E9"),
-    "exact": MethodStyle("Exact", "#8C6D46"),
-    "imputed": MethodStyle("Imputed", "#E69F00"),
-}
+METHODS = {name: MethodStyle(row.label, row.colour) for name, row in methods.METHODS.items()}
+METHODS["debiased_tapered"] = MethodStyle("Debiased with a taper", "#56B4E9")
 # For things that are not methods, such as patches or directions.
 SERIES = ("#1478C8", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C6D46", "#8A94A0")
 NEUTRAL = "#8A94A0"

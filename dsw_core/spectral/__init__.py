@@ -1,6 +1,10 @@
-"""Tapers, trends, the periodogram and its expectation."""
+"""The periodogram and its expectation.
 
-from dsw_core.spectral.spectra import (
+Start with `sampling.py`, all that follows from the grid, mask, taper and trend. `expectation.py`
+combines that with a covariance on the `lags.py`.
+"""
+
+from dsw_core.spectral.periodogram import (
     expected_periodogram,
     frequencies,
     lag_weights,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dsw_core.arrays import Array
+from dsw_core.base.arrays import Array
 from dsw_core.field import Field
 from dsw_core.spectral.sampling import Sampling
 

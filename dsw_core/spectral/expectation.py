@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsw_core import fourier
-from dsw_core.arrays import Array
-from dsw_core.checkpoints import checkpoint
+from dsw_core.base import fourier
+from dsw_core.base.arrays import Array
+from dsw_core.base.cancellation import checkpoint
 from dsw_core.models import Model
 from dsw_core.spectral import lags
 from dsw_core.spectral.sampling import Sampling

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from dsw_core.arrays import Array, mesh
-from dsw_core.checkpoints import checkpoint
-from dsw_core.fourier import threads
+from dsw_core.base.arrays import Array, mesh
+from dsw_core.base.cancellation import checkpoint
+from dsw_core.base.fourier import threads
 from dsw_core.models import Model
 
 Reach = tuple[int, ...]
@@ -36,7 +36,7 @@ def reach_of(block: Array) -> Reach:
     return (block.shape[0] - 1, *(size // 2 for size in block.shape[1:]))
 
 
-def cropped(block: Array, reach: Reach) -> Array:
+def crop_block(block: Array, reach: Reach) -> Array:
     held = reach_of(block)
     others = (slice(old - new, old + new + 1) for old, new in zip(held[1:], reach[1:], strict=True))
     return block[(slice(reach[0] + 1), *others)]

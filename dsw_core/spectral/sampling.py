@@ -6,11 +6,11 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 
-from dsw_core import fourier
-from dsw_core.arrays import Array, Mask, dot, mesh, norm
+from dsw_core.base import fourier
+from dsw_core.base.arrays import Array, Mask, dot, mesh, norm
+from dsw_core.base.errors import InputError
+from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
-from dsw_core.lazy import lazy
-from dsw_core.problems import InputError
 from dsw_core.spectral import lags
 from dsw_core.spectral.tapers import taper_window
 from dsw_core.spectral.trends import remove_trend, trend_basis
@@ -90,7 +90,7 @@ class Sampling:
         held = self._lag_weights
         if held is None or any(np.greater(reach, lags.reach_of(held))):
             held = self._lag_weights = self._autocorrelation(self.padded_shape(reach))
-        return lags.cropped(held, reach)
+        return lags.crop_block(held, reach)
 
     def padded_shape(self, reach: lags.Reach) -> tuple[int, ...]:
         """A grid on which lags up to the reach do not wrap, with room for the reach to grow."""

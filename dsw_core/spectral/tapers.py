@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dsw_core.arrays import Array
-from dsw_core.problems import InputError
+from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError
 
 TAPERS = (None, "hann", "tukey")
 _COSINE_SHARE = {"hann": 1.0, "tukey": 0.5}

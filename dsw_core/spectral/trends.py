@@ -4,8 +4,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from dsw_core.arrays import Array, Mask, dot, mesh
-from dsw_core.problems import InputError
+from dsw_core.base.arrays import Array, Mask, dot, mesh
+from dsw_core.base.errors import InputError
 
 TRENDS = (None, "mean", "plane", "quadratic")
 

@@ -1,1 +1,5 @@
-"""Many patches under one model: tiles that make a map, or a few patches to compare."""
+"""One model fitted to many patches.
+
+Start with `parameter_maps.py`. `layout.py` cuts the grid, `run.py` fits the tiles, and
+`tile_result.py` is what is kept of each.
+"""

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from dsw_core.axis import Axis
-from dsw_core.problems import InputError
+from dsw_core.base.errors import InputError
+from dsw_core.field.axis import Axis
 
 Cells = tuple[slice, ...]
 

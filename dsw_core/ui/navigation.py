@@ -7,9 +7,9 @@ from pathlib import Path
 
 import streamlit as st
 
-from dsw_core.locations import app_folder
+from dsw_core.app_paths import app_folder
 from dsw_core.ui import sidebar
-from dsw_core.ui.text import show_callback_error
+from dsw_core.ui.widgets.messages import show_callback_error
 
 _ASSETS = Path(__file__).parent / "assets"
 

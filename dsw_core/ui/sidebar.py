@@ -5,8 +5,8 @@ import math
 import streamlit as st
 
 from dsw_core.field import Field
-from dsw_core.ui import state
-from dsw_core.ui.text import literal, percent
+from dsw_core.ui.session import state
+from dsw_core.ui.widgets.messages import literal, percent
 
 
 def show() -> None:

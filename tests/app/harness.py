@@ -4,7 +4,7 @@ from pathlib import Path
 
 from streamlit.testing.v1 import AppTest
 
-from dsw_core.ui.workspace import Workspace
+from dsw_core.ui.session.workspace import Workspace
 
 ROOT = Path(__file__).resolve().parents[2]
 

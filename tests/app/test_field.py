@@ -8,7 +8,7 @@ import xarray as xr
 
 import dsw_core as dsw
 from dsw_core.examples import EXAMPLES
-from dsw_core.io.netcdf_writer import netcdf_bytes
+from dsw_core.io.formats.netcdf_writer import netcdf_bytes
 from tests.app.harness import errors, go, labelled, open_page, plain, press, run, upload
 
 VALUES = np.random.default_rng(0).normal(size=(3, 12, 16))

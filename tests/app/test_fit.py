@@ -7,10 +7,10 @@ import pytest
 from scipy import fft
 
 import dsw_core as dsw
-from dsw_core.inference import fitting
-from dsw_core.inference.comparison import compare, taper_advice
-from dsw_core.io.estimates import estimate_rows
-from dsw_core.ui import fit_downloads
+from dsw_core.diagnostics.model_selection import compare, taper_advice
+from dsw_core.export.estimate_rows import estimate_rows
+from dsw_core.inference.whittle import fit
+from dsw_core.ui.fit import downloads
 from tests.app.harness import errors, go, open_page, plain, press, run, upload
 
 TRUTH = dsw.Matern(2, 1.8, 0.5)
@@ -48,13 +48,13 @@ def press_in_tab(app, name, start):
 @pytest.fixture
 def fits(monkeypatch):
     """The method of every Whittle fit that is made."""
-    made, real = [], fitting.whittle_fit
+    made, real = [], fit.whittle_fit
 
     def counted(field, model, settings):
         made.append(settings.method)
         return real(field, model, settings)
 
-    monkeypatch.setattr(fitting, "whittle_fit", counted)
+    monkeypatch.setattr(fit, "whittle_fit", counted)
     return made
 
 
@@ -197,7 +197,7 @@ def test_a_saved_analysis_restores_the_page():
 
 
 def test_a_large_fields_report_is_made_on_request_and_goes_with_its_inputs(monkeypatch):
-    monkeypatch.setattr(fit_downloads, "_MOST_CELLS_REPORTED_AT_ONCE", 100)
+    monkeypatch.setattr(downloads, "_MOST_CELLS_REPORTED_AT_ONCE", 100)
 
     def offered(app):
         return [button.proto.label for button in app.get("download_button")]
@@ -216,8 +216,8 @@ def test_a_prepared_report_holds_what_the_page_has_just_worked_out(monkeypatch):
         included.append(list(tables))
         return "report"
 
-    monkeypatch.setattr(fit_downloads, "_MOST_CELLS_REPORTED_AT_ONCE", 100)
-    monkeypatch.setattr(fit_downloads, "report_html", report_html)
+    monkeypatch.setattr(downloads, "_MOST_CELLS_REPORTED_AT_ONCE", 100)
+    monkeypatch.setattr(downloads, "report_html", report_html)
     app = run(open_page("fit", FIELD).selectbox(key="fit_family").select("Gaussian"))
     open_tab(press(run(app), "Prepare the report"), "Compare")
     assert included == [[], ["Models compared"]]

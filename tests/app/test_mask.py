@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core import io, masks
-from dsw_core.ui.workspace import Workspace
+from dsw_core import io
+from dsw_core.field import masks
+from dsw_core.ui.session.workspace import Workspace
 from tests.app.harness import errors, go, labelled, open_page, press, run, upload
 
 VALUES = np.random.default_rng(0).normal(size=(20, 30))

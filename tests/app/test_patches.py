@@ -5,18 +5,19 @@ import pytest
 import streamlit as st
 
 import dsw_core as dsw
-from dsw_core.io.files import as_file
-from dsw_core.ui.uploads import Upload
-from dsw_core.ui.workspace import Workspace
+from dsw_core.base.number_format import format_number
+from dsw_core.io.source import as_file
+from dsw_core.ui.session.uploads import Upload
+from dsw_core.ui.session.workspace import Workspace
 from tests.app.harness import ROOT, AppTest, go, labelled, open_page, plain, run
-from tests.hostile import HOSTILE, named
-from tests.mosaics import mosaic
-from tests.shared_data import DATA, needs_shared_data
+from tests.support.hostile import HOSTILE, named
+from tests.support.mosaics import mosaic
+from tests.support.shared_data import DATA, needs_shared_data
 
 
 @pytest.fixture(autouse=True)
 def no_pool(monkeypatch):
-    monkeypatch.setattr("dsw_core.parallel.cores", lambda: 1)
+    monkeypatch.setattr("dsw_core.base.parallel.cores", lambda: 1)
 
 
 def patches_page(view, field, files=()):
@@ -50,7 +51,7 @@ def test_the_page_opens_on_a_comparison_and_a_box_goes_to_fit_and_back():
     patch = app.session_state.workspace
     assert app.title[0].value == "Fit" and patch.field.shape == (38, 38)
     assert not go(app, "patches").session_state.workspace.is_cropped
-    shown = dsw.formatting.rounded(*(d["rho"] for d in fitted(patch.field)))
+    shown = format_number(*(d["rho"] for d in fitted(patch.field)))
     assert f">{shown} ±" in table(app).partition("B/rho")[2]
 
 

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import dsw_core as dsw
-from dsw_core.inference.joint.fitting import fit_joint
-from dsw_core.plots.cross_spectra import PairSpectra, cross_figure
+from dsw_core.inference.joint.fit import fit_joint
+from dsw_core.plots.fit.cross_spectra import PairSpectra, cross_figure
 from tests.app.harness import errors, labelled, open_page, run, upload
 
 FIELDS = dsw.simulate(dsw.Correlated(dsw.Exponential(1, 2), -0.7), (40, 40), seed=0)

@@ -6,7 +6,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from tests.browser.harness import serve
-from tests.shared_data import DATA, needs_shared_data
+from tests.support.shared_data import DATA, needs_shared_data
 
 # Cell centres as shares of the map's height and width, with the top row first as in a picture.
 Y, X = np.meshgrid((np.arange(40)[::-1] + 0.5) / 40, (np.arange(40) + 0.5) / 40, indexing="ij")

@@ -13,10 +13,10 @@ from playwright.sync_api import expect
 
 import dsw_core as dsw
 from dsw_core import examples
-from dsw_core.io.estimates import estimate_rows
+from dsw_core.export.estimate_rows import estimate_rows
 from tests.browser.harness import ROOT, serve
-from tests.hostile import HOSTILE
-from tests.shared_data import DATA, needs_shared_data, reference
+from tests.support.hostile import HOSTILE
+from tests.support.shared_data import DATA, needs_shared_data, reference
 
 
 def numbers(page):

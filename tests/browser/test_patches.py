@@ -5,8 +5,8 @@ import xarray
 from playwright.sync_api import expect
 
 import dsw_core as dsw
-from tests.mosaics import mosaic
-from tests.shared_data import DATA, needs_shared_data
+from tests.support.mosaics import mosaic
+from tests.support.shared_data import DATA, needs_shared_data
 
 SRTM = DATA / "files" / "N43E007.hgt.zip"
 

@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 import dsw_core as dsw
-from dsw_core.teaching.sketch import Sketch
-from dsw_core.ui.lesson_steps import STEPS
+from dsw_core.lesson.mask_encoding import Sketch
+from dsw_core.ui.why_debias.steps import STEPS
 from tests.browser.harness import PATIENCE_MS
 
 

@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 import dsw_core as dsw
-from dsw_core import masks
 from dsw_core.cli import main
-from dsw_core.io.estimates import estimate_rows
+from dsw_core.export.estimate_rows import estimate_rows
+from dsw_core.field import masks
 
 
 @pytest.fixture(scope="module")

@@ -9,10 +9,10 @@ import xarray
 
 import dsw_core as dsw
 from dsw_core.cli import main
-from dsw_core.io.grids import Grid
-from dsw_core.io.netcdf_writer import netcdf_bytes
-from dsw_core.tiling.job import Recipe
-from tests.mosaics import mosaic, on_globe
+from dsw_core.io.formats.netcdf_writer import netcdf_bytes
+from dsw_core.io.regular_grid import StoredGrid
+from dsw_core.tiling.run import Recipe
+from tests.support.mosaics import mosaic, on_globe
 
 FIELD = on_globe(mosaic([[1.5, 2, 3]] * 2, 16))
 TILES = ["tiles", "grid.nc", "--size", "16", "--model", "exponential", "-o", "maps.nc"]
@@ -21,7 +21,7 @@ TILES = ["tiles", "grid.nc", "--size", "16", "--model", "exponential", "-o", "ma
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("dsw_core.parallel.cores", lambda: 1)
+    monkeypatch.setattr("dsw_core.base.parallel.cores", lambda: 1)
     (tmp_path / "grid.nc").write_bytes(netcdf_bytes(FIELD.to_xarray()))
     return tmp_path
 
@@ -51,8 +51,8 @@ def test_a_file_is_read_only_by_tile(source, serial, monkeypatch, capsys):
     place = {"crs": "EPSG:4326", "transform": rasterio.Affine(0.25, 0, 9.875, 0, -0.25, 70.125)}
     with rasterio.open("grid.tif", "w", "GTiff", 48, 32, 1, dtype="float64", **place) as raster:
         raster.write(FIELD.values, 1)
-    read, window = [], Grid.window
-    monkeypatch.setattr(Grid, "window", lambda *args: read.append(window(*args)) or read[-1])
+    read, window = [], StoredGrid.window
+    monkeypatch.setattr(StoredGrid, "window", lambda *args: read.append(window(*args)) or read[-1])
     assert main(["tiles", source, *TILES[2:]]) == 0
     assert [tile.shape for tile in read] == [(16, 16)] * 6
     np.testing.assert_allclose(xarray.load_dataset("maps.nc").rho, serial.rho, rtol=1e-5)

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize, stats
 
 import dsw_core as dsw
-from dsw_core import masks
-from dsw_core.inference import dense as blocks
-from dsw_core.inference import exact, likelihood
-from dsw_core.inference.durations import expected_seconds
-from dsw_core.inference.fitting import fit_steps
-from dsw_core.inference.settings import Settings
-from tests import dense
-from tests.shared_data import DATA, needs_shared_data, reference
+from dsw_core.field import masks
+from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.exact import cholesky as blocks
+from dsw_core.inference.exact import fit, likelihood
+from dsw_core.inference.fit import fit_steps
+from dsw_core.inference.time_estimates import expected_seconds
+from tests.support import dense
+from tests.support.shared_data import DATA, needs_shared_data, reference
 
 TRUTH = dsw.Anisotropic(dsw.Matern(1.3, 4, 0.8), 2, 30) + dsw.Nugget(0.2)
 
@@ -137,14 +137,14 @@ def test_nothing_to_search(model):
 
 def test_parameters_that_cannot_be_told_apart_have_infinite_errors():
     information = np.array([[4.0, 2, 0], [2, 1, 0], [0, 0, 25]])
-    assert exact.inverse_information(information).diagonal() == pytest.approx(
+    assert fit.inverse_information(information).diagonal() == pytest.approx(
         [math.inf, math.inf, 0.04]
     )
 
 
 def test_limits_and_refusals():
     large, small = dsw.Field(np.zeros((160, 160))), dsw.simulate(TRUTH, (20, 20), seed=0)
-    assert exact.MOST_CELLS > 7213 and likelihood.MOST_CELLS >= 20_000
+    assert fit.MOST_CELLS > 7213 and likelihood.MOST_CELLS >= 20_000
     for refused, cause in [
         (lambda: dsw.log_likelihood(large, TRUTH), "at most 24,000 observed cells"),
         (lambda: dsw.fit(large, dsw.Matern(), "exact"), "at most 8,192 observed cells"),

@@ -8,10 +8,10 @@ from scipy import optimize
 
 import dsw_core as dsw
 from benchmarks import robustness
-from dsw_core import masks
-from dsw_core.axis import Axis
-from dsw_core.inference import optimiser
-from tests import dense
+from dsw_core.field import masks
+from dsw_core.field.axis import Axis
+from dsw_core.inference.core import fisher_scoring
+from tests.support import dense
 
 FIELD = dsw.simulate(dsw.Matern(2, 4, 0.9), (48, 56), (1.0, 1.3), seed=5).masked(
     masks.blobs((48, 56), 0.2, 1)
@@ -162,7 +162,7 @@ def test_random_fits_reach_an_optimum_at_least_as_good_as_the_truth(seed):
 
 
 def test_a_fit_that_stops_short_has_no_intervals(monkeypatch):
-    monkeypatch.setattr(optimiser, "_MOST_ITERATIONS", 1)
+    monkeypatch.setattr(fisher_scoring, "_MOST_ITERATIONS", 1)
     result = dsw.fit(FIELD, dsw.Matern())
     assert not result.converged
     assert result.warnings[0].code == "not_converged"

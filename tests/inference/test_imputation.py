@@ -6,11 +6,12 @@ import pytest
 
 import dsw_core as dsw
 from benchmarks import slow_references
-from dsw_core import fourier, masks
-from dsw_core.inference.fitting import fit_steps
-from dsw_core.inference.periodic import Embedding
-from dsw_core.inference.settings import ImputationSettings
-from tests import dense
+from dsw_core.base import fourier
+from dsw_core.field import masks
+from dsw_core.inference.core.settings import ImputationSettings
+from dsw_core.inference.fit import fit_steps
+from dsw_core.inference.imputation.periodic_embedding import Embedding
+from tests.support import dense
 
 TRUTH = dsw.Exponential(1, 2)
 

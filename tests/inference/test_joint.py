@@ -8,14 +8,15 @@ from scipy import linalg, optimize
 
 import dsw_core as dsw
 from benchmarks import joint_coverage
-from dsw_core import fourier, masks
-from dsw_core.axis import Axis
-from dsw_core.inference import traces
-from dsw_core.inference.joint.coordinates import Unitless
-from dsw_core.joint_simulation import JointSimulator
-from dsw_core.spectral.cross import CrossExpectation
+from dsw_core.base import fourier
+from dsw_core.field import masks
+from dsw_core.field.axis import Axis
+from dsw_core.inference.joint.search_space import Unitless
+from dsw_core.inference.whittle import trace_estimation
+from dsw_core.simulation.multivariate import JointSimulator
+from dsw_core.spectral.cross_expectation import CrossExpectation
 from dsw_core.spectral.sampling import Sampling
-from tests import dense
+from tests.support import dense
 
 SHARED = dsw.Anisotropic(dsw.Matern(1, 3, 0.8), 2, 30)
 SHIFTED = dsw.Correlated(SHARED, -0.7, sigma=(1, 30), tau=(0.3, 5), shift=(1.4, -2.6))
@@ -118,9 +119,9 @@ def test_fit_and_sandwich_match_dense_matrices(truth, free, options, monkeypatch
     meat = np.array([[2 * np.sum(a * b.T) for a in forms] for b in forms])
     bread = np.linalg.inv([[np.einsum("wqr,wrq", a, b).real for a in slopes] for b in slopes])
     errors = np.sqrt((bread @ meat @ bread).diagonal())
-    monkeypatch.setattr(traces, "_EXACT_UP_TO_CELLS", 0)
+    monkeypatch.setattr(trace_estimation, "_EXACT_UP_TO_CELLS", 0)
     assert list(result.stderr.values()) == pytest.approx(errors, rel=0.1)
-    monkeypatch.setattr(traces, "_EXACT_UP_TO_CELLS", 1000)
+    monkeypatch.setattr(trace_estimation, "_EXACT_UP_TO_CELLS", 1000)
     exactly = dsw.fit_joint(fields, template, **options).stderr
     assert list(exactly.values()) == pytest.approx(errors, rel=1e-3)
 

@@ -19,7 +19,7 @@ from rasterio.crs import CRS
 
 from dsw_core import InputError
 from dsw_core.io import ChoiceNeeded, contents, limits, read
-from tests.io.writers import esri, geotiff, image, matlab_73, saved, zipped
+from tests.support.writers import esri, geotiff, image, matlab_73, saved, zipped
 
 VALUES = np.arange(12.0).reshape(3, 4)
 Y, X = np.array([59.0, 60, 61]), np.array([10.0, 11, 12, 13])

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from dsw_core import Field, io
-from dsw_core.checkpoints import watched_by
-from dsw_core.io import layers
-from dsw_core.io.files import as_file
-from dsw_core.io.text import tables
-from tests.io.writers import WITH_COORDINATES, geotiff, netcdf
+from dsw_core.base.cancellation import watched_by
+from dsw_core.io import stored_arrays
+from dsw_core.io.formats.text import detect_layout
+from dsw_core.io.source import as_file
+from tests.support.writers import WITH_COORDINATES, geotiff, netcdf
 
 STORED = (np.arange(50 * 40, dtype="i2") % 97).reshape(50, 40)
 VALUES = np.where(STORED == 7, np.nan, STORED)
@@ -30,7 +30,7 @@ def stop():
 @pytest.fixture(autouse=True, scope="module")
 def small_slabs():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(layers, "_SLAB_CELLS", 300)
+        patch.setattr(stored_arrays, "_SLAB_CELLS", 300)
         yield
 
 
@@ -63,7 +63,7 @@ def test_a_read_stopped_at_any_step_is_not_called_damage_and_can_be_resumed(name
 def test_text_is_parsed_once_for_its_contents_and_its_field(monkeypatch):
     file = as_file(b"1,2,3\n4,5,7\n", "a.csv")
     io.contents(file)
-    monkeypatch.setattr(tables, "parsed", None)
+    monkeypatch.setattr(detect_layout, "parse_table", None)
     assert_array_equal(io.read(file).values, [[1, 2, 3], [4, 5, 7]])
 
 

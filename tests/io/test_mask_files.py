@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from dsw_core import Field, InputError
 from dsw_core.io import read, read_mask, write_mask
-from tests.io.writers import BARE, WITH_COORDINATES, image, lat_lon, netcdf
+from tests.support.writers import BARE, WITH_COORDINATES, image, lat_lon, netcdf
 
 KEEP = np.random.default_rng(0).random((5, 6)) < 0.6
 Y, X = 40.0 + np.arange(5), 200.0 + np.arange(6)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from dsw_core import Field, InputError
 from dsw_core.io import ChoiceNeeded, SpacingNeeded, contents, read
-from tests.io.writers import lat_lon, netcdf
+from tests.support.writers import lat_lon, netcdf
 
 VALUES = np.arange(12.0).reshape(3, 4)
 GRID = lat_lon([59.0, 60.0, 61.0], [10.0, 11.0, 12.0, 13.0])

@@ -8,7 +8,7 @@ from PIL import Image
 
 from dsw_core import InputError
 from dsw_core.io import ChoiceNeeded, SpacingNeeded, contents, read
-from tests.io.writers import geotiff, image
+from tests.support.writers import geotiff, image
 
 VALUES = np.arange(12.0).reshape(3, 4)
 GREYS = (VALUES * 20).astype("u1")

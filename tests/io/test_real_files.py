@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsw_core.io import SpacingNeeded, contents, read
-from tests.shared_data import DATA, needs_shared_data
+from tests.support.shared_data import DATA, needs_shared_data
 
 pytestmark = needs_shared_data
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from dsw_core import InputError
 from dsw_core.io import read
-from tests.io.writers import BARE, WITH_COORDINATES, image
+from tests.support.writers import BARE, WITH_COORDINATES, image
 
 seeds, sizes = st.integers(0, 2**32 - 1), st.integers(4, 12)
 OWN_PARSERS = ["esri", "surfer text", "surfer 6", "surfer 7", "headed csv", "xyz", "named tsv"]

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from dsw_core import InputError
 from dsw_core.io import ChoiceNeeded, SpacingNeeded, contents, read
-from tests.io.writers import esri, lines, points, workbook
+from tests.support.writers import esri, lines, points, workbook
 
 VALUES = np.random.default_rng(0).normal(0, 900, (5, 6)).round(2)
 VALUES[2, 3] = nan

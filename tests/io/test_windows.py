@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from dsw_core import InputError
 from dsw_core.io import open_grid, read
-from tests.io.writers import geotiff, lat_lon, netcdf
+from tests.support.writers import geotiff, lat_lon, netcdf
 
 STORED = np.arange(240, dtype="i2").reshape(2, 12, 10) % 50
 FILES = {

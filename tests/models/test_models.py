@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 
 import dsw_core as dsw
-from dsw_core.arrays import mesh
-from tests import dense
+from dsw_core.base.arrays import mesh
+from tests.support import dense
 
 DISTANCES = np.array([0.0, 0.3, 1.0, 2.5, 7.0])
 

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core.io.analysis import Analysis
-from dsw_core.io.plan import Plan
-from dsw_core.plots import covariances, diagnostics, spectra, tables
-from dsw_core.plots.report import report_html
-from tests.hostile import named
+from dsw_core.export.saved_analysis import Analysis
+from dsw_core.inference.plan import Plan
+from dsw_core.plots import html_tables
+from dsw_core.plots.fit import covariances, diagnostics, spectra
+from dsw_core.plots.html_report import report_html
+from tests.support.hostile import named
 
 RIDGES = dsw.Anisotropic(dsw.Exponential(2, 8), 4, 30)
 FIELD = dsw.simulate(dsw.Exponential(2, 4), (40, 40), seed=0)
@@ -63,22 +64,22 @@ def test_a_range_at_its_limit_gets_one_note():
     rows, columns = np.indices(FIELD.shape)
     result = dsw.fit(dsw.Field(FIELD.values + 30 * (rows + columns)), dsw.Exponential())
     assert {"at_bound", "range_exceeds_domain"} <= {notice.code for notice in result.warnings}
-    html = tables.estimates_html([tables.method_column(result)])
+    html = html_tables.estimates_html([html_tables.method_column(result)])
     assert "beyond what a patch" in html
     assert "limit of the search" not in html
 
 
 def test_a_warning_is_marked_beside_its_number_and_a_failed_fit_has_no_interval():
     result = dsw.fit(dsw.Field(np.random.default_rng(0).normal(size=(24, 24))), dsw.Exponential())
-    html = tables.estimates_html([tables.method_column(result)])
+    html = html_tables.estimates_html([html_tables.method_column(result)])
     rho = re.search(r'data-cell="Debiased/rho">(.*?)</td>', html)[1]
     assert ">undetermined<" in rho
     assert "below one cell" in rho
     failed = dsw.fit(FIELD, dsw.Exponential())
     failed.converged = False
-    column = tables.method_column(failed)
+    column = html_tables.method_column(failed)
     assert [("±" in row.text, row.interval_text) for row in column.rows] == [(False, "")] * 2
-    assert "did not converge" in tables.estimates_html([column])
+    assert "did not converge" in html_tables.estimates_html([column])
 
 
 @pytest.mark.parametrize(("shape", "figures"), [((80,), 7), ((20, 24), 8), ((6, 9, 10), 8)])
@@ -91,7 +92,7 @@ def test_the_report_has_every_figure_and_shows_users_text_as_text(shape, figures
     assert "<b>x" not in body
     assert f"<h1>Covariance of {escape(text)}</h1>" in body
     assert "10.1111/rssb.12539" in body
-    assert tables.method_column(results[1]).rows[0].text in body
+    assert html_tables.method_column(results[1]).rows[0].text in body
     starts = [found.end() for found in re.finditer(r'Plotly.newPlot\(\s*"[^"]*",\s*', body)]
     assert len(starts) == figures
     for start in starts:

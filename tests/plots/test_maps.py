@@ -7,10 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from dsw_core import Field, masks
-from dsw_core.axis import Axis
-from dsw_core.plots import maps, mask_effects, pictures
-from dsw_core.plots.plane import Plane, block_average
+from dsw_core import Field
+from dsw_core.field import masks
+from dsw_core.field.axis import Axis
+from dsw_core.plots.field import canvas_images, maps, mask_effects
+from dsw_core.plots.screen_grid import Plane, block_average
 
 
 def north_first(values):
@@ -74,7 +75,7 @@ def test_constant_and_empty_fields_can_be_shown(value):
 def test_the_canvas_veils_the_north_at_the_top():
     keep = np.ones((3, 4), bool)
     keep[0, 0] = False
-    address = pictures.mask_picture(north_first(np.zeros((3, 4))), keep)
+    address = canvas_images.mask_picture(north_first(np.zeros((3, 4))), keep)
     image = Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2])))
     assert np.argwhere(np.asarray(image)[..., 1]).tolist() == [[0, 0]]
 

@@ -2,21 +2,21 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core.inference.settings import Settings
-from dsw_core.plots.plane import Plane
-from dsw_core.plots.tile_maps import tile_figure
-from dsw_core.tiling.job import TileJob
-from dsw_core.tiling.outcome import Figure, Outcome
-from tests.mosaics import on_globe
+from dsw_core.inference.core.settings import Settings
+from dsw_core.plots.patches.tile_maps import tile_figure
+from dsw_core.plots.screen_grid import Plane
+from dsw_core.tiling.run import TileJob
+from dsw_core.tiling.tile_result import Quantity, TileResult
+from tests.support.mosaics import on_globe
 
 FIELD = on_globe(dsw.Field(np.zeros((16, 32))), north=61.875)
 
 
 def figure():
     job = TileJob.checked(FIELD, dsw.Anisotropic(dsw.Matern()), Settings(), 16)
-    known = {"rho": Figure(5, 1), "ratio": Figure(3, 0.1), "angle": Figure(30, 2)}
-    lost = {name: Figure(77, 1, undetermined=True) for name in known}
-    done = {0: Outcome("fitted", 1, known), 1: Outcome("warning", 1, lost)}
+    known = {"rho": Quantity(5, 1), "ratio": Quantity(3, 0.1), "angle": Quantity(30, 2)}
+    lost = {name: Quantity(77, 1, undetermined=True) for name in known}
+    done = {0: TileResult("fitted", 1, known), 1: TileResult("warning", 1, lost)}
     return tile_figure(job, done, "rho", Plane.of(FIELD))
 
 

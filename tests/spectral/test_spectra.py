@@ -6,8 +6,8 @@ from scipy import signal
 
 import dsw_core as dsw
 from dsw_core import spectral
-from dsw_core.axis import Axis
-from tests import dense
+from dsw_core.field.axis import Axis
+from tests.support import dense
 
 
 @st.composite

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core.tiling.differences import differences, verdicts
+from dsw_core.tiling.homogeneity_test import differences, verdicts
 
 
 def fitted(rho, seed, unit=""):

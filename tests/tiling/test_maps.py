@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import dsw_core as dsw
 from dsw_core.tiling.layout import Layout
-from tests.mosaics import mosaic, on_globe
+from tests.support.mosaics import mosaic, on_globe
 
 MODEL = dsw.Exponential()
 

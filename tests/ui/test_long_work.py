@@ -3,7 +3,7 @@ from concurrent.futures.process import BrokenProcessPool
 
 from streamlit.testing.v1 import AppTest
 
-from dsw_core.ui.long_work import Job
+from dsw_core.ui.widgets.progress_steps import Job
 
 
 def test_stopping_during_a_step_keeps_it_and_closes_the_work():
@@ -45,7 +45,7 @@ def test_results_go_when_their_inputs_change_and_survive_an_error():
         import streamlit as st
 
         from dsw_core import InputError
-        from dsw_core.ui.long_work import long_work
+        from dsw_core.ui.widgets.progress_steps import long_work
 
         count = st.number_input("Count", value=2)
 

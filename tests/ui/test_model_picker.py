@@ -8,7 +8,7 @@ def script(default, complete):
     import streamlit as st
 
     from dsw_core import Field
-    from dsw_core.ui.model_picker import model_picker
+    from dsw_core.ui.widgets.model_picker import model_picker
 
     st.session_state.model = model_picker("m", Field([[0.0]]), complete=complete, default=default)
 

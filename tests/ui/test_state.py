@@ -2,8 +2,8 @@ import numpy as np
 from streamlit.testing.v1 import AppTest
 
 from dsw_core import Field
-from dsw_core.ui.text import file_stem, percent
-from dsw_core.ui.workspace import UNDO_STEPS, Workspace
+from dsw_core.ui.session.workspace import UNDO_STEPS, Workspace
+from dsw_core.ui.widgets.messages import file_stem, percent
 
 FIELD = Field(np.arange(35.0).reshape(5, 7))
 
@@ -35,11 +35,11 @@ def test_the_cache_keeps_the_latest_keys_and_belongs_to_one_visitor():
     def script():
         import streamlit as st
 
-        from dsw_core.ui.state import cached
+        from dsw_core.ui.session.state import cache_result
 
         computed = st.session_state.computed = []
         for key in "abacab":
-            cached("letters", key, lambda key=key: computed.append(key), keep=2)
+            cache_result("letters", key, lambda key=key: computed.append(key), keep=2)
 
     for _visitor in range(2):
         assert AppTest.from_function(script).run().session_state.computed == list("abcb")

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsw_core.axis import Axis
+from dsw_core.base.errors import InputError
 from dsw_core.field import Field
-from dsw_core.problems import InputError
+from dsw_core.field.axis import Axis
 
 _SLACK_IN_CELLS = 0.05
 
 
-def aligned(fields: Iterable[Field]) -> tuple[Field, ...]:
+def align_fields(fields: Iterable[Field]) -> tuple[Field, ...]:
     """The fields, all stored the way the first is. Refuses any that are on another grid."""
     given = tuple(fields) if isinstance(fields, Iterable) else (fields,)
     if len(given) < 2 or not all(isinstance(field, Field) for field in given):

@@ -6,15 +6,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from dsw_core.arrays import Array, dot
-from dsw_core.checkpoints import checkpoint
-from dsw_core.inference.objective import FLOOR, frequency_weights
-from dsw_core.inference.predictions import STEEP
-from dsw_core.inference.search_space import SearchSpace
-from dsw_core.inference.settings import Settings
+from dsw_core.base.arrays import Array, dot
+from dsw_core.base.cancellation import checkpoint
+from dsw_core.base.errors import InputError
+from dsw_core.inference.core.search_space import SearchSpace
+from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.whittle.model_spectra import STEEP
+from dsw_core.inference.whittle.objective import FLOOR, frequency_weights
 from dsw_core.models import Correlated
-from dsw_core.problems import InputError
-from dsw_core.spectral.cross import CrossExpectation, gain
+from dsw_core.spectral.cross_expectation import CrossExpectation, gain
 from dsw_core.spectral.sampling import Sampling
 
 

@@ -6,26 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsw_core import fourier
-from dsw_core.arrays import Array
+from dsw_core.base import fourier
+from dsw_core.base.arrays import Array
+from dsw_core.base.errors import Notice
+from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
-from dsw_core.inference import cautions, suitability
-from dsw_core.inference.domain import Domain
-from dsw_core.inference.estimation import Estimate
+from dsw_core.inference.core import data_warnings, parameter_warnings
+from dsw_core.inference.core.data_scales import DataScales
+from dsw_core.inference.core.estimate import Estimate, Sandwich
+from dsw_core.inference.core.parameter_transforms import Link, link_for
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.joint.objective import JointObjective, Whitened
 from dsw_core.inference.joint.sandwich import joint_sandwich
-from dsw_core.inference.links import Link, link_for
-from dsw_core.inference.result import FitResult
-from dsw_core.inference.sandwich import Sandwich
-from dsw_core.inference.settings import Settings
-from dsw_core.lazy import lazy
 from dsw_core.models import Correlated
-from dsw_core.problems import Notice
 
 
-def joint_domain(fields: Sequence[Field]) -> Domain:
+def joint_domain(fields: Sequence[Field]) -> DataScales:
     seen = np.any([field.observed for field in fields], axis=0)
-    return Domain.of(replace(fields[0], values=np.where(seen, 0.0, np.nan)))
+    return DataScales.of(replace(fields[0], values=np.where(seen, 0.0, np.nan)))
 
 
 class JointResult(FitResult):
@@ -63,7 +62,7 @@ class JointResult(FitResult):
         return (*self._cautions.notices, *self._data_notices)
 
     @lazy
-    def domain(self) -> Domain:
+    def domain(self) -> DataScales:
         return joint_domain(self.fields)
 
     @property
@@ -80,14 +79,16 @@ class JointResult(FitResult):
 
     def _check_data(self) -> Iterator[Notice]:
         for number, field in enumerate(self.fields, 1):
-            found = suitability.notices(field, self.template, self.settings)
+            found = data_warnings.notices(field, self.template, self.settings)
             for notice in (*found, *field.warnings):
                 yield replace(notice, message=f"Field {number}: {notice.message}")
 
     @lazy
-    def _cautions(self) -> cautions.Cautions:
+    def _cautions(self) -> parameter_warnings.Cautions:
         spreads = dict(zip(self.free, self._spreads, strict=True))
-        found = cautions.review(self.model, spreads, self.domain, self.converged, self._at_bounds)
+        found = parameter_warnings.review(
+            self.model, spreads, self.domain, self.converged, self._at_bounds
+        )
         kinds = {name: self.model.parameters()[name].kind for name in self.free}
         amplitudes = tuple(name for name in kinds if kinds[name] == "amplitude")
         for index, notice in enumerate(found.notices):

@@ -6,15 +6,16 @@ from itertools import combinations
 
 import numpy as np
 
-from dsw_core import fourier
-from dsw_core.arrays import Array
-from dsw_core.checkpoints import checkpoint
+from dsw_core.base import fourier
+from dsw_core.base.arrays import Array
+from dsw_core.base.cancellation import checkpoint
+from dsw_core.inference.core.estimate import Sandwich, influence_of
+from dsw_core.inference.core.parameter_transforms import Link
 from dsw_core.inference.joint.objective import Whitened
-from dsw_core.inference.links import Link
-from dsw_core.inference.sandwich import DEPENDENT, FLAT, Sandwich, influence_of, probed_sandwich
-from dsw_core.inference.traces import orthonormalised
+from dsw_core.inference.whittle.sandwich import DEPENDENT, FLAT, probed_sandwich
+from dsw_core.inference.whittle.trace_estimation import orthonormalise_rows
 from dsw_core.models import Correlated
-from dsw_core.spectral.cross import block_transform, gain, padded_for, shifted_block
+from dsw_core.spectral.cross_expectation import block_transform, gain, padded_for, shifted_block
 
 
 def joint_sandwich(whitened: Whitened, links: Mapping[str, Link]) -> Sandwich:
@@ -25,7 +26,7 @@ def joint_sandwich(whitened: Whitened, links: Mapping[str, Link]) -> Sandwich:
         slope = whitened.slope(path, central=kinds[name].kind == "offset")
         is_flat = whitened.objective.inner(slope, slope) < FLAT**2 * weights.sum()
         rows.append(slope[..., None].view(float) * (not is_flat))
-    basis, loadings = orthonormalised(rows, weights[..., None], DEPENDENT)
+    basis, loadings = orthonormalise_rows(rows, weights[..., None], DEPENDENT)
     covariance = _WhitenedCovariance(whitened)
     matrices = [row.view(complex)[..., 0].astype(covariance.whitening.dtype) for row in basis]
     return probed_sandwich(covariance, matrices, *influence_of(loadings))

@@ -5,20 +5,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dsw_core import fourier
-from dsw_core.arrays import Array
+from dsw_core.base import fourier
+from dsw_core.base.arrays import Array
 from dsw_core.field import Field
-from dsw_core.inference.estimation import Estimate
+from dsw_core.inference.core.estimate import Estimate
 from dsw_core.inference.joint.objective import JointObjective, Whitened
 from dsw_core.models import Correlated
-from dsw_core.spectral.cross import block_transform, centred_lags, shifted_block
+from dsw_core.spectral.cross_expectation import block_transform, centred_lags, shifted_block
 
 _PEAKS = 2
 _FIRST_CORRELATION = 0.4
 _NEAR_WHOLE_CELL = 0.05
 
 
-def lined_up(
+def find_shift(
     start: Correlated, template: Correlated, fields: Sequence[Field], objective: JointObjective
 ) -> Correlated:
     """`start` with the best shift from two scans of all whole cells, up to half the grid."""

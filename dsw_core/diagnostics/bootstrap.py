@@ -1,0 +1,71 @@
+"""The parametric bootstrap: simulate from the fit, refit, and read the spread."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsw_core.base.errors import InputError
+from dsw_core.inference.core.result import FitResult, Interval, normal_quantile
+from dsw_core.inference.core.settings import check_whole
+from dsw_core.inference.fit import fit
+from dsw_core.inference.joint.fit import fit_joint
+from dsw_core.inference.joint.result import JointResult
+from dsw_core.simulation.circulant import Seed, Simulator
+from dsw_core.simulation.multivariate import JointSimulator
+
+Draw = dict[str, float] | None
+
+
+def bootstrap_draws(result: FitResult, runs: int = 200, seed: int = 0) -> Iterator[Draw]:
+    """The parameters of one refit after another, with None for one that fails."""
+    check_whole("runs", runs, 2)
+    check_whole("seed", seed, 0)
+    refitted = _refitter(result)
+    for run in range(runs):
+        try:
+            refit = refitted([seed, run])
+        except InputError:
+            yield None
+        else:
+            yield refit.params if refit.converged else None
+
+
+def _refitter(result: FitResult) -> Callable[[Seed], FitResult]:
+    options = vars(result.settings)
+    if isinstance(result, JointResult):
+        several = JointSimulator(result.model, result.fields)
+        options = {name: value for name, value in options.items() if name != "method"}
+        return lambda seed: fit_joint(several.draw(seed), result.template, **options)
+    simulator = Simulator(result.model, result.field)
+    return lambda seed: fit(simulator.draw(seed), result.template, **options)
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Standard deviations and percentile intervals of the refits; NaN until there are two."""
+
+    stderr: dict[str, float]
+    interval: dict[str, Interval]
+    runs: int
+    failed: int
+
+
+def summarise_bootstrap(result: FitResult, draws: Sequence[Draw], level: float = 0.95) -> Bootstrap:
+    normal_quantile(level)  # refuses a level that is not one
+    good = [draw for draw in draws if draw is not None]
+    stderr, interval = {}, {}
+    for name in result.free:
+        values = np.array([draw[name] for draw in good] if len(good) > 1 else [math.nan] * 2)
+        if result.model.parameters()[name].kind == "angle":
+            values = (values - result.params[name] + 90) % 180 + result.params[name] - 90
+        low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2]).tolist()
+        stderr[name], interval[name] = float(values.std(ddof=1)), (low, high)
+    return Bootstrap(stderr, interval, len(draws), len(draws) - len(good))
+
+
+def bootstrap(result: FitResult, runs: int = 200, seed: int = 0, level: float = 0.95) -> Bootstrap:
+    """Errors and intervals from refitting `runs` simulations. It takes as long as `runs` fits."""
+    normal_quantile(level)
+    return summarise_bootstrap(result, list(bootstrap_draws(result, runs, seed)), level)

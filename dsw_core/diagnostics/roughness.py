@@ -1,0 +1,44 @@
+"""Roughness: the root-mean-square difference between two points a set distance apart.
+
+A small tile of terrain seldom fixes σ or ρ, but it fixes this figure, whose unit does not depend
+on the other estimates.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dsw_core.field.axis import Axis
+from dsw_core.models import Model
+
+_DIRECTIONS = np.linspace(0, math.pi, 8, endpoint=False)
+
+
+@dataclass(frozen=True)
+class Roughness:
+    """√(2 (c(0) − c(u))) for |u| = `lag`: over the map's directions, or else along x."""
+
+    lag: float
+    unit: str
+    ndim: int
+    all_directions: bool
+
+    @classmethod
+    def over_one_cell(cls, axes: Sequence[Axis], spacing: Sequence[float]) -> Self:
+        planar = len(axes) > 1 and axes[-2].step_unit == axes[-1].step_unit
+        lag = max(spacing[-2:]) if planar else spacing[-1]
+        return cls(float(f"{lag:.3g}"), axes[-1].step_unit, len(axes), planar)
+
+    @property
+    def help(self) -> str:
+        apart = f"{self.lag:g} {self.unit}".strip()
+        return f"Root-mean-square difference between points {apart} apart, under the fitted model."
+
+    def logarithm(self, model: Model) -> float:
+        turns = _DIRECTIONS if self.all_directions else np.zeros(1)
+        lags = [*[0 * turns] * self.ndim, np.sin(turns), np.cos(turns)][-self.ndim :]
+        covariance = np.mean(model.covariance(*(self.lag * lag for lag in lags)))
+        return math.log(max(2 * (model.variance(self.ndim) - float(covariance)), 1e-300)) / 2

@@ -1,0 +1,117 @@
+"""A fit as rows of a table, which the pages, the terminal and the downloads all show."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from dsw_core.base import number_format
+from dsw_core.base.errors import Notice
+from dsw_core.diagnostics.derived_quantities import derived_quantities
+from dsw_core.inference.core.result import FitResult, Interval
+
+_DERIVED_HELP = {
+    "practical_range": "Cells further apart than this are as good as unrelated.",
+    "microergodic": "Roughness at short distances. It stays well determined when ρ does not.",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """One parameter. `stderr` is None while it is fixed or its error is not known."""
+
+    name: str
+    label: str
+    unit: str
+    help: str
+    value: float
+    fixed: bool = False
+    stderr: float | None = None
+    interval: Interval = (math.nan, math.nan)
+    undetermined: bool = False
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def text(self) -> str:
+        """Such as "12.3 ± 1.4", or "undetermined"."""
+        if self.fixed:
+            return f"{self.value:g}"
+        return number_format.with_error(self.value, self.stderr, self.undetermined)
+
+    @property
+    def interval_text(self) -> str:
+        """The 95% interval, or "fixed"; empty where there is none to quote."""
+        if self.fixed:
+            return "fixed"
+        return "" if self.undetermined else number_format.interval_text(self.interval, self.stderr)
+
+
+def estimate_rows(
+    result: FitResult, *, errors: bool = True, units: Mapping[str, str] | None = None
+) -> list[Row]:
+    """One row per parameter. Without `errors` nothing is computed, so it returns at once.
+
+    `units` replaces the unit of the parameters that it names.
+    """
+    rows = [
+        Row(
+            name,
+            parameter.label,
+            (units or {}).get(name, parameter.unit(result.field)),
+            parameter.help,
+            result.params[name],
+            fixed=name not in result.free,
+        )
+        for name, parameter in result.model.parameters().items()
+    ]
+    if not errors:
+        return rows
+    stderr, intervals = result.stderr, result.interval()
+    return [
+        row
+        if row.fixed
+        else replace(
+            row,
+            stderr=stderr[row.name] if result.converged else None,
+            interval=intervals[row.name],
+            undetermined=row.name in result.undetermined,
+            notices=tuple(notice for notice in result.warnings if row.name in notice.parameters),
+        )
+        for row in rows
+    ]
+
+
+def derived_rows(result: FitResult) -> list[Row]:
+    """Figures that follow from the parameters; none for a method that has no errors."""
+    if any(map(math.isnan, result.stderr.values())):
+        return []
+    return [
+        Row(
+            name,
+            figure.label,
+            figure.unit,
+            _DERIVED_HELP.get(name, ""),
+            figure.value,
+            stderr=figure.stderr if result.converged and figure.stderr else None,
+            interval=figure.interval,
+            undetermined=figure.undetermined,
+        )
+        for name, figure in derived_quantities(result).items()
+    ]
+
+
+def records(rows: Sequence[Row], **leading: object) -> list[dict[str, object]]:
+    """The rows for `csv_bytes`, each starting with the `leading` columns."""
+    return [
+        {
+            **leading,
+            "parameter": row.name,
+            "unit": row.unit,
+            "estimate": row.value,
+            "stderr": row.stderr,
+            "low_95": row.interval[0],
+            "high_95": row.interval[1],
+            "status": "fixed" if row.fixed else "undetermined" if row.undetermined else "estimated",
+            "warnings": " ".join(dict.fromkeys(notice.code for notice in row.notices)),
+        }
+        for row in rows
+    ]

@@ -1,0 +1,132 @@
+"""A fitted model as code for GSTools and scikit-learn, in their own conventions."""
+
+import math
+from typing import NamedTuple
+
+from dsw_core.base.errors import InputError
+from dsw_core.models import (
+    Anisotropic,
+    Exponential,
+    Gaussian,
+    Matern,
+    Model,
+    Nugget,
+    RationalQuadratic,
+    SeparableExponential,
+    Spherical,
+)
+
+# Each family's name in GSTools, and its len_scale as a multiple of ρ.
+_GSTOOLS = {
+    Matern: ("Matern", 1 / math.sqrt(2)),
+    Exponential: ("Exponential", 1.0),
+    Gaussian: ("Gaussian", math.sqrt(math.pi / 2)),
+    RationalQuadratic: ("Rational", math.sqrt(2)),
+    Spherical: ("Spherical", 1.0),
+}
+_GSTOOLS_BOUNDS = {"nu": (0.2, 30.0), "alpha": (0.5, 50.0)}
+_GSTOOLS_GAUSSIAN_ABOVE_NU = 20
+
+
+class _Parts(NamedTuple):
+    terms: list[Model]
+    ratio: float
+    angle: float
+    nugget: float
+
+
+def gstools_code(model: Model, ndim: int) -> str:
+    """Code that defines `model`. Raises InputError where GSTools has no such model."""
+    terms, ratio, angle, nugget = _parts(model)
+    shared = {"dim": str(ndim)}
+    if ratio != 1:
+        stretches = ", ".join([_number(1 / ratio), *["1"] * (ndim - 2)])
+        shared |= {"anis": f"[{stretches}]", "angles": _number(angle)}
+    names = ["model"] if len(terms) == 1 else [f"term_{k + 1}" for k in range(len(terms))]
+    lines = ["import gstools as gs", "", _positions(ndim)]
+    for name, term in zip(names, terms, strict=True):
+        lines += _gstools_term(name, term, shared)
+    if len(terms) > 1:
+        lines.append(f"model = {' + '.join(names)}")
+    if nugget:
+        lines.append(f"model.nugget = {_number(nugget)}")
+    return "\n".join(lines) + "\n"
+
+
+def sklearn_code(model: Model, ndim: int) -> str:
+    """Code that defines `kernel`. Raises InputError where scikit-learn has no such model."""
+    terms, ratio, angle, nugget = _parts(model)
+    kernels = [_sklearn_term(term, ndim) for term in terms]
+    if nugget:
+        kernels.append(f"kernels.WhiteKernel({_number(nugget)})")
+    lines = ["from sklearn.gaussian_process import GaussianProcessRegressor, kernels", ""]
+    lines += [_positions(ndim), "kernel = (", "    " + "\n    + ".join(kernels), ")"]
+    lines.append("regressor = GaussianProcessRegressor(kernel, optimizer=None)")
+    if ratio != 1:
+        cos, sin = math.cos(angle), math.sin(angle)
+        rows = [[float(j == k) for k in range(ndim)] for j in range(ndim)]
+        rows[0][:2], rows[1][:2] = (cos, -sin * ratio), (sin, cos * ratio)
+        matrix = ", ".join(f"[{', '.join(map(_number, row))}]" for row in rows)
+        lines += [
+            "# The kernel is isotropic: fit and predict at `positions @ stretch`.",
+            f"stretch = [{matrix}]",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _parts(model: Model) -> _Parts:
+    terms = [term for term in model.terms() if not isinstance(term, Nugget)]
+    ratio, angle = 1.0, 0.0
+    if len(terms) == 1 and isinstance(terms[0], Anisotropic):
+        ratio, angle = terms[0].ratio, math.radians(terms[0].angle)
+        terms = [term for term in terms[0].model.terms() if not isinstance(term, Nugget)]
+    if not terms:
+        raise InputError("A nugget alone leaves nothing to krige with.")
+    return _Parts(terms, ratio, angle, model.white_variance())
+
+
+def _gstools_term(name: str, term: Model, shared: dict[str, str]) -> list[str]:
+    if type(term) not in _GSTOOLS:
+        raise InputError(f"GSTools has no {term.describe().lower()} model.")
+    (family, scale), shapes = _GSTOOLS[type(term)], term.params
+    sigma, rho = shapes.pop("sigma"), shapes.pop("rho")
+    arguments = {"var": _number(sigma**2), "len_scale": _number(rho * scale)}
+    after = []
+    for shape, value in shapes.items():
+        low, high = _GSTOOLS_BOUNDS[shape]
+        if low <= value <= high:
+            arguments[shape] = _number(value)
+        else:
+            after.append(f"{name}.set_arg_bounds({shape}=[0, 1e6])  # beyond its usual bounds")
+            after.append(f"{name}.{shape} = {_number(value)}")
+    if shapes.get("nu", 0) > _GSTOOLS_GAUSSIAN_ABOVE_NU:
+        after.append("# Above nu = 20, GSTools puts the Gaussian model in the Matérn's place.")
+    listed = ", ".join(f"{key}={value}" for key, value in (shared | arguments).items())
+    return [f"{name} = gs.{family}({listed})", *after]
+
+
+def _sklearn_term(term: Model, ndim: int) -> str:
+    values = {name: _number(value) for name, value in term.params.items()}
+    if isinstance(term, Matern | Exponential):
+        kernel = f"kernels.Matern({values['rho']}, nu={values.get('nu', 0.5)})"
+    elif isinstance(term, Gaussian):
+        kernel = f"kernels.RBF({values['rho']})"
+    elif isinstance(term, RationalQuadratic):
+        kernel = f"kernels.RationalQuadratic({values['rho']}, alpha={values['alpha']})"
+    elif isinstance(term, SeparableExponential):
+        # A vast length scale makes a factor blind to the other axes.
+        axes = "xyz"[:ndim]
+        scales = ([values[f"rho_{a}"] if a == own else "1e300" for a in axes] for own in axes)
+        kernel = " * ".join(f"kernels.Matern([{', '.join(each)}], nu=0.5)" for each in scales)
+    else:
+        raise InputError(f"scikit-learn has no {term.describe().lower()} kernel.")
+    return f"{_number(term.params['sigma'] ** 2)} * {kernel}"
+
+
+def _positions(ndim: int) -> str:
+    order = ", ".join("xyz"[:ndim])
+    return f"# Positions are ({order}) in the range's unit, not degrees. Remove the trend first."
+
+
+def _number(value: float) -> str:
+    return f"{value:.10g}"

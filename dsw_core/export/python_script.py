@@ -1,0 +1,52 @@
+"""The Python script that repeats a saved analysis. It uses public names only."""
+
+from collections.abc import Sequence
+
+from dsw_core.export.model_serialisation import model_code
+from dsw_core.inference.core.result import FitResult
+
+_SCRIPT = '''\
+"""Repeats an analysis saved from DSW Explorer: python THIS_SCRIPT [SAVED_ANALYSIS]"""
+
+import sys
+from pathlib import Path
+
+import dsw_core as dsw
+
+sys.stdout.reconfigure(errors="backslashreplace")
+path = sys.argv[1] if len(sys.argv) > 1 else Path(__file__).with_name({file!a})
+field = dsw.read_analysis(path).field  # already cropped and masked
+model = {model}
+fits = [
+{fits}
+]
+
+for settings in fits:
+    result = dsw.fit(field, model, **settings)
+    print(f"{{result.method}}: estimate +/- standard error (95% interval)")
+    intervals = result.interval(0.95)
+    for name, value in result.params.items():
+        if name not in result.stderr:
+            print(f"  {{name}} = {{value:.8g}} (fixed)")
+        elif name in result.undetermined:
+            print(f"  {{name}} is undetermined")
+        else:
+            low, high = intervals[name]
+            error = result.stderr[name]
+            print(f"  {{name}} = {{value:.8g}} +/- {{error:.6g}} ({{low:.8g}} to {{high:.8g}})")
+    for warning in result.warnings:
+        print(f"  Warning: {{warning.message}}")
+'''
+
+
+def script_text(results: Sequence[FitResult], analysis_file: str) -> str:
+    """The only text of the user's in it is the name of the file, as a quoted string."""
+    fits = (
+        ", ".join(f"{name}={value!r}" for name, value in vars(result.settings).items())
+        for result in results
+    )
+    return _SCRIPT.format(
+        file=analysis_file,
+        model=model_code(results[0].template),
+        fits="\n".join(f"    dict({arguments})," for arguments in fits),
+    )

@@ -1,0 +1,189 @@
+"""A saved analysis: one NetCDF file with the field, the mask, the settings and the results."""
+
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dsw_core.base.arrays import Mask
+from dsw_core.base.errors import InputError, Notice
+from dsw_core.base.lazy import lazy
+from dsw_core.export.estimate_rows import estimate_rows, records
+from dsw_core.export.json_csv import results_json
+from dsw_core.export.model_serialisation import model_from, model_record
+from dsw_core.field import Field
+from dsw_core.field.axis import Axis
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.plan import Plan
+from dsw_core.io.formats.hdf5 import opened_hdf5
+from dsw_core.io.formats.netcdf_writer import netcdf_bytes
+from dsw_core.io.limits import check_cells
+from dsw_core.io.source import Source, as_file
+from dsw_core.models import Model, complete_model
+
+FORMAT_VERSION = 1
+_VERSION, _SETTINGS, _RESULTS = "dsw_analysis_version", "dsw_settings", "dsw_results"
+_MOST_CELLS_COMPRESSED = 2048**2  # more would take seconds, in a download that cannot be stopped
+_NUMBERS = ("estimate", "stderr", "low_95", "high_95")
+_TAKEN = ("field", "mask", "estimator", "parameter", "spatial_ref", *_NUMBERS)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`source` is the whole field, which `mask` (True keeps) and `crop` refer to."""
+
+    source: Field
+    plan: Plan
+    title: str = ""
+    mask: Mask | None = None
+    crop: tuple[slice, ...] | None = None
+    truth: Model | None = None
+    compared: tuple[Model, ...] = ()
+
+    @lazy
+    def field(self) -> Field:
+        """What was fitted: the source, masked and cropped."""
+        field = self.source if self.mask is None else self.source.masked(self.mask)
+        return field if self.crop is None else field.cropped(*self.crop)
+
+
+def analysis_bytes(analysis: Analysis, results: Sequence[FitResult]) -> bytes:
+    source = analysis.source
+    names = _dimension_names(source.axes)
+    axes = tuple(replace(axis, name=name) for axis, name in zip(source.axes, names, strict=True))
+    values = replace(source, axes=axes).to_xarray().assign_attrs(long_name=source.name)
+    dataset = values.to_dataset(name="field")
+    keep = np.ones(source.shape, bool) if analysis.mask is None else analysis.mask
+    flags = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "hidden kept"}
+    dataset["mask"] = names, keep.astype(np.int8), flags
+    for name in ("field", "mask") if keep.size <= _MOST_CELLS_COMPRESSED else ("mask",):
+        dataset[name].encoding.update(zlib=True, complevel=1)
+    tables = [records(estimate_rows(result)) for result in results]
+    # Not "method", which xarray's `sel` takes for one of its own options.
+    dataset.coords["estimator"] = [result.method for result in results]
+    dataset.coords["parameter"] = list(results[0].params)
+    for name in _NUMBERS:
+        numbers = np.array([[row[name] for row in table] for table in tables], dtype=float)
+        dataset[name] = ("estimator", "parameter"), numbers
+    dataset.attrs = {
+        "Conventions": "CF-1.8",
+        "source": "DSW Explorer",
+        _VERSION: np.int32(FORMAT_VERSION),
+        _SETTINGS: json.dumps(_settings(analysis, names)),
+        _RESULTS: results_json(results),
+    }
+    return netcdf_bytes(dataset)
+
+
+def is_analysis(source: Source) -> bool:
+    file = as_file(source, None)
+    if file.head(4) == b"\x89HDF":
+        # What is wrong with a file that does not open is for the ordinary readers to say.
+        with suppress(OSError, KeyError, RuntimeError), opened_hdf5(file) as root:
+            return _VERSION in root.attrs
+    return False
+
+
+def read_analysis(source: Source) -> Analysis:
+    """An analysis saved from the Fit page. Its `.field` is the field as it was fitted."""
+    if not is_analysis(source):
+        raise InputError('The file is not a saved analysis. Make one with "Save analysis" on Fit.')
+    try:
+        with opened_hdf5(as_file(source, None)) as root:
+            version = int(np.ravel(root.attrs[_VERSION])[0])
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"This analysis was saved by a newer DSW Explorer (format version {version}; "
+                    f"this one reads up to {FORMAT_VERSION}). Upgrade to open it."
+                )
+            return _analysis(root, json.loads(np.ravel(root.attrs[_SETTINGS])[0]))
+    except InputError:
+        raise
+    except (OSError, LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
+        raise InputError(
+            "The saved analysis is damaged, or another program has changed it. Save it again."
+        ) from error
+
+
+def _dimension_names(axes: Sequence[Axis]) -> list[str]:
+    """The axes' own names, where NetCDF allows them."""
+    names = [axis.name for axis in axes]
+    usable = all(re.fullmatch(r"[A-Za-z]\w{0,60}", name, re.ASCII) for name in names)
+    if usable and len({*names, *_TAKEN}) == len(names) + len(_TAKEN):
+        return names
+    return [f"axis_{number}" for number in range(len(axes))]
+
+
+def _settings(analysis: Analysis, dimensions: list[str]) -> dict[str, Any]:
+    source, plan = analysis.source, analysis.plan
+    return {
+        "title": analysis.title,
+        "name": source.name,
+        "unit": source.unit,
+        "radius": source.radius,
+        "crs": source.crs,
+        "notices": [vars(notice) for notice in source.notices],
+        "axes": [
+            {
+                "dimension": dimension,
+                "name": axis.name,
+                "step": float(axis.step),
+                "unit": axis.unit,
+                "kind": axis.kind,
+                "like_degrees": bool(axis.like_degrees),
+                "parallel": float(axis.parallel),
+            }
+            for axis, dimension in zip(source.axes, dimensions, strict=True)
+        ],
+        "crop": analysis.crop and [[int(part.start), int(part.stop)] for part in analysis.crop],
+        "truth": analysis.truth and model_record(analysis.truth),
+        "model": model_record(plan.model),
+        "methods": plan.methods,
+        "taper": plan.taper,
+        "trend": plan.trend,
+        "wavelengths": plan.wavelengths,
+        "compared": [model_record(model) for model in analysis.compared],
+    }
+
+
+def _analysis(root: Any, saved: dict[str, Any]) -> Analysis:
+    shape = root["field"].shape
+    check_cells(shape)
+    dimensions = [root[axis.pop("dimension")] for axis in saved["axes"]]
+    if root["mask"].shape != shape or [each.shape for each in dimensions] != [(n,) for n in shape]:
+        raise ValueError("The variables differ in shape.")
+    source = Field(
+        root["field"][...],
+        axes=[
+            Axis(coords=np.asarray(dimension[...], dtype=float), **axis)
+            for dimension, axis in zip(dimensions, saved["axes"], strict=True)
+        ],
+        name=str(saved["name"]),
+        unit=str(saved["unit"]),
+        radius=float(saved["radius"]),
+        crs=saved["crs"],
+        notices=[Notice(notice["code"], notice["message"]) for notice in saved["notices"]],
+    )
+    if not all(0 < step < np.inf for step in source.spacing):
+        raise ValueError("A cell size is not positive.")
+    plan = Plan(
+        model_from(saved["model"]).for_grid(source.ndim),
+        tuple(saved["methods"]),
+        saved["taper"],
+        saved["trend"],
+        tuple(saved["wavelengths"]),
+    )
+    keep = root["mask"][...] != 0
+    return Analysis(
+        source,
+        plan.checked(),
+        str(saved["title"]),
+        None if keep.all() else keep,
+        saved["crop"] and tuple(slice(int(start), int(stop)) for start, stop in saved["crop"]),
+        saved["truth"] and complete_model(model_from(saved["truth"]), source.ndim),
+        tuple(model_from(record).for_grid(source.ndim) for record in saved["compared"]),
+    )

@@ -1,0 +1,71 @@
+"""One axis of a regular grid, in the file's own coordinates."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from dsw_core.base.arrays import Array
+
+AxisKind = Literal["plain", "latitude", "longitude", "time"]
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Cell centres in stored order, with the signed mean step between them.
+
+    `like_degrees` marks an unlabelled axis that, taken whole, looked like latitude or longitude.
+    `parallel` is the latitude along which a longitude axis runs when there is no latitude axis.
+    """
+
+    name: str
+    coords: Array
+    step: float
+    unit: str = ""
+    kind: AxisKind = "plain"
+    like_degrees: bool = False
+    parallel: float = 0.0
+
+    @classmethod
+    def regular(cls, name: str, size: int, step: float, start: float = 0.0, unit: str = "") -> Self:
+        return cls(name, start + step * np.arange(size), step, unit)
+
+    def __getitem__(self, cells: slice) -> Self:
+        return replace(self, coords=self.coords[cells], step=self.step * (cells.step or 1))
+
+    @property
+    def centre(self) -> float:
+        return float(self.coords[0] + self.step * (len(self.coords) - 1) / 2)
+
+    @property
+    def in_degrees(self) -> bool:
+        return self.kind in ("latitude", "longitude")
+
+    @property
+    def step_unit(self) -> str:
+        """The unit of a distance along the axis: km for degrees, days for "days since 1950"."""
+        return "km" if self.in_degrees else self.unit.partition(" since ")[0]
+
+    @property
+    def unevenness(self) -> float:
+        """How far the steps stray from their mean, as a share of it, beyond float32 rounding."""
+        if len(self.coords) < 3:
+            return 0.0
+        stray = np.abs(np.diff(self.coords) - self.step).max()
+        with np.errstate(over="ignore"):
+            single = self.coords.astype(np.float32)
+        rounding = np.spacing(np.abs(single).max()) if (single == self.coords).all() else 0.0
+        # Whole numbers fit float32 exactly too, so rounding never excuses a skipped cell.
+        return max(0.0, float(stray - min(rounding, 0.45 * abs(self.step))) / abs(self.step))
+
+    def with_step(self, size: float, unit: str) -> Self:
+        """The same cells running the same way, `size` apart and counted from zero."""
+        coords = size * np.arange(len(self.coords), dtype=float)
+        name = {"latitude": "y", "longitude": "x"}.get(self.kind, self.name)
+        if self.step < 0:
+            return type(self)(name, coords[::-1], -size, unit)
+        return type(self)(name, coords, size, unit)
+
+
+def default_axis_names(ndim: int) -> list[str]:
+    return [*(f"axis_{index}" for index in range(ndim - 3)), "z", "y", "x"][-ndim:]

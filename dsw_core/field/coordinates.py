@@ -1,0 +1,211 @@
+"""Coordinates as a file gives them, and how they become the axes of a regular grid."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError
+from dsw_core.base.input_requests import SpacingNeeded
+from dsw_core.field import geography
+from dsw_core.field.axis import Axis, AxisKind
+from dsw_core.field.projections import axis_units
+
+Role = Literal["x", "y", "z", "time", "band", ""]
+
+MOST_UNEVEN = 0.05
+
+_NAMES: dict[tuple[Role, AxisKind], str] = {
+    ("x", "longitude"): r"(nav|grid|geo|decimal|g|r|x|n)?(lon|long|lng|longitude)(s|deg|dd|e|\d)?",
+    ("y", "latitude"): r"(nav|grid|geo|decimal|g|r|x|n)?(lat|latitude)(s|deg|dd|n|\d)?",
+    ("x", "plain"): r"(utm|point|grid|n|coord)?x(x|c|s|i|m|km|utm|grid|pos|loc|coord\w*)?"
+    r"|(utm)?eastings?|east|col|column|westeast|projectionxcoordinate",
+    ("y", "plain"): r"(utm|point|grid|n|coord)?y(y|c|s|i|m|km|utm|grid|pos|loc|coord\w*)?"
+    r"|(utm)?northings?|north|row|southnorth|projectionycoordinate",
+    ("time", "time"): r"t|(valid)?times?|date|datetime|day|month|year",
+    ("z", "plain"): r"zz?|depth|lev|level|plev|layer",
+    ("band", "plain"): r"bands?|channels?|rgba?",
+}
+_UNITS = {
+    "m": r"m|met(er|re)s?",
+    "km": r"km|kilomet(er|re)s?",
+    "ft": r"ft|feet|foot|(us|international)[ _]?(survey)?[ _]?(ft|foot|feet)|foot_us|us-ft",
+    "degrees_east": r"(deg(rees?)?|°)[ _]?e(ast)?",
+    "degrees_north": r"(deg(rees?)?|°)[ _]?n(orth)?",
+    "degrees": r"(decimal[ _]|arc[ _]?)?deg(rees?)?|°",
+    "radians": r"rad(ians?)?",
+    "": r"1|-|none|unknown|unitless",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinate:
+    """One dimension of a stored array. `values` is None where the file only counts its cells."""
+
+    name: str
+    size: int
+    values: Array | None = None
+    unit: str = ""
+    role: Role = ""
+    kind: AxisKind = "plain"
+    labels: Sequence[str] | None = None
+    calendar: str = "standard"
+    step: float | None = None
+    #: Known not to be degrees, whatever the numbers look like.
+    planar: bool = False
+
+    @property
+    def horizontal(self) -> bool:
+        return self.role in ("x", "y")
+
+
+def plain_unit(unit: object) -> str:
+    """One spelling for the units of length and angle; any other unit stays as it is."""
+    text = str(unit).strip()
+    return next((name for name, form in _UNITS.items() if re.fullmatch(form, text, re.I)), text)
+
+
+def split_unit(label: str) -> tuple[str, str]:
+    """The name and the unit in a label such as "height (m)" or "x [km]"."""
+    match = re.fullmatch(r"(.+?)[\s_]*[(\[]([^()\[\]]{1,40})[)\]]", label.strip()[:200])
+    return (match[1], plain_unit(match[2])) if match else (label.strip(), "")
+
+
+def meaning(name: str) -> tuple[Role, AxisKind]:
+    """What a name alone says about a coordinate."""
+    word = re.sub(r"[\W_]", "", split_unit(name)[0].lower())
+    return next((key for key, form in _NAMES.items() if re.fullmatch(form, word)), ("", "plain"))
+
+
+def describe_coordinate(
+    name: str, size: int, values: Array | None, attrs: Mapping[str, Any]
+) -> Coordinate:
+    """A coordinate understood from its CF attributes or, failing those, its name."""
+    long_name = str(attrs.get("long_name", ""))
+    suffix = re.search(r"_(k?m|ft)$", name)
+    unit = plain_unit(attrs.get("units", "")) or split_unit(long_name)[1]
+    unit = unit or (suffix[1] if suffix else "")
+    meanings = [meaning(word) for word in (str(attrs.get("standard_name", "")), long_name, name)]
+    meanings.append(meaning(str(attrs.get("axis", ""))))
+    role, kind = max(meanings, key=lambda found: (found[1] != "plain", bool(found[0])))
+    if " since " in unit:
+        role, kind = "time", "time"
+    elif unit == "radians" and kind in ("latitude", "longitude") and values is not None:
+        values = np.degrees(values)
+    elif unit == "degrees_east" or (unit == "degrees" and role == "x"):
+        role, kind = "x", "longitude"
+    elif unit == "degrees_north" or (unit == "degrees" and role == "y"):
+        role, kind = "y", "latitude"
+    elif role in ("x", "y") and (unit in ("m", "km", "ft") or values is None):
+        kind = "plain"
+    if kind in ("latitude", "longitude"):
+        unit = "degrees_north" if kind == "latitude" else "degrees_east"
+    calendar, planar = str(attrs.get("calendar", "standard")), str(attrs.get("geographic")) == "no"
+    return Coordinate(name, size, values, unit, role, kind, calendar=calendar, planar=planar)
+
+
+def with_units_of(crs: str | None, coordinates: Sequence[Coordinate]) -> tuple[Coordinate, ...]:
+    """The coordinates, with an x and y that have no unit taking the coordinate system's."""
+
+    def with_unit(bare: Coordinate) -> Coordinate:
+        if not crs or not bare.horizontal or bare.unit or bare.values is None:
+            return bare
+        unit, factor = axis_units(crs)
+        attrs = {"units": unit, "axis": bare.role}
+        labelled = describe_coordinate(bare.name, bare.size, bare.values * factor, attrs)
+        return replace(labelled, step=bare.step and bare.step * factor)
+
+    return tuple(map(with_unit, coordinates))
+
+
+def map_order(coordinates: Sequence[Coordinate]) -> list[int]:
+    """The order that puts the dimensions in (…, y, x), disturbing the unknown ones least."""
+    order = list(range(len(coordinates)))
+    roles = {coordinate.role for coordinate in coordinates}
+    ranks = {"band": -2, "time": -1} | ({"y": 1, "x": 2} if {"x", "y"} <= roles else {})
+    return sorted(order, key=lambda index: ranks.get(coordinates[index].role, 0))
+
+
+def regular_axes(coordinates: Sequence[Coordinate], radius: float) -> tuple[Axis, ...]:
+    """The axes of coordinates in (…, y, x) order, refusing those that have no one step."""
+    axes = [mean_axis(coordinate) for coordinate in coordinates]
+    if any(_beyond_the_globe(axis) for axis in axes):
+        # Projected metres under the names lat and lon are a common slip.
+        axes = [replace(a, kind="plain", unit="") if a.in_degrees else a for a in axes]
+    for coordinate, axis in zip(coordinates, axes, strict=True):
+        if cause := irregularity(coordinate):
+            unit = axes[-1].step_unit or axis.step_unit
+            raise SpacingNeeded(cause, geography.cell_sizes(axes, radius), unit)
+    open_to_doubt = [
+        c.values is not None and c.role in ("x", "y", "") and not c.planar for c in coordinates[-2:]
+    ]
+    if open_to_doubt == [True, True] and geography.look_like_degrees(*axes[-2:]):
+        axes[-2:] = [replace(axis, like_degrees=True) for axis in axes[-2:]]
+    return tuple(axes)
+
+
+def mean_axis(coordinate: Coordinate) -> Axis:
+    """The axis with the coordinate's mean step, however uneven the steps are."""
+    if coordinate.values is None:
+        return Axis.regular(coordinate.name, coordinate.size, 1.0)
+    coords = np.asarray(coordinate.values, dtype=float)
+    if coordinate.kind == "longitude" and np.abs(coords).max() <= 720:
+        coords = np.unwrap(coords, period=360)
+    step = coordinate.step or float(coords[-1] - coords[0]) / max(len(coords) - 1, 1)
+    step = step if step and np.isfinite(step) else 1.0
+    return Axis(coordinate.name, coords, step, coordinate.unit, coordinate.kind)
+
+
+def irregularity(coordinate: Coordinate) -> str:
+    """Why the coordinate has no one step; empty if it has."""
+    axis = mean_axis(coordinate)
+    if not np.isfinite(axis.coords).all():
+        return f"Some coordinates along {axis.name} are missing."
+    if axis.unevenness > MOST_UNEVEN or (len(axis.coords) == 2 and np.ptp(axis.coords) == 0):
+        steps = np.diff(axis.coords)
+        return (
+            f"The steps along {axis.name} are uneven: they run from {steps.min():.6g} to "
+            f"{steps.max():.6g}, and must lie within {MOST_UNEVEN:.0%} of their mean."
+        )
+    return ""
+
+
+def from_mesh(y: Coordinate, x: Coordinate, radius: float) -> tuple[Coordinate, Coordinate]:
+    """The coordinates of the rows and columns of a grid that gives a position for every cell."""
+    assert y.values is not None and x.values is not None
+    for along_rows, along_columns in ((y, x), (x, y)):
+        rows, columns = _profile(along_rows, 0), _profile(along_columns, 1)
+        if rows and columns:
+            return rows, columns
+    north, east = np.asarray(y.values, float), np.asarray(x.values, float)
+    sizes = []
+    for axis in (0, 1):
+        up, right = np.diff(north, axis=axis), np.diff(east, axis=axis)
+        if y.kind == "latitude":
+            right = ((right + 180) % 360 - 180) * np.cos(np.radians(np.delete(north, 0, axis)))
+        steps = np.hypot(up, right) * (np.radians(radius) if y.kind == "latitude" else 1)
+        if not (steps > 0).any():
+            raise InputError(f"The coordinates {y.name} and {x.name} hold no usable positions.")
+        sizes.append(float(np.median(steps[steps > 0])))
+    raise SpacingNeeded(
+        f"The grid is curvilinear: {y.name} and {x.name} vary along both rows and columns, so the "
+        "file gives no one step per axis.",
+        sizes,
+        "km" if y.kind == "latitude" else x.unit,
+    )
+
+
+def _profile(mesh: Coordinate, axis: int) -> Coordinate | None:
+    """The one-dimensional coordinate, if a mesh varies along `axis` only."""
+    values = np.moveaxis(np.asarray(mesh.values, float), axis, 0)
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    if len(low) > 1 and not (high - low).max() <= MOST_UNEVEN * np.median(np.abs(np.diff(low))):
+        return None
+    return replace(mesh, size=len(low), values=(low + high) / 2)
+
+
+def _beyond_the_globe(axis: Axis) -> bool:
+    return axis.kind == "latitude" and bool((np.abs(axis.coords) > 90.5).any())

@@ -1,0 +1,42 @@
+"""Refusing a field that no method can fit."""
+
+import math
+
+import numpy as np
+
+from dsw_core.base.arrays import Array, dot
+from dsw_core.base.errors import InputError
+from dsw_core.field import Field
+from dsw_core.spectral.sampling import Sampling
+
+_FEWEST_CELLS = 16
+
+
+def checked_residuals(field: Field, sampling: Sampling, unknowns: int) -> Array:
+    """The values less their trend, once it is clear that there is something to fit."""
+    check_count(sampling, unknowns)
+    lowest, highest = np.fmin.reduce(field.values, None), np.fmax.reduce(field.values, None)
+    if lowest == highest:
+        raise InputError(
+            f"The field is constant ({lowest:g} in every observed cell): nothing to fit."
+        )
+    size = max(-lowest, highest)
+    if not 1e-60 < size < 1e60:
+        raise InputError(
+            f"The values reach {size:.3g}, too extreme to square. "
+            "Rescale them, or mask them if they mark missing data."
+        )
+    residuals = sampling.residuals(field.values)
+    if sampling.basis and math.sqrt(dot(residuals, residuals) / sampling.count) < 1e-13 * size:
+        raise InputError(
+            f"Nothing is left of the field once its trend ({sampling.trend}) is removed."
+        )
+    return residuals
+
+
+def check_count(sampling: Sampling, unknowns: int) -> None:
+    needed = max(_FEWEST_CELLS, 4 * unknowns + len(sampling.basis))
+    if sampling.count < needed:
+        raise InputError(
+            f"Too few cells: {sampling.count} are observed and this fit needs at least {needed}."
+        )

@@ -1,0 +1,39 @@
+"""The scales of the observed data, which starting values, bounds and warnings refer to."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dsw_core.field import Field
+from dsw_core.models import Parameter
+
+
+@dataclass(frozen=True)
+class DataScales:
+    """Per axis, the cell size and the length of the box round the observed cells."""
+
+    spacing: tuple[float, ...]
+    extents: tuple[float, ...]
+
+    @classmethod
+    def of(cls, field: Field) -> Self:
+        extents = []
+        for axis, step in enumerate(field.spacing):
+            others = tuple(other for other in range(field.ndim) if other != axis)
+            seen = np.flatnonzero(field.observed.any(axis=others))
+            extents.append(float(seen[-1] - seen[0] + 1) * step)
+        return cls(field.spacing, tuple(extents))
+
+    @property
+    def ndim(self) -> int:
+        return len(self.spacing)
+
+    def cell(self, parameter: Parameter) -> float:
+        """The shortest distance between cells that this length applies to."""
+        axis = parameter.role.axis
+        return min(self.spacing) if axis is None else self.spacing[axis]
+
+    def extent(self, parameter: Parameter) -> float:
+        axis = parameter.role.axis
+        return max(self.extents) if axis is None else self.extents[axis]

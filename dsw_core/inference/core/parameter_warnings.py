@@ -1,0 +1,144 @@
+"""Which estimates the data do not pin down, and what to do about each."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import cast
+
+from dsw_core.base.errors import Notice
+from dsw_core.inference.core.data_scales import DataScales
+from dsw_core.models import Model, Parameter
+
+_Z = 1.96
+_VAGUE = 1.0
+"""A standard error on log scale at which the 95% interval spans a factor of 50."""
+_LONG_RANGE_IN_DOMAINS = 0.2
+_UPPER_LIMIT = 3.0  # standard errors to the top of a wide 95% interval, which leans upwards
+# |log ratio| / its error is Rayleigh distributed for an isotropic field; this is the 99% point.
+_ISOTROPIC_WITHIN = math.sqrt(-2 * math.log(0.01))
+
+
+@dataclass
+class Cautions:
+    notices: list[Notice] = field(default_factory=list)
+    undetermined: set[str] = field(default_factory=set)
+
+    def add(self, code: str, message: str, names: list[str], undetermined: list[str]) -> None:
+        self.notices.append(Notice(code, message, tuple(names)))
+        self.undetermined.update(undetermined)
+
+
+def review(
+    model: Model,
+    spreads: Mapping[str, float],
+    domain: DataScales,
+    converged: bool,
+    at_bounds: tuple[str, ...],
+    is_white: bool = False,
+) -> Cautions:
+    """`spreads` are the standard errors of the free parameters on their linked scales.
+
+    `is_white` says that neighbouring cells are next to unrelated, whatever the range.
+    """
+    found, parameters = Cautions(), model.parameters()
+    if not converged:
+        message = (
+            "The fit did not converge, so no interval is valid. "
+            "Try a simpler model, fix a parameter, or add a nugget."
+        )
+        found.add("not_converged", message, list(spreads), [])
+    for name in spreads:
+        if parameters[name].kind == "length":
+            _review_range(found, parameters[name], parameters, spreads, domain, is_white)
+        elif parameters[name].kind == "angle":
+            _review_angle(found, name, parameters, spreads)
+    for name in at_bounds:
+        _review_bound(found, parameters[name])
+    vague = [
+        name
+        for name, spread in spreads.items()
+        if name not in found.undetermined and _is_vague(parameters[name], spread)
+    ]
+    if vague:
+        message = (
+            f"The observed cells cannot determine {_listed(vague, parameters)}: very different "
+            "values fit equally well. Fix a parameter, simplify the model, or use more cells."
+        )
+        found.add("not_identifiable", message, vague, vague)
+    return found
+
+
+def _review_range(
+    found: Cautions,
+    parameter: Parameter,
+    parameters: Mapping[str, Parameter],
+    spreads: Mapping[str, float],
+    domain: DataScales,
+    is_white: bool,
+) -> None:
+    name, value, label = parameter.name, cast(float, parameter.value), parameter.label
+    extent, spread = domain.extent(parameter), spreads[name]
+    companions = [
+        other for other in spreads if parameters[other].occurrence == parameter.occurrence
+    ]
+    cell = domain.cell(parameter)
+    is_faint = is_white and spread > _VAGUE / 2
+    if extent <= cell or (math.isinf(spread) and not is_faint and cell < value < 10 * extent):
+        return  # the mask does not see it at all, which is reported with the other vague ones
+    if value < cell or is_faint:
+        shapes = [other for other in companions if parameters[other].kind == "shape"]
+        cause = "is below one cell" if value < cell else "shows in next to no correlation"
+        message = (
+            f"{label} {cause}, so the grid cannot resolve it. "
+            "Use a finer grid, or treat this part of the field as noise (a nugget)."
+        )
+        found.add("range_unresolved", message, [name, *shapes], [name, *shapes])
+    elif value * math.exp(_Z * min(spread, _VAGUE)) > _LONG_RANGE_IN_DOMAINS * extent:
+        names = [name, *(other for other in companions if parameters[other].kind == "amplitude")]
+        is_lost = value * math.exp(_UPPER_LIMIT * spread if spread < _VAGUE else math.inf) > extent
+        state = (
+            "is beyond what a patch of this size can determine"
+            if is_lost
+            else "is so long that the patch holds few independent pieces, and its interval is rough"
+        )
+        message = (
+            f"{label} {state}. Use a larger patch, remove a plane, or quote σ²/ρ^(2ν) instead."
+        )
+        found.add("range_exceeds_domain", message, names, names if is_lost else [])
+
+
+def _review_angle(
+    found: Cautions, name: str, parameters: Mapping[str, Parameter], spreads: Mapping[str, float]
+) -> None:
+    ratio = name.replace("angle", "ratio")
+    stretch = math.log(cast(float, parameters[ratio].value))
+    if stretch <= _ISOTROPIC_WITHIN * spreads.get(ratio, 0.0) < math.inf:
+        message = (
+            f"{parameters[name].label} means nothing here, as the field cannot be told from an "
+            "isotropic one. Fit without anisotropy."
+        )
+        found.add("not_identifiable", message, [name], [name])
+
+
+def _review_bound(found: Cautions, parameter: Parameter) -> None:
+    names, label = [parameter.name], parameter.label
+    if parameter.kind == "noise" and parameter.value == 0:
+        found.add("at_bound", f"{label} is zero: no noise shows. Fit without a nugget.", names, [])
+    elif parameter.kind == "ratio" and parameter.value == 1:
+        message = f"{label} is 1: the field is not stretched along this angle. Free the angle."
+        found.add("at_bound", message, names, [])
+    else:
+        advice = "Fix it, or choose another model."
+        if parameter.base_name in ("nu", "alpha") and cast(float, parameter.value) > 1:
+            advice = "Leave out the shortest wavelengths, or use the Gaussian model."
+        found.add("at_bound", f"{label} ran to the limit of the search. {advice}", names, names)
+
+
+def _is_vague(parameter: Parameter, spread: float) -> bool:
+    return not spread <= {"angle": math.pi / 6, "offset": 10.0}.get(parameter.kind, _VAGUE)
+
+
+def _listed(names: list[str], parameters: Mapping[str, Parameter]) -> str:
+    labels = [parameters[name].label for name in names]
+    *others, last = (label[0].lower() + label[1:] for label in labels)
+    return f"{', '.join(others)} and {last}" if others else last

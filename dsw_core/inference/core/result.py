@@ -1,0 +1,164 @@
+"""What a fit returns."""
+
+import math
+from collections.abc import Iterator
+from statistics import NormalDist
+
+import numpy as np
+
+from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError, Notice
+from dsw_core.base.lazy import lazy
+from dsw_core.field import Field
+from dsw_core.inference.core import parameter_warnings
+from dsw_core.inference.core.data_scales import DataScales
+from dsw_core.inference.core.estimate import Estimate, Sandwich
+from dsw_core.inference.core.parameter_transforms import Link, link_for
+from dsw_core.inference.core.settings import Settings
+from dsw_core.models import Model
+
+Interval = tuple[float, float]
+
+_WHITE = 0.1
+
+
+class FitResult:
+    """Estimates, with their errors and warnings worked out on first use.
+
+    `template` is the model as it was given and `model` the fitted one. Each kind of likelihood
+    supplies `_sandwich`.
+    """
+
+    def __init__(self, field: Field, template: Model, settings: Settings, found: Estimate) -> None:
+        self.field, self.template, self.settings = field, template, settings
+        self.model, self.converged, self.objective = found.model, found.converged, found.value
+        self.free = template.free
+        self._at_bounds = found.at_bounds
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        return f"<{self.method} fit: {self.model!r}{state}>"
+
+    @property
+    def method(self) -> str:
+        return self.settings.method
+
+    @property
+    def trend(self) -> str | None:
+        """The trend that was allowed for, to pass on to `krige`."""
+        return self.settings.trend
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Every parameter, the fixed ones included."""
+        return self.model.params
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """Standard errors of the free parameters; infinite where the data say nothing."""
+        errors, parameters = {}, self.model.parameters()
+        for (name, link), spread in zip(self.links.items(), self._spreads, strict=True):
+            errors[name] = spread * link.slope(self.params[name])
+            if parameters[name].kind == "noise":  # the slope is infinite at zero
+                errors[name] = min(link.backward(spread), errors[name])
+        return errors
+
+    def interval(self, level: float = 0.95) -> dict[str, Interval]:
+        """Confidence intervals of the free parameters; NaN when the fit did not converge.
+
+        An angle's interval surrounds its estimate, so it may reach below 0° or beyond 180°.
+        """
+        z, intervals, parameters = self.quantile(level), {}, self.model.parameters()
+        for k, (name, link) in enumerate(self.links.items()):
+            centre, half_width = link.forward(self.params[name]), z * self._spreads[k]
+            if parameters[name].kind == "angle":
+                half_width = min(half_width, math.pi / 2)
+            elif parameters[name].kind in ("amplitude", "length"):
+                centre += self.skew_correction(np.eye(len(self.free))[k], z)
+            limits = link.backward(centre - half_width), link.backward(centre + half_width)
+            intervals[name] = limits if self.converged else (math.nan, math.nan)
+        return intervals
+
+    def quantile(self, level: float) -> float:
+        """How many standard errors an interval at this level reaches to each side."""
+        return normal_quantile(level)
+
+    def skew_correction(self, slopes: Array, z: float) -> float:
+        """How far up to move the interval of the logarithm with these slopes in the parameters.
+
+        Errors on log scale grow as ρ^(d/2), so a low estimate also gets too small an error and
+        a symmetric interval misses mostly from below. This is the first-order remedy.
+        """
+        matters, covariance = slopes != 0, self.sandwich.covariance
+        parameters = self.model.parameters()
+        lengths = [k for k, name in enumerate(self.free) if parameters[name].kind == "length"]
+        if not lengths or not np.isfinite(covariance[matters]).all():
+            return 0.0
+        shared = slopes[matters] @ covariance[matters]
+        growth = self.field.ndim / 2 * max(float(shared[lengths].mean()), 0.0)
+        return z * min(z * growth, math.sqrt(max(shared @ slopes, 0.0))) / 2
+
+    @property
+    def correlation(self) -> Array:
+        """Correlations between the estimates, in the order of `free`."""
+        spreads = np.array(self._spreads)
+        known = np.isfinite(spreads) & (spreads > 0)
+        scale = np.where(known, spreads, math.inf)
+        between = np.where(np.eye(len(scale), dtype=bool), 0.0, self.sandwich.covariance)
+        return np.clip(between / np.outer(scale, scale), -1, 1) + np.eye(len(scale))
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """What to know before trusting the numbers, the field's own warnings included."""
+        return (*self._cautions.notices, *self._data_notices, *self.field.warnings)
+
+    @property
+    def undetermined(self) -> tuple[str, ...]:
+        """Free parameters whose value should not be quoted. A warning says why."""
+        return tuple(name for name in self.free if name in self._cautions.undetermined)
+
+    @lazy
+    def sandwich(self) -> Sandwich:
+        return self._sandwich()
+
+    @lazy
+    def domain(self) -> DataScales:
+        return DataScales.of(self.field)
+
+    @property
+    def links(self) -> dict[str, Link]:
+        """Per free parameter, the scale of `sandwich.covariance`."""
+        variance, parameters = self.model.variance(self.field.ndim), self.model.parameters()
+        return {
+            name: link_for(parameters[name], variance, self.domain.cell(parameters[name]))
+            for name in self.free
+        }
+
+    def _sandwich(self) -> Sandwich:
+        raise NotImplementedError
+
+    def _check_data(self) -> Iterator[Notice]:
+        """Warnings about how well the data suit the method."""
+        return iter(())
+
+    @property
+    def _spreads(self) -> list[float]:
+        return np.sqrt(np.diag(self.sandwich.covariance)).tolist()
+
+    @lazy
+    def _data_notices(self) -> tuple[Notice, ...]:
+        return tuple(self._check_data())
+
+    @lazy
+    def _cautions(self) -> parameter_warnings.Cautions:
+        spreads = dict(zip(self.free, self._spreads, strict=True))
+        is_white = self.model.neighbour_correlation(self.field.steps) < _WHITE
+        return parameter_warnings.review(
+            self.model, spreads, self.domain, self.converged, self._at_bounds, is_white
+        )
+
+
+def normal_quantile(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"The confidence level must lie between 0 and 1, as 0.95; got {level!r}.")
+    return NormalDist().inv_cdf((1 + level) / 2)

@@ -1,0 +1,159 @@
+"""Maximum exact likelihood (restricted, when there is a trend), by average-information steps."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError
+from dsw_core.field import Field
+from dsw_core.inference.core.data_scales import DataScales
+from dsw_core.inference.core.estimate import (
+    Estimate,
+    Sandwich,
+    inverse_information,
+)
+from dsw_core.inference.core.fisher_scoring import minimise
+from dsw_core.inference.core.parameter_transforms import Link
+from dsw_core.inference.core.search_space import SearchSpace
+from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.exact.likelihood import Likelihood, Observations, check_size
+from dsw_core.inference.warm_start import ReferenceResult, starting_models
+from dsw_core.models import Model, checked_model
+
+MOST_CELLS = 8192
+
+_NUDGE = 1e-4
+_TOLERANCE = 0.01
+
+
+class ExactResult(ReferenceResult):
+    """Its errors are the inverse Fisher information, which costs about one more step."""
+
+    def _sandwich(self) -> Sandwich:
+        information = fisher_information(self.field, self.model, self.links, self.settings.trend)
+        return Sandwich(inverse_information(information), float(len(self.free)))
+
+
+def fisher_information(
+    field: Field, model: Model, links: Mapping[str, Link], trend: str | None
+) -> Array:
+    """Of the linked parameters. Only the field's grid and mask count."""
+    if not links:
+        return np.zeros((0, 0))
+    data, slopes = Observations(field, trend), []
+    for name, link in links.items():
+        centre = link.forward(model.params[name])
+        ahead, behind = (link.backward(centre + sign * _NUDGE) for sign in (1, -1))
+        span = link.forward(ahead) - link.forward(behind)  # one-sided at a bound
+        moved = (model.with_params({name: value}) for value in (ahead, behind))
+        slopes.append(data.cells.slope(next(moved), next(moved), span))
+    return Likelihood(data, model).information(slopes)
+
+
+def check_exact_size(field: Field) -> None:
+    check_size(field, MOST_CELLS, "The exact method")
+
+
+def exact_steps(
+    field: Field, model: Model, settings: Settings, start: Model | None = None
+) -> Iterator[ExactResult]:
+    """The best model so far after each factorisation of the covariance matrix."""
+    check_exact_size(field)
+    template, data = checked_model(model, field.ndim), Observations(field, settings.trend)
+    for first in starting_models(field, template, settings.trend, start):
+        space = SearchSpace(template, first, DataScales.of(field), profile=True)
+        trials = _Trials(data, space)
+        if math.isfinite(trials(origin := space.point(first)).value):
+            break
+    else:
+        raise InputError(trials.best.problem)
+    while True:
+        with suppress(_Pause):
+            optimum = minimise(trials, origin, space.lower, space.upper, _TOLERANCE)
+            break
+        yield ExactResult(field, template, settings, trials.best.estimate())
+        trials.may_evaluate = True
+    assert isinstance(optimum.evaluation, _Trial)
+    fitted, stuck = optimum.evaluation.model(optimum.last_step), space.at_bounds(optimum.point)
+    trials.release()
+    yield ExactResult(
+        field, template, settings, Estimate(fitted, optimum.value, optimum.converged, stuck)
+    )
+
+
+class _Pause(Exception):
+    """Hands control back between two evaluations, for progress and Stop."""
+
+
+class _Trials:
+    """Remembers every evaluation, so that a paused search can be replayed at no cost."""
+
+    def __init__(self, data: Observations, space: SearchSpace) -> None:
+        self._data, self._space, self.may_evaluate = data, space, True
+        self._seen: dict[bytes, _Trial] = {}
+
+    def __call__(self, point: Array) -> "_Trial":
+        key = point.tobytes()
+        if key not in self._seen:
+            self.release()
+            if not self.may_evaluate:
+                raise _Pause
+            self._seen[key], self.may_evaluate = _Trial(self._data, self._space, point), False
+        return self._seen[key]
+
+    @property
+    def best(self) -> "_Trial":
+        return min(self._seen.values(), key=lambda trial: trial.value)
+
+    def release(self) -> None:
+        for trial in self._seen.values():
+            trial.likelihood = None
+
+
+class _Trial:
+    """The negative log-likelihood at one point, with a free overall variance solved for."""
+
+    def __init__(self, data: Observations, space: SearchSpace, point: Array) -> None:
+        self._data, self._space, self._point = data, space, point
+        self._derivatives: tuple[Array, Array] | None = None
+        self._log_scale_slope = np.zeros_like(point)
+        self.likelihood: Likelihood | None = None
+        try:
+            self.likelihood = Likelihood(data, space.model(point))
+        except InputError as singular:
+            self.value, self.problem = math.inf, str(singular)
+        else:
+            self._scale = self.likelihood.misfit / data.freedom if space.is_profiled else 1.0
+            self.value = self.likelihood.value(self._scale)
+
+    def model(self, step: Array) -> Model:
+        scale = self._scale * math.exp(self._log_scale_slope @ step)
+        return self._space.model(self._within(self._point + step), scale)
+
+    def estimate(self) -> Estimate:
+        return Estimate(self.model(np.zeros_like(self._point)), self.value, False)
+
+    def derivatives(self) -> tuple[Array, Array]:
+        if self._derivatives is None:
+            self._derivatives = self._differentiate()
+        return self._derivatives
+
+    def _differentiate(self) -> tuple[Array, Array]:
+        space, point, slopes = self._space, self._point, []
+        for step in np.diag(space.nudges(point, _NUDGE)):
+            ahead, behind = self._within(point + step), self._within(point - step)
+            span = float((ahead - behind).sum())
+            slopes.append(self._data.cells.slope(space.model(ahead), space.model(behind), span))
+        likelihood = self.likelihood or Likelihood(self._data, space.model(point))
+        traces, seen, curvature = likelihood.score_terms(slopes)
+        seen, curvature = seen / self._scale, curvature / self._scale
+        if space.is_profiled:
+            self._log_scale_slope = -seen / self._data.freedom
+            curvature += np.outer(seen, self._log_scale_slope)
+        return (traces - seen) / 2, curvature / 2
+
+    def _within(self, point: Array) -> Array:
+        return np.clip(point, self._space.lower, self._space.upper)

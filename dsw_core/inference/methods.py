@@ -1,0 +1,71 @@
+"""The table of methods. An estimator is a folder with a `Steps` function, and a row here."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+from dsw_core.base.errors import InputError
+from dsw_core.field import Field
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.core.settings import ImputationSettings, Settings, checked_wavelengths
+from dsw_core.inference.exact.fit import exact_steps
+from dsw_core.inference.imputation.fit import imputation_steps
+from dsw_core.inference.whittle.fit import whittle_steps
+from dsw_core.models import Model
+
+Steps = Callable[[Field, Model, Any, Model | None], Iterator[FitResult]]
+"""From a field, a model, the settings and perhaps a start, ever better results."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """`label` and `colour` are those of every page. Only a spectral method can taper or leave
+    out waves, and a slow one runs only on request. `settings` may add options of its own.
+    """
+
+    label: str
+    colour: str
+    steps: Steps
+    is_spectral: bool = False
+    is_slow: bool = False
+    taper: str | None = None
+    settings: type[Settings] = Settings
+
+
+# The colours are after Okabe and Ito's palette for colour-blind readers.
+METHODS = {
+    "debiased": Method("Debiased", "#1478C8", whittle_steps, is_spectral=True),
+    "standard": Method("Standard", "#D55E00", whittle_steps, is_spectral=True),
+    "tapered": Method("Tapered", "#009E73", whittle_steps, is_spectral=True, taper="hann"),
+    "aliased": Method("Aliased", "#CC79A7", whittle_steps, is_spectral=True),
+    "exact": Method("Exact", "#8C6D46", exact_steps, is_slow=True),
+    "imputed": Method(
+        "Imputed", "#E69F00", imputation_steps, is_slow=True, settings=ImputationSettings
+    ),
+}
+WHITTLE_METHODS = tuple(name for name, method in METHODS.items() if method.is_spectral)
+SLOW_METHODS = tuple(name for name, method in METHODS.items() if method.is_slow)
+QUICK_METHODS = tuple(name for name in METHODS if name not in SLOW_METHODS)
+
+
+def checked_settings(
+    method: str, taper: str | None, trend: str | None, wavelengths: Any, **options: Any
+) -> Settings:
+    """`options` are a method's own; None leaves one at its default."""
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"Unknown method {method!r}; use one of {', '.join(METHODS)}.")
+    row, limits = METHODS[method], checked_wavelengths(wavelengths)
+    if not row.is_spectral and (taper is not None or any(limits)):
+        raise InputError(
+            f"The {method} method uses every observed cell as it is, so it takes no "
+            f"{'wavelength limits' if any(limits) else 'taper'}. Use the debiased method."
+        )
+    given = {name: value for name, value in options.items() if value is not None}
+    if foreign := sorted(given.keys() - _options(row)):
+        owners = " and ".join(name for name in METHODS if foreign[0] in _options(METHODS[name]))
+        raise InputError(f"{foreign[0]} applies only to the {owners} method, not to {method}.")
+    return row.settings(method, row.taper if taper is None else taper, trend, limits, **given)
+
+
+def _options(method: Method) -> set[str]:
+    return {option.name for option in fields(method.settings)}

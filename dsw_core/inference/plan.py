@@ -1,0 +1,41 @@
+"""What to fit to a field: one model, by several methods side by side."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from dsw_core.base.errors import InputError
+from dsw_core.field import Field
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.core.settings import Settings, Wavelengths
+from dsw_core.inference.fit import fit
+from dsw_core.inference.methods import WHITTLE_METHODS, checked_settings
+from dsw_core.models import Model
+from dsw_core.spectral import TAPERS, TRENDS
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`model` leaves free what is to be estimated, and `methods` starts with "debiased"."""
+
+    model: Model
+    methods: tuple[str, ...] = ("debiased", "standard", "tapered")
+    taper: str | None = None
+    trend: str | None = "mean"
+    wavelengths: Wavelengths = (None, None)
+
+    def settings(self, method: str = "debiased") -> Settings:
+        """The standard methods stay untapered, as baselines, and the slow ones fit every wave."""
+        taper = self.taper if method in ("debiased", "tapered") else None
+        wavelengths = self.wavelengths if method in WHITTLE_METHODS else (None, None)
+        return checked_settings(method, taper, self.trend, wavelengths)
+
+    def checked(self) -> Self:
+        """The plan itself, once it is clear that every choice in it exists."""
+        if self.taper not in TAPERS or self.trend not in TRENDS or self.methods[0] != "debiased":
+            raise InputError("The taper, the trend or the list of methods is not a known one.")
+        for method in self.methods:
+            self.settings(method)
+        return self
+
+    def fit(self, field: Field, method: str = "debiased") -> FitResult:
+        return fit(field, self.model, **vars(self.settings(method)))

@@ -1,0 +1,45 @@
+"""What the two slow reference methods share: where they start, and what they warn about."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dsw_core.base.errors import InputError, Notice
+from dsw_core.field import Field
+from dsw_core.inference.core import data_warnings
+from dsw_core.inference.core.data_checks import checked_residuals
+from dsw_core.inference.core.data_scales import DataScales
+from dsw_core.inference.core.initial_values import first_guess
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.whittle.fit import whittle_fit
+from dsw_core.models import Model, complete_model
+from dsw_core.spectral.sampling import Sampling
+
+
+class ReferenceResult(FitResult):
+    def _check_data(self) -> Iterator[Notice]:
+        for notice in data_warnings.notices(self.field, self.template, self.settings):
+            if notice.code == "band_limited":
+                advice = f" That needs the debiased method: the {self.method} one fits every wave."
+                notice = replace(notice, message=notice.message + advice)
+            yield notice
+
+
+def starting_models(
+    field: Field, template: Model, trend: str | None, start: Model | None
+) -> Iterator[Model]:
+    """`start` or the debiased estimate, then a rough guess in case that cannot be used."""
+    sampling = Sampling(field, None, trend)
+    residuals = checked_residuals(field, sampling, len(template.free))
+    if start is None:
+        yield whittle_fit(field, template, Settings(trend=trend)).model
+    else:
+        given = complete_model(start, field.ndim).params
+        if given.keys() != template.params.keys():
+            raise InputError("The starting model must have the parameters of the one fitted.")
+        yield template.with_params({name: given[name] for name in template.free})
+    with np.errstate(all="ignore"):
+        guess = first_guess(template, sampling, residuals, DataScales.of(field))
+    yield guess

@@ -1,0 +1,33 @@
+"""Opening HDF5, the container of NetCDF-4 and MATLAB 7.3, so that it can reach no other file."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from dsw_core.base.errors import InputError
+from dsw_core.io.locks import HDF5_LOCK
+from dsw_core.io.source import File
+
+
+@contextmanager
+def opened_hdf5(file: File) -> Iterator[Any]:
+    import h5py
+
+    with HDF5_LOCK, file.open() as stream, h5py.File(stream, "r") as root:
+
+        def reaches_out(name: str, link: Any) -> bool | None:
+            if isinstance(link, h5py.SoftLink):
+                return None
+            if isinstance(link, h5py.ExternalLink):
+                return True
+            item = root[name]
+            return (
+                isinstance(item, h5py.Dataset) and bool(item.external or item.is_virtual)
+            ) or None
+
+        if root.visititems_links(reaches_out):
+            raise InputError(
+                "The file keeps its data in other files, which are never opened. Save a copy that "
+                "holds the values itself."
+            )
+        yield root

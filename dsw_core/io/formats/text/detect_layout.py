@@ -1,0 +1,181 @@
+"""What a rectangle of numbers is: a matrix, a matrix with coordinate headers, or rows of points."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError, Notice
+from dsw_core.field.coordinates import meaning, plain_unit, split_unit
+from dsw_core.io.formats.text.decoding import decode_text
+from dsw_core.io.formats.text.delimited import (
+    NO_CORNER,
+    TextTable,
+    names_a_plane,
+    parse_table,
+    split,
+)
+from dsw_core.io.formats.text.matrices import bare_matrix, counts, headed_matrix, is_monotonic
+from dsw_core.io.formats.text.numbers import DATE_UNIT, is_datum
+from dsw_core.io.infer_coordinates import Named, bundle_layers
+from dsw_core.io.points import count_distinct
+from dsw_core.io.source import File, parsed_once
+from dsw_core.io.stored_arrays import Layer, index_coordinates
+
+#: The name and the unit of a column.
+Label = tuple[str, str]
+
+MOST_POINT_COLUMNS = 8
+
+
+@parsed_once
+def layers(file: File) -> list[Layer]:
+    return text_layers(decode_text(file.whole()))
+
+
+def text_layers(text: str) -> list[Layer]:
+    cells = parse_table(text)
+    labels = _labels(cells)
+    filled = ~cells.blank.all(axis=1)
+    roles = {meaning(name)[0] for name, _ in labels}
+    columns = [int(i) for i in np.flatnonzero(~cells.blank.all(axis=0)) if i not in cells.words]
+    if not columns:
+        raise InputError("The file holds no columns of numbers.")
+    if labels and not labels[0][0] and len(columns) > 1 and counts(cells.values[filled, 0]):
+        columns.remove(0)  # the row numbers that pandas and R write
+    named = {"x", "y"} <= roles or (roles & {"x", "time"} and len(columns) <= MOST_POINT_COLUMNS)
+    table = cells.values if named else cells.values[np.ix_(filled, np.array(columns))]
+    if not named and (headed := headed_matrix(table, cells.corner)):
+        return [headed]
+    _check_corner(cells)
+    if named:
+        _check_named(labels, columns)
+        return _columns(cells, columns, [labels[index] for index in columns])
+    return _unlabelled(cells, columns, table, [labels[i] for i in columns] if labels else [])
+
+
+def _check_corner(cells: TextTable) -> None:
+    """The parser lets the first cell be anything, in case it labels the coordinate headers."""
+    if cells.corner == NO_CORNER:
+        raise InputError(
+            "The first row of numbers is one cell shorter than the others, but does not hold their "
+            "coordinates. Complete it, or start it with # if it is a note."
+        )
+    if not is_datum(cells.corner) and 0 not in cells.words:
+        raise InputError(
+            f"Line {len(cells.above) + 1}, column 1: {cells.corner[:40]!r} is not a number, and "
+            "the first row and column are not complete coordinates. Correct it, or write NA."
+        )
+
+
+def _check_named(labels: list[Label], columns: list[int]) -> None:
+    """A column with no numbers must not leave positions to be read as values, or the reverse."""
+    meanings = {index: meaning(name) for index, (name, _) in enumerate(labels) if name}
+    roles = [meanings[index][0] for index in columns if index in meanings]
+    has_values = any(role not in ("x", "y", "time") for role in roles) or len(roles) > 2
+    for index, (role, _) in meanings.items():
+        places = role in ("x", "y") or (role == "time" and "x" not in roles)
+        if index not in columns and (places or not has_values):
+            form = "dates written as 2024-01-31" if role == "time" else "plain numbers"
+            raise InputError(f"The column {labels[index][0]!r} must hold {form}, but holds none.")
+    if not has_values and any(kind == "latitude" for _, kind in meanings.values()):
+        raise InputError("The table has positions but no column of values.")
+
+
+def _labels(cells: TextTable) -> list[Label]:
+    """The columns' names and units from a header, which may be a comment; none if there is none."""
+    width = cells.values.shape[1]
+    used = int(np.flatnonzero(~cells.blank.all(axis=0)).max(initial=0)) + 1
+    lines = [line.strip(" ") for line in cells.above if line.strip(",;\t ")]
+    if len(lines) > width and lines[-width - 1].strip(" \t,") == str(width):
+        return [split_unit(line.strip(",\t")) for line in lines[-width:]]
+    rows: list[list[str]] = []
+    for line in lines[-10:]:
+        bare = re.sub(r"^(#+|%|//|!) *((columns|fields)\W+)?", "", line, flags=re.I)
+        for separator in (cells.separator, ",", None):
+            names = split(bare if separator else re.sub(r" +(?=[(\[])", "", bare), separator)
+            if len(names) == width - 1 and counts(cells.values[:, 0]):
+                names = ["", *names]
+            complete = all(names[1:used]) or (bool(rows) and names_a_plane(rows[-1]))  # units
+            if len(names) >= used and not any(names[width:]) and complete:
+                if bare == line or names_a_plane(names):
+                    rows.append((names + [""] * width)[:width])
+                break
+    if not rows:
+        return []
+    index = max(range(len(rows)), key=lambda i: (names_a_plane(rows[i]), i))
+    units = rows[index + 1] if index + 1 < len(rows) else [""] * width
+    return [
+        (name, unit or plain_unit(below.strip("()[]")))
+        for (name, unit), below in zip(map(split_unit, rows[index]), units, strict=True)
+    ]
+
+
+def _columns(cells: TextTable, columns: list[int], labels: list[Label]) -> list[Layer]:
+    arrays: dict[str, Named] = {}
+    for index, (name, unit) in zip(columns, labels, strict=True):
+        name = name.replace("/", "∕")
+        if not name or name in arrays:
+            name = f"{name or 'column'}_{index + 1}"
+        load = partial(cells.values.take, index, axis=1)
+        unit = DATE_UNIT if index in cells.dates else unit
+        arrays[name] = Named(name, cells.values.shape[:1], load, unit)
+    return bundle_layers(list(arrays.values()))
+
+
+def _unlabelled(
+    cells: TextTable, columns: list[int], table: Array, labels: list[Label]
+) -> list[Layer]:
+    """Columns whose names, if any, do not say which are positions: their numbers must tell."""
+    rows, width = table.shape
+    if width > 3 and labels and _heads_rows(labels[0][0]) and is_monotonic(table[:, 0]):
+        message = "The first column labels the rows, but the header gives no x. Check the spacing."
+        notices = (Notice("unused_coordinates", message),)
+        return [replace(bare_matrix(cells, columns[1:], headed=True), notices=notices)]
+    numbered = len({re.sub(r"\d+", "", name) for name, _ in labels}) == 1 and width > 3
+    if width == 2 and rows > 2 and is_monotonic(table[:, 0]):
+        name = "time" if columns[0] in cells.dates else "x"
+        unit, value = (labels[0][1], labels[1]) if labels else ("", ("value", ""))
+        return _columns(cells, columns, [(name, unit), value])
+    if width == 2 and cells.separator == "," and len(labels) != 2 and _could_be_decimals(table):
+        raise InputError(
+            "The commas are ambiguous: each line could be two whole numbers or one number with a "
+            "decimal comma. Save the file with decimal points, or add a header with two names."
+        )
+    if numbered or not 3 <= width <= MOST_POINT_COLUMNS:
+        if width == 2 and labels and rows > 8:
+            return _columns(cells, columns, labels)
+        layer = bare_matrix(cells, columns, headed=bool(labels))
+        return [
+            replace(layer, name=labels[0][0], unit=labels[0][1]) if labels and width == 1 else layer
+        ]
+    surely = (width == 3 and rows > 8) or _on_lattice(table[:, 0], table[:, 1])
+    if not surely and rows <= 10 * width:
+        return [bare_matrix(cells, columns, headed=bool(labels))]
+    labels = labels or [("", ""), ("", ""), ("z", ""), *[("", "")] * (width - 3)]
+    points = _columns(cells, columns, [("x", labels[0][1]), ("y", labels[1][1]), *labels[2:]])
+    return [
+        *points,
+        Layer("matrix", index_coordinates(table.shape), table.__getitem__, auxiliary=surely),
+    ]
+
+
+def _heads_rows(name: str) -> bool:
+    return name.lower() in ("", "id", "index") or meaning(name)[0] in ("x", "y", "time")
+
+
+def _could_be_decimals(table: Array) -> bool:
+    return len(table) > 3 and bool((table == np.round(table)).all() and (table[:, 1] >= 0).all())
+
+
+def _on_lattice(x: Array, y: Array) -> bool:
+    """Whether two columns repeat their values in the way that the positions on a grid do."""
+    if np.isnan(x + y).mean() > 0.1:
+        return False
+    columns, rows = len(np.unique(x)), len(np.unique(y))
+    if min(columns, rows) < 2 or max(columns, rows) > len(x) / 1.5:
+        return False
+    pairs = count_distinct(x, y)
+    return pairs >= columns * rows / 2 and (pairs == len(x) or (pairs > 15 and len(x) % pairs == 0))

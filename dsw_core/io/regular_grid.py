@@ -1,0 +1,215 @@
+"""From an array as it is stored to a regular grid in (…, y, x) order."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsw_core.base.arrays import Array, frozen
+from dsw_core.base.errors import InputError
+from dsw_core.base.input_requests import SpacingNeeded, list_options
+from dsw_core.field import Field
+from dsw_core.field.axis import Axis
+from dsw_core.field.coordinates import (
+    Coordinate,
+    from_mesh,
+    irregularity,
+    map_order,
+    mean_axis,
+    regular_axes,
+    with_units_of,
+)
+from dsw_core.field.field import Spacing, checked_spacing, cropped_axes
+from dsw_core.field.planets import radius_km
+from dsw_core.io.limits import MAX_CELLS, check_cells
+from dsw_core.io.points import bin_points, place_on_lattice
+from dsw_core.io.stored_arrays import Cells, Layer
+from dsw_core.io.variables import slice_needed
+
+Selection = Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class StoredGrid:
+    """A layer with its slices `fixed`; `order` gives the stored dimension of each axis."""
+
+    layer: Layer
+    fixed: dict[int, int]
+    order: list[int]
+    axes: tuple[Axis, ...]
+
+    def whole(self) -> Field:
+        return self.window(*[slice(None)] * len(self.axes))
+
+    def window(self, *cells: slice) -> Field:
+        axes = cropped_axes(self.axes, cells)
+        check_cells([len(axis.coords) for axis in axes])
+        wanted = {dimension: range(index, index + 1) for dimension, index in self.fixed.items()}
+        for dimension, part in zip(self.order, cells, strict=True):
+            wanted[dimension] = range(self.layer.shape[dimension])[part]
+        ranges = [wanted[dimension] for dimension in sorted(wanted)]
+        block = self.layer.load(tuple(_rising(indices) for indices in ranges))
+        values = block[tuple(slice(None, None, indices.step) for indices in ranges)]
+        values = values.transpose([*self.fixed, *self.order])[(0,) * len(self.fixed)]
+        layer = self.layer
+        return Field(
+            frozen(values),
+            axes=axes,
+            name=layer.name,
+            unit=layer.unit,
+            radius=layer.radius,
+            crs=layer.crs,
+            notices=layer.notices,
+        )
+
+
+def _rising(indices: range) -> slice:
+    return slice(min(indices[0], indices[-1]), max(indices[0], indices[-1]) + 1)
+
+
+def grid_of(
+    layer: Layer,
+    select: Selection | None = None,
+    spacing: Spacing | None = None,
+    radius: float | str | None = None,
+    by_windows: bool = False,
+) -> StoredGrid:
+    """The layer as a grid, which must fit in memory unless it will be read `by_windows`."""
+    if radius is not None:
+        layer = replace(layer, radius=radius_km(radius))
+    if 0 in layer.shape:
+        raise InputError(f"The variable {layer.name} holds no values.")
+    if layer.points:
+        layer, spacing = _from_points(layer, spacing)
+    fixed = _fixed(layer, select or {})
+    layer = _unmeshed(layer, spacing)
+    layer = _across_dateline(
+        replace(layer, coordinates=with_units_of(layer.crs, layer.coordinates))
+    )
+    if layer.irregular and spacing is None:
+        raise layer.irregular
+    order = [index for index in map_order(layer.coordinates) if index not in fixed]
+    if not order:
+        raise InputError(f"Only a single value of {layer.name} is left, which is not a field.")
+    kept = [layer.coordinates[index] for index in order]
+    _require_slices(kept, spacing, by_windows)
+    if spacing is not None:
+        steps = checked_spacing(spacing, len(kept))
+        axes = [mean_axis(coordinate) for coordinate in kept]
+        stated = [a.with_step(step, a.step_unit) for a, step in zip(axes, steps, strict=True)]
+        notices = tuple(n for n in layer.notices if n.code != "unused_coordinates")
+        return StoredGrid(replace(layer, crs=None, notices=notices), fixed, order, tuple(stated))
+    axes = list(regular_axes(kept, layer.radius))
+    for dimension, index in fixed.items():
+        dropped = layer.coordinates[dimension]
+        if dropped.kind == "latitude" and dropped.values is not None:
+            axes = [replace(axis, parallel=float(dropped.values[index])) for axis in axes]
+    return StoredGrid(layer, fixed, order, tuple(axes))
+
+
+def _from_points(layer: Layer, spacing: Spacing | None) -> tuple[Layer, Spacing | None]:
+    """Points on their own lattice or in bins, with the spacing that is still to be stated."""
+    lattice = place_on_lattice(layer)
+    if lattice.points is None and (spacing is None or _only_counts(lattice)):
+        return lattice, spacing
+    return bin_points(layer, spacing), None
+
+
+def _only_counts(layer: Layer) -> bool:
+    return all(
+        not c.unit
+        and c.values is not None
+        and c.values[0] in (0, 1)
+        and np.ptp(c.values) == c.size - 1
+        for c in layer.coordinates[-2:]
+    )
+
+
+def _fixed(layer: Layer, select: Selection) -> dict[int, int]:
+    """The index taken along each selected dimension, and along those of length one."""
+    if not isinstance(select, Mapping):
+        raise InputError(
+            f'select must map dimensions to indices, as in {{"time": 0}}; got {select!r}.'
+        )
+    names = [coordinate.name for coordinate in layer.coordinates]
+    fixed = {dimension: 0 for dimension, size in enumerate(layer.shape) if size == 1}
+    for name, index in select.items():
+        if name not in names:
+            raise InputError(
+                f"{layer.name} has no dimension {name!r} to select along. "
+                f"It has: {list_options(names)}."
+            )
+        dimension = names.index(name)
+        size = layer.shape[dimension]
+        if not isinstance(index, int | np.integer) or not -size <= index < size:
+            cause = f"There is no {name} {index!r}: the indices run from 0 to {size - 1}."
+            raise slice_needed(layer.coordinates[dimension], cause)
+        fixed[dimension] = int(index) % size
+    return fixed
+
+
+def _require_slices(kept: list[Coordinate], spacing: Spacing | None, by_windows: bool) -> None:
+    for coordinate in kept:
+        if coordinate.role == "band":
+            raise slice_needed(coordinate, f"The file holds {coordinate.size} layers of values.")
+    if len(kept) > 3:
+        sizes = ", ".join(f"{coordinate.name} ({coordinate.size})" for coordinate in kept)
+        raise slice_needed(kept[0], f"The variable has more than three dimensions: {sizes}.")
+    shape = [coordinate.size for coordinate in kept]
+    if not by_windows:
+        check_cells(shape[-2:])
+        if math.prod(shape) > MAX_CELLS:
+            cause = f"All the slices together are too large: the limit is {MAX_CELLS:,} cells."
+            raise slice_needed(kept[0], cause)
+    if len(kept) == 3 and spacing is None and (cause := irregularity(kept[0])):
+        raise slice_needed(kept[0], f"{cause} Give a spacing to read all of it, or take a slice.")
+
+
+def _unmeshed(layer: Layer, spacing: Spacing | None) -> Layer:
+    """The layer with a coordinate per row and column in place of a position per cell."""
+    if layer.mesh is None:
+        return layer
+    first, second = layer.mesh.dimensions
+    check_cells([layer.shape[first], layer.shape[second]])
+    y, x = layer.mesh.load()
+    coordinates = list(layer.coordinates)
+    try:
+        coordinates[first], coordinates[second] = from_mesh(y, x, layer.radius)
+    except SpacingNeeded as refusal:
+        if spacing is None:
+            raise
+        # The stated spacing replaces these positions, which only say which way the axes run.
+        for axis, (dimension, mesh, name) in enumerate([(first, y, "y"), (second, x, "x")]):
+            falls = np.nansum(np.sign(np.diff(np.asarray(mesh.values), axis=axis))) < 0
+            values = np.arange(layer.shape[dimension]) * (-1.0 if falls else 1.0)
+            coordinates[dimension] = Coordinate(name, len(values), values, refusal.unit, mesh.role)
+    return replace(layer, coordinates=tuple(coordinates), mesh=None)
+
+
+def _across_dateline(layer: Layer) -> Layer:
+    """Rejoin a region whose sorted longitudes (−180 … −170, 170 … 179) put its east end first."""
+    for dimension, longitude in enumerate(layer.coordinates):
+        if (
+            longitude.kind == "longitude"
+            and longitude.values is not None
+            and irregularity(longitude)
+        ):
+            seam = int(np.abs(np.diff(longitude.values, prepend=longitude.values[0])).argmax())
+            stored = np.roll(np.arange(longitude.size), -seam)
+            joined = replace(longitude, values=longitude.values[stored])
+            if not irregularity(joined):
+                return _reordered(layer, dimension, joined, stored)
+    return layer
+
+
+def _reordered(layer: Layer, dimension: int, coordinate: Coordinate, stored: Array) -> Layer:
+    def load(cells: Cells) -> Array:
+        wanted = stored[cells[dimension]]
+        span = slice(wanted.min(), wanted.max() + 1)
+        block = layer.load((*cells[:dimension], span, *cells[dimension + 1 :]))
+        return block.take(wanted - span.start, dimension)
+
+    coordinates = list(layer.coordinates)
+    coordinates[dimension] = coordinate
+    return replace(layer, coordinates=tuple(coordinates), load=load)

@@ -1,0 +1,1 @@
+"""A field and its mask. Start with `maps.py`."""

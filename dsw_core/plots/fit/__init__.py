@@ -1,0 +1,1 @@
+"""A fit. Start with `spectra.py`, the periodogram against its expectation."""

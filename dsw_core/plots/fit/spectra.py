@@ -1,0 +1,125 @@
+"""Spectra against wavelength."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from dsw_core.base.arrays import Array
+from dsw_core.field import Field
+from dsw_core.inference.core.settings import Wavelengths
+from dsw_core.inference.whittle.fit import WhittleResult
+from dsw_core.plots import style
+from dsw_core.spectral.radial_average import Rings, sector
+
+_HOVER = "%{x:.4~g}: %{y:.3~g}"
+_DIRECTIONS = {0: "along x", 45: "at 45°", 90: "along y", 135: "at 135°"}
+
+
+def spectrum_axes(field: Field, height: int = 380) -> go.Figure:
+    """Empty log axes of power against wavelength, in the field's units."""
+    figure = style.figure(style.with_unit("Wavelength", field.length_unit), height=height)
+    return figure.update_layout(
+        xaxis={"type": "log", "dtick": "D2", "tickformat": "~g", "minorloglabels": "complete"},
+        yaxis={"type": "log", "exponentformat": "power", "minorloglabels": "none"},
+        yaxis_title_text=style.escape(power(field)),
+    )
+
+
+def power(field: Field) -> str:
+    """The label of a periodogram, with its unit where that is known."""
+    if not (field.unit and field.length_unit):
+        return "Power"
+    exponent = {2: "²", 3: "³"}.get(field.ndim, "")
+    return f"Power ({square_unit(field.unit)} {field.length_unit}{exponent})"
+
+
+def square_unit(unit: str) -> str:
+    return unit and (f"{unit}²" if unit.isalpha() else f"({unit})²")
+
+
+def add_observed(
+    figure: go.Figure, rings: Rings, spectrum: Array, name: str, colour: str, **trace: object
+) -> None:
+    """The ring means of a periodogram, as dots. `trace` goes to Plotly."""
+    marker = {"color": colour, "size": 6}
+    _add(figure, rings, spectrum, name, {"mode": "markers", "marker": marker} | trace)
+
+
+def add_fitted(
+    figure: go.Figure, rings: Rings, spectrum: Array, name: str, colour: str, **trace: object
+) -> None:
+    """The ring means of a fitted spectrum, as a line."""
+    line = {"color": colour, "width": 2}
+    _add(figure, rings, spectrum, name, {"mode": "lines", "line": line} | trace)
+
+
+def shade_excluded(figure: go.Figure, wavelengths: Wavelengths) -> go.Figure:
+    """Grey out what lies beyond the limits. Call it last: it fits the axes to the traces."""
+    shown = [trace for trace in figure.data if len(trace.x)]
+    if not shown:
+        return figure
+    low, high = min(t.x.min() for t in shown) / 1.1, max(t.x.max() for t in shown) * 1.1
+    shortest, longest = wavelengths[0] or low, wavelengths[1] or high
+    for start, end in (low, min(shortest, high)), (max(longest, low), high):
+        if start < end:
+            label = {"text": "not fitted", "textposition": "top center", "font": {"size": 11}}
+            band = {"x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "y domain", "label": label}
+            figure.add_shape(type="rect", fillcolor=style.SHADE, line_width=0, **band)
+    figure.update_layout(xaxis_range=[math.log10(low), math.log10(high)])
+    # Neither the cliff of a band limit nor a model that dives may flatten the fitted part.
+    fitted = [t.y[(t.x >= shortest) & (t.x <= longest)] for t in shown if t.mode == "markers"]
+    dots = np.concatenate([[], *fitted])
+    if (dots > 0).any():
+        every = np.concatenate([trace.y for trace in shown])
+        bottom = max(every[every > 0].min(), dots[dots > 0].min() / 1e3)
+        top = min(np.nanmax(every), dots.max() * 1e3)
+        figure.update_layout(yaxis_range=[math.log10(bottom) - 0.25, math.log10(top) + 0.25])
+    return figure
+
+
+def ring_figure(results: Sequence[WhittleResult], height: int = 380) -> go.Figure:
+    """Fits of one field: the ring-averaged periodogram against each method's curve.
+
+    A method with another taper fits another periodogram, which is drawn as open circles.
+    """
+    first = results[0]
+    figure, rings = spectrum_axes(first.field, height), Rings(first.field)
+    add_observed(figure, rings, first.periodogram, _data_label(first), style.NEUTRAL, zorder=1)
+    tapers = {first.settings.taper}
+    for result in results:
+        label, colour = style.method_style(result.method, result.settings.taper)
+        if result.settings.taper not in tapers:
+            tapers.add(result.settings.taper)
+            circles = {"symbol": "circle-open", "size": 5, "color": colour}
+            add_observed(
+                figure, rings, result.periodogram, _data_label(result), colour, marker=circles
+            )
+        line = {"color": colour, "width": 3 if result is first else 1.6}
+        add_fitted(figure, rings, result.fitted_spectrum, label, colour, line=line)
+    return shade_excluded(figure, first.settings.wavelengths)
+
+
+def direction_figure(result: WhittleResult, height: int = 380) -> go.Figure:
+    """The periodogram and the fit within four sectors, by the direction in which waves travel."""
+    figure, periodogram = spectrum_axes(result.field, height), result.periodogram
+    for (angle, name), colour in zip(_DIRECTIONS.items(), style.SERIES, strict=False):
+        rings = Rings(result.field, 20, sector(result.field, angle))
+        add_observed(figure, rings, periodogram, name, colour, legendgroup=name, showlegend=False)
+        add_fitted(figure, rings, result.fitted_spectrum, name, colour, legendgroup=name)
+    return shade_excluded(figure, result.settings.wavelengths)
+
+
+def _data_label(result: WhittleResult) -> str:
+    return "Data, tapered" if result.settings.taper else "Data"
+
+
+def _add(figure: go.Figure, rings: Rings, spectrum: Array, name: str, trace: dict) -> None:
+    figure.add_scatter(
+        x=rings.wavelengths,
+        y=rings.mean(spectrum),
+        name=style.escape(name),
+        hovertemplate=_HOVER,
+        **trace,
+    )

@@ -1,0 +1,157 @@
+"""Tables as HTML, for the pages and the report alike. All text is escaped here."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from html import escape
+
+from dsw_core.base.errors import Notice
+from dsw_core.export.estimate_rows import Row, derived_rows, estimate_rows
+from dsw_core.inference.core.result import FitResult
+from dsw_core.models import Model
+from dsw_core.plots.style import NEUTRAL, method_style, with_unit
+
+CSS = """
+.dsw-table { overflow-x: auto; font-size: .93rem; }
+.dsw-table table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+.dsw-table th, .dsw-table td { padding: .25rem .4rem; text-align: left; vertical-align: baseline;
+  border: 0; border-bottom: 1px solid #8a94a044; font-weight: 400; }
+.dsw-table thead th { font-weight: 600; border-bottom-color: #8a94a0aa; }
+.dsw-table span { white-space: nowrap; }
+.dsw-table small { opacity: .72; font-size: .76rem; font-weight: 400; white-space: nowrap; }
+.dsw-table .main { background: #1478c814; }
+.dsw-table td.main .value { font-weight: 650; }
+.dsw-table .pending { opacity: .55; }
+.dsw-table .undetermined { font-style: italic; }
+.dsw-table .value { margin-right: .2rem; }
+.dsw-table .swatch { display: inline-block; width: .65em; height: .65em; border-radius: 50%;
+  margin-right: .4em; }
+.dsw-mark { display: inline-block; min-width: 1.35em; border-radius: .7em; margin-right: .25em;
+  background: #f2b84b; color: #33260a; font: 700 .7rem/1.35 sans-serif; text-align: center;
+  vertical-align: .1em; }
+ol.dsw-notes { list-style: none; margin: .5rem 0 0; padding: 0; }
+ol.dsw-notes li { display: flex; gap: .2rem; align-items: baseline; font-size: .86rem;
+  line-height: 1.35; margin: .2rem 0; padding: 0 .4rem; overflow-wrap: anywhere; }
+.dsw-notes .dsw-mark { flex: none; }
+"""
+
+# What a message tells a programmer to call is of no use on a page.
+_PYTHON_HINT = re.compile(r" \((Field|dsw)\.[^)]*\)|: wavelengths=\([^)]*\)")
+
+
+@dataclass(frozen=True)
+class Column:
+    """One fit. A `pending` one still waits for its errors, and the `main` one stands out."""
+
+    title: str
+    rows: Sequence[Row]
+    notices: Sequence[Notice] = ()
+    colour: str = NEUTRAL
+    main: bool = False
+    pending: bool = False
+    hint: str = ""
+
+
+def method_column(result: FitResult, errors: bool = True) -> Column:
+    label, colour = method_style(result.method, result.settings.taper)
+    rows, notices = estimate_rows(result, errors=errors), result.warnings if errors else ()
+    return Column(label, rows, notices, colour, result.method == "debiased", not errors)
+
+
+def derived_columns(results: Sequence[FitResult]) -> list[Column]:
+    """The figures that follow from the parameters, for each method that has errors."""
+    return [
+        replace(method_column(result), rows=rows, notices=())
+        for result in results
+        if (rows := derived_rows(result))
+    ]
+
+
+def estimates_html(columns: Sequence[Column], truth: Model | None = None) -> str:
+    """Parameters down and fits across, with numbered warnings beside what they affect."""
+    notes = _notes(columns)
+    numbers = {message: number for number, message in enumerate(notes, 1)}
+    parameters = {row.name: row for column in columns for row in column.rows}
+    known = truth.params if truth and parameters.keys() & truth.params.keys() else {}
+    head = "<th><small>± error, 95% interval</small></th>"
+    head += "<th>Truth</th>" if known else ""
+    head += "".join(_heading(column, numbers) for column in columns)
+    lines = []
+    for name, first in parameters.items():
+        label = escape(with_unit(first.label, first.unit))
+        cells = [f'<th scope="row" title="{escape(first.help)}">{label}</th>']
+        if known:
+            cells.append(f"<td>{known[name]:g}</td>" if name in known else "<td>–</td>")
+        cells += (_cell(column, name, numbers) for column in columns)
+        lines.append("".join(cells))
+    items = "".join(
+        f"<li>{_mark(numbers[message], '')}"
+        f"<span>{_whose(titles, len(columns))}{escape(message)}</span></li>"
+        for message, titles in notes.items()
+    )
+    return _table(head, lines) + (f'<ol class="dsw-notes">{items}</ol>' if items else "")
+
+
+def text_html(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A plain table of text, in the same style."""
+    head = "".join(f"<th>{escape(title)}</th>" for title in header)
+    return _table(head, ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows])
+
+
+def _table(head: str, lines: Sequence[str]) -> str:
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="dsw-table">{table}</div>'
+
+
+def _message(notice: Notice) -> str:
+    return _PYTHON_HINT.sub("", notice.message)
+
+
+def _notes(columns: Sequence[Column]) -> dict[str, list[str]]:
+    """Each message once, with the titles of the columns that carry it."""
+    notes: dict[str, list[str]] = {}
+    for column in columns:
+        for message in dict.fromkeys(map(_message, _worth_a_note(column.notices))):
+            notes.setdefault(message, []).append(column.title)
+    return notes
+
+
+def _worth_a_note(notices: Sequence[Notice]) -> list[Notice]:
+    """That a range ran to its limit adds nothing once it is said to be too long or too short."""
+    ranges = [each.parameters[:1] for each in notices if each.code.startswith("range_")]
+    return [each for each in notices if each.code != "at_bound" or each.parameters not in ranges]
+
+
+def _whose(titles: Sequence[str], columns: int) -> str:
+    return "" if len(titles) == columns else f"<b>{escape(', '.join(titles))}:</b> "
+
+
+def _mark(number: int, message: str) -> str:
+    return f'<span class="dsw-mark" title="{escape(message)}">{number}</span>'
+
+
+def _marks(notices: Iterable[Notice], numbers: dict[str, int]) -> str:
+    messages = dict.fromkeys(map(_message, notices))
+    return "".join(_mark(numbers[message], message) for message in messages if message in numbers)
+
+
+def _heading(column: Column, numbers: dict[str, int]) -> str:
+    swatch = f'<span class="swatch" style="background:{escape(column.colour)}"></span>'
+    marks = _marks((notice for notice in column.notices if not notice.parameters), numbers)
+    hint = column.hint and f"<small>{escape(column.hint)}</small>"
+    style = ' class="main"' if column.main else ""
+    return f'<th scope="col"{style}>{swatch}{escape(column.title)} {marks}{hint}</th>'
+
+
+def _cell(column: Column, name: str, numbers: dict[str, int]) -> str:
+    row = next((row for row in column.rows if row.name == name), None)
+    if row is None:
+        return "<td>–</td>"
+    states = {"main": column.main, "pending": column.pending, "undetermined": row.undetermined}
+    classes = " ".join(state for state, holds in states.items() if holds)
+    value = f'<span class="value">{row.text}</span>{_marks(row.notices, numbers)}'
+    return (
+        f'<td class="{classes}" data-cell="{escape(f"{column.title}/{name}")}">'
+        f"<span>{value}</span> <small>{row.interval_text}</small></td>"
+    )

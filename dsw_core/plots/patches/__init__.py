@@ -1,0 +1,1 @@
+"""Tiles and patches. Start with `tile_maps.py`."""

@@ -1,0 +1,1 @@
+"""The lesson and the studies. Start with `slides.py`, the frame of a step of the lesson."""

@@ -1,1 +1,0 @@
-"""The mathematics of the "Why debias" lesson, and the paper's studies."""

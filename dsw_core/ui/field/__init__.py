@@ -1,0 +1,1 @@
+"""The Field page. Start with `sources.py`, where a field comes from."""

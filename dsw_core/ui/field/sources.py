@@ -1,0 +1,175 @@
+"""Where the field comes from: an example, an upload or a simulation."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+
+import numpy as np
+import streamlit as st
+
+from dsw_core.base.errors import InputError
+from dsw_core.examples import EXAMPLES
+from dsw_core.field import Field
+from dsw_core.io.source import File
+from dsw_core.models import Matern, Model
+from dsw_core.simulation.circulant import INNOVATIONS
+from dsw_core.simulation.multivariate import simulate
+from dsw_core.ui.session import saved_analysis, state
+from dsw_core.ui.session.workspace import Workspace
+from dsw_core.ui.widgets.common import bind_value
+from dsw_core.ui.widgets.file_loader import file_loader
+from dsw_core.ui.widgets.messages import input_errors, literal
+from dsw_core.ui.widgets.model_picker import model_picker
+from dsw_core.ui.widgets.progress_block import stoppable
+
+_MOST_SIMULATED_CELLS = 4096**2
+
+
+def show() -> None:
+    panels = {"Example": _examples, "Upload": _upload, "Simulate": _simulation}
+    choice = st.segmented_control(
+        "Source",
+        panels,
+        default="Example",
+        required=True,
+        key="field_source",
+        persist_state="session",
+        label_visibility="collapsed",
+        width="stretch",
+        help="Where the field comes from.",
+    )
+    with input_errors():
+        panels[choice]()
+
+
+def _examples() -> None:
+    def choose(title: str | None) -> None:
+        if title:
+            _use((title,), EXAMPLES[title].load(), title, EXAMPLES[title].truth)
+
+    in_use = next((title for title in EXAMPLES if state.current().origin == (title,)), None)
+    st.selectbox(
+        "Example",
+        EXAMPLES,
+        index=0 if in_use else None,
+        placeholder="Choose an example",
+        help="Two real landscapes, and simulated fields whose truth is known.",
+        **bind_value("example", in_use, choose),
+    )
+    if in_use:
+        st.caption(literal(EXAMPLES[in_use].description))
+
+
+def _upload() -> None:
+    if loaded := file_loader("field", "A grid, or a saved analysis", _restore):
+        _offer("Use this file", loaded.token, lambda: loaded.field, loaded.title, None)
+
+
+def _restore(file: File) -> bool:
+    restored = saved_analysis.restore(file)
+    if restored:
+        st.toast("The analysis is restored. Its results are on Fit.", icon=":material/check:")
+    return restored
+
+
+def _simulation() -> None:
+    columns = st.columns(3, gap="xsmall")
+    shape = [
+        column.number_input(
+            label,
+            1,
+            _MOST_SIMULATED_CELLS,
+            usual,
+            key=f"simulation_{label}",
+            persist_state="session",
+            help=help,
+        )
+        for column, (label, usual, help) in zip(
+            columns,
+            [
+                ("Slices", 1, "Cells along z. More than one makes a volume."),
+                ("Rows", 256, "Cells along y. One makes a line."),
+                ("Columns", 256, "Cells along x."),
+            ],
+            strict=True,
+        )
+    ]
+    while len(shape) > 1 and shape[0] == 1:
+        del shape[0]
+    grid = Field(np.zeros((1,) * len(shape)))
+    model = model_picker("simulation", grid, complete=True, default=Matern(1, 10, 1.5), columns=2)
+    seed, spacing, innovations = _simulation_details()
+    if np.prod(shape, dtype=float) > _MOST_SIMULATED_CELLS:
+        raise InputError("The page simulates up to 4096 × 4096 cells. Choose a smaller grid.")
+
+    def draw() -> Field:
+        return simulate(model, shape, spacing, seed, innovations=innovations)
+
+    origin = ("simulation", tuple(shape), model, seed, spacing, innovations)
+    st.session_state.setdefault("offered", {}).setdefault("Simulate this field", origin)
+    with stoppable("simulation", origin, "Simulating", st.empty()):
+        _offer("Simulate this field", origin, draw, f"Simulated {model.describe()}", model)
+
+
+def _simulation_details() -> tuple[int, float, str]:
+    with st.expander("Seed, cell size and distribution"):
+        left, right = st.columns(2, gap="xsmall")
+        seed = left.number_input(
+            "Seed",
+            0,
+            key="simulation_seed",
+            persist_state="session",
+            help="Each number gives another field, and always the same one.",
+        )
+        spacing = right.number_input(
+            "Cell size",
+            value=1.0,
+            format="%g",
+            key="simulation_spacing",
+            persist_state="session",
+            help="The distance between cells, in the same unit as the range.",
+        )
+        innovations = st.selectbox(
+            "Distribution",
+            INNOVATIONS,
+            format_func=lambda name: name.replace("_", "-").capitalize(),
+            key="simulation_innovations",
+            persist_state="session",
+            help="The noise that the field is made from. The covariance stays the same.",
+        )
+    return seed, spacing, innovations
+
+
+def _offer(
+    label: str,
+    origin: tuple[Hashable, ...],
+    make: Callable[[], Field],
+    title: str,
+    truth: Model | None,
+) -> None:
+    """Use a panel's field as soon as its choices change. Looking at the panel changes nothing."""
+    offered = st.session_state.setdefault("offered", {})
+    if state.current().origin == origin:
+        offered[label] = origin
+    elif offered.get(label) != origin or st.button(
+        label, type="primary", help="Analyse this in place of the field in use."
+    ):
+        _use(origin, make(), title, truth)
+        offered[label] = origin
+        st.rerun()
+
+
+def _use(origin: tuple[Hashable, ...], field: Field, title: str, truth: Model | None) -> None:
+    """Another slice of a file, or another draw, keeps the crop and mask. Others start anew."""
+    present = state.current()
+    if present.origin[:1] == origin[:1] and _same_cells(present.original, field):
+        if field.name != present.original.name:
+            present = replace(present, corrections=replace(present.corrections, value_unit=None))
+        state.update(replace(present.with_original(field), title=title, truth=truth, origin=origin))
+    else:
+        state.switch_to(replace(Workspace.of(field, title, truth), origin=origin))
+
+
+def _same_cells(one: Field, other: Field) -> bool:
+    return one.shape == other.shape and all(
+        np.array_equal(a.coords, b.coords) for a, b in zip(one.axes, other.axes, strict=True)
+    )

@@ -1,0 +1,134 @@
+"""The tabs of figures on Fit. None of their options refits anything."""
+
+import math
+from collections.abc import Callable, Hashable
+from functools import partial
+
+import numpy as np
+import plotly.graph_objects as go
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from dsw_core.field import Field
+from dsw_core.inference.core.settings import Wavelengths
+from dsw_core.inference.whittle.fit import WhittleResult
+from dsw_core.plots.fit import covariances, diagnostics, spectra
+from dsw_core.plots.html_report import CAPTIONS
+from dsw_core.plots.style import method_style, with_unit
+from dsw_core.ui.fit.results import Answer
+from dsw_core.ui.session import fit_state, state
+from dsw_core.ui.widgets import fit_settings
+from dsw_core.ui.widgets.common import bind_value, chart, slice_picker
+from dsw_core.ui.widgets.messages import input_errors, literal
+
+_HEIGHT = 295
+
+
+def spectrum(answer: Answer) -> None:
+    _show(answer, "spectrum", partial(spectra.ring_figure, answer.spectral, _HEIGHT))
+    with _captioned("spectrum", option_share=0.6):
+        _band_slider(answer.results[0].field, answer.plan.wavelengths)
+
+
+def covariance(answer: Answer) -> None:
+    results, truth = answer.results, state.current().truth
+    drawings = {
+        "covariance": partial(covariances.covariance_figure, results, truth, _HEIGHT),
+        "variogram": partial(covariances.variogram_figure, results, _HEIGHT),
+    }
+    for column, (name, draw) in zip(st.columns(2), drawings.items(), strict=True):
+        with column:
+            _show(answer, name, draw)
+            st.caption(CAPTIONS[name])
+
+
+def frequencies(answer: Answer) -> None:
+    picture = st.container()
+    with _captioned("frequencies"):
+        result = _method_shown(answer)
+    with picture:
+        draw = partial(diagnostics.frequency_figure, result, _HEIGHT)
+        _show(answer, "frequencies", draw, result.method)
+
+
+def residuals(answer: Answer) -> None:
+    drawings = {"quantiles": diagnostics.quantile_figure, "directions": spectra.direction_figure}
+    if answer.results[0].field.ndim == 1:
+        del drawings["directions"]
+    columns = st.columns([2, 3][: len(drawings)])
+    with _captioned(*drawings):
+        result = _method_shown(answer)
+    for column, (name, draw) in zip(columns, drawings.items(), strict=True):
+        with column:
+            _show(answer, name, partial(draw, result, _HEIGHT), result.method)
+
+
+def simulations(answer: Answer) -> None:
+    field = answer.results[0].field
+    part = fit_state.cache_for_field("fit_part", None, lambda: diagnostics.simulated_part(field))
+    with _captioned("simulations"):
+        seed = st.number_input(
+            "Seed",
+            0,
+            key="fit_seed",
+            persist_state="session",
+            help="Each number gives other simulations, and always the same ones.",
+        )
+    index = slice_picker(part, "fit_slice")
+    draw = partial(diagnostics.simulations_figure, answer.results, seed, index, _HEIGHT)
+    _show(answer, "simulations", draw, seed, index)
+    if part.shape != field.shape:
+        st.caption(f"A part of {' × '.join(map(str, part.shape))} cells is shown.")
+
+
+def _show(answer: Answer, name: str, draw: Callable[[], go.Figure], *options: Hashable) -> None:
+    inputs = answer.plan, len(answer.results), options
+    with input_errors(), answer.working(name, "Drawing", options):
+        figure = fit_state.cache_for_field(f"fit_{name}", inputs, draw)
+        chart(figure, f"fit_{name}", grows=0.5 if name == "frequencies" else 0.75)
+
+
+def _captioned(*names: str, option_share: float = 0.4) -> DeltaGenerator:
+    """The figures' captions, and the place beside them for an option."""
+    words, option = st.columns([1 - option_share, option_share], vertical_alignment="center")
+    words.caption(" ".join(CAPTIONS[name] for name in names))
+    return option
+
+
+def _method_shown(answer: Answer) -> WhittleResult:
+    results = {result.method: result for result in answer.spectral}
+    if len(results) == 1:
+        return answer.spectral[0]
+    if st.session_state.get("fit_shown") not in results:
+        st.session_state.fit_shown = "debiased"
+    method = st.segmented_control(
+        "Method shown",
+        results,
+        format_func=lambda method: method_style(method).label,
+        required=True,
+        key="fit_shown",
+        persist_state="session",
+        help="Changes only what is drawn.",
+    )
+    return results[method or "debiased"]
+
+
+def _band_slider(field: Field, wavelengths: Wavelengths) -> None:
+    """The same limits as in the expert settings, to drag."""
+    ends = wavelengths[0] or 0.0, wavelengths[1] or math.inf
+    longest = max(cells * step for cells, step in zip(field.shape, field.spacing, strict=True))
+    stops = np.geomspace(2 * min(field.spacing) / math.sqrt(field.ndim), longest, 60)[1:-1]
+    options = sorted({0.0, math.inf, *ends, *(float(f"{stop:.2g}") for stop in stops)})
+
+    def move(moved: tuple[float, float]) -> None:
+        shortest, longest = (end if 0 < end < math.inf else None for end in moved)
+        fit_settings.set_wavelengths(fit_state.KEY, (shortest, longest))
+
+    st.select_slider(
+        literal(with_unit("Wavelengths fitted", field.length_unit)),
+        options,
+        value=(0.0, math.inf),
+        format_func=lambda end: {0: "shortest", math.inf: "longest"}.get(end, f"{end:.10g}"),
+        help="Drag either end to leave waves out of the fit.",
+        **bind_value("fit_band_slider", ends, move),
+    )

@@ -1,0 +1,166 @@
+"""The field in use, fitted tile by tile and mapped."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+
+import streamlit as st
+
+from dsw_core.base.errors import InputError
+from dsw_core.export.tile_maps import maps_geotiff, maps_netcdf
+from dsw_core.field import Field
+from dsw_core.plots.patches.tile_maps import tile_figure
+from dsw_core.plots.screen_grid import Plane
+from dsw_core.tiling.georeferencing import placement
+from dsw_core.tiling.parameter_maps import in_order, quantities
+from dsw_core.tiling.run import Tile, TileJob
+from dsw_core.tiling.tile_result import ROUGHNESS, TileResult, reasons, tally
+from dsw_core.ui.patches.controls import Setup, open_in_fit, part_of
+from dsw_core.ui.session import state
+from dsw_core.ui.widgets.common import chart, download
+from dsw_core.ui.widgets.messages import file_stem, literal
+from dsw_core.ui.widgets.progress_steps import long_work
+from dsw_core.ui.widgets.tables import show_table
+
+_SMALLEST_TILE = 16
+_MOST_TILES = 10_000
+_STARTS_UNASKED_UP_TO = 64
+_GROWS = 0.6
+_OVERLAPS = {"None": 0.0, "25%": 0.25, "50%": 0.5, "75%": 0.75}
+
+
+def show(setup: Setup) -> None:
+    """Raises InputError where the field cannot be tiled as asked."""
+    workspace = state.current()
+    field = workspace.field
+    if field.ndim < 2 or min(field.shape[-2:]) < _SMALLEST_TILE:
+        st.info(f"A map needs {_SMALLEST_TILE} cells or more along y and x. Compare boxes instead.")
+        return
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        job = TileJob.checked(field, setup.model, setup.settings, *_tiling(field))
+        name = _quantity(job)
+    count = job.layout.count
+    if count > _MOST_TILES:
+        raise InputError(
+            f"That makes {count:,} tiles, and this page maps up to {_MOST_TILES:,}. "
+            "Use larger tiles or less overlap, or run the command dsw tiles."
+        )
+    token = workspace.token, job.layout, job.recipe
+    done = state.cache_result("tiles_done", token, dict[int, TileResult], keep=3)
+    terrain = state.cache_result("tiles_terrain", workspace.token, lambda: Plane.of(field))
+    work = long_work(
+        "tiles",
+        token,
+        partial(_steps, job, done),
+        count,
+        label="Carry on" if done else f"Fit {count:,} tiles",
+        noun="tiles",
+        autostart=count <= _STARTS_UNASKED_UP_TO or len(done) == count,
+        preview=lambda tiles, key: chart(
+            tile_figure(job, dict(tiles), name, terrain, sketch=True), key, _GROWS
+        ),
+    )
+    done.update(work.results if work else ())  # the work may have outlived its place in the cache
+    finished = dict(done)
+    figure = tile_figure(job, finished, name, terrain)
+    clicked = chart(figure, "tile_maps", _GROWS, on_select="rerun", selection_mode="points")
+    for point in clicked.selection.points:
+        if "customdata" in point:
+            open_in_fit(part_of(workspace, job.layout.cells(point["customdata"])), setup)
+    if finished:
+        _footer(job, finished, file_stem(workspace.title))
+
+
+def _tiling(field: Field) -> tuple[int, float, float]:
+    shortest = min(field.shape[-2:])
+    fifth = 2 ** round(math.log2(math.sqrt(math.prod(field.shape[-2:])) / 5))
+    usual = min(max(min(fifth, 128), 32), shortest)
+    size = st.number_input(
+        "Tile size (cells)",
+        _SMALLEST_TILE,
+        shortest,
+        usual,
+        step=16,
+        key=f"tile_size_{usual}_{shortest}",
+        persist_state="session",
+        help="The side of a tile. It should be several times the range.",
+        width=150,
+    )
+    overlap = st.selectbox(
+        "Overlap",
+        _OVERLAPS,
+        key="tile_overlap",
+        persist_state="session",
+        help="Overlapping tiles give a finer map, but neighbours then share their errors.",
+        width=105,
+    )
+    least = st.number_input(
+        "Least observed (%)",
+        0,
+        100,
+        50,
+        step=10,
+        key="tile_least_observed",
+        persist_state="session",
+        help="Tiles with a smaller share of observed cells are skipped.",
+        width=160,
+    )
+    return size, _OVERLAPS[overlap], least / 100
+
+
+def _quantity(job: TileJob) -> str:
+    listed = quantities(job)
+    names = [ROUGHNESS, *job.recipe.model.free]
+    st.space("stretch")
+    return st.selectbox(
+        "Map of",
+        names,
+        format_func=lambda name: listed[name].label,
+        key="tile_quantity",
+        persist_state="session",
+        help=literal(f"The estimate to map. Roughness: {listed[ROUGHNESS].help}"),
+        width=230,
+    )
+
+
+def _steps(job: TileJob, done: dict[int, TileResult]) -> Iterator[Tile]:
+    """Every tile, with those of a stopped run taken as they are."""
+    yield from list(done.items())
+    with closing(job.tiles(done=done)) as tiles:
+        for number, outcome in tiles:
+            done[number] = outcome
+            yield number, outcome
+
+
+def _footer(job: TileJob, done: dict[int, TileResult], stem: str) -> None:
+    tiles, is_placed = in_order(job, done), placement(job) is not None
+    margins = zip(job.layout.left_out, ("rows", "columns"), strict=True)
+    left_out = " and ".join(f"{cells} {what}" for cells, what in margins if cells)
+    with st.container(horizontal=True, vertical_alignment="center", key="tile_summary"):
+        st.markdown(f"**{len(tiles):,} tiles:** {tally(tiles)}.", width="content")
+        st.caption(
+            "Click a tile to open it in Fit."
+            + (f" {left_out} at the edge are too few for a tile." if left_out else "")
+        )
+        download(
+            "NetCDF",
+            partial(maps_netcdf, job, done),
+            f"{stem}_maps.nc",
+            help="Every map with its errors, intervals and reasons, following the CF conventions.",
+            icon=":material/download:",
+        )
+        download(
+            "GeoTIFF",
+            partial(maps_geotiff, job, done),
+            f"{stem}_maps.tif",
+            help="One band for each map, placed over the source."
+            if is_placed
+            else "This field has no coordinate reference system.",
+            icon=":material/download:",
+            disabled=not is_placed,
+        )
+    if causes := reasons(tiles):
+        with st.expander("Why tiles are marked"):
+            rows = [(f"{n:,}", status.capitalize(), str(notice)) for n, status, notice in causes]
+            show_table(["Tiles", "Mark", "Reason, as worded for the first of them"], rows)

@@ -1,0 +1,1 @@
+"""A visitor's state. Start with `workspace.py`, the field in use, which `state.py` holds."""

@@ -1,0 +1,126 @@
+"""The Two fields page's controls: a mask for each field, the model and the expert settings."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import streamlit as st
+
+from dsw_core import io
+from dsw_core.base.arrays import Mask
+from dsw_core.base.errors import InputError
+from dsw_core.field import Field
+from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.joint.alignment import align_fields
+from dsw_core.models import Correlated
+from dsw_core.spectral.band_limit import band_limit
+from dsw_core.ui.session import state
+from dsw_core.ui.session.uploads import drop_zone
+from dsw_core.ui.two_fields.sources import Pair
+from dsw_core.ui.widgets import fit_settings, model_picker
+from dsw_core.ui.widgets.mask_presets import NONE, mask_preset_picker
+from dsw_core.ui.widgets.messages import input_errors, literal
+
+KEY = "joint"
+
+_DRAWN, _FILE, _OPPOSITE = "From the Mask page", "From a file", "Only the gaps of field 1"
+
+
+class Choices(NamedTuple):
+    """The masked fields and what to fit to them. `token` changes when the fields do."""
+
+    fields: tuple[Field, ...]
+    token: Hashable
+    truth: Correlated | None
+    model: Correlated
+    settings: Settings
+
+
+def show(pair: Pair) -> Choices | None:
+    """None while a choice is not valid, which is then said beside it."""
+    grid, masked, model, settings = pair.fields[0], None, None, None
+    with input_errors(), st.expander("Masks"):
+        masked = _masked(pair)
+    form = model_picker.model_form(KEY, grid.ndim)
+    shift = st.toggle(
+        "Estimate a shift",
+        key="joint_shift",
+        persist_state="session",
+        help="Allow the second field to be displaced from the first, even by part of a cell.",
+    )
+    with input_errors(), st.expander("Hold parameters fixed"):
+        template = Correlated(form, shift=shift).for_fields(2, grid.ndim)
+        model = model_picker.parameter_inputs(KEY, template, grid, columns=1)
+    limit = fit_settings.follow_band_limit(KEY, pair.token, None, partial(_band_limit, pair))
+    with input_errors(), st.expander("Expert settings"):
+        settings = fit_settings.settings_inputs(KEY, grid)
+    if masked is None or not isinstance(model, Correlated) or settings is None:
+        return None
+    if limit and settings.wavelengths[0] == limit:
+        st.info("The shortest waves are left out, as a field has almost no power in them.")
+    return Choices(masked.fields, masked.token, pair.truth, model, settings)
+
+
+def _band_limit(pair: Pair) -> float | None:
+    return max(band_limit(field) or 0.0 for field in pair.fields) or None
+
+
+def _masked(pair: Pair) -> Pair:
+    fields: list[Field] = []
+    token = pair.token
+    for number, field in enumerate(pair.fields, 1):
+        recipe, keep = _mask_picker(number, field, fields, pair.truth is not None)
+        token = token, recipe
+        fields.append(
+            state.cache_result(f"joint_masked_{number}", token, partial(_hide, field, keep))
+        )
+    return Pair(tuple(fields), token)
+
+
+def _hide(field: Field, keep: Callable[[], Mask]) -> Field:
+    return field.masked(keep())
+
+
+def _mask_picker(
+    number: int, field: Field, earlier: list[Field], is_simulated: bool
+) -> tuple[Hashable, Callable[[], Mask]]:
+    """What identifies the mask, and how to build it."""
+    key = f"joint_mask_{number}_{is_simulated}"
+    preset = mask_preset_picker(
+        key,
+        field.ndim,
+        label=f"Mask of field {number}",
+        first=(NONE, _DRAWN, _FILE, *([_OPPOSITE] if earlier else [])),
+        default="Clouds" if is_simulated else NONE,
+        seed=number,
+    )
+    if preset.title == _OPPOSITE:
+        return preset, lambda: ~earlier[0].observed
+    if preset.title == _DRAWN:
+        return state.current().token, partial(_drawn_mask, field)
+    if preset.title != _FILE:
+        return preset, partial(preset.build, field.shape, field.spacing)
+    slot = f"{key}_upload"
+    help = "A mask saved on the Mask page, a picture, a grid or GeoJSON."
+    drop_zone(key, f"Mask file {number}", help, partial(st.session_state.__setitem__, slot))
+    if (upload := st.session_state.get(slot)) is None:
+        return None, lambda: field.observed
+    st.caption(literal(upload.name))
+    return upload.id, partial(io.read_mask, upload.file, field)
+
+
+def _drawn_mask(field: Field) -> Mask:
+    """The Mask page's mask, with whatever its crop leaves out hidden too."""
+    workspace = state.current()
+    keep = np.zeros(workspace.source.shape)
+    keep[workspace.crop] = workspace.mask
+    try:
+        _, drawn = align_fields([field, replace(workspace.source, values=keep)])
+    except InputError:
+        raise InputError(
+            "The mask on the Mask page belongs to another grid. "
+            "Load one of these two fields on the Field page, and draw on that."
+        ) from None
+    return drawn.values > 0

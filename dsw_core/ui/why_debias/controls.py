@@ -1,0 +1,95 @@
+"""The one set of controls that drives the lesson. They live in the address, to be shared."""
+
+import streamlit as st
+
+from dsw_core.base.errors import InputError
+from dsw_core.lesson.mask_encoding import Sketch
+from dsw_core.lesson.scene import DRAWN, PATTERNS, PRESETS, Scene
+from dsw_core.ui.session import state
+from dsw_core.ui.widgets.common import bind_value
+
+_SMOOTHNESSES = (0.5, 1.0, 1.5, 2.0, 2.5)
+_SIZES = (16, 24, 32, 48, 64, 96, 128)
+_KEYS = {"nu": "nu", "rho": "rho", "size": "size", "pattern": "mask"}
+
+
+def step_picker(tabs: list[str]) -> int:
+    """The index of the chosen step."""
+    labels = [f"{number} {tab}" for number, tab in enumerate(tabs, 1)]
+    chosen = st.segmented_control(
+        "Step",
+        labels,
+        default=labels[0],
+        required=True,
+        key="step",
+        label_visibility="collapsed",
+        width="stretch",
+        bind="query-params",
+    )
+    return labels.index(chosen or labels[0])
+
+
+def scene_controls() -> Scene:
+    """May raise InputError, once every control has been drawn."""
+    preset_slot, usual = st.container(), Scene()
+    nu = st.select_slider(
+        "Smoothness ν",
+        _SMOOTHNESSES,
+        usual.nu,
+        "{:g}".format,
+        key="nu",
+        help="0.5 is rough; 2.5 is very smooth.",
+        bind="query-params",
+    )
+    help = "The distance, in cells, over which values stay alike."
+    rho = st.slider(
+        "True range ρ", 2, 20, int(usual.rho), key="rho", help=help, bind="query-params"
+    )
+    help = "Cells along the longer side of the grid."
+    size = st.select_slider(
+        "Grid size", _SIZES, usual.size, key="size", help=help, bind="query-params"
+    )
+    help = "Which cells are observed. Yours is that of the field in use, scaled to the grid."
+    pattern = st.selectbox("Mask", PATTERNS, key="mask", help=help, bind="query-params")
+    with preset_slot:
+        _preset_picker(Scene(nu, rho, size, pattern))
+    if pattern != DRAWN:
+        st.query_params.pop("drawn", None)
+        return Scene(nu, rho, size, pattern)
+    return Scene(nu, rho, size, pattern, _your_mask())
+
+
+def _preset_picker(scene: Scene) -> None:
+    def apply(title: str | None) -> None:
+        if title:
+            st.session_state.update({k: getattr(PRESETS[title], a) for a, k in _KEYS.items()})
+
+    matching = next((title for title, preset in PRESETS.items() if preset == scene), None)
+    st.selectbox(
+        "Preset",
+        PRESETS,
+        index=None,
+        placeholder="Your own settings",
+        help="Sets the four controls below. To share any settings, copy the page's address.",
+        **bind_value("lesson_preset", matching, apply),
+    )
+
+
+def _your_mask() -> Sketch:
+    """The mask that came in the link, until this visitor changes their own field or mask."""
+    workspace, in_link = state.current(), st.query_params.get("drawn")
+    token, text = st.session_state.get("lesson_mask", (workspace.token, None))
+    if text is None and in_link:
+        text = in_link
+    elif text is None or token != workspace.token:
+        text = Sketch.of(workspace.field).to_text()
+    try:
+        sketch = Sketch.from_text(text)
+    except InputError as error:
+        raise InputError(f"{error} Choose another mask.") from None
+    st.session_state.lesson_mask = workspace.token, text
+    if text != in_link:
+        st.query_params["drawn"] = text
+    if sketch.scaled(max(sketch.rows, sketch.columns)).all():
+        st.caption("Your field has no gaps yet. Draw some on the Mask page.")
+    return sketch

@@ -1,0 +1,1 @@
+"""Widgets that several pages use. Start with `common.py`."""

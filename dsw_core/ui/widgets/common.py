@@ -1,0 +1,89 @@
+"""Small widgets that several pages share."""
+
+from collections.abc import Callable
+from typing import Any
+from uuid import uuid4
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from dsw_core.field import Field
+from dsw_core.ui.widgets.messages import callback_errors, file_stem, literal
+
+# Pixels of height and of width that labels and the colour bar take around a map.
+_MAP_MARGINS = (76, 160)
+# Pages are laid out for a laptop's screen, and this is what a taller one has to spare.
+_SPARE_HEIGHT = "max(0px, 100vh - 768px)"
+
+
+def chart(figure: go.Figure, key: str, grows: float = 0.0, **options: Any) -> Any:
+    """Show a figure whose toolbar saves it as PNG or SVG, in a file named after `key`.
+
+    It `grows` by that share of a tall screen's spare height. `options` go to `st.plotly_chart`,
+    and its selection is returned.
+    """
+    name = file_stem(key)
+    config = {
+        "displaylogo": False,
+        "modeBarButtons": [["toImage"], ["zoom2d", "pan2d", "resetScale2d"]],
+        "toImageButtonOptions": {"format": "png", "filename": name, "scale": 2},
+    }
+    height = f"calc({figure.layout.height}px + {grows} * {_SPARE_HEIGHT})"
+    size = f"flex: none; margin-inline: auto; height: {height}; width: {_width(figure, height)}"
+    # A frame of its own keeps the page still while one figure gives way to the next.
+    frame = st.container(key=f"frame_{name}")
+    frame.html(f"<style>.st-key-frame_{name} {{ {size} }}</style>")
+    return frame.plotly_chart(figure, key=key, config=config, height="stretch", **options)
+
+
+def _width(figure: go.Figure, height: str) -> str:
+    """A single map takes only the width that it needs, which keeps its colour bar beside it."""
+    layout = figure.layout
+    x, y = layout.xaxis, layout.yaxis
+    if not (y.scaleanchor and x.range and y.range) or x.visible is False or "xaxis2" in layout:
+        return "100%"
+    aspect = abs((x.range[1] - x.range[0]) / (y.range[1] - y.range[0])) / (y.scaleratio or 1)
+    return f"min(100%, {aspect:.4f} * ({height} - {_MAP_MARGINS[0]}px) + {_MAP_MARGINS[1]}px)"
+
+
+def download(
+    label: str,
+    data: bytes | Callable[[], bytes],
+    name: str,
+    mime: str = "application/octet-stream",
+    **options: Any,
+) -> None:
+    """A download button that does not rerun the page. `options` go to `st.download_button`."""
+    # Streamlit tells files over 1 MiB apart by their type, name, length and three samples, so it
+    # would serve the earlier file after an edit elsewhere. A parameter makes each type unique.
+    unique = f"{mime}; copy={uuid4().hex}"
+    st.download_button(label, data, name, unique, f"download_{label}", on_click="ignore", **options)
+
+
+def bind_value(key: str, value: Any, apply: Callable[[Any], object]) -> dict[str, Any]:
+    """Arguments for a widget that shows `value`, which lives elsewhere, and `apply`s changes."""
+
+    def changed() -> None:
+        with callback_errors():
+            apply(st.session_state[key])
+
+    if key not in st.session_state or st.session_state[key] != value:
+        st.session_state[key] = value
+    return {"key": key, "on_change": changed}
+
+
+def slice_picker(field: Field, key: str) -> tuple[int, ...]:
+    """Which plane to show of a field with more than two dimensions; () for other fields."""
+    return tuple(
+        st.slider(
+            f"Slice shown along {literal(axis.name)}",
+            0,
+            len(axis.coords) - 1,
+            key=f"{key}_{number}_{len(axis.coords)}",
+            persist_state="session",
+            help="Changes only what is shown: the whole field is analysed.",
+        )
+        if len(axis.coords) > 1
+        else 0
+        for number, axis in enumerate(field.axes[:-2])
+    )

@@ -1,0 +1,192 @@
+"""From an upload to a field, asking for the variable, the slice and the spacing where needed."""
+
+import math
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import streamlit as st
+
+from dsw_core import io
+from dsw_core.base.errors import InputError
+from dsw_core.field import Field
+from dsw_core.field.axis import default_axis_names
+from dsw_core.io.source import File
+from dsw_core.plots.style import with_unit
+from dsw_core.ui.session import state
+from dsw_core.ui.session.uploads import Upload, drop_zone
+from dsw_core.ui.widgets.messages import input_errors, literal
+from dsw_core.ui.widgets.progress_block import stoppable
+
+T = TypeVar("T")
+
+FORMATS_HELP = "NetCDF, GeoTIFF, ASCII grids, SRTM, NumPy, MATLAB, CSV, XLSX or PNG, zipped or not."
+_WHOLE = -1
+
+
+class Loaded(NamedTuple):
+    """`token` changes when `field` does. Its first item stands for the file."""
+
+    field: Field
+    title: str
+    token: tuple[Hashable, ...]
+
+
+class FileChoice(NamedTuple):
+    variable: str
+    select: dict[str, int]
+    description: str
+
+
+def file_loader(
+    key: str, label: str = "File", intercept: Callable[[File], bool] | None = None
+) -> Loaded | None:
+    """An uploader and the questions that its file raises; None until they yield a field.
+
+    `intercept(file)` sees each file first, and returns True if it has dealt with it.
+    """
+    slot = f"{key}_upload"
+
+    def receive(upload: Upload) -> None:
+        taken = intercept is not None and intercept(upload.file)
+        st.session_state[slot] = None if taken else upload
+
+    drop_zone(key, label, FORMATS_HELP, receive)
+    upload = held_upload(key)
+    if upload is None:
+        return None
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        st.text(upload.name, width="stretch")
+        st.button(
+            "Remove",
+            f"{key}_remove",
+            "Forget this file.",
+            on_click=st.session_state.pop,
+            args=(slot, None),
+            type="tertiary",
+        )
+    return field_from(upload, key)
+
+
+def held_upload(key: str) -> Upload | None:
+    """The file that the loader with this key holds."""
+    return st.session_state.get(f"{key}_upload")
+
+
+def field_from(upload: Upload, key: str) -> Loaded | None:
+    """The field in an upload, after any questions. Problems are shown, and give None."""
+    with input_errors(), stoppable(f"{key}_reading", upload, "Reading the file", st.empty()):
+        choice = variable_picker(upload, key)
+        token: tuple[Hashable, ...] = (upload.id, choice.variable, *choice.select.items())
+        title = f"{upload.name}: {choice.description}" if choice.description else upload.name
+        read = partial(io.read, upload.file, choice.variable, choice.select)
+        try:
+            return Loaded(_remembered(f"{key}_field", token, read), title, token)
+        except io.SpacingNeeded as need:
+            if not need.suggested:
+                raise
+            if spacing := _ask_spacing(need, f"{key}_{upload.id}"):
+                token = (*token, spacing)
+                field = _remembered(f"{key}_spaced", token, partial(read, spacing=spacing))
+                return Loaded(field, title, token)
+    return None
+
+
+def variable_picker(upload: Upload, key: str) -> FileChoice:
+    """Offer the file's variables and slices, where it has several."""
+    variables = _remembered(f"{key}_contents", upload, lambda: io.contents(upload.file))
+    by_name = {variable.name: variable for variable in variables}
+    variable = max(variables, key=lambda item: math.prod(d.size for d in item.dimensions[-2:]))
+    parts = []
+    if len(variables) > 1:
+        name = st.selectbox(
+            "Variable",
+            by_name,
+            list(by_name).index(variable.name),
+            format_func=lambda name: _variable_text(by_name[name]),
+            key=f"{key}_{upload.id}_variable",
+            persist_state="session",
+            help="Which of the file's variables to use.",
+        )
+        variable = by_name[name]
+        parts.append(name)
+    select = {}
+    for dimension in variable.slices:
+        index = _slice_index(dimension, f"{key}_{upload.id}_{dimension.name}_{dimension.size}")
+        if index != _WHOLE:
+            select[dimension.name] = index
+            parts.append(f"{dimension.name} {dimension.labels[index]}")
+    return FileChoice(variable.name, select, ", ".join(parts))
+
+
+def _variable_text(variable: io.Variable) -> str:
+    text = with_unit(variable.name, variable.unit)
+    return (
+        f"{text}: {variable.description}"
+        if variable.description not in ("", variable.name)
+        else text
+    )
+
+
+def _slice_index(dimension: io.Dimension, key: str) -> int:
+    labels = dict(enumerate(dimension.labels))
+    if len(set(dimension.labels)) < len(labels):
+        labels = {index: f"{index}: {label}" for index, label in labels.items()}
+    if not dimension.required:
+        labels = {_WHOLE: f"All {dimension.size}, as a third axis"} | labels
+    return st.selectbox(
+        f"Slice along {literal(dimension.name)}",
+        labels,
+        list(labels).index(0),
+        format_func=labels.__getitem__,
+        key=key,
+        persist_state="session",
+        help="Which map to take from the stack.",
+    )
+
+
+def _ask_spacing(need: io.SpacingNeeded, key: str) -> tuple[float, ...] | None:
+    agreed = f"{key}_agreed"
+    if agreed not in st.session_state:
+        st.info(literal(str(need).partition(" Give a spacing")[0]), icon=":material/info:")
+    names = default_axis_names(len(need.suggested))
+    spacing = tuple(
+        column.number_input(
+            literal(with_unit(f"Cell size along {name}", need.unit)),
+            value=step,
+            step=step / 4,
+            format="%g",
+            key=f"{key}_step_{name}",
+            persist_state="session",
+            help="Points in one cell are averaged; empty cells become gaps."
+            if need.bins
+            else "The cells are treated as a regular grid with this step.",
+        )
+        for column, name, step in zip(st.columns(len(names)), names, need.suggested, strict=True)
+    )
+    if agreed in st.session_state:
+        return spacing
+    st.button(
+        "Bin the points" if need.bins else "Use this cell size",
+        f"{key}_agree",
+        "Make a regular grid with the cell size above. You can still change it afterwards.",
+        on_click=st.session_state.update,
+        args=({agreed: True},),
+        type="primary",
+    )
+    return None
+
+
+def _remembered(name: str, key: Hashable, read: Callable[[], T]) -> T:
+    """A refusal is remembered too, so that a large bad file is not read again on each click."""
+
+    def attempt() -> T | InputError:
+        try:
+            return read()
+        except InputError as error:
+            return error
+
+    outcome = state.cache_result(name, key, attempt)
+    if isinstance(outcome, InputError):
+        raise outcome.with_traceback(None)
+    return outcome

@@ -1,0 +1,139 @@
+"""Work done in steps, with progress, a Stop button and partial results that are kept."""
+
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterable
+from concurrent.futures import BrokenExecutor
+from typing import Generic, TypeVar
+
+import streamlit as st
+
+from dsw_core.base.errors import InputError
+from dsw_core.ui.widgets.messages import show_error
+
+T = TypeVar("T")
+
+_SECONDS_BETWEEN_PROGRESS = 0.15
+_SECONDS_BETWEEN_DRAWINGS = 1.0
+_WORKER_LOST = (
+    "A worker process ended unexpectedly, most likely for lack of memory. What was done is kept. "
+    "Run it again, on a smaller size if this recurs."
+)
+
+
+class Job(Generic[T]):
+    """The results so far of an iterator. It advances only while its page is open."""
+
+    def __init__(self, token: Hashable, steps: Callable[[], Iterable[T]], total: int) -> None:
+        self.token = token
+        self.total = total
+        self.results: list[T] = []
+        self.running = True
+        self.finished = False
+        self.error: str | None = None
+        self.seconds = 0.0
+        self._steps = (step for make in [steps] for step in make())
+        # After a click, the interrupted run may still be inside a step in its own thread.
+        self._lock = threading.Lock()
+
+    def advance(self) -> None:
+        with self._lock:
+            started = time.perf_counter()
+            try:
+                if self.running:
+                    self.results.append(next(self._steps))
+            except StopIteration:
+                self.running, self.finished = False, True
+            except InputError as error:
+                self.running, self.error = False, str(error)
+            except BrokenExecutor:
+                self.running, self.error = False, _WORKER_LOST
+            except Exception:
+                self.running = False
+                raise
+            finally:
+                self.seconds += time.perf_counter() - started
+            if not self.running:
+                self._steps.close()
+
+    def stop(self) -> None:
+        self.running = False
+        if self._lock.acquire(blocking=False):
+            self._steps.close()
+            self._lock.release()
+
+    def progress_text(self, noun: str) -> str:
+        done = len(self.results)
+        text = f"{done:,} of {self.total:,} {noun}"
+        if not 0 < done < self.total or self.seconds < 2:
+            return text
+        left = self.seconds / done * (self.total - done)
+        return f"{text}, about " + (
+            f"{left:.0f} s left" if left < 90 else f"{left / 60:.0f} min left"
+        )
+
+
+def long_work(
+    key: str,
+    token: Hashable,
+    steps: Callable[[], Iterable[T]],
+    total: int,
+    *,
+    label: str = "Run",
+    help: str = "Start. You can stop at any time and keep what is done.",
+    noun: str = "steps",
+    autostart: bool = False,
+    preview: Callable[[list[T], str], object] | None = None,
+) -> Job[T] | None:
+    """Show Start or Stop, run `steps()` to its end, and return the job; None before it starts.
+
+    `token` holds every input. When it changes, running work stops and None is returned, so that
+    a result never outlives its inputs. `preview(results, key)` draws partial results about once a
+    second, and must put `key` in the keys of its charts. Draw the final ones from the job.
+    """
+    slot = f"{key}_job"
+
+    def start() -> None:
+        st.session_state[slot] = Job(token, steps, total)
+
+    job: Job[T] | None = st.session_state.get(slot)
+    if job and job.token != token:
+        job.stop()
+        job = None
+    if job is None and autostart:
+        start()
+        job = st.session_state[slot]
+    if job and job.running:
+        _run(job, key, noun, preview)
+        st.rerun()
+    if not (autostart and job and job.finished):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            icon = ":material/play_arrow:"
+            st.button(label, f"{key}_start", help, on_click=start, type="primary", icon=icon)
+            if job and not job.finished and not job.error:
+                st.caption(f"Stopped after {len(job.results):,} of {job.total:,} {noun}.")
+    if job and job.error:
+        show_error(job.error)
+    return job
+
+
+def _run(
+    job: Job[T], key: str, noun: str, preview: Callable[[list[T], str], object] | None
+) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        help = "Stop now and keep what is done."
+        st.button("Stop", f"{key}_stop", help, on_click=job.stop, icon=":material/stop:")
+        bar = st.empty()
+    picture = st.empty()
+    next_progress = next_drawing = 0.0
+    while job.running:
+        if time.monotonic() >= next_progress:
+            bar.progress(min(len(job.results) / max(job.total, 1), 1.0), job.progress_text(noun))
+            next_progress = time.monotonic() + _SECONDS_BETWEEN_PROGRESS
+        if preview and job.results and (started := time.monotonic()) >= next_drawing:
+            with picture.container():
+                preview(list(job.results), f"{key}_preview_{len(job.results)}")
+            # Slow drawings come less often, so that the work keeps most of the time.
+            spent = time.monotonic() - started
+            next_drawing = started + max(_SECONDS_BETWEEN_DRAWINGS, 5 * spent)
+        job.advance()
