@@ -8,6 +8,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from dsw_core.base.cancellation import watched_by
+from dsw_core.ui.widgets.progress_controls import ProgressRow, show_start_row
 
 _QUIET_SECONDS = 0.6
 _SECONDS_BETWEEN_UPDATES = 0.5
@@ -28,43 +29,29 @@ def stoppable(key: str, token: Hashable, doing: str, status: DeltaGenerator) -> 
     is_stopped = st.session_state.get(slot) == token
     started = time.monotonic()
     next_update = started + _QUIET_SECONDS
-    clock: DeltaGenerator | None = None
+    row: ProgressRow | None = None
 
     def watch() -> None:
-        nonlocal clock, next_update
+        nonlocal row, next_update
         if is_stopped:
             raise _Stopped
         if (now := time.monotonic()) < next_update:
             return
         next_update = now + _SECONDS_BETWEEN_UPDATES
-        if clock is None:
-            with status.container(horizontal=True, vertical_alignment="center", width="content"):
-                clock = st.empty()
-                st.button(
-                    "Stop",
-                    f"{key}_stop",
-                    "Stop now and keep what is done.",
-                    on_click=st.session_state.update,
-                    args=({slot: token},),
-                    icon=":material/stop:",
-                )
-        # Streamlit ends an overtaken run when it next draws, so this also makes clicks count.
-        clock.caption(f"{doing}… {now - started:.0f} s", width="content")
+        row = row or ProgressRow(status, key, lambda: st.session_state.update({slot: token}))
+        row.update(f"{doing}… {now - started:.0f} s")
 
     try:
         with watched_by(watch):
             yield
     except _Stopped:
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.button(
-                "Resume",
-                f"{key}_resume",
-                "Carry on with what is left.",
-                on_click=st.session_state.pop,
-                args=(slot, None),
-                icon=":material/play_arrow:",
-            )
-            st.caption(f"{doing} was stopped.")
+        show_start_row(
+            "Resume",
+            f"{key}_resume",
+            "Carry on with what is left.",
+            lambda: st.session_state.pop(slot, None),
+            f"{doing} was stopped.",
+        )
     finally:
-        if clock is not None:
+        if row is not None:
             status.empty()

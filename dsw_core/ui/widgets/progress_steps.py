@@ -10,6 +10,7 @@ import streamlit as st
 
 from dsw_core.base.errors import InputError
 from dsw_core.ui.widgets.messages import show_error
+from dsw_core.ui.widgets.progress_controls import ProgressRow, show_start_row
 
 T = TypeVar("T")
 
@@ -107,11 +108,10 @@ def long_work(
         _run(job, key, noun, preview)
         st.rerun()
     if not (autostart and job and job.finished):
-        with st.container(horizontal=True, vertical_alignment="center"):
-            icon = ":material/play_arrow:"
-            st.button(label, f"{key}_start", help, on_click=start, type="primary", icon=icon)
-            if job and not job.finished and not job.error:
-                st.caption(f"Stopped after {len(job.results):,} of {job.total:,} {noun}.")
+        note = ""
+        if job and not job.finished and not job.error:
+            note = f"Stopped after {len(job.results):,} of {job.total:,} {noun}."
+        show_start_row(label, f"{key}_start", help, start, note, primary=True)
     if job and job.error:
         show_error(job.error)
     return job
@@ -120,15 +120,12 @@ def long_work(
 def _run(
     job: Job[T], key: str, noun: str, preview: Callable[[list[T], str], object] | None
 ) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        help = "Stop now and keep what is done."
-        st.button("Stop", f"{key}_stop", help, on_click=job.stop, icon=":material/stop:")
-        bar = st.empty()
+    row = ProgressRow(st.empty(), key, job.stop)
     picture = st.empty()
     next_progress = next_drawing = 0.0
     while job.running:
         if time.monotonic() >= next_progress:
-            bar.progress(min(len(job.results) / max(job.total, 1), 1.0), job.progress_text(noun))
+            row.update(job.progress_text(noun), len(job.results) / max(job.total, 1))
             next_progress = time.monotonic() + _SECONDS_BETWEEN_PROGRESS
         if preview and job.results and (started := time.monotonic()) >= next_drawing:
             with picture.container():
