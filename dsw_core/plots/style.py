@@ -4,6 +4,7 @@ import html
 from typing import Any, NamedTuple
 
 import plotly.graph_objects as go
+from plotly import colors
 
 from dsw_core.inference import methods
 
@@ -24,6 +25,14 @@ SEQUENTIAL = "Viridis"
 # Not Magma or Inferno: Streamlit takes their first colour, #000004, for one of its placeholders.
 SECOND_SEQUENTIAL = "Cividis"
 DIVERGING = "RdBu_r"
+# The scales that users choose from for a field. None is grey, which stands for gaps.
+MAP_SCALES: dict[str, list[str]] = {
+    SEQUENTIAL: colors.sequential.Viridis,
+    # Lowland to snow, ever lighter, so that it reads without colour vision too.
+    "Terrain": ["#1F4A45", "#35704A", "#6C9150", "#A9AB62", "#D8C08C", "#F0DFC0", "#FFFBF2"],
+    "Plasma": colors.sequential.Plasma,
+    "Blue to red": colors.diverging.RdBu[::-1],
+}
 
 
 def method_style(method: str, taper: str | None = None) -> MethodStyle:

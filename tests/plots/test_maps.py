@@ -10,7 +10,7 @@ from PIL import Image
 from dsw_core import Field
 from dsw_core.field import masks
 from dsw_core.field.axis import Axis
-from dsw_core.plots.field import canvas_images, maps, mask_effects
+from dsw_core.plots.field import canvas_images, maps, mask_effects, relief
 from dsw_core.plots.screen_grid import Plane, block_average
 
 
@@ -96,3 +96,48 @@ def test_coarsening_keeps_the_level_of_the_window_and_the_weights():
     assert np.median(decibels) == pytest.approx(10 * np.log10(1 / keep.size), abs=1)
     weights = mask_effects.lag_weights_figure(field, keep, 200).data[0].z
     assert weights[len(weights) // 2, 3 * len(weights) // 4] == pytest.approx(0.5 * 0.5, abs=0.01)
+
+
+def test_a_hill_is_lit_from_the_north_west_however_its_rows_are_stored():
+    y, x = np.mgrid[-10:11, -10:11]
+    hill = np.exp(-(x**2 + y**2) / 40)
+    for field in (Field(hill), north_first(hill)):
+        shades = maps.field_map(field, relief=True).data[1].z  # row 0 is the south
+        assert shades[13, 7] > 50 and shades[7, 13] < -50 and shades[10, 10] == 0
+
+
+def test_a_slope_has_lambert_s_shade_on_oblong_cells_right_up_to_a_gap():
+    y, x = np.mgrid[:9, :9]
+    values = 3.0 * (2 * x) + 4.0 * (5 * y)
+    values[3:5, 3:5] = np.nan
+    shades = relief.shade_relief(Plane.of(Field(values, (5, 2))))
+    normal = np.array([-0.9 * 3 / 5, -0.9 * 4 / 5, 1])
+    light = normal @ [-0.5, 0.5, 0.5**0.5] / np.linalg.norm(normal)
+    assert np.allclose(shades, np.where(np.isnan(values), 0, light / 0.5**0.5 - 1))
+
+
+@given(st.integers(1, 6), st.integers(1, 6), st.integers(-30, 30), st.integers(0, 99))
+def test_relief_does_not_depend_on_the_unit_of_height(rows, columns, power, seed):
+    rng = np.random.default_rng(seed)
+    values = np.where(rng.random((rows, columns)) < 0.3, np.nan, rng.normal(size=(rows, columns)))
+    first, second = (
+        relief.shade_relief(Plane(values * unit, (0, 1), (0, 1), "", ""))
+        for unit in (1, 10.0**power)
+    )
+    assert np.allclose(first, second) and np.abs(first).max() <= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "title", "expected"),
+    [
+        ("elevation", "m", "", True),
+        ("topodata", "", "patch1.mat", True),
+        ("z", "m", "holes.grd", True),
+        ("value", "", "my_DEM_5m.asc", True),
+        ("value", "", "demand.csv", False),
+        ("z", "mGal", "gravity_over_topography.nc", False),
+        ("precipitation", "mm", "", False),
+    ],
+)
+def test_elevation_is_told_by_name_unit_and_file(name, unit, title, expected):
+    assert relief.looks_like_elevation(Field(np.eye(3), name=name, unit=unit), title) == expected
