@@ -6,7 +6,7 @@ from operator import add
 from typing import Any
 
 from dsw_core.base.errors import InputError
-from dsw_core.models import FAMILIES, Anisotropic, Model, Nugget, Sum
+from dsw_core.models import FAMILIES, Anisotropic, Model, Multiscale, Nugget, Sum
 
 
 def model_record(model: Model) -> dict[str, Any]:
@@ -16,6 +16,9 @@ def model_record(model: Model) -> dict[str, Any]:
     if isinstance(model, Anisotropic):
         inner = model_record(model.model)
         return {"type": "Anisotropic", "model": inner, "ratio": model.ratio, "angle": model.angle}
+    if isinstance(model, Multiscale):
+        own = {"scales": model.scales, "sigma": list(model.sigma), "rho": list(model.rho)}
+        return {"type": "Multiscale", "model": model_record(model.model), **own}
     return {"type": type(model).__name__, **model.params}
 
 
@@ -26,6 +29,8 @@ def model_from(record: Mapping[str, Any]) -> Model:
         return reduce(add, map(model_from, values["terms"]))
     if name == "Anisotropic":
         return Anisotropic(model_from(values.pop("model")), **values)
+    if name == "Multiscale":
+        return Multiscale(model_from(values.pop("model")), **values)
     for kind in (*FAMILIES.values(), Nugget):
         if kind.__name__ == name:
             return kind(**values)
@@ -39,6 +44,10 @@ def model_code(model: Model) -> str:
     arguments, values = [], model.params
     if isinstance(model, Anisotropic):
         arguments, values = [model_code(model.model)], {"ratio": model.ratio, "angle": model.angle}
+    elif isinstance(model, Multiscale):
+        arguments, values = [model_code(model.model)], {"scales": model.scales}
+        values |= {name: getattr(model, name) for name in ("sigma", "rho")}
+        values = {name: v for name, v in values.items() if v != (None,) * model.scales}
     arguments += [f"{name}={value!r}" for name, value in values.items() if value is not None]
     return f"dsw.{type(model).__name__}({', '.join(arguments)})"
 

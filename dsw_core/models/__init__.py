@@ -1,7 +1,8 @@
 """Covariance families and their combinations.
 
 Start with `base.py`: a model is a small immutable class with a `covariance`. `families.py` has
-the usual ones, and `parameters.py` says what their parameters mean.
+the usual ones, and `parameters.py` says what their parameters mean. `anisotropy.py`,
+`multiscale.py` and `correlated.py` each wrap a model to make another.
 """
 
 from dsw_core.models.anisotropy import Anisotropic
@@ -24,6 +25,7 @@ from dsw_core.models.families import (
     SeparableExponential,
     Spherical,
 )
+from dsw_core.models.multiscale import Multiscale, shortest_first, single_scales
 from dsw_core.models.parameters import Parameter, Role
 
 __all__ = [
@@ -35,6 +37,7 @@ __all__ = [
     "Isotropic",
     "Matern",
     "Model",
+    "Multiscale",
     "Nugget",
     "Parameter",
     "RationalQuadratic",
@@ -45,4 +48,6 @@ __all__ = [
     "Value",
     "checked_model",
     "complete_model",
+    "shortest_first",
+    "single_scales",
 ]

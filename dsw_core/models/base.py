@@ -95,7 +95,7 @@ class Model:
         for item in listed:
             seen[item.name] += 1
             if total[item.name] > 1:
-                item = replace(item, occurrence=seen[item.name])
+                item = Parameter(item.name, item.value, item.role, seen[item.name], item.stretches)
             named[item.name] = item
         return named
 
@@ -116,7 +116,7 @@ class Model:
 
     def with_values(self, values: Iterator[float | None]) -> Self:
         """A copy that takes all its parameters from `values`, in the order of `parameters`."""
-        return replace(self, **{own.name: next(values) for own in self._own_parameters()})
+        return replace(self, **{name: next(values) for name in self._parameter_names()})
 
     def __add__(self, other: "Model") -> "Sum":
         if not isinstance(other, Model):

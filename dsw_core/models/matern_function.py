@@ -8,7 +8,7 @@ from scipy import special
 from dsw_core.base.arrays import Array
 
 _CLOSED_FORMS = {0.5: (1.0,), 1.5: (1.0, 1.0), 2.5: (1 / 3, 1.0, 1.0)}
-_INTERPOLATE_ABOVE = 2000
+_INTERPOLATE_ABOVE = 700  # lags; the nodes cost about this many Bessel functions
 _NODES_PER_E_FOLD = 80
 # Turns six neighbouring samples into the coefficients of the quintic through them.
 _QUINTIC = np.linalg.inv(np.vander(np.arange(-2.0, 4.0)))

@@ -86,7 +86,7 @@ class Parameter:
 
 
 def checked_value(name: str, kind: Kind, value: object) -> float:
-    if not isinstance(value, Real) or not math.isfinite(value):
+    if not isinstance(value, (float, Real)) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, or None to estimate it; got {value!r}.")
     number = float(value)
     if kind == "angle":
