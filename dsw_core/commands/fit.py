@@ -7,14 +7,14 @@ import sys
 
 from dsw_core.base.errors import InputError
 from dsw_core.commands import options
-from dsw_core.export.estimate_rows import derived_rows, estimate_rows
 from dsw_core.export.json_csv import results_json
-from dsw_core.export.model_serialisation import model_label
 from dsw_core.export.saved_analysis import is_analysis, read_analysis
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.figures.estimate_rows import derived_rows, estimate_rows
 from dsw_core.inference.fit import fit
 from dsw_core.io import read, read_mask
+from dsw_core.models import model_label
 
 # Messages speak of Python's keyword arguments; here the same things are flags.
 _AS_FLAGS = {

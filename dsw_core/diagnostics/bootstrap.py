@@ -66,6 +66,33 @@ def summarise_bootstrap(result: FitResult, draws: Sequence[Draw], level: float =
 
 
 def bootstrap(result: FitResult, runs: int = 200, seed: int = 0, level: float = 0.95) -> Bootstrap:
-    """Errors and intervals from refitting `runs` simulations. It takes as long as `runs` fits."""
+    """Errors and intervals from refitting simulations of the fitted model, with the same gaps.
+
+    It takes as long as `runs` fits, and assumes that the model holds and the field is Gaussian.
+
+    Parameters
+    ----------
+    result : FitResult
+        A fit by any method, which the refits repeat.
+    runs : int
+        The number of simulations.
+    seed : int
+        The same seed gives the same answer.
+    level : float
+        Of the percentile intervals.
+
+    Returns
+    -------
+    Bootstrap
+        With `stderr` and `interval` by parameter, and the numbers of `runs` and `failed` ones.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> field = dsw.simulate(dsw.Exponential(1, 2), (32, 32), seed=0)
+    >>> refits = dsw.bootstrap(dsw.fit(field, dsw.Exponential()), runs=10)
+    >>> list(refits.stderr), refits.failed
+    (['sigma', 'rho'], 0)
+    """
     normal_quantile(level)
     return summarise_bootstrap(result, list(bootstrap_draws(result, runs, seed)), level)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from dsw_core.export.csv_writer import csv_bytes
-from dsw_core.export.estimate_rows import derived_rows, estimate_rows, records
 from dsw_core.export.model_serialisation import model_record
 from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.figures.estimate_rows import derived_rows, estimate_rows, records
 
 FORMAT_VERSION = 1
 

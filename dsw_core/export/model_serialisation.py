@@ -1,4 +1,4 @@
-"""A model written down: as JSON for stored files, as Python for scripts, and as a label."""
+"""A model written down: as JSON for stored files, and as Python for scripts."""
 
 from collections.abc import Mapping
 from functools import reduce
@@ -50,13 +50,3 @@ def model_code(model: Model) -> str:
         values = {name: v for name, v in values.items() if v != (None,) * model.scales}
     arguments += [f"{name}={value!r}" for name, value in values.items() if value is not None]
     return f"dsw.{type(model).__name__}({', '.join(arguments)})"
-
-
-def model_label(model: Model) -> str:
-    """Such as "Matérn + Nugget, smoothness ν = 0.5": the form, and what is held fixed."""
-    fixed = (
-        f"{parameter.label[0].lower()}{parameter.label[1:]} = {parameter.value:.10g}"
-        for parameter in model.parameters().values()
-        if parameter.value is not None
-    )
-    return ", ".join([model.describe(), *fixed])

@@ -12,12 +12,12 @@ import numpy as np
 from dsw_core.base.arrays import Mask
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
-from dsw_core.export.estimate_rows import estimate_rows, records
 from dsw_core.export.json_csv import results_json
 from dsw_core.export.model_serialisation import model_from, model_record
 from dsw_core.field import Field
 from dsw_core.field.axis import Axis
 from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.figures.estimate_rows import estimate_rows, records
 from dsw_core.inference.plan import Plan
 from dsw_core.io.formats.hdf5 import opened_hdf5
 from dsw_core.io.formats.netcdf_writer import netcdf_bytes

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from dsw_core.base.number_format import format_number, quantity
-from dsw_core.export.estimate_rows import Row, derived_rows, estimate_rows
-from dsw_core.export.model_serialisation import model_label
 from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.figures.estimate_rows import Row, derived_rows, estimate_rows
+from dsw_core.models import model_label
 
 CITATION = (
     "Guillaumin, A. P., Sykulski, A. M., Olhede, S. C. and Simons, F. J. (2022). The Debiased "

@@ -14,6 +14,7 @@ from dsw_core.models.base import (
     Value,
     checked_model,
     complete_model,
+    model_label,
 )
 from dsw_core.models.correlated import Correlated
 from dsw_core.models.families import (
@@ -48,6 +49,7 @@ __all__ = [
     "Value",
     "checked_model",
     "complete_model",
+    "model_label",
     "shortest_first",
     "single_scales",
 ]

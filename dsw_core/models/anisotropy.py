@@ -12,10 +12,25 @@ from dsw_core.models.parameters import Parameter
 
 
 class Anisotropic(Model):
-    """`model`, with distances across its long axis stretched by `ratio` ≥ 1.
+    """A model with a grain: its contours are ellipses, and its range holds along their long axis.
 
-    The model's range holds along the long axis, which points `angle` degrees anticlockwise
-    from +x (east), in [0, 180). Axes before y keep the long range.
+    Distances across that axis are stretched by `ratio`. Axes before y keep the long range.
+
+    Parameters
+    ----------
+    model : Model
+        The model along the long axis.
+    ratio : float, optional
+        The long range over the short one, at least 1. None is estimated.
+    angle : float, optional
+        The direction of the long axis, in degrees anticlockwise from +x (east), in [0, 180).
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> ridges = dsw.Anisotropic(dsw.Exponential(1, 6), ratio=3, angle=0)
+    >>> bool(ridges.covariance(0.0, 6.0) == ridges.covariance(2.0, 0.0))  # lags are (y, x)
+    True
     """
 
     model: Model

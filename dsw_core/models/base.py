@@ -23,10 +23,23 @@ _REACH_PROBES = np.geomspace(0.25, 4000, 200)
 
 @dataclass_transform(frozen_default=True)
 class Model:
-    """A stationary covariance. Subclass it with one field per parameter and `covariance`.
+    """A stationary covariance: the base of every model, a user's own included.
 
-    A parameter left as None is estimated. Names in `ROLES` (sigma, rho, nu, …) keep their usual
-    meaning; any other is a positive number, unless the class describes it in `roles`.
+    Subclass it with one field per parameter and a `covariance`. A parameter left as None is
+    estimated. The names sigma, rho, nu, … keep their usual meaning; any other is a positive
+    number, unless the class describes it in `roles`. Models are immutable, and add with `+`.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> import numpy as np
+    >>> class Cauchy(dsw.Model):
+    ...     sigma: float | None = None
+    ...     rho: float | None = None
+    ...     def covariance(self, *lags):
+    ...         return self.sigma**2 / (1 + sum(np.square(u) for u in lags) / self.rho**2)
+    >>> (Cauchy(sigma=1) + dsw.Nugget()).free
+    ('rho', 'tau')
     """
 
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
@@ -61,6 +74,7 @@ class Model:
         )
 
     def variance(self, ndim: int) -> float:
+        """c(0) on a grid with `ndim` axes, any nugget included."""
         return float(np.sum(self.covariance(*np.zeros((ndim, 1)))))
 
     def neighbour_correlation(self, steps: Sequence[float]) -> float:
@@ -85,6 +99,7 @@ class Model:
         return self
 
     def describe(self) -> str:
+        """The model's form in words, such as "Matérn + Nugget"."""
         return getattr(self, "title", type(self).__name__)
 
     def parameters(self) -> dict[str, Parameter]:
@@ -101,14 +116,32 @@ class Model:
 
     @property
     def params(self) -> dict[str, Value]:
+        """Every parameter's value by name; None while it is free."""
         return {name: parameter.value for name, parameter in self.parameters().items()}
 
     @property
     def free(self) -> tuple[str, ...]:
+        """The names of the parameters that a fit would estimate."""
         return tuple(name for name, value in self.params.items() if value is None)
 
     def with_params(self, values: Mapping[str, float | None]) -> Self:
-        """A copy with these parameters set (or freed, by None)."""
+        """A copy with these parameters set (or freed, by None).
+
+        Parameters
+        ----------
+        values : mapping
+            By name, as in `params`.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> dsw.Matern(sigma=1).with_params({"sigma": None, "nu": 1.5})
+        Matern(sigma=None, rho=None, nu=1.5)
+        """
         current = self.params
         if unknown := values.keys() - current.keys():
             raise InputError(f"Unknown parameter {min(unknown)}; there are {', '.join(current)}.")
@@ -124,6 +157,7 @@ class Model:
         return Sum((*self.terms(), *other.terms()))
 
     def terms(self) -> tuple["Model", ...]:
+        """The models that were added to make this one."""
         return (self,)
 
     def _parameter_names(self) -> list[str]:
@@ -140,11 +174,31 @@ class Model:
         ]
 
     def parameter_list(self) -> list[Parameter]:
+        """The parameters in order, before repeated names are numbered."""
         return self._own_parameters()
 
 
 class Isotropic(Model):
-    """c(u) = σ² R(|u|/ρ). Subclass it with `correlation`, and any further parameters."""
+    """The base of models that depend on distance alone.
+
+    c(u) = σ² R(|u|/ρ)
+
+    Subclass it with `correlation`, which is R, and any further parameters.
+
+    Parameters
+    ----------
+    sigma, rho : float, optional
+        The standard deviation, and the range in the field's length unit. None is estimated.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> class Cauchy(dsw.Isotropic):
+    ...     def correlation(self, distance):
+    ...         return 1 / (1 + distance**2)
+    >>> float(Cauchy(sigma=2, rho=5).covariance(3.0, 4.0))
+    2.0
+    """
 
     sigma: Value = None
     rho: Value = None
@@ -224,3 +278,13 @@ def complete_model(model: object, ndim: int) -> Model:
     if checked.free:
         raise InputError(f"The model needs a value for {', '.join(checked.free)}.")
     return checked
+
+
+def model_label(model: Model) -> str:
+    """Such as "Matérn + Nugget, smoothness ν = 0.5": the form, and what is held fixed."""
+    fixed = (
+        f"{parameter.label[0].lower()}{parameter.label[1:]} = {parameter.value:.10g}"
+        for parameter in model.parameters().values()
+        if parameter.value is not None
+    )
+    return ", ".join([model.describe(), *fixed])

@@ -23,12 +23,26 @@ _SHIFT_HELP = "How much further along a feature lies in the second field than in
 
 
 class Correlated(Model):
-    """Cov(Xq(s + u), Xr(s)) = σq σr Rqr k(u - δq + δr), plus τq² where q = r and u = 0.
+    """Several fields that share one correlation function, for `fit_joint` and `simulate`.
 
-    k is `model` scaled to a variance of 1. Its σ, and its `Nugget` if it has one, become one per
-    field; `sigma` and `tau` set them field by field. `correlation` is one number or the matrix R,
-    which must be positive definite. For two fields, `shift` is δ₂ - δ₁ as (…, y, x) in the fields'
-    length unit, or True to estimate it. Anywhere, None is a value to estimate.
+    Cov(Xq(s + u), Xr(s)) = σq σr Rqr k(u - δq + δr), plus τq² where q = r and u = 0
+
+    Parameters
+    ----------
+    model : Model
+        Scaled to a variance of 1, it is k. Its σ, and its `Nugget` if any, become one per field.
+    correlation : float or matrix, optional
+        One number, or the positive definite R. None is estimated, here and below.
+    sigma, tau : sequence of float or None, optional
+        One value per field.
+    shift : bool or sequence of float
+        For two fields, δ₂ - δ₁ as (…, y, x) in their length unit, or True to estimate it.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> dsw.Correlated(dsw.Matern(nu=1.5)).free
+    ('correlation', 'sigma_1', 'sigma_2', 'rho')
     """
 
     model: Model

@@ -17,7 +17,25 @@ _LARGEST_NU = 1000
 
 
 class Matern(Isotropic):
-    """c(r) = σ² 2^(1-ν)/Γ(ν) (√(2ν) r/ρ)^ν K_ν(√(2ν) r/ρ)."""
+    """The usual model of terrain, with a smoothness of its own.
+
+    c(r) = σ² 2^(1-ν)/Γ(ν) (√(2ν) r/ρ)^ν K_ν(√(2ν) r/ρ)
+
+    Parameters
+    ----------
+    sigma, rho : float, optional
+        The standard deviation, and the range in the field's length unit. None is estimated.
+    nu : float, optional
+        The smoothness: 0.5 is the exponential model, and the Gaussian one is its limit.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> dsw.Matern(nu=1.5).free
+    ('sigma', 'rho')
+    >>> round(float(dsw.Matern(sigma=1, rho=10, nu=1.5).covariance(10.0)), 3)
+    0.483
+    """
 
     title = "Matérn"
     nu: Value = None
@@ -38,7 +56,21 @@ class Matern(Isotropic):
 
 
 class Exponential(Isotropic):
-    """c(r) = σ² exp(-r/ρ): the Matérn with ν = 1/2."""
+    """A rough field: the Matérn with ν = 1/2.
+
+    c(r) = σ² exp(-r/ρ)
+
+    Parameters
+    ----------
+    sigma, rho : float, optional
+        The standard deviation, and the range in the field's length unit. None is estimated.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> round(float(dsw.Exponential(sigma=1, rho=5).covariance(3.0, 4.0)), 3)
+    0.368
+    """
 
     title = "Exponential"
 
@@ -50,7 +82,21 @@ class Exponential(Isotropic):
 
 
 class Gaussian(Isotropic):
-    """c(r) = σ² exp(-r²/2ρ²): the Matérn as ν grows without bound."""
+    """A perfectly smooth field: the Matérn as ν grows without bound.
+
+    c(r) = σ² exp(-r²/2ρ²)
+
+    Parameters
+    ----------
+    sigma, rho : float, optional
+        The standard deviation, and the range in the field's length unit. None is estimated.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> round(float(dsw.Gaussian(sigma=1, rho=5).covariance(5.0)), 3)
+    0.607
+    """
 
     title = "Gaussian"
 
@@ -63,9 +109,24 @@ class Gaussian(Isotropic):
 
 
 class RationalQuadratic(Isotropic):
-    """c(r) = σ² (1 + r²/2αρ²)^-α: a mixture of Gaussian models of many ranges.
+    """A smooth field with a long tail of correlation: Gaussian models of many ranges, mixed.
+
+    c(r) = σ² (1 + r²/2αρ²)^-α
 
     It has no spectral density here, as that is infinite at frequency zero when α ≤ d/2.
+
+    Parameters
+    ----------
+    sigma, rho : float, optional
+        The standard deviation, and the range in the field's length unit. None is estimated.
+    alpha : float, optional
+        The smaller it is, the longer the tail.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> round(float(dsw.RationalQuadratic(sigma=1, rho=5, alpha=1).covariance(5.0)), 3)
+    0.667
     """
 
     title = "Rational quadratic"
@@ -76,9 +137,22 @@ class RationalQuadratic(Isotropic):
 
 
 class Spherical(Isotropic):
-    """c(r) = σ² (1 - 3r/2ρ + r³/2ρ³) up to r = ρ, and 0 beyond. Valid for d ≤ 3.
+    """A rough field whose correlation ends at ρ, in up to three dimensions.
+
+    c(r) = σ² (1 - 3r/2ρ + r³/2ρ³) up to r = ρ, and 0 beyond
 
     It has no spectral density here, as that has zeros in 3-D and no elementary form in 2-D.
+
+    Parameters
+    ----------
+    sigma, rho : float, optional
+        The standard deviation, and the range in the field's length unit. None is estimated.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> dsw.Spherical(sigma=1, rho=10).covariance([5.0, 10.0]).tolist()
+    [0.3125, 0.0]
     """
 
     title = "Spherical"
@@ -95,7 +169,23 @@ class Spherical(Isotropic):
 
 
 class SeparableExponential(Model):
-    """c(u) = σ² exp(-|x|/ρx - |y|/ρy - |z|/ρz): a range per axis, each in that axis's unit."""
+    """A range per axis, for axes in different units such as space and time.
+
+    c(u) = σ² exp(-|x|/ρx - |y|/ρy - |z|/ρz)
+
+    Parameters
+    ----------
+    sigma : float, optional
+        The standard deviation. None is estimated, here and below.
+    rho_x, rho_y, rho_z : float, optional
+        The ranges, each in its own axis's unit. Those of axes that the field lacks are ignored.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> dsw.SeparableExponential(rho_x=3).for_grid(2).free
+    ('sigma', 'rho_y')
+    """
 
     title = "Separable exponential"
     sigma: Value = None
@@ -133,7 +223,21 @@ class SeparableExponential(Model):
 
 
 class Nugget(Model):
-    """c(0) = τ² and 0 elsewhere: independent noise of standard deviation τ in each cell."""
+    """Independent noise in each cell, to add to another model.
+
+    c(0) = τ², and 0 elsewhere
+
+    Parameters
+    ----------
+    tau : float, optional
+        The standard deviation of the noise. None is estimated.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> (dsw.Exponential(sigma=2, rho=5) + dsw.Nugget(tau=1)).variance(2)
+    5.0
+    """
 
     tau: Value = None
 

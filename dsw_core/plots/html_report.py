@@ -9,10 +9,10 @@ from plotly.offline import get_plotlyjs
 
 from dsw_core.base.errors import InputError
 from dsw_core.export import summary_text
-from dsw_core.export.model_serialisation import model_label
 from dsw_core.export.saved_analysis import Analysis
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.whittle.fit import WhittleResult
+from dsw_core.models import model_label
 from dsw_core.plots import html_tables
 from dsw_core.plots.field import maps
 from dsw_core.plots.fit import covariances, diagnostics, spectra

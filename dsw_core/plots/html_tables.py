@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from html import escape
 
 from dsw_core.base.errors import Notice
-from dsw_core.export.estimate_rows import Row, derived_rows, estimate_rows
 from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.figures.estimate_rows import Row, derived_rows, estimate_rows
 from dsw_core.models import Model
 from dsw_core.plots.style import NEUTRAL, method_style, with_unit
 

@@ -10,10 +10,10 @@ from typing import Any, Protocol, Self, runtime_checkable
 
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.parallel import run_tasks
-from dsw_core.diagnostics.roughness import Roughness
 from dsw_core.field import Field
 from dsw_core.field.axis import Axis
 from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.figures.roughness import Roughness
 from dsw_core.inference.fit import fit
 from dsw_core.models import Model, checked_model
 from dsw_core.spectral.sampling import Sampling

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self, get_args
 
 from dsw_core.base.errors import InputError, Notice
-from dsw_core.diagnostics.derived_quantities import with_errors
-from dsw_core.diagnostics.roughness import Roughness
 from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.figures.derived_quantities import with_errors
+from dsw_core.inference.figures.roughness import Roughness
 
 LEVEL = 0.95
 ROUGHNESS = "roughness"

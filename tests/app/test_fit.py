@@ -8,7 +8,7 @@ from scipy import fft
 
 import dsw_core as dsw
 from dsw_core.diagnostics.model_selection import compare, taper_advice
-from dsw_core.export.estimate_rows import estimate_rows
+from dsw_core.inference.figures.estimate_rows import estimate_rows
 from dsw_core.inference.whittle import fit
 from dsw_core.ui.fit import downloads
 from tests.app.harness import errors, go, open_page, plain, press, run, upload

@@ -19,13 +19,13 @@ import xarray as xr
 import dsw_core as dsw
 from dsw_core import examples
 from dsw_core.export.csv_writer import csv_bytes
-from dsw_core.export.estimate_rows import estimate_rows
 from dsw_core.export.json_csv import results_csv, results_json
 from dsw_core.export.model_serialisation import model_code, model_from, model_record
 from dsw_core.export.python_script import script_text
 from dsw_core.export.saved_analysis import Analysis, analysis_bytes, is_analysis
 from dsw_core.export.summary_text import methods_paragraph, plain_summary
 from dsw_core.field import masks
+from dsw_core.inference.figures.estimate_rows import estimate_rows
 from dsw_core.inference.plan import Plan
 from tests.support.hostile import HOSTILE, named
 

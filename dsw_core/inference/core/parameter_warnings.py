@@ -1,4 +1,7 @@
-"""Which estimates the data do not pin down, and what to do about each."""
+"""Which estimates the data do not pin down, and what to do about each.
+
+Advice here only ever makes the model simpler, so no two notes can point opposite ways.
+"""
 
 import math
 from collections.abc import Mapping
@@ -7,7 +10,7 @@ from typing import cast
 
 from dsw_core.base.errors import Notice
 from dsw_core.inference.core.data_scales import DataScales
-from dsw_core.models import Model, Parameter
+from dsw_core.models import Correlated, Model, Parameter
 
 _Z = 1.96
 _VAGUE = 1.0
@@ -44,12 +47,12 @@ def review(
     if not converged:
         message = (
             "The fit did not converge, so no interval is valid. "
-            "Try a simpler model, fix a parameter, or add a nugget."
+            "Try a simpler model, or fix a parameter."
         )
         found.add("not_converged", message, list(spreads), [])
     for name in spreads:
         if parameters[name].kind == "length":
-            _review_range(found, parameters[name], parameters, spreads, domain, is_white)
+            _review_range(found, parameters[name], model, spreads, domain, is_white)
         elif parameters[name].kind == "angle":
             _review_angle(found, name, parameters, spreads)
     for name in at_bounds:
@@ -62,7 +65,7 @@ def review(
     if vague:
         message = (
             f"The observed cells cannot determine {_listed(vague, parameters)}: very different "
-            "values fit equally well. Fix a parameter, simplify the model, or use more cells."
+            "values fit equally well. Fix a parameter, or simplify the model."
         )
         found.add("not_identifiable", message, vague, vague)
     return found
@@ -71,11 +74,12 @@ def review(
 def _review_range(
     found: Cautions,
     parameter: Parameter,
-    parameters: Mapping[str, Parameter],
+    model: Model,
     spreads: Mapping[str, float],
     domain: DataScales,
     is_white: bool,
 ) -> None:
+    parameters = model.parameters()
     name, value, label = parameter.name, cast(float, parameter.value), parameter.label
     extent, spread = domain.extent(parameter), spreads[name]
     companions = [
@@ -88,22 +92,24 @@ def _review_range(
     if value < cell or is_faint:
         shapes = [other for other in companions if parameters[other].kind == "shape"]
         cause = "is below one cell" if value < cell else "shows in next to no correlation"
-        message = (
-            f"{label} {cause}, so the grid cannot resolve it. "
-            "Use a finer grid, or treat this part of the field as noise (a nugget)."
+        advice = (
+            "Fit with one scale fewer."
+            if parameter.occurrence
+            else "At this cell size the field is much like noise."
         )
+        message = f"{label} {cause}, so the grid cannot resolve it. {advice}"
         found.add("range_unresolved", message, [name, *shapes], [name, *shapes])
     elif value * math.exp(_Z * min(spread, _VAGUE)) > _LONG_RANGE_IN_DOMAINS * extent:
-        names = [name, *(other for other in companions if parameters[other].kind == "amplitude")]
+        # Correlated fields share their ranges, and number their σ by field.
+        owners = spreads if isinstance(model, Correlated) else companions
+        names = [name, *(other for other in owners if parameters[other].kind == "amplitude")]
         is_lost = value * math.exp(_UPPER_LIMIT * spread if spread < _VAGUE else math.inf) > extent
         state = (
             "is beyond what a patch of this size can determine"
             if is_lost
             else "is so long that the patch holds few independent pieces, and its interval is rough"
         )
-        message = (
-            f"{label} {state}. Use a larger patch, remove a plane, or quote σ²/ρ^(2ν) instead."
-        )
+        message = f"{label} {state}. Figures at short distances, such as the RMS slope, are firmer."
         found.add("range_exceeds_domain", message, names, names if is_lost else [])
 
 
@@ -123,14 +129,15 @@ def _review_angle(
 def _review_bound(found: Cautions, parameter: Parameter) -> None:
     names, label = [parameter.name], parameter.label
     if parameter.kind == "noise" and parameter.value == 0:
-        found.add("at_bound", f"{label} is zero: no noise shows. Fit without a nugget.", names, [])
+        message = f"{label} is zero: no noise shows, and the fit is the same without it."
+        found.add("at_bound", message, names, [])
     elif parameter.kind == "ratio" and parameter.value == 1:
-        message = f"{label} is 1: the field is not stretched along this angle. Free the angle."
+        message = f"{label} is 1: the field is not stretched along this angle."
         found.add("at_bound", message, names, [])
     else:
-        advice = "Fix it, or choose another model."
+        advice = "Fix it, or simplify the model."
         if parameter.base_name in ("nu", "alpha") and cast(float, parameter.value) > 1:
-            advice = "Leave out the shortest wavelengths, or use the Gaussian model."
+            advice = "That limit is the Gaussian model, which has one parameter fewer."
         found.add("at_bound", f"{label} ran to the limit of the search. {advice}", names, names)
 
 

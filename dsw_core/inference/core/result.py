@@ -15,32 +15,60 @@ from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.estimate import Estimate, Sandwich
 from dsw_core.inference.core.parameter_transforms import Link, link_for
 from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.figures.printing import result_html, result_text
 from dsw_core.models import Model
 
 Interval = tuple[float, float]
 
-_WHITE = 0.1
+_WHITE = 0.1  # neighbours less correlated than this show no range
+_PRINTED_WITH_ERRORS_CELLS = 2**18  # up to here, the errors take seconds at most
 
 
 class FitResult:
-    """Estimates, with their errors and warnings worked out on first use.
+    """What `fit` returns: estimates, with errors, warnings and a verdict worked out on first use.
 
-    `template` is the model as it was given and `model` the fitted one. Each kind of likelihood
-    supplies `_sandwich`.
+    It prints as a table, in a notebook too. On a large field the table leaves the errors out
+    until something else has asked for them.
+
+    Attributes
+    ----------
+    field : Field
+        What was fitted; the first of `fields`, if there are several.
+    template, model : Model
+        The model as it was given, and with the estimates filled in.
+    free : tuple of str
+        The names of the estimated parameters.
+    converged : bool
+        Whether the search ended at an optimum.
+    objective : float
+        The method's negative log-likelihood there.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> field = dsw.simulate(dsw.Exponential(sigma=2, rho=4), (96, 96), seed=0)
+    >>> result = dsw.fit(field, dsw.Exponential())
+    >>> low, high = result.interval()["rho"]
+    >>> low < 4 < high, result.undetermined, result.warnings
+    (True, (), ())
     """
 
     def __init__(self, field: Field, template: Model, settings: Settings, found: Estimate) -> None:
         self.field, self.template, self.settings = field, template, settings
         self.model, self.converged, self.objective = found.model, found.converged, found.value
+        self.fields: tuple[Field, ...] = (field,)
         self.free = template.free
         self._at_bounds = found.at_bounds
 
     def __repr__(self) -> str:
-        state = "" if self.converged else ", not converged"
-        return f"<{self.method} fit: {self.model!r}{state}>"
+        return result_text(self, errors=self._errors_are_at_hand)
+
+    def _repr_html_(self) -> str:
+        return result_html(self, errors=self._errors_are_at_hand)
 
     @property
     def method(self) -> str:
+        """The name that `fit` was given, such as "debiased"."""
         return self.settings.method
 
     @property
@@ -66,7 +94,22 @@ class FitResult:
     def interval(self, level: float = 0.95) -> dict[str, Interval]:
         """Confidence intervals of the free parameters; NaN when the fit did not converge.
 
-        An angle's interval surrounds its estimate, so it may reach below 0° or beyond 180°.
+        Parameters
+        ----------
+        level : float
+            The share of such intervals that hold the truth.
+
+        Returns
+        -------
+        dict of (low, high)
+            An angle's interval surrounds its estimate, so it may reach below 0° or beyond 180°.
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> result = dsw.fit(dsw.simulate(dsw.Nugget(2), (50, 50), seed=0), dsw.Nugget())
+        >>> [round(limit, 1) for limit in result.interval(0.99)["tau"]]
+        [1.9, 2.1]
         """
         z, intervals, parameters = self.quantile(level), {}, self.model.parameters()
         for k, (name, link) in enumerate(self.links.items()):
@@ -110,6 +153,11 @@ class FitResult:
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """What to know before trusting the numbers, the field's own warnings included."""
+        return self.warnings_without_verdict
+
+    @property
+    def warnings_without_verdict(self) -> tuple[Notice, ...]:
+        """All but `poor_fit`, for those who fit by the thousand and cannot test each model."""
         return (*self._cautions.notices, *self._data_notices, *self.field.warnings)
 
     @property
@@ -134,7 +182,15 @@ class FitResult:
             for name in self.free
         }
 
+    @property
+    def _errors_are_at_hand(self) -> bool:
+        cells = sum(field.values.size for field in self.fields)
+        return cells <= _PRINTED_WITH_ERRORS_CELLS or bool(
+            {"sandwich", "_cautions"} & vars(self).keys()
+        )
+
     def _sandwich(self) -> Sandwich:
+        """Each kind of likelihood supplies the covariance of its estimates."""
         raise NotImplementedError
 
     def _check_data(self) -> Iterator[Notice]:

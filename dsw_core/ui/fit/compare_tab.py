@@ -9,9 +9,8 @@ import streamlit as st
 from dsw_core.base.errors import InputError
 from dsw_core.base.number_format import format_number
 from dsw_core.diagnostics.model_selection import compare
-from dsw_core.export.model_serialisation import model_label
 from dsw_core.inference.plan import Plan
-from dsw_core.models import FAMILIES, Anisotropic, Exponential, Matern, Model, Nugget
+from dsw_core.models import FAMILIES, Anisotropic, Exponential, Matern, Model, Nugget, model_label
 from dsw_core.plots.html_tables import text_html
 from dsw_core.ui.fit import slow_methods
 from dsw_core.ui.fit.results import Answer

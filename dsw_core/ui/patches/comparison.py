@@ -10,8 +10,8 @@ import streamlit as st
 
 from dsw_core.base.errors import InputError
 from dsw_core.export.csv_writer import csv_bytes
-from dsw_core.export.estimate_rows import estimate_rows, records
 from dsw_core.field import Field
+from dsw_core.inference.figures.estimate_rows import estimate_rows, records
 from dsw_core.inference.fit import fit
 from dsw_core.inference.whittle.fit import WhittleResult
 from dsw_core.plots import style

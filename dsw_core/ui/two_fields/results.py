@@ -4,7 +4,7 @@ import streamlit as st
 
 from dsw_core.base import number_format
 from dsw_core.export.csv_writer import csv_bytes
-from dsw_core.export.estimate_rows import Row, estimate_rows, records
+from dsw_core.inference.figures.estimate_rows import Row, estimate_rows, records
 from dsw_core.inference.joint.fit import fit_joint
 from dsw_core.inference.joint.result import JointResult
 from dsw_core.plots import style

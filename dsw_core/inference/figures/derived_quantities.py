@@ -3,12 +3,16 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dsw_core.inference.core.parameter_transforms import LOGARITHM
-from dsw_core.inference.core.result import FitResult, Interval
 from dsw_core.models import Anisotropic, Exponential, Matern, Model, Nugget
+
+if TYPE_CHECKING:
+    from dsw_core.inference.core.result import FitResult
+
+Interval = tuple[float, float]
 
 _NUDGE = 1e-5
 
@@ -23,7 +27,7 @@ class Derived:
     undetermined: bool
 
 
-def derived_quantities(result: FitResult, level: float = 0.95) -> dict[str, Derived]:
+def derived_quantities(result: "FitResult", level: float = 0.95) -> dict[str, Derived]:
     """`practical_range` and, for one Matérn or exponential term, `microergodic` (σ²/ρ^(2ν))."""
     figures, field = {}, result.field
     kinds = {name: parameter.kind for name, parameter in result.model.parameters().items()}
@@ -40,7 +44,9 @@ def derived_quantities(result: FitResult, level: float = 0.95) -> dict[str, Deri
         known = field.unit and field.spacing_units[-1]
         amplitude = field.unit if field.unit.isalpha() else f"({field.unit})"
         unit = f"{amplitude}²/{field.spacing_units[-1]}^(2ν)" if known else ""
-        unresolved = any(notice.code == "range_unresolved" for notice in result.warnings)
+        unresolved = any(
+            notice.code == "range_unresolved" for notice in result.warnings_without_verdict
+        )
         figures["microergodic"] = with_errors(
             result, _log_microergodic, "σ²/ρ^(2ν)", unit, level, unresolved
         )
@@ -80,7 +86,7 @@ def _log_microergodic(model: Model) -> float:
 
 
 def with_errors(
-    result: FitResult,
+    result: "FitResult",
     logarithm: Callable[[Model], float],
     label: str,
     unit: str,
@@ -101,9 +107,13 @@ def with_errors(
         spread = math.sqrt(max(slopes[matters] @ covariance @ slopes[matters], 0.0))
     z = result.quantile(level)
     half_width, skew_correction = z * spread, result.skew_correction(slopes * matters, z)
-    value = LOGARITHM.backward(centre)
+    value = _exp(centre)
     low, high = (
-        LOGARITHM.backward(centre + skew_correction + shift) if result.converged else math.nan
+        _exp(centre + skew_correction + shift) if result.converged else math.nan
         for shift in (-half_width, half_width)
     )
     return Derived(label, unit, value, value * spread, (low, high), undetermined or spread > 1)
+
+
+def _exp(value: float) -> float:
+    return math.exp(value) if value < 700 else math.inf

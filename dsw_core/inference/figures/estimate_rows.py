@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from dsw_core.base import number_format
 from dsw_core.base.errors import Notice
-from dsw_core.diagnostics.derived_quantities import derived_quantities
-from dsw_core.inference.core.result import FitResult, Interval
+from dsw_core.inference.figures.derived_quantities import Interval, derived_quantities
+
+if TYPE_CHECKING:
+    from dsw_core.inference.core.result import FitResult
 
 _DERIVED_HELP = {
     "practical_range": "Cells further apart than this are as good as unrelated.",
@@ -46,7 +49,7 @@ class Row:
 
 
 def estimate_rows(
-    result: FitResult, *, errors: bool = True, units: Mapping[str, str] | None = None
+    result: "FitResult", *, errors: bool = True, units: Mapping[str, str] | None = None
 ) -> list[Row]:
     """One row per parameter. Without `errors` nothing is computed, so it returns at once.
 
@@ -74,13 +77,17 @@ def estimate_rows(
             stderr=stderr[row.name] if result.converged else None,
             interval=intervals[row.name],
             undetermined=row.name in result.undetermined,
-            notices=tuple(notice for notice in result.warnings if row.name in notice.parameters),
+            notices=tuple(
+                notice
+                for notice in result.warnings_without_verdict
+                if row.name in notice.parameters
+            ),
         )
         for row in rows
     ]
 
 
-def derived_rows(result: FitResult) -> list[Row]:
+def derived_rows(result: "FitResult") -> list[Row]:
     """Figures that follow from the parameters; none for a method that has no errors."""
     if any(map(math.isnan, result.stderr.values())):
         return []

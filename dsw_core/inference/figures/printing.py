@@ -1,0 +1,63 @@
+"""A result as text for the terminal, and as HTML for a notebook."""
+
+import re
+from html import escape
+from typing import TYPE_CHECKING, NamedTuple
+
+from dsw_core.inference.figures.estimate_rows import derived_rows, estimate_rows
+from dsw_core.models import model_label
+
+if TYPE_CHECKING:
+    from dsw_core.inference.core.result import FitResult
+
+_WITHOUT_ERRORS = (
+    "Errors, warnings and the verdict take a while on a field this large, and some of these "
+    "values may be undetermined. Ask for .stderr, then print again."
+)
+
+
+class _Printout(NamedTuple):
+    title: str
+    table: list[tuple[str, ...]]
+    notes: list[str]
+
+
+def result_text(result: "FitResult", *, errors: bool = True) -> str:
+    """The table of `dsw fit`. Without `errors` nothing is computed, so it returns at once."""
+    title, table, notes = _printout(result, errors)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = [title, *("   ".join(map(str.ljust, row, widths)).rstrip() for row in table), *notes]
+    # Names and units come from the file, and must not steer the terminal.
+    return "\n".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line) for line in lines)
+
+
+def result_html(result: "FitResult", *, errors: bool = True) -> str:
+    title, (header, *rows), notes = _printout(result, errors)
+
+    def line(tag: str, cells: tuple[str, ...]) -> str:
+        inner = (f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+        return f"<tr>{''.join(inner)}</tr>"
+
+    # The classes keep a notebook from reading dollar signs in a name as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>'
+        f"<table><thead>{line('th', header)}</thead>"
+        f"<tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+        f"{''.join(f'<p>{escape(note)}</p>' for note in notes)}</div>"
+    )
+
+
+def _printout(result: "FitResult", errors: bool) -> _Printout:
+    cells = sum(int(field.observed.sum()) for field in result.fields)
+    source = result.field.name if len(result.fields) == 1 else f"{len(result.fields)} fields"
+    title = f"{model_label(result.template)}: {result.method} fit to {cells:,} cells of {source}"
+    rows = estimate_rows(result, errors=errors)
+    if not errors:
+        table: list[tuple[str, ...]] = [("", "Estimate", "Unit")]
+        table += [(row.name, row.text, row.unit) for row in rows]
+        failure = [] if result.converged else ["The fit did not converge."]
+        return _Printout(title, table, [*failure, _WITHOUT_ERRORS])
+    table = [("", "Estimate ± error", "95% interval", "Unit")]
+    table += [(r.name, r.text, r.interval_text, r.unit) for r in (*rows, *derived_rows(result))]
+    notes = [f"Warning ({notice.code}): {notice.message}" for notice in result.warnings]
+    return _Printout(title, table, notes)
