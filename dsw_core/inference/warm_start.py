@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsw_core.base.errors import InputError, Notice
+from dsw_core.base.errors import Notice
 from dsw_core.field import Field
 from dsw_core.inference.core import data_warnings
-from dsw_core.inference.core.data_checks import checked_residuals
+from dsw_core.inference.core.data_checks import checked_residuals, checked_start
 from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.initial_values import first_guess
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.whittle.fit import whittle_fit
-from dsw_core.models import Model, complete_model
+from dsw_core.models import Model
 from dsw_core.spectral.sampling import Sampling
 
 
@@ -36,10 +36,7 @@ def starting_models(
     if start is None:
         yield whittle_fit(field, template, Settings(trend=trend)).model
     else:
-        given = complete_model(start, field.ndim).params
-        if given.keys() != template.params.keys():
-            raise InputError("The starting model must have the parameters of the one fitted.")
-        yield template.with_params({name: given[name] for name in template.free})
+        yield checked_start(template, start, field.ndim)
     with np.errstate(all="ignore"):
         guess = first_guess(template, sampling, residuals, DataScales.of(field))
     yield guess

@@ -7,6 +7,7 @@ import numpy as np
 from dsw_core.base.arrays import Array, dot
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
+from dsw_core.models import Model, complete_model
 from dsw_core.spectral.sampling import Sampling
 
 _FEWEST_CELLS = 16
@@ -40,3 +41,11 @@ def check_count(sampling: Sampling, unknowns: int) -> None:
         raise InputError(
             f"Too few cells: {sampling.count} are observed and this fit needs at least {needed}."
         )
+
+
+def checked_start(template: Model, start: Model, ndim: int) -> Model:
+    """The template, with the values of `start` for what is free."""
+    given = complete_model(start, ndim).params
+    if given.keys() != template.params.keys():
+        raise InputError("The starting model must have the parameters of the one fitted.")
+    return template.with_params({name: given[name] for name in template.free})

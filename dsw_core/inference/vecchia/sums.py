@@ -1,0 +1,173 @@
+"""One field's data, arranged by pattern, and the sums over its cells that the likelihood needs."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from dsw_core.base.arrays import Array
+from dsw_core.base.cancellation import checkpoint
+from dsw_core.inference.vecchia.lattice import BATCH, Lattice
+from dsw_core.inference.vecchia.polynomials import Polynomials
+from dsw_core.inference.vecchia.regressions import Regressions, regress
+
+# A pattern with this many cells keeps only their Gram matrices, and then costs nothing per cell.
+_COMMON_CELLS = 400
+_MOST_COMMON = 1000  # bounds the memory of those matrices
+_CELLS_AT_ONCE = 2048
+_MOST_CELLS_KEPT = 2**19  # beyond this, neighbours' values are gathered anew at every step
+
+
+@dataclass
+class Sums:
+    """The first axis holds a value and then its derivatives. y is a cell's innovation, followed
+    by those of the trend's monomials.
+    """
+
+    logs: Array  # Σ log variance, per block
+    squares: Array  # Σ y₀ times y₀ or its derivative, per block
+    products: Array  # Σ y yᵀ, with the derivative in the first factor
+    information: Array
+    steepness: float = 0.0  # the largest sum of squared weights, which magnifies rounding
+
+
+class _Cells(NamedTuple):
+    """Cells of rare patterns: their places in a batch, blocks, members' values and monomials."""
+
+    owners: Array
+    blocks: Array
+    values: Array
+    monomials: Array
+
+
+class Observations:
+    """`residuals` must be zero in the gaps, and `blocks` number the blocks of the map."""
+
+    def __init__(
+        self, lattice: Lattice, residuals: Array, trend: Polynomials, blocks: Array
+    ) -> None:
+        self.lattice, self.trend = lattice, trend
+        self._values, self._blocks = residuals.ravel(), blocks.ravel()
+        self.block_sizes = np.bincount(self._blocks[lattice.cells])
+        self._offset_monomials = trend.at_offsets(lattice.offsets)
+        is_common = lattice.counts >= max(_COMMON_CELLS, len(lattice.cells) // _MOST_COMMON)
+        self._common = np.flatnonzero(is_common)
+        self._grams = [self._gram(pattern) for pattern in self._common]
+        self._use(np.flatnonzero(~is_common), None)
+
+    @property
+    def pattern_count(self) -> int:
+        return len(self._patterns)
+
+    def thinned(self, per_stage: int) -> Self:
+        """A quick stand-in: a seeded sample of each stage's rare patterns, weighted up."""
+        lattice, rare = self.lattice, self._patterns[len(self._common) :]
+        stages, counts = lattice.stage_of[rare], lattice.counts[rare]
+        is_few = np.bincount(stages) <= per_stage
+        chances = np.minimum(counts * per_stage / np.bincount(stages, counts)[stages], 1)
+        chances[is_few[stages]] = 1
+        kept = np.random.default_rng(0).random(len(rare)) < chances
+        # Each stage keeps its number of cells, whatever the draw.
+        boosts = 1 / chances[kept]
+        drawn = np.bincount(stages[kept], boosts * counts[kept], len(is_few))
+        boosts *= np.bincount(stages, counts)[stages[kept]] / drawn[stages[kept]]
+        thinned = copy.copy(self)
+        thinned._use(rare[kept], np.r_[np.ones(len(self._common)), boosts])
+        return thinned
+
+    def sums(self, covariances: Array, noise: float) -> Sums:
+        """`covariances` holds the model at the lattice's lags, and then its derivatives."""
+        lattice, rows, width = self.lattice, len(covariances), len(self.trend) + 1
+        table, per_block = lattice.tabulate(covariances), (rows, len(self.block_sizes))
+        total = Sums(
+            np.zeros(per_block),
+            np.zeros(per_block),
+            np.zeros((rows, width, width)),
+            np.zeros((rows - 1, rows - 1)),
+        )
+        for first in range(0, len(self._patterns), BATCH):
+            patterns = self._patterns[first : first + BATCH]
+            slots = lattice.slots[:, patterns]
+            found = regress(lattice, slots, table, noise)
+            steepness = np.einsum("jp,jp->p", found.weights[0], found.weights[0]).max()
+            total.steepness = np.maximum(total.steepness, steepness)
+            if not np.isfinite(steepness):
+                break
+            if self._boosts is not None:
+                boosts = self._boosts[first : first + BATCH]
+            else:
+                boosts = np.ones(len(patterns))
+            self._add_batch(total, found, first, boosts, slots)
+        return total
+
+    def _use(self, rare: Array, boosts: Array | None) -> None:
+        self._patterns, self._boosts = np.r_[self._common, rare], boosts
+        self._kept: dict[int, list[_Cells]] = {}
+        self._may_keep = self.lattice.counts[rare].sum() <= _MOST_CELLS_KEPT
+
+    def _add_batch(
+        self, total: Sums, found: Regressions, first: int, boosts: Array, slots: Array
+    ) -> None:
+        counts = self.lattice.counts[self._patterns[first : first + BATCH]] * boosts
+        moves = (found.moves * np.sqrt(counts)).reshape(-1, len(counts) * (len(slots) - 1))
+        total.information += moves @ moves.T + (found.logs[1:] * counts) @ found.logs[1:].T / 2
+        weights, logs = found.weights * np.sqrt(boosts), found.logs * boosts
+        moments = np.einsum("kjp,ajp->kap", weights, self._offset_monomials[:, slots])
+        mixing = np.einsum("jla,kap->kjlp", self.trend.binomial, moments)
+        for p, (grams, sizes) in enumerate(self._grams[first : first + BATCH]):
+            _add_gram(total, weights[..., p], mixing[..., p], grams)
+            total.logs += np.outer(logs[:, p], sizes)
+        for cells in self._rare_cells(first):
+            _add_cells(total, weights, mixing, logs, cells)
+
+    def _rare_cells(self, first: int) -> Iterator[_Cells] | list[_Cells]:
+        if self._may_keep and first not in self._kept:
+            self._kept[first] = list(self._gather(first))
+        return self._kept[first] if self._may_keep else self._gather(first)
+
+    def _gather(self, first: int) -> Iterator[_Cells]:
+        lattice, skipped = self.lattice, max(len(self._common) - first, 0)
+        patterns = self._patterns[first + skipped : first + BATCH]
+        shifts = lattice.shifts.take(lattice.slots[:, patterns])
+        cells, owners = lattice.cells_of(patterns)
+        for start in range(0, len(cells), _CELLS_AT_ONCE):
+            some, own = (each[start : start + _CELLS_AT_ONCE] for each in (cells, owners))
+            values = self._values.take(some + shifts.take(own, axis=1))
+            yield _Cells(own + skipped, self._blocks[some], values, self.trend.at_cells(some))
+
+    def _gram(self, pattern: int) -> tuple[Array, Array]:
+        """Per block, the Gram matrix of the members' values and the monomials, and its cells."""
+        lattice = self.lattice
+        cells = lattice.cells[lattice.starts[pattern] : lattice.starts[pattern + 1]]
+        blocks = self._blocks[cells]
+        cells = cells[np.argsort(blocks, kind="stable")]
+        sizes = np.bincount(blocks, minlength=len(self.block_sizes))
+        shifts = lattice.shifts[lattice.slots[:, pattern], None]
+        grams = np.zeros((len(sizes), *[len(shifts) + len(self.trend)] * 2))
+        for gram, own in zip(grams, np.split(cells, np.cumsum(sizes)[:-1]), strict=True):
+            checkpoint()
+            for start in range(0, len(own), _CELLS_AT_ONCE):
+                some = own[start : start + _CELLS_AT_ONCE]
+                rows = np.vstack([self._values.take(some + shifts), self.trend.at_cells(some)])
+                gram += rows @ rows.T
+        return grams, sizes
+
+
+def _add_gram(total: Sums, weights: Array, mixing: Array, grams: Array) -> None:
+    members = weights.shape[1]
+    total.squares += weights @ (grams[:, :members, :members] @ weights[0]).T
+    filters = np.zeros((len(weights), mixing.shape[1] + 1, grams.shape[1]))
+    filters[:, 0, :members], filters[:, 1:, members:] = weights, mixing
+    total.products += filters @ (grams.sum(axis=0) @ filters[0].T)
+
+
+def _add_cells(total: Sums, weights: Array, mixing: Array, logs: Array, cells: _Cells) -> None:
+    owners, blocks = cells.owners, cells.blocks.astype(np.intp)
+    white = np.empty((len(weights), mixing.shape[1] + 1, len(owners)))
+    np.einsum("kjc,jc->kc", weights.take(owners, axis=2), cells.values, out=white[:, 0])
+    np.einsum("kjlc,lc->kjc", mixing.take(owners, axis=3), cells.monomials, out=white[:, 1:])
+    total.products += white @ white[0].T
+    for sums, terms in (total.squares, white[:, 0] * white[0, 0]), (total.logs, logs[:, owners]):
+        sums += [np.bincount(blocks, row, sums.shape[1]) for row in terms]
