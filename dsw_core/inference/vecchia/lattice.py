@@ -77,7 +77,7 @@ class Lattice:
         self._used, self._table_size = np.concatenate(used), size
         # A covariance is even, and the levels share many lags.
         every = np.concatenate(lags)
-        keys = np.abs(every @ _index_steps(2 * np.array(self.shape) - 1))
+        keys = np.abs(every @ _index_steps(2 * np.abs(every).max(axis=0) + 1))
         _, distinct, self._lag_numbers = np.unique(keys, return_index=True, return_inverse=True)
         self.lags = np.ascontiguousarray((every[distinct] * steps).T)
 
