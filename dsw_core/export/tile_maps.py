@@ -7,8 +7,9 @@ import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
+from dsw_core.export.grid_files import fields_geotiff, geotiff_obstacle
+from dsw_core.field import Field
 from dsw_core.io.formats.netcdf_writer import netcdf_bytes
-from dsw_core.tiling.georeferencing import Placement, placement
 from dsw_core.tiling.parameter_maps import tile_maps
 from dsw_core.tiling.run import TileJob
 from dsw_core.tiling.tile_result import STATUSES, TileResult
@@ -21,43 +22,28 @@ def maps_netcdf(job: TileJob, done: Mapping[int, TileResult]) -> bytes:
     return netcdf_bytes(tile_maps(job, done))
 
 
-def geotiff_placement(job: TileJob) -> Placement:
-    if place := placement(job):
-        return place
-    raise InputError("The grid has no coordinate reference system for a GeoTIFF. Write NetCDF.")
+def geotiff_placement(job: TileJob) -> None:
+    """Refuse a job whose maps no GeoTIFF could place."""
+    if obstacle := geotiff_obstacle(job.grid.axes, job.grid.crs, job.grid.radius):
+        raise InputError(obstacle)
 
 
 def maps_geotiff(job: TileJob, done: Mapping[int, TileResult]) -> bytes:
-    """North up, with one named band per map and no data where an estimate is undetermined."""
-    from rasterio import Affine, MemoryFile
-
-    crs, (left, width, _, top, _, height) = geotiff_placement(job)
-    maps = tile_maps(job, done)
-    bands = _bands(maps)
-    values = np.stack(list(bands.values()))
-    rows, columns = job.layout.shape
-    if height > 0:
-        values, top, height = values[:, ::-1], top + rows * height, -height
-    if width < 0:
-        values, left, width = values[:, :, ::-1], left + columns * width, -width
-    with MemoryFile() as file:
-        with file.open(
-            driver="GTiff",
-            height=rows,
-            width=columns,
-            count=len(bands),
-            dtype="float64",
-            nodata=np.nan,
-            crs=crs,
-            transform=Affine(width, 0, left, 0, height, top),
-            compress="deflate",
-        ) as raster:
-            raster.write(values)
-            raster.descriptions = tuple(bands)
-            raster.units = tuple(maps[name].attrs.get("units", "") for name in bands)
-            tags = {key: value for key, value in maps.attrs.items() if key != "Conventions"}
-            raster.update_tags(**tags, status_meanings=" ".join(STATUSES))
-        return file.read()
+    """One named band per map, with no data where an estimate is undetermined."""
+    maps, grid = tile_maps(job, done), job.grid
+    axes = job.layout.axes(grid.axes)
+    bands = {
+        name: Field(
+            np.where(np.isinf(values), np.nan, values),
+            axes=axes,
+            unit=maps[name].attrs.get("units", ""),
+            radius=grid.radius,
+            crs=grid.crs,
+        )
+        for name, values in _bands(maps).items()
+    }
+    tags = {str(key): value for key, value in maps.attrs.items() if key != "Conventions"}
+    return fields_geotiff(bands, tags | {"status_meanings": " ".join(STATUSES)})
 
 
 def _bands(maps: "xarray.Dataset") -> dict[str, Array]:

@@ -1,13 +1,21 @@
 """One axis of a regular grid, in the file's own coordinates."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError
 
 AxisKind = Literal["plain", "latitude", "longitude", "time"]
+Spacing = float | Sequence[float]
+
+_PER_DAY = {"day": 1, "hour": 24, "minute": 1440, "second": 86_400}
+_MONTH_DAYS = 365.25 / 12
+_MONTH_STRAY_DAYS = 2.5  # February's
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +50,21 @@ class Axis:
         return self.kind in ("latitude", "longitude")
 
     @property
+    def rotated(self) -> bool:
+        """Whether the degrees count from a rotated pole. CF gives those no compass direction."""
+        return self.in_degrees and self.unit == "degrees"
+
+    @property
+    def in_months(self) -> bool:
+        """Whether every step is the same number of calendar months, which count as even."""
+        per_day = _PER_DAY.get(self.step_unit.lower().removesuffix("s"))
+        if self.kind != "time" or per_day is None or not np.isfinite(self.step):
+            return False
+        months = round(self.step / per_day / _MONTH_DAYS)
+        strays = np.abs(np.diff(self.coords) / per_day - months * _MONTH_DAYS)
+        return bool(months and (strays <= _MONTH_STRAY_DAYS).all())
+
+    @property
     def step_unit(self) -> str:
         """The unit of a distance along the axis: km for degrees, days for "days since 1950"."""
         return "km" if self.in_degrees else self.unit.partition(" since ")[0]
@@ -49,7 +72,7 @@ class Axis:
     @property
     def unevenness(self) -> float:
         """How far the steps stray from their mean, as a share of it, beyond float32 rounding."""
-        if len(self.coords) < 3:
+        if len(self.coords) < 3 or self.in_months:
             return 0.0
         stray = np.abs(np.diff(self.coords) - self.step).max()
         with np.errstate(over="ignore"):
@@ -69,3 +92,16 @@ class Axis:
 
 def default_axis_names(ndim: int) -> list[str]:
     return [*(f"axis_{index}" for index in range(ndim - 3)), "z", "y", "x"][-ndim:]
+
+
+def checked_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
+    """One positive, finite step per axis."""
+    try:
+        steps = np.broadcast_to(np.asarray(spacing, dtype=float), (ndim,)).tolist()
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The spacing must be one number or {ndim} numbers, one per axis; got {spacing!r}."
+        ) from None
+    if not all(0 < step < math.inf for step in steps):
+        raise InputError(f"The spacing must be positive and finite; got {spacing!r}.")
+    return tuple(steps)

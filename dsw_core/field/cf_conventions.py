@@ -1,16 +1,40 @@
 """The parts of the CF conventions that NetCDF files and xarray objects have in common."""
 
-from collections.abc import Mapping
+import json
+import re
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsw_core.base.arrays import Array
-from dsw_core.field.coordinates import plain_unit, split_unit
+from dsw_core.base.errors import Notice
 from dsw_core.field.planets import radius_of_crs, radius_of_ellipsoid
+from dsw_core.field.projections import parsed_crs
+from dsw_core.field.units import LENGTHS, plain_unit, split_unit
 
 Attributes = Mapping[str, Any]
+
+LIMITS = ("valid_range", "valid_min", "valid_max")
+
+
+class ReferenceSystem(NamedTuple):
+    """The coordinate system's text, the planet's radius in km, and what could not be used."""
+
+    crs: str | None
+    radius: float
+    notices: tuple[Notice, ...] = ()
+
+
+def with_default_fill(attrs: Attributes, dtype: np.dtype[Any]) -> Attributes:
+    """NetCDF cells never written hold the default fill. For bytes it is an ordinary value."""
+    from netCDF4 import default_fillvals
+
+    if "_FillValue" in attrs or "_Unsigned" in attrs or dtype.itemsize == 1:
+        return attrs
+    return {**attrs, "_FillValue": default_fillvals.get(dtype.str[1:])}
 
 
 def decode_values(stored: Array, attrs: Attributes) -> Array:
@@ -66,16 +90,67 @@ def _numbers(attrs: Attributes, key: str) -> Array:
 def value_unit(attrs: Attributes) -> str:
     """The unit of a variable. GMT writes it in square brackets or round ones in the long name."""
     unit = plain_unit(attrs.get("units", attrs.get("unit", "")))
-    in_name = split_unit(str(attrs.get("long_name", "")))[1]
-    return unit or (in_name if len(in_name) <= 5 and " " not in in_name else "")
+    return unit or split_unit(str(attrs.get("long_name", "")))[1]
 
 
-def reference_system(grid_mapping: Attributes) -> tuple[str | None, float]:
-    """The coordinate system's text and the planet's radius in km, from a grid mapping."""
+def mapping_name(grid_mapping: object, dimensions: Collection[str]) -> str:
+    """The mapping of a variable's own axes. "crs: x y wgs84: lat lon" lists several."""
+    first, *listed = re.split(r"(\S+?)\s*:", str(grid_mapping))
+    for name, coordinates in zip(listed[::2], listed[1::2], strict=True):
+        if set(coordinates.split()) & set(dimensions):
+            return name
+    return (listed[0] if listed else first).strip()
+
+
+def reference_system(grid_mapping: Attributes, unit: str = "") -> ReferenceSystem:
+    """What a grid mapping says, about axes that are in `unit`."""
     crs = str(grid_mapping.get("crs_wkt", grid_mapping.get("spatial_ref", ""))) or None
-    for key in ("earth_radius", "semi_major_axis"):
+    plain = {key: np.asarray(value).squeeze().tolist() for key, value in grid_mapping.items()}
+    radius = None
+    for key in ("semi_major_axis", "earth_radius"):
         if (size := _numbers(grid_mapping, key)).size and size[0] > 0:
-            metres = size[0] * 1000 if 6300 < size[0] < 6400 else size[0]  # some write km
-            flattening = _numbers(grid_mapping, "inverse_flattening")[:1]
-            return crs, radius_of_ellipsoid(float(metres), *flattening.tolist())
-    return crs, radius_of_crs(crs)
+            plain[key] = float(
+                size[0] * 1000 if 6300 < size[0] < 6400 else size[0]
+            )  # some write km
+            radius = radius_of_ellipsoid(plain[key], _inverse_flattening(plain[key], grid_mapping))
+    notices: tuple[Notice, ...] = ()
+    kind = str(grid_mapping.get("grid_mapping_name", "latitude_longitude"))
+    if parsed_crs(crs) is None and kind != "latitude_longitude":
+        for key in ("false_easting", "false_northing"):
+            plain[key] = float((*_numbers(plain, key), 0)[0] * LENGTHS.get(unit, 1))
+        if not (crs := _from_parameters(json.dumps(plain, default=str))):
+            message = (
+                f"The grid mapping {kind[:40]!r} is incomplete or unknown, so the projection's "
+                "scale is not checked and maps are written without it."
+            )
+            notices = (Notice("unknown_projection", message),)
+    return ReferenceSystem(crs, radius or radius_of_crs(crs), notices)
+
+
+def _inverse_flattening(major: float, grid_mapping: Attributes) -> float:
+    minor = (*_numbers(grid_mapping, "semi_minor_axis"), major)[0]
+    implied = major / (major - minor) if major / 2 < minor < major else 0.0
+    return float((*_numbers(grid_mapping, "inverse_flattening"), implied)[0])
+
+
+@lru_cache(maxsize=32)
+def _from_parameters(as_json: str) -> str | None:
+    """The WKT of a grid mapping that has none, from its parameters or else its EPSG code."""
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    parameters = json.loads(as_json)
+    for key in ("crs_wkt", "spatial_ref"):
+        parameters.pop(key, None)
+    if parameters.keys() & {"earth_radius", "semi_major_axis"}:
+        # pyproj falls back on the Earth unless the figure is complete.
+        if "semi_major_axis" in parameters and not parameters.get("inverse_flattening"):
+            parameters.setdefault("semi_minor_axis", parameters["semi_major_axis"])
+            parameters.pop("inverse_flattening", None)
+    else:
+        parameters.setdefault("horizontal_datum_name", "World Geodetic System 1984")
+    with suppress(CRSError, KeyError, TypeError, ValueError, AttributeError, IndexError):
+        return CRS.from_cf(parameters).to_wkt()
+    code = str(parameters.get("epsg_code", "")).upper().removeprefix("EPSG:")
+    system = parsed_crs(f"EPSG:{code}")
+    return system and system.to_wkt()

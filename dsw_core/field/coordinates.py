@@ -11,8 +11,9 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.base.input_requests import SpacingNeeded
 from dsw_core.field import geography
-from dsw_core.field.axis import Axis, AxisKind
-from dsw_core.field.projections import axis_units
+from dsw_core.field.axis import Axis, AxisKind, Spacing, checked_spacing
+from dsw_core.field.projections import axis_units, has_rotated_pole, satellite_height
+from dsw_core.field.units import plain_unit, split_unit, without_brackets
 
 Role = Literal["x", "y", "z", "time", "band", ""]
 
@@ -28,16 +29,6 @@ _NAMES: dict[tuple[Role, AxisKind], str] = {
     ("time", "time"): r"t|(valid)?times?|date|datetime|day|month|year",
     ("z", "plain"): r"zz?|depth|lev|level|plev|layer",
     ("band", "plain"): r"bands?|channels?|rgba?",
-}
-_UNITS = {
-    "m": r"m|met(er|re)s?",
-    "km": r"km|kilomet(er|re)s?",
-    "ft": r"ft|feet|foot|(us|international)[ _]?(survey)?[ _]?(ft|foot|feet)|foot_us|us-ft",
-    "degrees_east": r"(deg(rees?)?|°)[ _]?e(ast)?",
-    "degrees_north": r"(deg(rees?)?|°)[ _]?n(orth)?",
-    "degrees": r"(decimal[ _]|arc[ _]?)?deg(rees?)?|°",
-    "radians": r"rad(ians?)?",
-    "": r"1|-|none|unknown|unitless",
 }
 
 
@@ -62,21 +53,9 @@ class Coordinate:
         return self.role in ("x", "y")
 
 
-def plain_unit(unit: object) -> str:
-    """One spelling for the units of length and angle; any other unit stays as it is."""
-    text = str(unit).strip()
-    return next((name for name, form in _UNITS.items() if re.fullmatch(form, text, re.I)), text)
-
-
-def split_unit(label: str) -> tuple[str, str]:
-    """The name and the unit in a label such as "height (m)" or "x [km]"."""
-    match = re.fullmatch(r"(.+?)[\s_]*[(\[]([^()\[\]]{1,40})[)\]]", label.strip()[:200])
-    return (match[1], plain_unit(match[2])) if match else (label.strip(), "")
-
-
 def meaning(name: str) -> tuple[Role, AxisKind]:
     """What a name alone says about a coordinate."""
-    word = re.sub(r"[\W_]", "", split_unit(name)[0].lower())
+    word = re.sub(r"[\W_]", "", without_brackets(name).lower())
     return next((key for key, form in _NAMES.items() if re.fullmatch(form, word)), ("", "plain"))
 
 
@@ -103,6 +82,8 @@ def describe_coordinate(
         kind = "plain"
     if kind in ("latitude", "longitude"):
         unit = "degrees_north" if kind == "latitude" else "degrees_east"
+        if attrs.get("standard_name") == f"grid_{kind}" or "rotated" in long_name.lower():
+            unit = "degrees"
     calendar, planar = str(attrs.get("calendar", "standard")), str(attrs.get("geographic")) == "no"
     return Coordinate(name, size, values, unit, role, kind, calendar=calendar, planar=planar)
 
@@ -111,14 +92,23 @@ def with_units_of(crs: str | None, coordinates: Sequence[Coordinate]) -> tuple[C
     """The coordinates, with an x and y that have no unit taking the coordinate system's."""
 
     def with_unit(bare: Coordinate) -> Coordinate:
-        if not crs or not bare.horizontal or bare.unit or bare.values is None:
+        if not crs or not bare.horizontal or bare.values is None:
             return bare
-        unit, factor = axis_units(crs)
+        if not bare.unit:
+            unit, factor = axis_units(crs)
+        elif bare.unit == "radians" and (height := satellite_height(crs)):
+            unit, factor = "m", height
+        else:
+            return bare
         attrs = {"units": unit, "axis": bare.role}
         labelled = describe_coordinate(bare.name, bare.size, bare.values * factor, attrs)
         return replace(labelled, step=bare.step and bare.step * factor)
 
-    return tuple(map(with_unit, coordinates))
+    def about_pole(angle: Coordinate) -> Coordinate:
+        rotated = angle.kind in ("latitude", "longitude") and has_rotated_pole(crs)
+        return replace(angle, unit="degrees") if rotated else angle
+
+    return tuple(about_pole(with_unit(coordinate)) for coordinate in coordinates)
 
 
 def map_order(coordinates: Sequence[Coordinate]) -> list[int]:
@@ -147,6 +137,13 @@ def regular_axes(coordinates: Sequence[Coordinate], radius: float) -> tuple[Axis
     return tuple(axes)
 
 
+def stated_axes(coordinates: Sequence[Coordinate], spacing: Spacing) -> tuple[Axis, ...]:
+    """Axes that run the way the coordinates do, at a spacing that the user states."""
+    steps = checked_spacing(spacing, len(coordinates))
+    axes = map(mean_axis, coordinates)
+    return tuple(a.with_step(step, a.step_unit) for a, step in zip(axes, steps, strict=True))
+
+
 def mean_axis(coordinate: Coordinate) -> Axis:
     """The axis with the coordinate's mean step, however uneven the steps are."""
     if coordinate.values is None:
@@ -173,13 +170,21 @@ def irregularity(coordinate: Coordinate) -> str:
     return ""
 
 
-def from_mesh(y: Coordinate, x: Coordinate, radius: float) -> tuple[Coordinate, Coordinate]:
-    """The coordinates of the rows and columns of a grid that gives a position for every cell."""
+def from_mesh(
+    y: Coordinate, x: Coordinate, radius: float, only_directions: bool = False
+) -> tuple[Coordinate, Coordinate]:
+    """The coordinates of the rows and columns of a grid that gives a position for every cell.
+
+    With `only_directions` a stated spacing will replace them, so a curvilinear grid passes too.
+    """
     assert y.values is not None and x.values is not None
     for along_rows, along_columns in ((y, x), (x, y)):
         rows, columns = _profile(along_rows, 0), _profile(along_columns, 1)
         if rows and columns:
             return rows, columns
+    unit = "km" if y.kind == "latitude" else x.unit
+    if only_directions:
+        return _direction(y, 0, unit), _direction(x, 1, unit)
     north, east = np.asarray(y.values, float), np.asarray(x.values, float)
     sizes = []
     for axis in (0, 1):
@@ -194,8 +199,15 @@ def from_mesh(y: Coordinate, x: Coordinate, radius: float) -> tuple[Coordinate, 
         f"The grid is curvilinear: {y.name} and {x.name} vary along both rows and columns, so the "
         "file gives no one step per axis.",
         sizes,
-        "km" if y.kind == "latitude" else x.unit,
+        unit,
     )
+
+
+def _direction(mesh: Coordinate, axis: int, unit: str) -> Coordinate:
+    positions = np.asarray(mesh.values)
+    falls = np.nansum(np.sign(np.diff(positions, axis=axis))) < 0
+    values = np.arange(positions.shape[axis]) * (-1.0 if falls else 1.0)
+    return Coordinate("yx"[axis], len(values), values, unit, mesh.role)
 
 
 def _profile(mesh: Coordinate, axis: int) -> Coordinate | None:

@@ -1,14 +1,12 @@
 """The spheres on which degrees become kilometres."""
 
 import math
-import re
 
 from dsw_core.base.errors import InputError
+from dsw_core.field.projections import parsed_crs
 
 RADII_KM = {"Earth": 6371.0, "Venus": 6051.8, "Mars": 3389.5, "Moon": 1737.4, "Mercury": 2439.7}
 EARTH_RADIUS_KM = RADII_KM["Earth"]
-
-_ELLIPSOID = re.compile(r'(?:SPHEROID|ELLIPSOID)\["[^"]*",\s*([\d.eE+]+),\s*([\d.eE+]+)')
 
 
 def radius_km(planet: float | str) -> float:
@@ -34,5 +32,7 @@ def radius_of_ellipsoid(semi_major_metres: float, inverse_flattening: float = 0.
 
 def radius_of_crs(wkt: str | None) -> float:
     """The radius in km of the body that a coordinate system lies on; Earth's if it names none."""
-    match = _ELLIPSOID.search(wkt or "")
-    return radius_of_ellipsoid(*map(float, match.groups())) if match else EARTH_RADIUS_KM
+    figure = getattr(parsed_crs(wkt), "ellipsoid", None)
+    if figure is None:
+        return EARTH_RADIUS_KM
+    return radius_of_ellipsoid(figure.semi_major_metre, figure.inverse_flattening)

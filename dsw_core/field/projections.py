@@ -1,72 +1,93 @@
-"""What a coordinate reference system says about a grid's axes. PROJ, through rasterio, knows."""
+"""What a coordinate reference system says about a grid's axes. PROJ, through pyproj, knows."""
 
 import math
 import re
+import warnings
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.field.axis import Axis
-from dsw_core.field.planets import radius_of_crs
+from dsw_core.field.units import LENGTHS
+
+_ASIDES = re.compile(r',\s*(EXTENSION\["[^"]*",\s*|REMARK\[)"[^"]*"\]')
+_NAMES_FILES = re.compile(
+    r'EXTENSION|PARAMETERFILE|PROJ-based|\+(proj|init)=|"PROJ (?!ob_tran o_proj=longlat")[^"]*=',
+    re.I,
+)
 
 
+@lru_cache(maxsize=32)
 def parsed_crs(text: str | None) -> Any:
-    """A rasterio CRS, or None. Only WKT and EPSG codes pass: other forms can name files or URLs."""
-    text = re.sub(r',\s*EXTENSION\["[^"]*",\s*"[^"]*"\]', "", text or "")
-    if not text or re.search(r"EXTENSION|PARAMETERFILE|PROJ-based|\+(proj|init)=", text, re.I):
-        return None
-    import rasterio
-    from rasterio.crs import CRS
+    """The horizontal part of a system as a pyproj CRS, or None.
 
-    code = re.fullmatch(r"EPSG:(\d+)", text.strip(), re.I)
-    with suppress(ValueError, OverflowError), rasterio.Env():
-        return CRS.from_epsg(int(code[1])) if code else CRS.from_wkt(text)
+    Only WKT and EPSG codes pass: other forms can name files or URLs.
+    """
+    text = _ASIDES.sub("", text or "").strip()
+    if not text or _NAMES_FILES.search(text):
+        return None
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    code = re.fullmatch(r"EPSG:(\d{1,9})", text, re.I)
+    with suppress(CRSError):
+        system = CRS.from_epsg(code[1]) if code else CRS.from_wkt(text)
+        system = system.sub_crs_list[0] if system.is_compound else system
+        return system.source_crs if system.is_bound else system
     return None
+
+
+def has_rotated_pole(crs: str | None) -> bool:
+    system = parsed_crs(crs)
+    return system is not None and system.is_geographic and system.is_derived
 
 
 def axis_units(crs: str | None) -> tuple[str, float]:
     """The unit of a system's axes, and the factor to it: angles other than degrees need one."""
-    if (system := parsed_crs(crs)) is not None:
-        with suppress(ValueError):
-            name, factor = system.units_factor
-            if system.is_geographic:
-                return "degrees", round(math.degrees(factor), 9)
-            return ("ft" if abs(factor - 0.3048) < 1e-5 else name), 1.0
-    return "", 1.0
+    if (system := parsed_crs(crs)) is None or not system.axis_info:
+        return "", 1.0
+    name, factor = system.axis_info[0].unit_name, system.axis_info[0].unit_conversion_factor
+    if system.is_geographic:
+        return "degrees", round(math.degrees(factor), 9)
+    return ("ft" if abs(factor - LENGTHS["ft"]) < 1e-5 else name), 1.0
+
+
+def satellite_height(crs: str | None) -> float | None:
+    """The metres per radian of a geostationary view, whose axes CF gives as scanning angles."""
+    operation = getattr(parsed_crs(crs), "coordinate_operation", None)
+    parameters = operation.params if operation else ()
+    return next((p.value for p in parameters if p.name.lower() == "satellite height"), None)
+
+
+def to_map_units(unit: str, system: Any) -> float:
+    """The factor from an axis's unit of length to that of a projected system."""
+    own = system.axis_info[0].unit_conversion_factor
+    factor = LENGTHS.get(unit, own) / own
+    return 1.0 if abs(factor - 1) < 1e-4 else factor  # the two feet share a name
 
 
 def ground_scales(y: Axis, x: Axis, crs: str) -> Array | None:
-    """Ground distance per map distance along both axes, at nine points of a projected grid."""
+    """The least and the most ground distance per map distance, at points across a grid."""
     system = parsed_crs(crs)
-    if system is None or not system.is_projected:
+    if system is None or not system.is_projected or y.in_degrees or x.in_degrees:
         return None
-    from rasterio.crs import CRS
-    from rasterio.warp import transform
+    from pyproj import Proj
+    from pyproj.exceptions import ProjError
 
-    metres = system.linear_units_factor[1]
-    in_map_units = 1000 / metres if x.unit == "km" and metres != 1000 else 1.0
     rows, columns = (
-        in_map_units * np.array([axis.coords[0], axis.centre, axis.coords[-1]]) for axis in (y, x)
+        to_map_units(axis.unit, system) * np.linspace(axis.coords[0], axis.coords[-1], 5)
+        for axis in (y, x)
     )
-    east, north = (grid.ravel() for grid in np.meshgrid(columns, rows))
-    radius = 1000 * radius_of_crs(system.to_wkt())
-    sphere = CRS.from_dict(proj="longlat", R=radius)
     try:
-        here, *beside = (
-            np.radians(transform(system, sphere, east + right, north + up))
-            for right, up in ((0, 0), (1, 0), (0, 1))
-        )
-    except Exception:  # rasterio's errors for points off the map share no public base class
+        with warnings.catch_warnings(action="ignore"):  # of the datum, which scale does not need
+            projection = Proj(system)
+        east, north = (grid.ravel() for grid in np.meshgrid(columns, rows))
+        factors = projection.get_factors(*projection(east, north, inverse=True))
+    except ProjError:
         return None
-    if not np.isfinite([here, *beside]).all():
-        return None
-    chords = [np.linalg.norm(_on_sphere(*there) - _on_sphere(*here), axis=0) for there in beside]
-    scales = np.array(chords) * radius / metres
-    return scales if (scales > 0).all() else None
-
-
-def _on_sphere(longitude: Array, latitude: Array) -> Array:
-    ring = np.cos(latitude)
-    return np.array([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+    stretches = np.concatenate([factors.tissot_semimajor, factors.tissot_semiminor])
+    stretches = stretches[np.isfinite(stretches) & (stretches > 0)]  # corners can be off the map
+    return 1 / stretches if stretches.size else None

@@ -7,33 +7,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dsw_core.base.arrays import Array
-from dsw_core.base.errors import InputError
+from dsw_core.base.errors import InputError, Notice
 from dsw_core.field import cf_conventions
-from dsw_core.field.axis import Axis
+from dsw_core.field.axis import Axis, Spacing
 from dsw_core.field.coordinates import (
     Coordinate,
     describe_coordinate,
     from_mesh,
     map_order,
     regular_axes,
+    stated_axes,
     with_units_of,
+)
+from dsw_core.field.georeferencing import (
+    GRID_MAPPING,
+    RADIUS,
+    coordinate_attributes,
+    grid_mapping,
+    place_axes,
 )
 from dsw_core.field.planets import EARTH_RADIUS_KM, radius_km
 
 if TYPE_CHECKING:
     import xarray
-
-GRID_MAPPING = "spatial_ref"
-RADIUS = "planet_radius_km"
-
-
-def coordinate_attributes(axis: Axis) -> dict[str, str]:
-    attrs = {"units": axis.unit} if axis.unit else {}
-    if axis.kind != "plain":
-        attrs["standard_name"] = axis.kind
-    elif not axis.unit and not axis.like_degrees:
-        attrs["geographic"] = "no"
-    return attrs
 
 
 def data_array(
@@ -46,15 +42,18 @@ def data_array(
     if radius != EARTH_RADIUS_KM or any(axis.in_degrees for axis in axes):
         attrs[RADIUS] = radius
     if crs:
-        coords[GRID_MAPPING] = ((), 0, {"crs_wkt": crs, "spatial_ref": crs})
+        place = place_axes(axes, crs, radius)
+        mapping = (grid_mapping(place) if place else {}) | {"crs_wkt": crs, "spatial_ref": crs}
+        mapping.pop("GeoTransform", None)  # it would not follow a selection
+        coords[GRID_MAPPING] = ((), 0, mapping)
         attrs["grid_mapping"] = GRID_MAPPING
     if parallel := next((axis.parallel for axis in axes if axis.kind == "longitude"), 0.0):
         coords["latitude"] = ((), parallel, {"units": "degrees_north"})
     return xarray.DataArray(values.copy(), coords, [axis.name for axis in axes], name, attrs)
 
 
-def field_arguments(data: "xarray.DataArray") -> dict[str, Any]:
-    """The arguments of the Field that holds a DataArray."""
+def field_arguments(data: "xarray.DataArray", spacing: Spacing | None = None) -> dict[str, Any]:
+    """The arguments of the Field that holds a DataArray. `spacing` replaces its coordinates."""
     import xarray
 
     if not isinstance(data, xarray.DataArray):
@@ -67,35 +66,79 @@ def field_arguments(data: "xarray.DataArray") -> dict[str, Any]:
             f"The values must be a grid of real numbers; got {data.sizes} {data.dtype}."
         )
     data = data.squeeze()
-    mapping = data.attrs.get("grid_mapping", data.encoding.get("grid_mapping", GRID_MAPPING))
-    crs, radius = cf_conventions.reference_system(
-        data[mapping].attrs if mapping in data.coords else {}
-    )
-    radius = radius_km(data.attrs.get(RADIUS, radius))
     coordinates = [_coordinate(data, dimension) for dimension in data.dims]
+    crs, radius, notices = _reference_system(data, coordinates)
+    radius = radius_km(data.attrs.get(RADIUS, radius))
     others = {name: _coordinate(data, name) for name in data.coords if name not in data.dims}
     meshes = {c.role: name for name, c in others.items() if c.horizontal and data[name].ndim == 2}
     if len(meshes) == 2:
         dims = data[meshes["y"]].dims
         first, second = map(data.dims.index, dims)
         if not (coordinates[first].unit and coordinates[second].unit):
-            x = _coordinate(data.transpose(..., *dims), meshes["x"])
-            coordinates[first], coordinates[second] = from_mesh(others[meshes["y"]], x, radius)
+            y, x = others[meshes["y"]], _coordinate(data.transpose(..., *dims), meshes["x"])
+            plane = from_mesh(y, x, radius, only_directions=spacing is not None)
+            coordinates[first], coordinates[second] = plane
     order = map_order(coordinates)
-    axes = regular_axes(with_units_of(crs, [coordinates[index] for index in order]), radius)
+    ordered = with_units_of(crs, [coordinates[index] for index in order])
+    if spacing is None:
+        axes = regular_axes(ordered, radius)
+    else:
+        axes, crs, notices = stated_axes(ordered, spacing), None, ()
     for other in others.values():
         if other.kind == "latitude" and other.size == 1 and other.values is not None:
             axes = tuple(replace(axis, parallel=other.values.item()) for axis in axes)
-    # xarray moves the packing to `encoding` once it has applied it, but leaves the limits behind.
-    pending = {key: value for key, value in data.attrs.items() if not key.startswith("valid_")}
+    values, doubts = _valid_values(data)
     return {
-        "values": cf_conventions.decode_values(data.values.transpose(order), pending),
+        "values": values.transpose(order),
         "axes": axes,
         "name": "value" if data.name is None else str(data.name),
         "unit": cf_conventions.value_unit(data.attrs),
         "radius": radius,
         "crs": crs,
+        "notices": (*notices, *doubts),
     }
+
+
+def _reference_system(
+    data: "xarray.DataArray", coordinates: Sequence[Coordinate]
+) -> cf_conventions.ReferenceSystem:
+    named = data.attrs.get("grid_mapping", data.encoding.get("grid_mapping", ""))
+    name = cf_conventions.mapping_name(named, list(map(str, data.dims)))
+    if (name or GRID_MAPPING) in data.coords:
+        unit = next((c.unit for c in coordinates if c.role == "x"), "")
+        return cf_conventions.reference_system(data[name or GRID_MAPPING].attrs, unit)
+    message = (
+        f"The grid mapping {name[:40]!r} stayed behind in the Dataset, so the projection and the "
+        'planet are unknown and Earth is assumed. Open the file with decode_coords="all", or use '
+        "dsw.read."
+    )
+    notices = (Notice("unknown_projection", message),) if name else ()
+    return cf_conventions.ReferenceSystem(None, EARTH_RADIUS_KM, notices)
+
+
+def _valid_values(data: "xarray.DataArray") -> tuple[Array, tuple[Notice, ...]]:
+    """xarray moves the packing to `encoding` once it has applied it, but never applies limits."""
+    pending = {key: value for key, value in data.attrs.items() if key not in cf_conventions.LIMITS}
+    values = cf_conventions.decode_values(data.values, pending)
+    attrs = {**data.encoding, **data.attrs}
+    if "dtype" in data.encoding:
+        dtype = np.dtype(data.encoding["dtype"])
+        if "zlib" in data.encoding or str(data.encoding.get("source")).endswith((".nc", ".grd")):
+            attrs = dict(cf_conventions.with_default_fill(attrs, dtype))
+        stored = data.values
+        if stored.dtype != dtype or data.encoding.keys() & {"scale_factor", "add_offset"}:
+            stored = (values - attrs.get("add_offset", 0)) / attrs.get("scale_factor", 1)
+            if dtype.kind in "iu":
+                stored = np.nan_to_num(stored).round().astype(np.int64)
+            stored = stored.astype(dtype)
+        values[np.isnan(cf_conventions.decode_values(stored, attrs))] = np.nan
+        return values, ()
+    outside = np.isnan(cf_conventions.decode_values(data.values, attrs)) & ~np.isnan(values)
+    message = (
+        f"{outside.sum():,} values lie outside the valid range in the attributes. They are kept, "
+        "as the array may have been rescaled since. If it was not, hide them, or use dsw.read."
+    )
+    return values, (Notice("unused_valid_range", message),) if outside.any() else ()
 
 
 def _coordinate(data: "xarray.DataArray", name: Any) -> Coordinate:
@@ -106,7 +149,8 @@ def _coordinate(data: "xarray.DataArray", name: Any) -> Coordinate:
     given = data[name]
     values, attrs = given.values, dict(given.attrs)
     if values.dtype.kind == "M" or hasattr(values.flat[0], "calendar"):
-        values, attrs["units"], _ = encode_cf_datetime(values, given.encoding.get("units"))
+        units, calendar = given.encoding.get("units"), given.encoding.get("calendar")
+        values, attrs["units"], _ = encode_cf_datetime(values, units, calendar)
     elif values.dtype.kind == "m":
         values, attrs["units"] = values / np.timedelta64(1, "s"), "seconds"
     numeric = values.dtype.kind in "fiu"

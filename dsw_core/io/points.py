@@ -10,8 +10,8 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.base.errors import InputError
 from dsw_core.base.input_requests import SpacingNeeded
+from dsw_core.field.axis import Spacing, checked_spacing
 from dsw_core.field.coordinates import MOST_UNEVEN, Coordinate
-from dsw_core.field.field import Spacing, checked_spacing
 from dsw_core.io.limits import MAX_CELLS, check_cells
 from dsw_core.io.stored_arrays import Cells, Layer
 

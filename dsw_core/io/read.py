@@ -7,8 +7,7 @@ from functools import partial
 from typing import Any
 
 from dsw_core.field import Field
-from dsw_core.field.axis import Axis
-from dsw_core.field.field import Spacing
+from dsw_core.field.axis import Axis, Spacing
 from dsw_core.field.geography import cell_sizes
 from dsw_core.io.detect_format import open_layers
 from dsw_core.io.regular_grid import Selection, StoredGrid, grid_of

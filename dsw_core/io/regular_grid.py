@@ -8,19 +8,19 @@ import numpy as np
 
 from dsw_core.base.arrays import Array, frozen
 from dsw_core.base.errors import InputError
-from dsw_core.base.input_requests import SpacingNeeded, list_options
+from dsw_core.base.input_requests import list_options
 from dsw_core.field import Field
-from dsw_core.field.axis import Axis
+from dsw_core.field.axis import Axis, Spacing
 from dsw_core.field.coordinates import (
     Coordinate,
     from_mesh,
     irregularity,
     map_order,
-    mean_axis,
     regular_axes,
+    stated_axes,
     with_units_of,
 )
-from dsw_core.field.field import Spacing, checked_spacing, cropped_axes
+from dsw_core.field.field import cropped_axes
 from dsw_core.field.planets import radius_km
 from dsw_core.io.limits import MAX_CELLS, check_cells
 from dsw_core.io.points import bin_points, place_on_lattice
@@ -95,11 +95,9 @@ def grid_of(
     kept = [layer.coordinates[index] for index in order]
     _require_slices(kept, spacing, by_windows)
     if spacing is not None:
-        steps = checked_spacing(spacing, len(kept))
-        axes = [mean_axis(coordinate) for coordinate in kept]
-        stated = [a.with_step(step, a.step_unit) for a, step in zip(axes, steps, strict=True)]
+        stated = stated_axes(kept, spacing)
         notices = tuple(n for n in layer.notices if n.code != "unused_coordinates")
-        return StoredGrid(replace(layer, crs=None, notices=notices), fixed, order, tuple(stated))
+        return StoredGrid(replace(layer, crs=None, notices=notices), fixed, order, stated)
     axes = list(regular_axes(kept, layer.radius))
     for dimension, index in fixed.items():
         dropped = layer.coordinates[dimension]
@@ -174,16 +172,7 @@ def _unmeshed(layer: Layer, spacing: Spacing | None) -> Layer:
     check_cells([layer.shape[first], layer.shape[second]])
     y, x = layer.mesh.load()
     coordinates = list(layer.coordinates)
-    try:
-        coordinates[first], coordinates[second] = from_mesh(y, x, layer.radius)
-    except SpacingNeeded as refusal:
-        if spacing is None:
-            raise
-        # The stated spacing replaces these positions, which only say which way the axes run.
-        for axis, (dimension, mesh, name) in enumerate([(first, y, "y"), (second, x, "x")]):
-            falls = np.nansum(np.sign(np.diff(np.asarray(mesh.values), axis=axis))) < 0
-            values = np.arange(layer.shape[dimension]) * (-1.0 if falls else 1.0)
-            coordinates[dimension] = Coordinate(name, len(values), values, refusal.unit, mesh.role)
+    coordinates[first], coordinates[second] = from_mesh(y, x, layer.radius, spacing is not None)
     return replace(layer, coordinates=tuple(coordinates), mesh=None)
 
 

@@ -15,9 +15,10 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.input_requests import SpacingNeeded
 from dsw_core.field import cf_conventions
-from dsw_core.field.coordinates import Coordinate, plain_unit
+from dsw_core.field.coordinates import Coordinate
 from dsw_core.field.planets import radius_of_crs
 from dsw_core.field.projections import axis_units
+from dsw_core.field.units import plain_unit
 from dsw_core.io.formats.tiff_length import check_whole
 from dsw_core.io.limits import MAX_CELLS, check_cells, check_sides
 from dsw_core.io.source import File, damage_reported

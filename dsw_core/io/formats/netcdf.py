@@ -13,9 +13,10 @@ import numpy as np
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.field import cf_conventions
-from dsw_core.field.coordinates import Coordinate, describe_coordinate, meaning, split_unit
+from dsw_core.field.coordinates import Coordinate, describe_coordinate, meaning
+from dsw_core.field.georeferencing import RADIUS
 from dsw_core.field.planets import radius_km
-from dsw_core.field.xarray_conversion import RADIUS
+from dsw_core.field.units import split_unit
 from dsw_core.io.formats.hdf5 import opened_hdf5
 from dsw_core.io.formats.netcdf3_length import promised_size
 from dsw_core.io.limits import check_bytes, check_cells, check_sides
@@ -130,7 +131,7 @@ class _Variables:
         check_sides(variable.shape)
         attrs = self.attrs[variable]
         mapping = self._nearest(variable, str(attrs.get("grid_mapping", "")).partition(":")[0])
-        crs, radius = cf_conventions.reference_system(self.attrs.get(mapping, {}))
+        crs, radius, _ = cf_conventions.reference_system(self.attrs.get(mapping, {}))
         layer = Layer(
             _path(variable),
             tuple(self._dimension(variable, index) for index in range(variable.ndim)),

@@ -8,7 +8,8 @@ import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError, Notice
-from dsw_core.field.coordinates import meaning, plain_unit, split_unit
+from dsw_core.field.coordinates import meaning
+from dsw_core.field.units import plain_unit, split_unit
 from dsw_core.io.formats.text.decoding import decode_text
 from dsw_core.io.formats.text.delimited import (
     NO_CORNER,

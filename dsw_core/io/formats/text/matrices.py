@@ -6,7 +6,8 @@ import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
-from dsw_core.field.coordinates import describe_coordinate, irregularity, meaning, split_unit
+from dsw_core.field.coordinates import describe_coordinate, irregularity, meaning
+from dsw_core.field.units import split_unit
 from dsw_core.io.formats.text.delimited import TextTable
 from dsw_core.io.formats.text.numbers import is_number
 from dsw_core.io.stored_arrays import Layer, index_coordinates
