@@ -16,8 +16,8 @@ from dsw_core.models import Correlated, Model
 from dsw_core.simulation.circulant import Seed, Simulator, checked_shape, generator, white_noise
 from dsw_core.spectral.cross_expectation import block_transform, shifted_block
 
-_ROUNDING_ERROR = 1e-11
-_MOST_ENLARGED_CELLS = 2**22
+_ROUNDING_ERROR = 1e-11  # of σ₁σ₂: a cross-covariance this close counts as exact
+_MOST_ENLARGED_CELLS = 2**22  # each holds a complex matrix
 
 
 @overload
@@ -46,10 +46,33 @@ def simulate(
     *,
     innovations: str = "gaussian",
 ) -> Field | tuple[Field, ...]:
-    """A zero-mean field with exactly the model's covariance; from `Correlated`, one field each.
+    """Draw a zero-mean field with exactly the model's covariance, by circulant embedding.
 
-    `innovations` is "gaussian", "skewed" or "heavy_tailed". Where a very long range cannot be
-    embedded in memory, the field warns `approximate_simulation` with the size of the error.
+    Parameters
+    ----------
+    model : Model
+        With a value for every parameter.
+    shape : int or sequence of int
+        Cells per axis, in (…, y, x) order.
+    spacing : float or sequence of float
+        The cell size, in the unit of the model's range.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same field.
+    innovations : {"gaussian", "skewed", "heavy_tailed"}
+        The distribution of the white noise that is filtered.
+
+    Returns
+    -------
+    Field, or a tuple of them from a `Correlated` model
+        Where a very long range cannot be embedded in memory, the field warns
+        `approximate_simulation` with the size of the error.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> field = dsw.simulate(dsw.Matern(sigma=2, rho=3, nu=1), (128, 96), seed=1)
+    >>> field.shape, round(float(field.values.std()))
+    ((128, 96), 2)
     """
     grid = Field(np.broadcast_to(0.0, checked_shape(shape)), spacing)
     if not isinstance(model, Correlated):

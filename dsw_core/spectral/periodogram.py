@@ -12,7 +12,29 @@ from dsw_core.spectral.sampling import Sampling
 
 
 def periodogram(field: Field, taper: str | None = None, trend: str | None = None) -> Array:
-    """I(ω) = V/(2π)^d |Σ g·x exp(-iω·s)|² / Σ g², for cell volume V and g = mask × taper."""
+    """The field's power at each Fourier frequency, as a density in the field's own units.
+
+    I(ω) = V/(2π)^d |Σ g·x exp(-iω·s)|² / Σ g², for cell volume V and g = mask × taper.
+
+    Parameters
+    ----------
+    field : Field
+    taper : {None, "hann", "tukey"}
+    trend : {None, "mean", "plane", "quadratic"}
+        What to remove first, by least squares on the observed cells.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the field's shape, in `numpy.fft.fftn` order.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> power = dsw.periodogram(dsw.Field([1.0, 0.0, -1.0, 0.0] * 4))
+    >>> power.round(2)[:6].tolist()  # four waves fit into the line
+    [0.0, 0.0, 0.0, 0.0, 0.64, 0.0]
+    """
     sampling = Sampling(field, taper, trend)
     half = sampling.periodogram(sampling.residuals(field.values))
     return fourier.full_spectrum(half, field.shape)
@@ -21,7 +43,34 @@ def periodogram(field: Field, taper: str | None = None, trend: str | None = None
 def expected_periodogram(
     field: Field, model: Model, taper: str | None = None, trend: str | None = None
 ) -> Array:
-    """The exact mean of `periodogram` under the model. Only the field's grid and mask count."""
+    """The exact mean of `periodogram` under a model, with all of its aliasing and leakage.
+
+    Ī(ω) = V/(2π)^d Σ c_g(u) c(u) exp(-iω·u) over the lags u, where c is the model's covariance
+    and c_g(u) = Σ g(s) g(s+u) / Σ g². What a trend takes away is allowed for as well.
+
+    Parameters
+    ----------
+    field : Field
+        Only its grid and mask count.
+    model : Model
+        With a value for every parameter.
+    taper, trend
+        As for `periodogram`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the field's shape, in `numpy.fft.fftn` order.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> model = dsw.Exponential(1, 3)
+    >>> field = dsw.simulate(model, (128, 128), seed=1)
+    >>> ratio = dsw.periodogram(field) / dsw.expected_periodogram(field, model)
+    >>> round(float(ratio.mean()), 1)
+    1.0
+    """
     sampling = Sampling(field, taper, trend)
     half = Expectation(sampling).of_model(complete_model(model, field.ndim))
     # Below this the transform holds only rounding, which may be negative.

@@ -17,11 +17,14 @@ class DataScales:
     extents: tuple[float, ...]
 
     @classmethod
-    def of(cls, field: Field) -> Self:
-        extents = []
+    def of(cls, field: Field, *companions: Field) -> Self:
+        """Of one field, or of several on one grid, where a cell counts if any observes it."""
+        extents, observed = [], field.observed
+        for companion in companions:
+            observed = observed | companion.observed
         for axis, step in enumerate(field.spacing):
             others = tuple(other for other in range(field.ndim) if other != axis)
-            seen = np.flatnonzero(field.observed.any(axis=others))
+            seen = np.flatnonzero(observed.any(axis=others))
             extents.append(float(seen[-1] - seen[0] + 1) * step)
         return cls(field.spacing, tuple(extents))
 

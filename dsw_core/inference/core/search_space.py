@@ -13,9 +13,13 @@ from dsw_core.models import Model, Parameter
 ModelType = TypeVar("ModelType", bound=Model)
 
 SCALING_KINDS = ("amplitude", "noise")
+# Beyond these limits the likelihood is flat, so a search would wander.
 _SHORTEST_RANGE_IN_CELLS = 0.02
 _LONGEST_RANGE_IN_DOMAINS = 100
 _LARGEST_RATIO = 100
+_AMPLITUDE_LEEWAY = 1e6  # times its start, up or down
+_LARGEST_NOISE_SHARE = 1 - 1e-8
+_LARGEST_CORRELATION = 0.999999
 
 
 class SearchSpace(Generic[ModelType]):
@@ -81,7 +85,10 @@ class SearchSpace(Generic[ModelType]):
         for k in self._pairs:
             size, turn = coordinates[k], 2 * coordinates[k + 1]
             coordinates[k], coordinates[k + 1] = size * math.cos(turn), size * math.sin(turn)
-        return np.clip(list(coordinates.values()), self.lower, self.upper)
+        return self.clip(np.array(list(coordinates.values())))
+
+    def clip(self, point: Array) -> Array:
+        return np.clip(point, self.lower, self.upper)
 
     def nudges(self, point: Array, size: float) -> Array:
         """A finite-difference step per coordinate. A nugget's share must stay below 1."""
@@ -130,19 +137,41 @@ class SearchSpace(Generic[ModelType]):
         cell, extent = domain.cell(parameter), domain.extent(parameter)
         match parameter.kind:
             case "noise":
-                return 0.0, 1 - 1e-8
+                return 0.0, _LARGEST_NOISE_SHARE
             case "angle":
                 return -math.inf, math.inf
             case "amplitude":
-                low, high = 1e-6 * self._start[k], 1e6 * self._start[k]
+                low, high = self._start[k] / _AMPLITUDE_LEEWAY, self._start[k] * _AMPLITUDE_LEEWAY
             case "length":
                 low, high = _SHORTEST_RANGE_IN_CELLS * cell, _LONGEST_RANGE_IN_DOMAINS * extent
             case "ratio":
                 low, high = 1.0, _LARGEST_RATIO
             case "correlation":
-                low, high = -0.999999, 0.999999
+                low, high = -_LARGEST_CORRELATION, _LARGEST_CORRELATION
             case "offset":
                 low, high = -extent, extent
             case _:
                 low, high = parameter.role.search
         return self._links[k].forward(low), self._links[k].forward(high)
+
+
+class ScaledPoint:
+    """A point of a search, with the overall variance that a profiled likelihood solved for."""
+
+    def __init__(self, space: SearchSpace, point: Array) -> None:
+        self._space, self._point = space, point
+        self._scale, self._log_scale_slope = 1.0, np.zeros_like(point)
+
+    def model(self, step: Array) -> Model:
+        """The fitted model a small step from here."""
+        scale = self._scale * math.exp(self._log_scale_slope @ step)
+        return self._space.model(self._space.clip(self._point + step), scale)
+
+    def _eliminate_scale(self, information: Array, cross: Array, seen: Array, own: float) -> None:
+        """Make the information its Schur complement, in place, and note how the scale follows.
+
+        `own` is the information of log scale, and `cross` that between it and each coordinate:
+        `seen` is the same as observed.
+        """
+        information -= np.outer(cross, cross) / own
+        self._log_scale_slope = -seen / own

@@ -17,16 +17,16 @@ from dsw_core.inference.core.estimate import (
 )
 from dsw_core.inference.core.fisher_scoring import minimise
 from dsw_core.inference.core.parameter_transforms import Link
-from dsw_core.inference.core.search_space import SearchSpace
+from dsw_core.inference.core.search_space import ScaledPoint, SearchSpace
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.exact.likelihood import Likelihood, Observations, check_size
 from dsw_core.inference.warm_start import ReferenceResult, starting_models
 from dsw_core.models import Model, checked_model
 
-MOST_CELLS = 8192
+MOST_CELLS = 8192  # a step then takes seconds, and its time grows with the cube
 
-_NUDGE = 1e-4
-_TOLERANCE = 0.01
+_NUDGE = 1e-4  # of a central difference, whose error is the square of this
+_TOLERANCE = 0.01  # standard errors; twice the usual, as every step is dear
 
 
 class ExactResult(ReferenceResult):
@@ -113,13 +113,13 @@ class _Trials:
             trial.likelihood = None
 
 
-class _Trial:
+class _Trial(ScaledPoint):
     """The negative log-likelihood at one point, with a free overall variance solved for."""
 
     def __init__(self, data: Observations, space: SearchSpace, point: Array) -> None:
-        self._data, self._space, self._point = data, space, point
+        super().__init__(space, point)
+        self._data = data
         self._derivatives: tuple[Array, Array] | None = None
-        self._log_scale_slope = np.zeros_like(point)
         self.likelihood: Likelihood | None = None
         try:
             self.likelihood = Likelihood(data, space.model(point))
@@ -128,10 +128,6 @@ class _Trial:
         else:
             self._scale = self.likelihood.misfit / data.freedom if space.is_profiled else 1.0
             self.value = self.likelihood.value(self._scale)
-
-    def model(self, step: Array) -> Model:
-        scale = self._scale * math.exp(self._log_scale_slope @ step)
-        return self._space.model(self._within(self._point + step), scale)
 
     def estimate(self) -> Estimate:
         return Estimate(self.model(np.zeros_like(self._point)), self.value, False)
@@ -144,16 +140,12 @@ class _Trial:
     def _differentiate(self) -> tuple[Array, Array]:
         space, point, slopes = self._space, self._point, []
         for step in np.diag(space.nudges(point, _NUDGE)):
-            ahead, behind = self._within(point + step), self._within(point - step)
+            ahead, behind = space.clip(point + step), space.clip(point - step)
             span = float((ahead - behind).sum())
             slopes.append(self._data.cells.slope(space.model(ahead), space.model(behind), span))
         likelihood = self.likelihood or Likelihood(self._data, space.model(point))
         traces, seen, curvature = likelihood.score_terms(slopes)
         seen, curvature = seen / self._scale, curvature / self._scale
         if space.is_profiled:
-            self._log_scale_slope = -seen / self._data.freedom
-            curvature += np.outer(seen, self._log_scale_slope)
+            self._eliminate_scale(curvature, seen, seen, self._data.freedom)
         return (traces - seen) / 2, curvature / 2
-
-    def _within(self, point: Array) -> Array:
-        return np.clip(point, self._space.lower, self._space.upper)

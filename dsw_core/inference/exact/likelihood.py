@@ -13,18 +13,40 @@ from dsw_core.inference.exact.cholesky import Cholesky, Entries, ObservedCells
 from dsw_core.models import Model, complete_model
 from dsw_core.spectral.sampling import Sampling
 
-MOST_CELLS = 24_000
+MOST_CELLS = 24_000  # one triangle of their matrix takes 2.3 GB
 
 _SMALLEST_PIVOT = 1e-13
 """A cell's variance given those before it, as a share of its own, below which rounding rules."""
-_PROBES = 512
+_PROBES = 512  # they leave about 2% in the information
 
 
 def log_likelihood(field: Field, model: Model, trend: str | None = None) -> float:
     """The exact Gaussian log-likelihood of the observed cells, for a mean of zero.
 
-    With a `trend` it is the restricted likelihood: the density of the least-squares residuals,
-    which is the same whatever the trend's coefficients. Compare only values with one trend.
+    It is -½ (log det C + xᵀC⁻¹x + n log 2π), for the n observed values x with covariance C.
+
+    Parameters
+    ----------
+    field : Field
+        With at most 24,000 observed cells.
+    model : Model
+        With a value for every parameter.
+    trend : {None, "mean", "plane", "quadratic"}
+        With a trend it is the restricted likelihood: the density of the least-squares residuals,
+        whatever the trend's coefficients. Compare only values with one trend.
+
+    Returns
+    -------
+    float
+        Higher is better.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> field = dsw.simulate(dsw.Exponential(1, 3), (20, 20), seed=1)
+    >>> right, wrong = dsw.Exponential(1, 3), dsw.Exponential(1, 0.5)
+    >>> dsw.log_likelihood(field, right) > dsw.log_likelihood(field, wrong)
+    True
     """
     check_size(field, MOST_CELLS, "The exact likelihood")
     return -Likelihood(Observations(field, trend), complete_model(model, field.ndim)).value()

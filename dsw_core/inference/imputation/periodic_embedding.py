@@ -10,7 +10,7 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
-from dsw_core.inference.whittle.model_spectra import STEEP, DensityPredictor, ModelSpectrum
+from dsw_core.inference.whittle.model_spectra import STEEP, ModelSpectrum, linear_change
 from dsw_core.models import Model
 from dsw_core.spectral import lags
 from dsw_core.spectral.sampling import Sampling
@@ -34,8 +34,10 @@ def embedding_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
     return fourier.fast_shape([math.ceil(ENLARGEMENT * size) if size > 1 else 1 for size in shape])
 
 
-class PeriodicPredictor(DensityPredictor):
+class PeriodicPredictor:
     """The spectrum of the covariance wrapped round the grid, Σⱼ c(u + j·period)."""
+
+    trend_matters = False
 
     def __init__(self, torus: Sampling) -> None:
         self._torus = torus
@@ -59,7 +61,8 @@ class PeriodicPredictor(DensityPredictor):
         spectrum = linear(block)
         highest = spectrum.max()
         is_steep = bool(spectrum.min() < STEEP * highest)
-        return ModelSpectrum(np.maximum(spectrum, 1e-15 * highest), block, source, linear, is_steep)
+        change = linear_change(block, source, linear)
+        return ModelSpectrum(np.maximum(spectrum, 1e-15 * highest), change, is_steep)
 
 
 class Embedding:

@@ -19,7 +19,7 @@ from dsw_core.inference.core.settings import Settings, Wavelengths
 from dsw_core.inference.joint.alignment import align_fields
 from dsw_core.inference.joint.initial_values import starting_models
 from dsw_core.inference.joint.objective import JointObjective, JointTrial, Whitened
-from dsw_core.inference.joint.result import JointResult, joint_domain
+from dsw_core.inference.joint.result import JointResult
 from dsw_core.inference.joint.search_space import Unitless
 from dsw_core.inference.joint.shifts import find_shift, whole_cells
 from dsw_core.inference.methods import checked_settings
@@ -37,7 +37,30 @@ def fit_joint(
 ) -> JointResult:
     """Estimate a `Correlated` model from fields on one grid, each with its own gaps.
 
-    The options are those of `fit`, and each field gets a trend of its own.
+    It minimises ½ Σ (log det Ī + tr Ī⁻¹I) over the frequencies, where I is the matrix of the
+    fields' cross-periodograms and Ī its exact expectation.
+
+    Parameters
+    ----------
+    fields : iterable of Field
+        Two or more, on one grid. They need not overlap.
+    model : Correlated
+        Its parameters that were left as None are estimated.
+    taper, trend, wavelengths
+        As for `fit`. Each field gets a trend of its own.
+
+    Returns
+    -------
+    FitResult
+        With the `fields` too. Their correlation is ``params["correlation"]``.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> pair = dsw.simulate(dsw.Correlated(dsw.Exponential(1, 3), 0.6), (64, 64), seed=1)
+    >>> result = dsw.fit_joint(pair, dsw.Correlated(dsw.Exponential()))
+    >>> round(result.params["correlation"], 1)
+    0.6
     """
     settings, fields = checked_settings("debiased", taper, trend, wavelengths), align_fields(fields)
     if not isinstance(model, Correlated):
@@ -54,7 +77,7 @@ def fit_joint(
     spreads = [
         math.sqrt(dot(x, x) / one.count) for x, one in zip(residuals, samplings, strict=True)
     ]
-    descend = partial(_descend, objective, tuple(spreads), joint_domain(fields))
+    descend = partial(_descend, objective, tuple(spreads), DataScales.of(*fields))
     with np.errstate(all="ignore"):  # a wild trial point gets an infinite value and is refused
         starts = list(starting_models(fields, template, objective, settings))
         starts.sort(key=lambda start: np.nan_to_num(Whitened(objective, start).value, nan=math.inf))

@@ -1,8 +1,12 @@
-"""The joint objective, ½ Σ (log det Ī + tr Ī⁻¹I), with its gradient and information."""
+"""The joint objective, ½ Σ (log det Ī + tr Ī⁻¹I), with its gradient and information.
+
+This is the multivariate likelihood of the paper's Section 4.3.4.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +17,7 @@ from dsw_core.inference.core.search_space import SearchSpace
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.whittle.model_spectra import STEEP
 from dsw_core.inference.whittle.objective import FLOOR, frequency_weights
+from dsw_core.inference.whittle.slopes import Path, difference_along, nudge_for, search_path
 from dsw_core.models import Correlated
 from dsw_core.spectral.cross_expectation import CrossExpectation, gain
 from dsw_core.spectral.sampling import Sampling
@@ -56,19 +61,14 @@ class Whitened:
         self.value = dot(objective.weights, terms) / 2
         np.einsum("qq...->q...", self.excess)[...] -= 1
 
-    def slope(self, moved: Callable[[float], Correlated | None], central: bool = False) -> Array:
-        """W ∂Ī Wᴴ along a path of models through this one. `moved` gives None beyond its end."""
-        nudge = 1e-3 if self.is_steep else 1e-6
-        ends: list[Array] = []
-        steps: list[float] = []
-        for step in (nudge, -nudge):
-            if (central or self.is_steep or not ends) and (model := _valid(moved, step)):
-                ends.append(self.objective.expectation.of_model(model, remember=False))
-                steps.append(step)
-        if not ends:
+    def slope(self, path: Path[Correlated], central: bool = False) -> Array:
+        """W ∂Ī Wᴴ along a path of models through this one."""
+        ends = difference_along(path, nudge_for(self.is_steep), central or self.is_steep)
+        if ends is None:
             return np.zeros_like(self._expected)
-        ends, steps = [*ends, self._expected], [*steps, 0.0]
-        return self._whitened((ends[0] - ends[1]) / (steps[0] - steps[1]))
+        expected = partial(self.objective.expectation.of_model, remember=False)
+        behind = self._expected if ends.behind is None else expected(ends.behind)
+        return self._whitened((expected(ends.ahead) - behind) / ends.span)
 
     def _whitened(self, matrices: Array) -> Array:
         left = np.einsum("qa...,ar...->qr...", self.whitening, matrices)
@@ -80,36 +80,20 @@ class JointTrial:
 
     def __init__(self, objective: JointObjective, space: SearchSpace, point: Array) -> None:
         self._space, self._point, self.value = space, point, math.inf
-        if model := _valid(space.model, point):
-            self._whitened = Whitened(objective, model)
+        with suppress(InputError):  # trial correlations may contradict fixed ones
+            self._whitened = Whitened(objective, space.model(point))
             if math.isfinite(self._whitened.value):
                 self.value = self._whitened.value
 
     def derivatives(self) -> tuple[Array, Array]:
         whitened, inner = self._whitened, self._whitened.objective.inner
-        slopes = [self._slope(k) for k in range(len(self._point))]
+        paths = (search_path(self._space, self._point, k) for k in range(len(self._point)))
+        slopes = [whitened.slope(path) for path in paths]
         gradient = np.array([-inner(slope, whitened.excess) for slope in slopes])
         information = np.empty((len(slopes), len(slopes)))
         for j, k in zip(*np.triu_indices(len(slopes)), strict=True):
             information[j, k] = information[k, j] = inner(slopes[j], slopes[k])
         return gradient / 2, information / 2
-
-    def _slope(self, k: int) -> Array:
-        space = self._space
-
-        def moved(step: float) -> Correlated | None:
-            point = self._point.copy()
-            point[k] += step
-            return space.model(point) if space.lower[k] <= point[k] <= space.upper[k] else None
-
-        return self._whitened.slope(moved)
-
-
-def _valid(build: Callable[..., Correlated | None], at: object) -> Correlated | None:
-    """None where fixed correlations and trial ones contradict each other."""
-    with suppress(InputError):
-        return build(at)
-    return None
 
 
 def _inverse_factor(matrices: Array) -> Array:

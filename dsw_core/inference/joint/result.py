@@ -1,10 +1,8 @@
 """What a joint fit returns."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-
-import numpy as np
 
 from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
@@ -20,11 +18,6 @@ from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.joint.objective import JointObjective, Whitened
 from dsw_core.inference.joint.sandwich import joint_sandwich
 from dsw_core.models import Correlated
-
-
-def joint_domain(fields: Sequence[Field]) -> DataScales:
-    seen = np.any([field.observed for field in fields], axis=0)
-    return DataScales.of(replace(fields[0], values=np.where(seen, 0.0, np.nan)))
 
 
 class JointResult(FitResult):
@@ -63,7 +56,7 @@ class JointResult(FitResult):
 
     @lazy
     def domain(self) -> DataScales:
-        return joint_domain(self.fields)
+        return DataScales.of(*self.fields)
 
     @property
     def links(self) -> dict[str, Link]:

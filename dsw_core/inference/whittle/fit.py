@@ -25,7 +25,8 @@ from dsw_core.models import Model, checked_model, complete_model
 from dsw_core.spectral.expectation import Expectation
 from dsw_core.spectral.sampling import Sampling
 
-_NOISE_FREE_TOLERANCE = 1e-5
+_NOISE_FREE_TOLERANCE = 1e-5  # standard errors; with no chance in it, a bias shows to many digits
+_ACTUAL_TOLERANCE = 0.3  # of the debiased fit that a biased method's errors rest on
 
 
 class WhittleResult(FitResult):
@@ -43,10 +44,8 @@ class WhittleResult(FitResult):
     @lazy
     def fitted_spectrum(self) -> Array:
         """What the method compares the periodogram with, at every frequency."""
-        sampling, settings = self.whittle.sampling, self.settings
-        everywhere = Settings(settings.method, settings.taper, settings.trend)
-        predictor = Objective(sampling, everywhere, self.whittle.periodogram).predictor
-        return self._whole(predictor.predict(self.model).spectrum)
+        everywhere = self.whittle.with_settings(replace(self.settings, wavelengths=(None, None)))
+        return self._whole(everywhere.predictor.predict(self.model).spectrum)
 
     @property
     def used(self) -> Mask:
@@ -60,9 +59,10 @@ class WhittleResult(FitResult):
     def linearised(self) -> Linearisation:
         whittle, actual = self.whittle, None
         if not self.settings.is_debiased:
-            settings = replace(self.settings, method="debiased")
-            debiased = Objective(whittle.sampling, settings, whittle.periodogram)
-            actual = estimate(debiased, self.template, self.model, self.domain, 0.3).model
+            debiased = whittle.with_settings(replace(self.settings, method="debiased"))
+            actual = estimate(
+                debiased, self.template, self.model, self.domain, _ACTUAL_TOLERANCE
+            ).model
         return Linearisation(whittle, self.model, self.links, actual)
 
     def _sandwich(self) -> Sandwich:
@@ -79,7 +79,8 @@ def whittle_fit(field: Field, model: Model, settings: Settings) -> WhittleResult
     sampling = Sampling(field, settings.taper, settings.trend)
     template = checked_model(model, field.ndim)
     residuals = checked_residuals(field, sampling, len(template.free))
-    objective = _checked_objective(sampling, settings, sampling.periodogram(residuals), template)
+    objective = Objective(sampling, settings, sampling.periodogram(residuals))
+    check_frequencies(objective, template)
     domain = DataScales.of(field)
     with np.errstate(all="ignore"):
         first = first_guess(template, sampling, residuals, domain)
@@ -101,10 +102,8 @@ def fit_to_expectation(
     truth, template = complete_model(truth, field.ndim), checked_model(model, field.ndim)
     check_count(sampling, len(template.free))
     expected = np.maximum(Expectation(sampling).of_model(truth), 0.0)
-    objective, domain = (
-        _checked_objective(sampling, settings, expected, template),
-        DataScales.of(field),
-    )
+    objective, domain = Objective(sampling, settings, expected), DataScales.of(field)
+    check_frequencies(objective, template)
     first = _near(truth, template, domain)
     found = estimate(objective, template, first, domain, _NOISE_FREE_TOLERANCE)
     return WhittleResult(field, template, found, objective)
@@ -116,17 +115,14 @@ def debiased_result(result: FitResult, purpose: str) -> WhittleResult:
     return result
 
 
-def _checked_objective(
-    sampling: Sampling, settings: Settings, periodogram: Array, template: Model
-) -> Objective:
-    objective = Objective(sampling, settings, periodogram)
+def check_frequencies(objective: Objective, template: Model) -> None:
+    sampling = objective.sampling
     if objective.count < 2 * len(template.free) + 2:
         waves = 2 * math.pi / sampling.wavenumber[sampling.wavenumber > 0]
         raise InputError(
             f"Too few frequencies ({objective.count:.0f}) lie within the wavelength limits. "
             f"This grid has wavelengths from {waves.min():.4g} to {waves.max():.4g}."
         )
-    return objective
 
 
 def _near(truth: Model, template: Model, domain: DataScales) -> Model:

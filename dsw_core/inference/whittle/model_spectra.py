@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -13,38 +14,48 @@ from dsw_core.spectral import lags
 from dsw_core.spectral.expectation import Expectation, density_on_grid
 from dsw_core.spectral.sampling import Sampling
 
-# Lags are cut where the covariance is this small beside the weakest part of the spectrum.
-_NEGLIGIBLE = 1e-7
-# A spectrum whose weakest part is this far below its strongest needs care with rounding.
 STEEP = 1e-7
-_SMALL_GRID = 4096
+"""A spectrum whose weakest part is this far below its strongest needs care with rounding."""
+
+_NEGLIGIBLE = 1e-7  # lags are cut where the covariance is this share of the weakest spectrum
+_SMALL_GRID = 4096  # cells; with fewer, the trend takes a large part of the power
+
+Change = Callable[[Model, Model | None], Array]
+"""The spectrum of one model less that of another, or by default less the one predicted."""
 
 
 @dataclass(frozen=True)
 class ModelSpectrum:
-    """`spectrum` is `linear(source(model))`, so a difference needs only one transform.
+    """A model's spectrum, and how it changes for models nearby.
 
-    `rough` is a cheaper `linear` without the trend's correction, and `neglected` the root sum of
-    squares of that correction relative to the spectrum.
+    `rough_change` is a cheaper `change` without the trend's correction, and `neglected` the root
+    sum of squares of that correction relative to the spectrum.
     """
 
     spectrum: Array
-    base: Array
-    source: Callable[[Model], Array]
-    linear: Callable[[Array], Array]
+    change: Change
     is_steep: bool = False
-    rough: Callable[[Array], Array] | None = None
+    rough_change: Change | None = None
     neglected: float = math.inf
 
-    @property
-    def nudge(self) -> float:
-        """The finite-difference step. Rounding swamps a small one on a steep spectrum."""
-        return 1e-3 if self.is_steep else 1e-6
 
-    def change(self, ahead: Model, behind: Model | None = None) -> Array:
-        """The spectrum of `ahead` less that of `behind`, which defaults to this model."""
-        before = self.base if behind is None else self.source(behind)
-        return self.linear(self.source(ahead) - before)
+class Predictor(Protocol):
+    """Makes a method's spectra. If the `trend_matters`, they are quicker without it."""
+
+    trend_matters: bool
+
+    def predict(self, model: Model, with_trend: bool = True) -> ModelSpectrum: ...
+
+
+def linear_change(
+    base: Array, source: Callable[[Model], Array], linear: Callable[[Array], Array]
+) -> Change:
+    """Where a spectrum is `linear(source(model))`, a difference needs only one transform."""
+
+    def change(ahead: Model, behind: Model | None) -> Array:
+        return linear(source(ahead) - (base if behind is None else source(behind)))
+
+    return change
 
 
 class DensityPredictor:
@@ -59,7 +70,7 @@ class DensityPredictor:
         density = self._density(model)
         spectrum = np.maximum(density, 1e-100 * density.max())
         spectrum.flat[self._unused] = spectrum.max()
-        return ModelSpectrum(spectrum, density, self._density, lambda change: change)
+        return ModelSpectrum(spectrum, linear_change(density, self._density, np.asarray))
 
     def _density(self, model: Model) -> Array:
         return density_on_grid(model, self._sampling, self._folds)
@@ -98,7 +109,8 @@ class ExpectationPredictor:
             np.maximum(spectrum, 1e-16 * highest, out=spectrum)
         source = partial(lags.covariance_block, steps=self._sampling.steps, reach=reach)
         is_steep = bool(lowest < STEEP * highest)
-        return ModelSpectrum(spectrum, block, source, linear, is_steep, rough, neglected)
+        change, rough_change = (linear_change(block, source, each) for each in (linear, rough))
+        return ModelSpectrum(spectrum, change, is_steep, rough_change, neglected)
 
     def _untrended(self, model: Model) -> tuple[lags.Reach, Array, Array, float]:
         sampling = self._sampling

@@ -1,24 +1,48 @@
-"""The Whittle objective, ½ Σ (log Ī + I/Ī), with its gradient and information."""
+"""The Whittle objective, ½ Σ (log Ī + I/Ī), with its gradient and information.
+
+This is the paper's Section 3.1. With the slopes s = ∂ log Ī, the gradient is ½ Σ s (1 - I/Ī) and
+the Fisher information ½ Σ s sᵀ.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import combinations_with_replacement
+from types import EllipsisType
+from typing import NamedTuple
 
 import numpy as np
 
 from dsw_core.base.arrays import Array, dot
-from dsw_core.inference.core.search_space import SearchSpace
+from dsw_core.inference.core.search_space import ScaledPoint, SearchSpace
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.whittle.model_spectra import (
+    Change,
     DensityPredictor,
     ExpectationPredictor,
-    ModelSpectrum,
+    Predictor,
 )
+from dsw_core.inference.whittle.slopes import difference_along, nudge_for, search_path
 from dsw_core.models import Model
 from dsw_core.spectral.sampling import Sampling
 
 FLOOR = 1e-13
+"""The share of a spectrum's peak that is still a thousand times the rounding of its transform."""
+
+_FAINT_IN_FLOORS = 1e3  # below this, rounding starts to show in the slopes
+_FAINT_SHARE = 0.01  # chance alone makes a few frequencies faint, but not this many
+_WEAKEST_SLOPE = 1 / 16  # a generous guess of its root mean square, to skip hopeless short cuts
+_SCALE_TOLERANCE = 1e-7  # the objective is flat at the best scale, so its error is the square
+_MOST_SCALE_STEPS = 200
+
+
+class Share(NamedTuple):
+    """An independent part of the data: at `index` of the objective's arrays, and with `factor`
+    times the variance that its scores would have under its own `weights`."""
+
+    index: int | EllipsisType  # type: ignore[assignment]
+    sampling: Sampling
+    weights: Array
+    factor: float
 
 
 def frequency_weights(sampling: Sampling, settings: Settings) -> Array:
@@ -46,21 +70,28 @@ class Objective:
         self.sampling, self.settings, self.periodogram = sampling, settings, periodogram
         self.weights = frequency_weights(sampling, settings)
         floor = FLOOR * float(periodogram.max())
-        faint = periodogram < 1e3 * floor
+        faint = periodogram < _FAINT_IN_FLOORS * floor
         if sampling.basis and periodogram.ravel()[1:].min(initial=floor) < floor / 10:
             self.weights[sampling.emptied_by_trend()] = 0
         unused = np.flatnonzero(self.weights == 0)
         self.count = float(self.weights.sum())
         faint.flat[unused] = False
-        self.floor = floor if np.count_nonzero(faint) > 0.01 * self.count else 0.0
+        self.floor = floor if np.count_nonzero(faint) > _FAINT_SHARE * self.count else 0.0
         self.weighted_power = self.weights * (
             periodogram + self.floor if self.floor else periodogram
         )
-        self.predictor: ExpectationPredictor | DensityPredictor
+        self.predictor: Predictor
         if settings.is_debiased:
             self.predictor = ExpectationPredictor(sampling, unused)
         else:
             self.predictor = DensityPredictor(sampling, settings.folds, unused)
+
+    def with_settings(self, settings: Settings) -> "Objective":
+        """The same data under another method or other wavelength limits."""
+        return Objective(self.sampling, settings, self.periodogram)
+
+    def shares(self) -> list[Share]:
+        return [Share(..., self.sampling, self.weights, 1.0)]
 
     def value(self, model: Model) -> float:
         return self.value_of(self.predictor.predict(model).spectrum + self.floor)
@@ -76,17 +107,18 @@ class Objective:
         return lambda point: Trial(self, space, point, with_trend, slack)
 
 
-class Trial:
+class Trial(ScaledPoint):
     """The objective at one point, with the overall variance solved for where that is free."""
 
     def __init__(
         self, objective: Objective, space: SearchSpace, point: Array, with_trend: bool, slack: float
     ) -> None:
-        self._objective, self._space, self._point, self._slack = objective, space, point, slack
+        super().__init__(space, point)
+        self._objective, self._slack = objective, slack
         self._prediction = objective.predictor.predict(space.model(point), with_trend)
-        self._log_scale_slope = np.zeros_like(point)
         spectrum = self._prediction.spectrum
-        self._scale = self._best_scale(spectrum) if space.is_profiled else 1.0
+        if space.is_profiled:
+            self._scale = self._best_scale(spectrum)
         if not 0 < self._scale < math.inf:
             self.value = math.inf
         elif space.is_profiled and not objective.floor:
@@ -97,32 +129,25 @@ class Trial:
         if math.isnan(self.value):
             self.value = math.inf
 
-    def model(self, step: Array) -> Model:
-        """The fitted model a small step from here."""
-        scale = self._scale * math.exp(self._log_scale_slope @ step)
-        point = np.clip(self._point + step, self._space.lower, self._space.upper)
-        return self._space.model(point, scale)
-
     def derivatives(self) -> tuple[Array, Array]:
         prediction = self._prediction
         # The slopes only weigh the frequencies, so a slight error in them biases nothing.
-        drift = prediction.neglected
-        if prediction.rough and drift < self._slack * math.sqrt(self._objective.count) / 16:
-            gradient, information = self._derivatives(replace(prediction, linear=prediction.rough))
+        drift, root_count = prediction.neglected, math.sqrt(self._objective.count)
+        if prediction.rough_change and drift < self._slack * root_count * _WEAKEST_SLOPE:
+            gradient, information = self._derivatives(prediction.rough_change)
             if drift**2 < self._slack**2 * np.linalg.eigvalsh(information)[0]:
                 return gradient, information
-        return self._derivatives(prediction)
+        return self._derivatives(prediction.change)
 
-    def _derivatives(self, prediction: ModelSpectrum) -> tuple[Array, Array]:
-        objective, spectrum = self._objective, prediction.spectrum
+    def _derivatives(self, change: Change) -> tuple[Array, Array]:
+        objective, spectrum = self._objective, self._prediction.spectrum
         inverse = 1 / (spectrum + objective.floor / self._scale if objective.floor else spectrum)
         ratios = objective.weighted_power * inverse  # times the scale
-        nudges = self._space.nudges(self._point, prediction.nudge)
-        slopes, spans = [], np.empty_like(nudges)
-        for k, nudge in enumerate(nudges):
-            change, spans[k] = self._change(prediction, k, nudge)
-            change *= inverse
-            slopes.append(change)
+        slopes, spans = [], np.empty_like(self._point)
+        for k in range(len(spans)):
+            difference, spans[k] = self._difference(change, k)
+            difference *= inverse
+            slopes.append(difference)
         weighted = [objective.weights * slope for slope in slopes]
         totals = np.array([slope.sum() for slope in weighted]) / spans
         observed = np.array([dot(ratios, slope) for slope in slopes]) / spans / self._scale
@@ -136,31 +161,31 @@ class Trial:
                 share = spectrum * inverse
                 seen = cross = np.array([dot(share, slope) for slope in weighted]) / spans
                 own = dot(objective.weights * share, share)
-            information -= np.outer(cross, cross) / own
-            self._log_scale_slope = -seen / own
+            self._eliminate_scale(information, cross, seen, own)
         return (totals - observed) / 2, information / 2
 
-    def _change(self, prediction: ModelSpectrum, k: int, nudge: float) -> tuple[Array, float]:
-        space, point = self._space, self._point
-        step = np.zeros_like(point)
-        step[k] = nudge
-        ahead = space.model(point + step)
-        if prediction.is_steep and not space.is_linear[k] and point[k] - nudge > space.lower[k]:
-            return prediction.change(ahead, space.model(point - step)), 2 * nudge
-        return prediction.change(ahead), nudge
+    def _difference(self, change: Change, k: int) -> tuple[Array, float]:
+        space, point, is_steep = self._space, self._point, self._prediction.is_steep
+        nudge = space.nudges(point, nudge_for(is_steep))[k]
+        central = is_steep and not space.is_linear[k]
+        ends = difference_along(search_path(space, point, k), nudge, central)
+        if ends is None:
+            return np.zeros_like(self._prediction.spectrum), 1.0
+        return change(ends.ahead, ends.behind), ends.span
 
     def _best_scale(self, spectrum: Array) -> float:
+        """The mean of I/Ī; with a floor, the fixed point of the same equation, reweighted."""
         objective = self._objective
         if not objective.floor:
             return float(np.sum(objective.weighted_power / spectrum)) / objective.count
         power = objective.weights * objective.periodogram
         scale = float(power.sum()) / dot(objective.weights, spectrum)
-        for _ in range(200):
+        for _ in range(_MOST_SCALE_STEPS):
             share = scale * spectrum
             total = share + objective.floor
             share /= total
             factor = dot(share, power / total) / dot(share * objective.weights, share)
             scale *= factor
-            if not abs(factor - 1) > 1e-7:
+            if not abs(factor - 1) > _SCALE_TOLERANCE:
                 break
         return scale

@@ -1,30 +1,39 @@
-"""The covariance of Whittle estimates, H⁻¹JH⁻¹."""
+"""The covariance of Whittle estimates: the sandwich H⁻¹JH⁻¹ of the paper's Section 5.5.
+
+H is the information and J the covariance of the score. The paper samples J's double sum over
+pairs of frequencies; here that sum is a trace, which `trace_estimation.py` finds. In a basis of
+slopes that is orthonormal, H is the identity, so parameters that the data confuse lose no digits.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
 
-from dsw_core.base.arrays import Array, dot
+from dsw_core.base.arrays import Array
 from dsw_core.inference.core.estimate import Sandwich, influence_of, with_unseen
 from dsw_core.inference.core.parameter_transforms import Link
 from dsw_core.inference.whittle.model_spectra import ModelSpectrum
-from dsw_core.inference.whittle.objective import Objective
-from dsw_core.inference.whittle.trace_estimation import (
-    Covariance,
-    orthonormalise_rows,
-    trace_products,
+from dsw_core.inference.whittle.objective import Objective, Share
+from dsw_core.inference.whittle.slopes import (
+    difference_along,
+    is_within,
+    link_path,
+    nudge_for,
+    orthonormalise_slopes,
 )
-from dsw_core.inference.whittle.whitening import WhitenedCovariance
+from dsw_core.inference.whittle.trace_estimation import Covariance, trace_products
+from dsw_core.inference.whittle.whitening import WhitenedCovariance, whiten_field
 from dsw_core.models import Model
 
 PRECISION = 0.03
 """The relative standard deviation that probing may leave in a standard error."""
 
-DEPENDENT = 1e-5
-FLAT = 1e-7
-_HOPELESS = 2.0
+_HOPELESS = 2.0  # an error of this size on log scale is never quoted, so it needs no precision
+_HESSIAN_STEP = 0.003  # on the linked scale: second differences need a longer step than slopes
+_LEAST_CURVATURE = 0.01  # of the information: keeps a biased fit's errors finite
+_LOOSEST_SHARE = 0.15  # beyond this precision, a few probes misjudge their own scatter
 
 
 class Linearisation:
@@ -47,28 +56,39 @@ class Linearisation:
         slopes = [_slope(prediction, model, name, link) for name, link in links.items()]
         for slope in slopes:
             slope /= self.spectrum
-            if dot(objective.weights * slope, slope) < FLAT**2 * objective.count:
-                slope[...] = 0
-        self.basis, self.loadings = orthonormalise_rows(slopes, objective.weights, DEPENDENT)
+        self.basis, self.loadings = orthonormalise_slopes(slopes, objective.weights)
 
-    def whitened_covariance(self) -> WhitenedCovariance:
-        objective, model = self.objective, self._actual or self.model
-        return WhitenedCovariance(objective.sampling, model, self.spectrum, objective.weights)
+    def whitened_covariance(self, share: Share | None = None) -> WhitenedCovariance:
+        index, sampling, weights, _ = share or self.objective.shares()[0]
+        return whiten_field(sampling, self._actual or self.model, self.spectrum[index], weights)
 
     def sandwich(self, precision: float = PRECISION) -> Sandwich:
         influence, unseen = influence_of(self.loadings)
         if self._actual is not None and self.basis:
             influence = influence @ np.linalg.inv(self._relative_hessian(influence))
-        return probed_sandwich(self.whitened_covariance(), self.basis, influence, unseen, precision)
+        shares = self.objective.shares()
+        # The errors of independent shares average out, so each may be probed less.
+        factors = np.array([share.factor for share in shares])
+        leeway = float(factors.sum() / np.linalg.norm(factors))
+        precision = max(precision, min(precision * leeway, _LOOSEST_SHARE))
+        terms = (
+            (
+                self.whitened_covariance(share),
+                [row[share.index] for row in self.basis],
+                share.factor,
+            )
+            for share in shares
+        )
+        return probed_sandwich(terms, influence, unseen, precision)
 
     def _relative_hessian(self, directions: Array) -> Array:
         """The objective's Hessian over its information. They differ when the spectrum is biased."""
         links, size = self._links, directions.shape[1]
         centre = np.array([link.forward(self.model.params[name]) for name, link in links.items()])
-        lengths = np.minimum(1.0, 0.003 / np.abs(directions).max(axis=0))
+        lengths = np.minimum(1.0, _HESSIAN_STEP / np.abs(directions).max(axis=0))
         steps = (directions * lengths).T
         lowest = centre - 2 * np.abs(steps).max(axis=0)
-        if not all(map(_is_inside, links.values(), lowest)):
+        if not all(map(is_within, links.values(), lowest)):
             return np.eye(size)
 
         def value(step: Array) -> float:
@@ -82,31 +102,36 @@ class Linearisation:
         for j, k in combinations(range(size), 2):
             both = value(steps[j] + steps[k]) + value(-steps[j] - steps[k]) - 2 * middle
             hessian[j, k] = hessian[k, j] = (both - bends[j] - bends[k]) / 2
-        return _positive(2 * hessian / np.outer(lengths, lengths), least=0.01)
+        return _positive(2 * hessian / np.outer(lengths, lengths), _LEAST_CURVATURE)
 
 
 def probed_sandwich(
-    covariance: Covariance,
-    basis: Sequence[Array],
+    terms: Iterable[tuple[Covariance, Sequence[Array], float]],
     influence: Array,
     unseen: Array,
     precision: float = PRECISION,
 ) -> Sandwich:
-    """`influence` turns the scores along the orthonormal `basis` into changes of the estimates."""
-    if not basis:
+    """J is a sum over independent `terms`: each has its K, its part of an orthonormal basis of the
+    slopes, and a factor. `influence` turns the scores along that basis into changes of estimates.
+    """
+    if not influence.size:
         return Sandwich(np.diag(np.full(len(unseen), math.inf)), 0.0)
 
     def error_of(estimates: Array) -> float:
         variances = 2 * np.einsum("pj,njk,pk->np", influence, estimates, influence)
         scatter = variances.std(axis=0, ddof=1) / math.sqrt(len(variances))
         level = np.abs(variances.mean(axis=0))
-        quoted = ~unseen & (level - 3 * scatter < _HOPELESS**2)
+        quoted = ~unseen & (level > 0) & (level - 3 * scatter < _HOPELESS**2)
         return float(np.max(scatter[quoted] / level[quoted], initial=0.0)) / 2
 
-    traces, error = trace_products(covariance, basis, error_of, precision)
-    traces = _positive(traces)
-    variances = with_unseen(2 * influence @ traces @ influence.T, unseen)
-    return Sandwich(variances, float(np.trace(traces)), error)
+    traces, errors = np.zeros((influence.shape[1],) * 2), []
+    for seed, (covariance, rows, factor) in enumerate(terms):
+        found, error = trace_products(covariance, rows, error_of, precision, seed)
+        found = factor * _positive(found)
+        traces += found
+        errors.append(error * np.trace(found))
+    variances, penalty = with_unseen(2 * influence @ traces @ influence.T, unseen), np.trace(traces)
+    return Sandwich(variances, float(penalty), math.hypot(*errors) / float(penalty or 1))
 
 
 def _positive(matrix: Array, least: float = 0.0) -> Array:
@@ -114,16 +139,9 @@ def _positive(matrix: Array, least: float = 0.0) -> Array:
     return vectors * np.maximum(np.abs(eigenvalues), least) @ vectors.T
 
 
-def _is_inside(link: Link, linked: float) -> bool:
-    """False beyond a parameter's own limit, as for a negative nugget."""
-    return math.isclose(link.forward(link.backward(linked)), linked, abs_tol=1e-12)
-
-
 def _slope(prediction: ModelSpectrum, model: Model, name: str, link: Link) -> Array:
-    value, nudge = model.params[name], prediction.nudge
-    linked = link.forward(value)
-    ahead, behind = (link.backward(linked + sign * nudge) for sign in (1, -1))
-    if prediction.is_steep and _is_inside(link, linked - nudge):
-        moved = model.with_params({name: ahead}), model.with_params({name: behind})
-        return prediction.change(*moved) / (2 * nudge)
-    return prediction.change(model.with_params({name: ahead})) / nudge
+    is_steep = prediction.is_steep
+    ends = difference_along(link_path(model, name, link), nudge_for(is_steep), is_steep)
+    if ends is None:
+        return np.zeros_like(prediction.spectrum)
+    return prediction.change(ends.ahead, ends.behind) / ends.span

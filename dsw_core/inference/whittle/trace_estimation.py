@@ -12,7 +12,8 @@ from typing import Protocol
 import numpy as np
 
 from dsw_core.base import fourier
-from dsw_core.base.arrays import Array, dot
+from dsw_core.base.arrays import Array
+from dsw_core.inference.whittle.slopes import orthonormalise_rows as orthonormalise_rows
 
 _EXACT_UP_TO_CELLS = 400
 _BATCH_CELLS = 2**15
@@ -47,13 +48,14 @@ def trace_products(
     rows: Sequence[Array],
     error_of: Callable[[Array], float],
     precision: float,
+    seed: int = 0,
 ) -> tuple[Array, float]:
     """The matrix of traces for every pair of rows, and the error that is left.
 
     Probes are added until `error_of` their separate estimates is within `precision`, or half
     of it while they are cheap. Small grids get a complete set, and so an exact answer.
     """
-    prober = _Prober(covariance, rows)
+    prober = _Prober(covariance, rows, seed)
     cells = prober.cells
     if cells <= _EXACT_UP_TO_CELLS:
         return prober.estimates(prober.impulses()).mean(axis=0), 0.0
@@ -93,14 +95,14 @@ class _Prober:
     probes' noise. U holds those once `deflate` has found them; any U leaves the estimate unbiased.
     """
 
-    def __init__(self, covariance: Covariance, rows: Sequence[Array]) -> None:
+    def __init__(self, covariance: Covariance, rows: Sequence[Array], seed: int = 0) -> None:
         self._covariance, self._rows = covariance, rows
         self._levels = [covariance.level(row) for row in rows]
         self._weights: Array = covariance.weights.astype(covariance.real)
         self._sample_shape = (*covariance.components, *covariance.shape)
         self.cells = math.prod(self._sample_shape)
         self.batch = min(max(_BATCH_CELLS // self.cells, 1), 8)
-        self._rng = np.random.default_rng(0)
+        self._rng = np.random.default_rng(seed)
         self._factor: Array | None = None
         self._dual = np.empty(0)
         self._exact = np.zeros((len(rows), len(rows)))
@@ -190,25 +192,3 @@ def _inverse_root(gram: Array) -> Array:
     eigenvalues, vectors = np.linalg.eigh(gram)
     kept = eigenvalues > 1e-6 * eigenvalues[-1]
     return (vectors[:, kept] / np.sqrt(eigenvalues[kept])).T
-
-
-def orthonormalise_rows(
-    rows: Sequence[Array], weights: Array, tolerance: float
-) -> tuple[list[Array], Array]:
-    """An orthonormal basis of the rows under `weights`, and each row's loadings as a column.
-
-    What is left of a row counts as nothing once it is under `tolerance` of the row.
-    """
-    basis: list[Array] = []
-    loadings = np.zeros((len(rows), len(rows)))
-    for j, row in enumerate(rows):
-        left = row.copy()
-        for k, vector in enumerate(basis):
-            loadings[k, j] = dot(weights * vector, left)
-            left -= loadings[k, j] * vector
-        size = math.sqrt(dot(weights * left, left))
-        if size > tolerance * math.hypot(size, *loadings[:, j]):
-            loadings[len(basis), j] = size
-            left /= size
-            basis.append(left)
-    return basis, loadings[: len(basis)]

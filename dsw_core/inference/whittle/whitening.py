@@ -1,5 +1,8 @@
 """The covariance of a field's whitened Fourier coefficients, whose squares are I/Ī."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from dsw_core.base import fourier
@@ -9,50 +12,82 @@ from dsw_core.spectral import lags
 from dsw_core.spectral.sampling import Sampling
 
 _SINGLE_PRECISION_SPAN = 1e7
+_NEGLIGIBLE = 1e-4  # lags are cut where the covariance is this share of the weakest spectrum
+_EVEN = 1e-5  # a row that varies less than this is one number and the rounding of a difference
 
 
+@dataclass(frozen=True)
 class WhitenedCovariance:
-    """K = S F G P C P G Fᴴ S: S whitens, G modulates, P removes the trend and C is exact."""
+    """K = W F G P C P G Fᴴ Wᴴ: W whitens, G modulates, P removes the trend and C is exact.
 
-    components: tuple[int, ...] = ()
+    C acts by circulant embedding, through its `eigenvalues` on a `padded` grid. With several
+    fields, those, W and each row hold a matrix per frequency, and the rest a first axis of fields.
+    """
 
-    def __init__(self, sampling: Sampling, model: Model, expected: Array, weights: Array) -> None:
-        self.shape, self.weights = sampling.shape, weights
-        highest, lowest = float(expected.max()), float(expected.min())
-        self.real: type = np.float32 if highest < _SINGLE_PRECISION_SPAN * lowest else np.float64
-        variance = model.variance(len(sampling.shape))
-        tolerance = max(1e-4 * min(lowest / variance / sampling.density_scale, 1), lags.ROUNDING)
-        reach = lags.reach_in_cells(model, sampling.shape, sampling.steps, tolerance)
-        self._padded = fourier.fast_shape(np.add(sampling.shape, reach).tolist())
-        block = lags.covariance_block(model, sampling.steps, reach)
-        eigenvalues = lags.even_transform(block, self._padded)
-        eigenvalues *= sampling.density_scale * sampling.observed.size / sampling.energy / highest
-        self._eigenvalues: Array = eigenvalues.astype(self.real)
-        self._whitening = (np.sqrt(highest / expected) * (weights > 0)).astype(self.real)
-        self._modulation = sampling.modulation.astype(self.real)
-        self._basis = [vector.astype(self.real) for vector in sampling.basis]
+    shape: tuple[int, ...]
+    weights: Array
+    whitening: Array
+    modulation: Array
+    basis: Sequence[Array]
+    padded: tuple[int, ...]
+    eigenvalues: Array
+
+    @property
+    def components(self) -> tuple[int, ...]:
+        return self.modulation.shape[: -len(self.shape)]
+
+    @property
+    def real(self) -> type:
+        return self.modulation.dtype.type
 
     def apply(self, spectra: Array) -> Array:
         """K times each of a batch of half spectra."""
-        shape = self.shape
-        values = fourier.inverse(spectra * self._whitening, shape)
-        values *= self._modulation
-        spread = fourier.forward(self._detrended(values), self._padded)
-        spread *= self._eigenvalues
-        values = self._detrended(fourier.inverse(spread, self._padded, shape))
-        result = fourier.forward(values * self._modulation, shape)
-        result *= self._whitening
-        return result
+        shape, cells = self.shape, self.modulation.shape[-len(self.shape) :]
+        adjoint = self.whitening.conj().swapaxes(0, 1) if self.components else self.whitening
+        values = fourier.inverse(self.weigh(adjoint, spectra), shape, cells) * self.modulation
+        spread = self.weigh(self.eigenvalues, fourier.forward(self._detrended(values), self.padded))
+        values = self._detrended(fourier.inverse(spread, self.padded, cells))
+        return self.weigh(self.whitening, fourier.forward(values * self.modulation, shape))
 
     def weigh(self, row: Array, spectra: Array) -> Array:
-        return np.multiply(spectra, row, dtype=spectra.dtype)
+        if not self.components:
+            return np.multiply(spectra, row, dtype=spectra.dtype)
+        product = row[:, 0] * spectra[:, :1]
+        for r in range(1, len(row)):
+            product += row[:, r] * spectra[:, r : r + 1]
+        return product
 
     def level(self, row: Array) -> float:
+        if self.components:
+            return 0.0
         used = row[self.weights > 0]
-        return float(used[0]) if np.ptp(used) <= 1e-5 * abs(used[0]) else 0.0
+        return float(used[0]) if np.ptp(used) <= _EVEN * abs(used[0]) else 0.0
 
     def _detrended(self, batch: Array) -> Array:
-        for vector in self._basis:
-            for values in batch:
-                values -= np.sum(values * vector) * vector
+        cells = tuple(range(-len(self.shape), 0))
+        for vector in self.basis:
+            batch -= np.sum(batch * vector, cells, keepdims=True) * vector
         return batch
+
+
+def whiten_field(
+    sampling: Sampling, model: Model, expected: Array, weights: Array
+) -> WhitenedCovariance:
+    """K for one field that follows `model`, whitened by the spectrum `expected`."""
+    highest, lowest = float(expected.max()), float(expected.min())
+    real = np.float32 if highest < _SINGLE_PRECISION_SPAN * lowest else np.float64
+    weakest = min(lowest / model.variance(len(sampling.shape)) / sampling.density_scale, 1)
+    tolerance = max(_NEGLIGIBLE * weakest, lags.ROUNDING)
+    reach = lags.reach_in_cells(model, sampling.shape, sampling.steps, tolerance)
+    padded = fourier.fast_shape(np.add(sampling.shape, reach).tolist())
+    eigenvalues = lags.even_transform(lags.covariance_block(model, sampling.steps, reach), padded)
+    eigenvalues *= sampling.density_scale * sampling.observed.size / sampling.energy / highest
+    return WhitenedCovariance(
+        sampling.shape,
+        weights,
+        (np.sqrt(highest / expected) * (weights > 0)).astype(real),
+        sampling.modulation.astype(real),
+        [vector.astype(real) for vector in sampling.basis],
+        padded,
+        eigenvalues.astype(real),
+    )
