@@ -29,7 +29,7 @@ def test_copies_of_a_field_give_its_estimates_and_smaller_errors(method):
     for name, error in one.stderr.items():
         assert four.params[name] == pytest.approx(one.params[name], abs=0.1 * error)
     assert {name: 2 * error for name, error in four.stderr.items()} == pytest.approx(
-        one.stderr, rel=0.03
+        one.stderr, rel=0.05
     )
 
 

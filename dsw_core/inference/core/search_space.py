@@ -1,14 +1,16 @@
 """Unitless coordinates for a model's free parameters, in which the likelihood is near quadratic."""
 
 import math
+from dataclasses import replace
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from dsw_core.base.arrays import Array, mesh
 from dsw_core.inference.core.data_scales import DataScales
+from dsw_core.inference.core.estimate import Estimate
 from dsw_core.inference.core.parameter_transforms import Link, link_for
-from dsw_core.models import Model, Parameter
+from dsw_core.models import Model, Parameter, shortest_first
 
 ModelType = TypeVar("ModelType", bound=Model)
 
@@ -175,3 +177,11 @@ class ScaledPoint:
         """
         information -= np.outer(cross, cross) / own
         self._log_scale_slope = -seen / own
+
+
+def order_scales(found: Estimate, template: Model) -> Estimate:
+    """Interchangeable scales come out shortest first, so that `rho_1` means one thing."""
+    source, params = shortest_first(template, found.model), found.model.params
+    model = found.model.with_values(params[other] for other in source.values())
+    at_bounds = tuple(name for name, other in source.items() if other in found.at_bounds)
+    return replace(found, model=model, at_bounds=at_bounds)

@@ -17,7 +17,7 @@ from dsw_core.inference.core.estimate import (
 )
 from dsw_core.inference.core.fisher_scoring import minimise
 from dsw_core.inference.core.parameter_transforms import Link
-from dsw_core.inference.core.search_space import ScaledPoint, SearchSpace
+from dsw_core.inference.core.search_space import ScaledPoint, SearchSpace, order_scales
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.exact.likelihood import Likelihood, Observations, check_size
 from dsw_core.inference.warm_start import ReferenceResult, starting_models
@@ -74,14 +74,13 @@ def exact_steps(
         with suppress(_Pause):
             optimum = minimise(trials, origin, space.lower, space.upper, _TOLERANCE)
             break
-        yield ExactResult(field, template, settings, trials.best.estimate())
+        yield ExactResult(field, template, settings, order_scales(trials.best.estimate(), template))
         trials.may_evaluate = True
     assert isinstance(optimum.evaluation, _Trial)
     fitted, stuck = optimum.evaluation.model(optimum.last_step), space.at_bounds(optimum.point)
     trials.release()
-    yield ExactResult(
-        field, template, settings, Estimate(fitted, optimum.value, optimum.converged, stuck)
-    )
+    found = Estimate(fitted, optimum.value, optimum.converged, stuck)
+    yield ExactResult(field, template, settings, order_scales(found, template))
 
 
 class _Pause(Exception):

@@ -15,7 +15,7 @@ from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.estimate import Estimate, Sandwich
 from dsw_core.inference.core.fisher_scoring import minimise
 from dsw_core.inference.core.result import Interval, normal_quantile
-from dsw_core.inference.core.search_space import SearchSpace
+from dsw_core.inference.core.search_space import SearchSpace, order_scales
 from dsw_core.inference.core.settings import ImputationSettings, Settings
 from dsw_core.inference.imputation.periodic_embedding import (
     Embedding,
@@ -116,7 +116,7 @@ def imputation_steps(
         current = cast(Trial, optimum.evaluation).model(optimum.last_step)
         converged = not left and optimum.converged and _has_settled(np.array(path))
         found = Estimate(current, optimum.value, converged, space.at_bounds(optimum.point))
-        yield ImputedResult(field, template, settings, found)
+        yield ImputedResult(field, template, settings, order_scales(found, template))
 
 
 def _has_settled(path: Array) -> bool:

@@ -51,7 +51,7 @@ class JointResult(FitResult):
         return fourier.full_spectrum(expected, self.field.shape)
 
     @property
-    def warnings(self) -> tuple[Notice, ...]:
+    def warnings_without_verdict(self) -> tuple[Notice, ...]:
         return (*self._cautions.notices, *self._data_notices)
 
     @lazy
@@ -83,13 +83,6 @@ class JointResult(FitResult):
             self.model, spreads, self.domain, self.converged, self._at_bounds
         )
         kinds = {name: self.model.parameters()[name].kind for name in self.free}
-        amplitudes = tuple(name for name in kinds if kinds[name] == "amplitude")
-        for index, notice in enumerate(found.notices):
-            if notice.code == "range_exceeds_domain":  # every σ goes the way of the range
-                names = tuple(dict.fromkeys(notice.parameters + amplitudes))
-                found.notices[index] = replace(notice, parameters=names)
-                if names[0] in found.undetermined:
-                    found.undetermined.update(amplitudes)
         shifts = [name for name in kinds if kinds[name] == "offset"]
         if shifts and "correlation" in spreads and self._could_be_chance(spreads["correlation"]):
             message = (

@@ -106,7 +106,9 @@ def fit_to_expectation(
     check_frequencies(objective, template)
     first = _near(truth, template, domain)
     found = estimate(objective, template, first, domain, _NOISE_FREE_TOLERANCE)
-    return WhittleResult(field, template, found, objective)
+    result = WhittleResult(field, template, found, objective)
+    result.is_of_data = False
+    return result
 
 
 def debiased_result(result: FitResult, purpose: str) -> WhittleResult:

@@ -12,9 +12,9 @@ from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.estimate import Estimate
 from dsw_core.inference.core.fisher_scoring import TOLERANCE, Optimum, minimise
 from dsw_core.inference.core.initial_values import other_guesses
-from dsw_core.inference.core.search_space import SearchSpace
+from dsw_core.inference.core.search_space import SearchSpace, order_scales
 from dsw_core.inference.whittle.objective import Objective, Trial
-from dsw_core.models import Model
+from dsw_core.models import Model, single_scales
 
 _RESTARTS = 3
 _SCOUTING_TOLERANCE = 0.15
@@ -46,7 +46,7 @@ def estimate(
             "Check its fixed parameters, and that its covariance is finite and not zero."
         )
     model, at_bounds = _model_at(best), search.space.at_bounds(best.point)
-    return _shorter_scale_first(Estimate(model, best.value, best.converged, at_bounds), template)
+    return order_scales(Estimate(model, best.value, best.converged, at_bounds), template)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class _Search:
     def best_of(self, best: Optimum, starts: list[Array]) -> Optimum:
         values = self._values(starts)
         chosen: list[Array] = []
-        restarts = _RESTARTS * len(self.space.template.terms())
+        restarts = _RESTARTS * len(single_scales(self.space.template))
         for k in np.argsort(values):
             if len(chosen) < restarts and all(np.abs(starts[k] - c).max() > 0.5 for c in chosen):
                 chosen.append(starts[k])
@@ -120,20 +120,3 @@ class _Search:
 
 def _model_at(optimum: Optimum) -> Model:
     return cast(Trial, optimum.evaluation).model(optimum.last_step)
-
-
-def _shorter_scale_first(found: Estimate, template: Model) -> Estimate:
-    """Interchangeable terms of a sum come out shortest first, so that `rho_1` means one thing."""
-    names, params = list(template.params), found.model.params
-    terms = template.terms()
-    ends = np.cumsum([len(term.params) for term in terms]).tolist()
-    groups = [names[end - len(term.params) : end] for term, end in zip(terms, ends, strict=True)]
-    ranges = [term.params.get("rho", 0.0) for term in found.model.terms()]
-    source: dict[str, str] = {}
-    for k, term in enumerate(terms):
-        alike = [j for j, other in enumerate(terms) if other == term]
-        ranked = sorted(alike, key=ranges.__getitem__)
-        source.update(zip(groups[k], groups[ranked[alike.index(k)]], strict=True))
-    model = found.model.with_values(params[source[name]] for name in names)
-    at_bounds = tuple(name for name in names if source[name] in found.at_bounds)
-    return Estimate(model, found.value, found.converged, at_bounds)

@@ -23,7 +23,7 @@ from dsw_core.inference.whittle.slopes import (
     nudge_for,
     orthonormalise_slopes,
 )
-from dsw_core.inference.whittle.trace_estimation import Covariance, trace_products
+from dsw_core.inference.whittle.trace_estimation import trace_products
 from dsw_core.inference.whittle.whitening import WhitenedCovariance, whiten_field
 from dsw_core.models import Model
 
@@ -106,7 +106,7 @@ class Linearisation:
 
 
 def probed_sandwich(
-    terms: Iterable[tuple[Covariance, Sequence[Array], float]],
+    terms: Iterable[tuple[WhitenedCovariance, Sequence[Array], float]],
     influence: Array,
     unseen: Array,
     precision: float = PRECISION,

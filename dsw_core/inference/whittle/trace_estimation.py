@@ -7,13 +7,13 @@ Cov(Σ a·I/Ī, Σ b·I/Ī) = 2 tr(A K B K), with the *rows* a and b on the diag
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
-from typing import Protocol
 
 import numpy as np
 
 from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
 from dsw_core.inference.whittle.slopes import orthonormalise_rows as orthonormalise_rows
+from dsw_core.inference.whittle.whitening import WhitenedCovariance
 
 _EXACT_UP_TO_CELLS = 400
 _BATCH_CELLS = 2**15
@@ -26,25 +26,8 @@ _MOST_WORK = 2**27
 _CHEAP_WORK = 2**21
 
 
-class Covariance(Protocol):
-    """K, acting on batches of half spectra with the axes (batch, *components, *frequencies)."""
-
-    shape: tuple[int, ...]
-    components: tuple[int, ...]
-    weights: Array
-    real: type
-
-    def apply(self, spectra: Array) -> Array: ...
-
-    def weigh(self, row: Array, spectra: Array) -> Array:
-        """A times the spectra, for the A of this row."""
-
-    def level(self, row: Array) -> float:
-        """The number that A amounts to if it is just that, as for σ; otherwise 0."""
-
-
 def trace_products(
-    covariance: Covariance,
+    covariance: WhitenedCovariance,
     rows: Sequence[Array],
     error_of: Callable[[Array], float],
     precision: float,
@@ -81,7 +64,7 @@ def trace_products(
             estimates = none
 
 
-def dominant_forms(covariance: Covariance, rows: Sequence[Array], rank: int = 64) -> Array:
+def dominant_forms(covariance: WhitenedCovariance, rows: Sequence[Array], rank: int = 64) -> Array:
     """Per row, its sum as a quadratic form in the few strongest independent normal modes."""
     prober = _Prober(covariance, rows)
     rank = min(rank, prober.cells // 4, max(_MOST_DEFLATED_CELLS // 4 // prober.cells, 1))
@@ -95,7 +78,9 @@ class _Prober:
     probes' noise. U holds those once `deflate` has found them; any U leaves the estimate unbiased.
     """
 
-    def __init__(self, covariance: Covariance, rows: Sequence[Array], seed: int = 0) -> None:
+    def __init__(
+        self, covariance: WhitenedCovariance, rows: Sequence[Array], seed: int = 0
+    ) -> None:
         self._covariance, self._rows = covariance, rows
         self._levels = [covariance.level(row) for row in rows]
         self._weights: Array = covariance.weights.astype(covariance.real)

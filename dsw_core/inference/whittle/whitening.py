@@ -50,6 +50,7 @@ class WhitenedCovariance:
         return self.weigh(self.whitening, fourier.forward(values * self.modulation, shape))
 
     def weigh(self, row: Array, spectra: Array) -> Array:
+        """The spectra, with axes (batch, *components, *frequencies), times a row."""
         if not self.components:
             return np.multiply(spectra, row, dtype=spectra.dtype)
         product = row[:, 0] * spectra[:, :1]
@@ -58,6 +59,7 @@ class WhitenedCovariance:
         return product
 
     def level(self, row: Array) -> float:
+        """The number that a row amounts to if it is just that, as for σ; otherwise 0."""
         if self.components:
             return 0.0
         used = row[self.weights > 0]
