@@ -9,6 +9,7 @@ import streamlit as st
 
 from dsw_core.app_paths import app_folder
 from dsw_core.ui import sidebar
+from dsw_core.ui.session import reload
 from dsw_core.ui.widgets.messages import show_callback_error
 
 _ASSETS = Path(__file__).parent / "assets"
@@ -48,10 +49,13 @@ def run() -> None:
     chosen = st.navigation([*pages, alias])
     st.logo(str(_ASSETS / "logo.svg"), icon_image=str(icon), size="large")
     st.html(_ASSETS / "app.css")
-    with st.sidebar:
-        sidebar.show()
+    with st.container(key="scripts"):
         script = (_ASSETS / "svg_download.js").read_text(encoding="utf-8")
         st.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
+        if not reload.find_work():
+            return
+    with st.sidebar:
+        sidebar.show()
     token = _navigating.set(True)
     try:
         chosen.run()
@@ -79,4 +83,5 @@ def header(title: str, question: str) -> None:
     with st.container(horizontal=True, key="page_header"):
         st.title(title, anchor=False, width="content")
         st.caption(question, width="content")
+    reload.show_expiry_notice()
     show_callback_error()

@@ -5,7 +5,7 @@ import math
 import streamlit as st
 
 from dsw_core.field import Field
-from dsw_core.ui.session import state
+from dsw_core.ui.session import reload, state
 from dsw_core.ui.widgets.messages import literal, percent
 
 
@@ -33,6 +33,7 @@ def show() -> None:
             on_click=state.go_back,
             help=f"Go back to {literal(earlier.title)}, with its crop and mask.",
         )
+    st.caption(f"Work is kept for {reload.describe_time_kept()}", help=reload.describe_limits())
 
 
 def size_text(field: Field) -> str:

@@ -36,6 +36,7 @@ def new_app(browser, server, warm_tab):
         outside += app.outside_requests()
         if app is warm_tab:
             app.page.goto(f"{server.url}/_stcore/health")
+            app.context.clear_cookies()
         else:
             app.close()
     assert outside == []

@@ -19,7 +19,8 @@ from typing import NamedTuple
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).resolve().parents[2]
-PATIENCE_MS = 300_000  # a busy machine can be several times slower; speed is for the benchmarks
+# A busy machine can be several times slower; speed is for the benchmarks.
+PATIENCE_MS = int(os.environ.get("DSW_PATIENCE_MS", 300_000))
 
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -48,15 +49,15 @@ class Server(NamedTuple):
 
 
 @contextmanager
-def serve(command=(sys.executable, "-m", "streamlit", "run", "app.py"), cwd=ROOT):
+def serve(command=(sys.executable, "-m", "streamlit", "run", "app.py"), cwd=ROOT, options=()):
     """A cold server on a free port of 127.0.0.1."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    options = ["--server.address=127.0.0.1", f"--server.port={port}", "--server.headless=true"]
+    local = ["--server.address=127.0.0.1", f"--server.port={port}", "--server.headless=true"]
     with tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen(
-            [*command, *options, "--browser.gatherUsageStats=false"],
+            [*command, *options, *local, "--browser.gatherUsageStats=false"],
             cwd=cwd,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             stdout=log,
@@ -102,8 +103,9 @@ def chromium():
 class App:
     """One person's tab. Each action waits until the page has settled and shows no exception."""
 
-    def __init__(self, browser, url, size=(1366, 768), dark=False):
-        self.context = browser.new_context(reduced_motion="reduce")
+    def __init__(self, browser, url, size=(1366, 768), dark=False, beside=None):
+        """The tab has a browser profile of its own, unless it opens `beside` another App."""
+        self.context = beside.context if beside else browser.new_context(reduced_motion="reduce")
         self.context.set_default_timeout(PATIENCE_MS)
         self.page = self.context.new_page()
         self.main = self.page.get_by_test_id("stMain")
@@ -129,9 +131,15 @@ class App:
         return [url for url in self.requested if not url.startswith((self.url, "data:", "blob:"))]
 
     def open(self, address=""):
-        """Load an address afresh, which starts a new session."""
+        """Load an address afresh, as a new tab would."""
+        if self.page.url.startswith("http"):
+            self.page.evaluate("sessionStorage.clear()")
         self.page.goto(f"{self.url}/{address}")
         expect(self.page.get_by_test_id("stSidebarNav")).to_be_visible()
+        return self.idle()
+
+    def reload(self):
+        self.page.reload()
         return self.idle()
 
     def go(self, title):

@@ -102,11 +102,21 @@ def test_a_stopped_study_keeps_and_downloads_what_is_done(app):
     assert float(rows[0]["estimate"]) == pytest.approx(first.params["rho"])
 
 
-def test_a_reload_in_mid_study_ends_it_and_offers_it_afresh(app, server):
+def test_a_study_carries_on_after_a_reload_and_rests_while_its_tab_is_away(app, server):
+    def fits_done():
+        return int(app.main.get_by_text("of 20,000 fits").inner_text().split()[0].replace(",", ""))
+
     start_a_long_study(app)
-    app.page.reload()
-    expect(caption(app)).to_contain_text("Press Run to fit 1,200 simulated fields")
+    expect(app.main).to_contain_text(re.compile(r"[1-9]\d of 20,000 fits"))
+    before, address = fits_done(), app.page.url
+    app.page.goto(f"{server.url}/_stcore/health")
     assert comes_to_rest(psutil.Process(server.pid))
+    app.page.goto(address)
+    resumed = fits_done()
+    assert resumed >= before
+    while fits_done() == resumed:
+        expect(app.widget("study_stop")).to_be_visible()
+    app.widget("study_stop").get_by_role("button").filter(visible=True).click()
     app.idle().fill("Runs", 2)
     press_run(app)
     expect(caption(app)).to_contain_text(re.compile("At 97 × 97.* 0 of 4 fits failed"))

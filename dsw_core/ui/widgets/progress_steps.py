@@ -37,6 +37,13 @@ class Job(Generic[T]):
         # After a click, the interrupted run may still be inside a step in its own thread.
         self._lock = threading.Lock()
 
+    def __copy__(self) -> "Job[T]":
+        """The results so far, stopped. Two tabs cannot share one iterator."""
+        twin: Job[T] = Job(self.token, tuple, self.total)
+        twin.running, twin.finished, twin.error = False, self.finished, self.error
+        twin.results, twin.seconds = list(self.results), self.seconds
+        return twin
+
     def advance(self) -> None:
         with self._lock:
             started = time.perf_counter()

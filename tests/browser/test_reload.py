@@ -1,0 +1,81 @@
+import time
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.harness import App, serve
+
+
+@pytest.fixture
+def grid(tmp_path):
+    np.save(tmp_path / "mine.npy", np.random.default_rng(0).normal(size=(40, 40)).cumsum(0))
+    return tmp_path / "mine.npy"
+
+
+def hide_a_quarter(app, grid):
+    app.click("Upload").upload(grid).go("Mask").click("Rectangle")
+    app.drag((-0.02, -0.02), (0.5, 0.5))
+    assert_has_the_work(app)
+
+
+def assert_has_the_work(app, hidden="25%"):
+    expect(app.sidebar).to_contain_text("mine.npy")
+    expect(app.sidebar).to_contain_text(f"Hides {hidden} of the cells")
+
+
+def key_of(app):
+    return app.page.evaluate("sessionStorage.dsw_tab_key")
+
+
+def test_a_reload_keeps_the_work_for_that_tab_alone(app, browser, grid):
+    hide_a_quarter(app.open(), grid)
+    assert_has_the_work(app.reload().go("Field").reload())
+    expect(app.main).to_contain_text("mine.npy")
+    # The tool is a setting of a page that was not open during the second reload.
+    app.go("Mask").drag((0.5, 0.5), (1.01, 1.01))
+    assert_has_the_work(app, "50%")
+    assert_has_the_work(app.click("Undo"))
+    key = key_of(app)
+    assert len(key) > 30 and key not in str([app.page.url, app.requested, app.context.cookies()])
+
+    # The same browser opens a link, which still sets the lesson's controls.
+    other = App(browser, app.url, beside=app).open("why-debias?step=3+Leakage")
+    expect(other.widget("step").get_by_role("radio", name="3 Leakage")).to_be_checked()
+    expect(other.sidebar).to_contain_text("Jacksboro")
+    expect(other.main).not_to_contain_text("expired")
+
+    # Duplicating a tab copies its storage.
+    other.page.goto(f"{app.url}/_stcore/health")
+    other.page.evaluate(
+        "(copy) => { Object.assign(sessionStorage, copy) }",
+        app.page.evaluate("({...sessionStorage})"),
+    )
+    other.page.goto(app.page.url)
+    assert_has_the_work(other.idle())
+    assert_has_the_work(other.click("Invert").reload(), "75%")
+    other.page.close()
+    assert_has_the_work(app.reload())
+
+
+def test_work_outlasts_a_dropped_connection_and_its_expiry_is_announced(browser, grid):
+    with serve(options=["--server.disconnectedSessionTTL=8"]) as server:
+        app = App(browser, server.url)
+        app.page.add_init_script(
+            """window.WebSocket = class extends WebSocket {
+              constructor(...given) { super(...given); window.lastSocket = this; }
+            }"""
+        )
+        hide_a_quarter(app.open(), grid)
+        app.page.evaluate("() => { window.dropped = lastSocket; dropped.close(); }")
+        app.page.wait_for_function("lastSocket !== dropped && lastSocket.readyState === 1")
+        assert_has_the_work(app.idle().click("Invert"), "75%")
+
+        app.page.goto(f"{server.url}/_stcore/health")
+        time.sleep(14)
+        app.page.goto(server.url)
+        expect(app.idle().main).to_contain_text("earlier work has expired")
+        expect(app.main).to_contain_text("kept for 8 seconds")
+        expect(app.sidebar).to_contain_text("Jacksboro")
+        expect(app.click("Dismiss").main).not_to_contain_text("expired")
+        app.close()
