@@ -1,6 +1,7 @@
 """Running independent tasks on any `concurrent.futures.Executor`, or on this machine's cores."""
 
 import multiprocessing
+import os
 import signal
 import sys
 import threading
@@ -11,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 from functools import lru_cache, partial
 from itertools import islice
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 from dsw_core.base.errors import InputError
 
@@ -19,6 +21,7 @@ Result = TypeVar("Result")
 
 _WORTH_A_POOL_SECONDS = 3.0
 _IDLE_WORKER_SECONDS = 60
+_PARENT_CHECK_SECONDS = 0.5
 _IN_FLIGHT_PER_CORE = 3
 _IN_FLIGHT_ELSEWHERE = 256  # an executor does not say how many workers it has
 _HELD_BACK = 8  # results that may wait for an earlier one, per task in flight
@@ -57,13 +60,33 @@ def process_pool(workers: int) -> Executor:
     """Fresh processes that neither fork this one's threads nor run its `__main__` again."""
     import loky
 
-    return loky.ProcessPoolExecutor(
+    pool = loky.ProcessPoolExecutor(
         workers,
         timeout=_IDLE_WORKER_SECONDS,
-        initializer=signal.signal,  # Ctrl-C is for the parent to handle
-        initargs=(signal.SIGINT, signal.SIG_IGN),
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
         env={f"{name}_THREADS": "1" for name in _THREAD_VARIABLES},
     )
+    _POOLS.add(pool)
+    return pool
+
+
+def end_workers() -> None:
+    """End this process's pools without waiting for their tasks."""
+    for pool in list(_POOLS):
+        pool.shutdown(kill_workers=True)
+    _SHARED.forget()
+
+
+def _start_worker(parent: int) -> None:
+    def end_with_parent() -> None:  # which may be killed with no time to end its pool
+        while os.getppid() == parent:
+            time.sleep(_PARENT_CHECK_SECONDS)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    if os.name == "posix":  # on Windows a launcher may stand between the two
+        threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 def cores() -> int:
@@ -117,7 +140,9 @@ def _submitted(
                     break
     finally:
         for future in reversed(futures):
-            future.cancel()
+            if future.cancel():
+                # When its workers are ended, loky fails cancelled futures too, which would raise.
+                future.set_exception = lambda exception: None  # type: ignore[method-assign]
 
 
 class _SharedPool(Executor):
@@ -135,6 +160,10 @@ class _SharedPool(Executor):
             except BrokenExecutor:
                 self._pool = process_pool(cores())
                 return self._pool.submit(function, *args, **kwargs)
+
+    def forget(self) -> None:
+        with self._lock:
+            self._pool = None
 
     def greet(self, work: Callable[..., Any]) -> Future[bool]:
         """A future that succeeds once a worker has imported all that `work` needs."""
@@ -178,4 +207,5 @@ def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
         return function(task)
 
 
+_POOLS: WeakSet[Any] = WeakSet()
 _SHARED, _ONE_THREAD = _SharedPool(), _OneThread()

@@ -7,7 +7,7 @@ from typing import Any
 
 from dsw_core.base.errors import InputError
 from dsw_core.inference.methods import METHODS
-from dsw_core.models import FAMILIES, Anisotropic, Model, Nugget
+from dsw_core.models import FAMILIES, Anisotropic, Model, Multiscale, Nugget
 from dsw_core.spectral import TAPERS, TRENDS
 
 _TERMS: dict[str, type[Model]] = {
@@ -55,6 +55,13 @@ def add_fitting(parser: argparse.ArgumentParser, methods: tuple[str, ...] = tupl
         help=f"{', '.join(_TERMS)}, or a sum such as matern+nugget (default: matern)",
     )
     group.add_argument(
+        "--scales",
+        metavar="N",
+        type=int,
+        default=1,
+        help="give the model N ranges that share one shape, as terrain has (default: 1)",
+    )
+    group.add_argument(
         "--anisotropic", action="store_true", help="also estimate an axis ratio and an angle"
     )
     group.add_argument(
@@ -63,7 +70,13 @@ def add_fitting(parser: argparse.ArgumentParser, methods: tuple[str, ...] = tupl
         action="append",
         help="hold a parameter fixed, as in nu=0.5 (may be repeated)",
     )
-    group.add_argument("--method", choices=methods, default="debiased", help="default: debiased")
+    group.add_argument(
+        "--method",
+        type=lambda name: "vecchia" if name == "refined" else name,
+        choices=methods,
+        default="debiased",
+        help="vecchia (or refined) is the one to quote under gaps (default: debiased)",
+    )
     group.add_argument("--taper", choices=_words(TAPERS), default="none", help="default: none")
     group.add_argument("--trend", choices=_words(TRENDS), default="mean", help="default: mean")
     group.add_argument(
@@ -86,6 +99,11 @@ def model(args: argparse.Namespace, ndim: int) -> Model:
         if not terms:
             raise InputError("A nugget has no direction: add a model with a range.")
         terms = [Anisotropic(reduce(add, terms))]
+    if args.scales != 1:
+        ranged = [name for name in names if name != "nugget"]
+        if len(ranged) != 1 or "rho" not in terms[0].params:
+            raise InputError("--scales repeats one model that has one range, as matern+nugget.")
+        terms = [Multiscale(terms[0], args.scales)]
     whole: Model = reduce(add, [*terms, Nugget()] if "nugget" in names else terms)
     return whole.for_grid(ndim).with_params(_assignments("--fix", args.fix, float, "nu=0.5"))
 

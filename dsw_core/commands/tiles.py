@@ -11,16 +11,17 @@ from typing import Any
 from tqdm import tqdm
 
 from dsw_core.base.errors import InputError
-from dsw_core.base.parallel import process_pool
-from dsw_core.commands import options
-from dsw_core.export.tile_maps import geotiff_placement, maps_geotiff, maps_netcdf
+from dsw_core.base.parallel import end_workers, process_pool
+from dsw_core.commands import options, terminal
+from dsw_core.commands.output_file import check_output, write_output, writing
+from dsw_core.export.grid_files import geotiff_obstacle
+from dsw_core.export.tile_maps import maps_geotiff, maps_netcdf
 from dsw_core.export.tile_resume import resume_file
-from dsw_core.inference.methods import WHITTLE_METHODS, checked_settings
+from dsw_core.inference.methods import QUICK_METHODS, checked_settings
 from dsw_core.io import open_grid
 from dsw_core.tiling.run import Tile, TileJob
 from dsw_core.tiling.tile_result import TileResult, reasons, tally
 
-_WRITERS = {".nc": maps_netcdf, ".tif": maps_geotiff, ".tiff": maps_geotiff}
 _CONNECT_SECONDS = 10
 _REASONS_SHOWN = 6
 
@@ -53,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="skip tiles with a smaller share of observed cells (default: 0.5)",
     )
     group.add_argument("--restart", action="store_true", help="discard an unfinished run's tiles")
-    options.add_fitting(parser, WHITTLE_METHODS)
+    options.add_fitting(parser, QUICK_METHODS)
     where = parser.add_argument_group("where to run").add_mutually_exclusive_group()
     where.add_argument("--workers", metavar="N", type=int, help="processes (default: every core)")
     where.add_argument(
@@ -71,23 +72,23 @@ def run(args: argparse.Namespace) -> int:
     )
     job = TileJob.checked(grid, model, settings, args.size, args.overlap, args.min_observed)
     source = Path(args.file).expanduser()
-    output = _checked_output(args.output or Path(f"{source.stem}_maps.nc"), source, job)
-    resume, unfinished = (output.with_name(output.name + end) for end in (".resume", ".part"))
-    identity = _identity(args, source, job)
-    try:
+    output = (args.output or Path(f"{source.stem}_maps.nc")).expanduser()
+    is_netcdf = output.suffix.lower() == ".nc"
+    check_output(output, source, own_mark=b"dsw_maps_version")
+    if not is_netcdf and (obstacle := geotiff_obstacle(grid.axes, grid.crs, grid.radius)):
+        raise InputError(obstacle)
+    resume, identity = output.with_name(output.name + ".resume"), _identity(args, source, job)
+    with writing(output):
         with _executor(args) as executor:
             if args.restart:
                 resume.unlink(missing_ok=True)
             with resume_file(resume, identity) as (done, record):
                 _fit_the_rest(job, executor, done, record)
-        unfinished.write_bytes(_WRITERS[output.suffix.lower()](job, done))
-        unfinished.replace(output)
+        write_output(output, (maps_netcdf if is_netcdf else maps_geotiff)(job, done))
         resume.unlink()
-    except OSError as error:
-        raise InputError(f"{output} could not be written: {error.strerror or error}.") from error
-    print(f"{output}: {len(done):,} tiles, {tally(done.values())}.")
+    terminal.say(f"{output}: {len(done):,} tiles, {tally(done.values())}.")
     for count, _, notice in reasons(done.values())[:_REASONS_SHOWN]:
-        print(f"{count:8,}  {notice}")
+        terminal.say(f"{count:8,}  {notice}")
     return 0 if any(tile.figures for tile in done.values()) else 1
 
 
@@ -99,21 +100,16 @@ def _sides(text: str) -> int | tuple[int, ...]:
     return sides if len(sides) > 1 else sides[0]
 
 
-def _checked_output(output: Path, source: Path, job: TileJob) -> Path:
-    """What would spoil the writing is refused before any tile is fitted."""
-    if output.suffix.lower() not in _WRITERS or output.is_dir():
-        raise InputError(f"The output must be a file ending in .nc or .tif; got {output}.")
-    if output.exists() and output.samefile(source):
-        raise InputError(f"The maps would overwrite the grid {source}. Choose another output.")
-    if _WRITERS[output.suffix.lower()] is maps_geotiff:
-        geotiff_placement(job)
-    return output
+def _file_identity(source: Path) -> list[str | int]:
+    """A folder's own size and date do not change with the chunks in it."""
+    files = filter(Path.is_file, source.rglob("*")) if source.is_dir() else [source]
+    stored = [file.stat() for file in files]
+    return [source.name, sum(s.st_size for s in stored), max(s.st_mtime_ns for s in stored)]
 
 
 def _identity(args: argparse.Namespace, source: Path, job: TileJob) -> dict[str, Any]:
-    stored = source.stat()
     return {
-        "file": [source.name, stored.st_size, stored.st_mtime_ns],
+        "file": _file_identity(source),
         **options.reading(args),
         "size": job.layout.size,
         "overlap": job.layout.stride,
@@ -159,7 +155,11 @@ def _executor(args: argparse.Namespace) -> Iterator[Executor | None]:
                 yield executor
         elif args.workers:
             with process_pool(args.workers) as executor:
-                yield executor
+                try:
+                    yield executor
+                except KeyboardInterrupt:
+                    end_workers()
+                    raise
         else:
             yield None
     except BrokenExecutor as error:

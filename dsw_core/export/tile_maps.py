@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dsw_core.base.arrays import Array
-from dsw_core.base.errors import InputError
-from dsw_core.export.grid_files import fields_geotiff, geotiff_obstacle
+from dsw_core.export.grid_files import fields_geotiff
 from dsw_core.field import Field
 from dsw_core.io.formats.netcdf_writer import netcdf_bytes
 from dsw_core.tiling.parameter_maps import tile_maps
@@ -20,12 +19,6 @@ if TYPE_CHECKING:
 
 def maps_netcdf(job: TileJob, done: Mapping[int, TileResult]) -> bytes:
     return netcdf_bytes(tile_maps(job, done))
-
-
-def geotiff_placement(job: TileJob) -> None:
-    """Refuse a job whose maps no GeoTIFF could place."""
-    if obstacle := geotiff_obstacle(job.grid.axes, job.grid.crs, job.grid.radius):
-        raise InputError(obstacle)
 
 
 def maps_geotiff(job: TileJob, done: Mapping[int, TileResult]) -> bytes:

@@ -1,7 +1,6 @@
 """Tiles gathered into maps, as a CF dataset."""
 
 import json
-import re
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,12 +9,10 @@ import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.field import Field
-from dsw_core.field.axis import Axis, default_axis_names
-from dsw_core.field.xarray_conversion import GRID_MAPPING, RADIUS, coordinate_attributes
+from dsw_core.field.georeferencing import grid_dataset
 from dsw_core.inference.core.settings import Wavelengths
 from dsw_core.inference.methods import checked_settings
 from dsw_core.models import Model
-from dsw_core.tiling.georeferencing import grid_mapping, placement
 from dsw_core.tiling.run import TileJob
 from dsw_core.tiling.tile_result import LEVEL, ROUGHNESS, STATUSES, Quantity, TileResult
 
@@ -89,24 +86,9 @@ def figure_maps(job: TileJob, done: Mapping[int, TileResult], name: str) -> dict
 
 def tile_maps(job: TileJob, done: Mapping[int, TileResult]) -> "xarray.Dataset":
     """The maps of the tiles `done` so far; the others are pending."""
-    import xarray
-
-    layers = _estimate_layers(job, done) | _status_layers(job, done)
-    axes, place = job.layout.axes(job.grid.axes), placement(job)
-    names = _dimension_names(axes, [*layers, GRID_MAPPING])
-    coords: dict[str, Any] = {
-        name: (name, axis.coords, _axis_attributes(axis, role, place is not None))
-        for name, axis, role in zip(names, axes, default_axis_names(len(axes)), strict=True)
-    }
-    shared: dict[str, Any] = {RADIUS: job.grid.radius} if axes[-1].in_degrees else {}
-    if place:
-        coords[GRID_MAPPING] = ((), np.int32(0), grid_mapping(place))
-        shared["grid_mapping"] = GRID_MAPPING
-    variables = {name: (names, values, attrs | shared) for name, (values, attrs) in layers.items()}
-    maps = xarray.Dataset(variables, coords, _description(job))
-    for name in names:
-        maps[name].encoding["_FillValue"] = None  # CF allows coordinates no missing values
-    return maps
+    layers, grid = _estimate_layers(job, done) | _status_layers(job, done), job.grid
+    axes = job.layout.axes(grid.axes)
+    return grid_dataset(layers, axes, grid.crs, grid.radius, _description(job))
 
 
 _Layers = dict[str, tuple[Array, dict[str, Any]]]
@@ -155,25 +137,8 @@ def _flags(values: Array, name: str, meanings: Sequence[str]) -> tuple[Array, di
     }
 
 
-def _dimension_names(axes: Sequence[Axis], taken: Sequence[str]) -> list[str]:
-    """The grid's own names, unless NetCDF would refuse one or a map has it already."""
-    names = [axis.name for axis in axes]
-    legal = all(re.fullmatch(r"[A-Za-z]\w{0,99}", name) and name not in taken for name in names)
-    return names if legal and len(set(names)) == len(names) else default_axis_names(len(axes))
-
-
-def _axis_attributes(axis: Axis, role: str, is_placed: bool) -> dict[str, str]:
-    attrs = {"long_name": axis.name}
-    if is_placed and not axis.in_degrees:
-        attrs["standard_name"] = f"projection_{role}_coordinate"
-    if role in ("x", "y") and axis.kind != "time":
-        attrs["axis"] = role.upper()
-    return attrs | coordinate_attributes(axis)
-
-
 def _description(job: TileJob) -> dict[str, Any]:
     return {
-        "Conventions": "CF-1.8",
         "title": "Covariance parameters by tile",
         "source": "DSW Explorer",
         "references": "Guillaumin, Sykulski, Olhede and Simons (2022), doi:10.1111/rssb.12539",

@@ -44,6 +44,13 @@ def test_every_flag_reaches_the_fit(cube, capsys, tmp_path):
     assert [notice["code"] for notice in document["warnings"]] == [w.code for w in result.warnings]
 
 
+def test_scales_share_one_shape_under_the_refined_method(cube, capsys):
+    flags = "--variable a --select time=0 --scales 2 --fix nu=0.5 --method refined"
+    document = printed_json(capsys, cube, *flags.split())
+    model = dsw.Multiscale(dsw.Matern(nu=0.5))
+    assert document["params"] == dsw.fit(dsw.read(cube, "a", {"time": 0}), model, "vecchia").params
+
+
 def test_the_table_has_the_estimates_of_the_default_fit(cube, capsys):
     assert main(["fit", cube, "--variable", "a", "--select", "time=0"]) == 0
     lines = capsys.readouterr().out.splitlines()
@@ -66,6 +73,8 @@ def test_a_saved_analysis_is_fitted_under_its_mask_and_crop(capsys):
         ("--variable a --fix rho=-1", "rho must be positive"),
         ("--variable a --model spherical --method standard", "no spectral density"),
         ("--variable a --model nugget --anisotropic", "no direction"),
+        ("--variable a --scales 0", "--scales must be"),
+        ("--variable a --scales 2 --model matern+gaussian", "--scales repeats one model"),
     ],
 )
 def test_bad_input_gets_a_message(cube, capsys, flags, message):

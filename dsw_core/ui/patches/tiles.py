@@ -8,11 +8,11 @@ from functools import partial
 import streamlit as st
 
 from dsw_core.base.errors import InputError
+from dsw_core.export.grid_files import geotiff_obstacle
 from dsw_core.export.tile_maps import maps_geotiff, maps_netcdf
 from dsw_core.field import Field
 from dsw_core.plots.patches.tile_maps import tile_figure
 from dsw_core.plots.screen_grid import Plane
-from dsw_core.tiling.georeferencing import placement
 from dsw_core.tiling.parameter_maps import in_order, quantities
 from dsw_core.tiling.run import Tile, TileJob
 from dsw_core.tiling.tile_result import ROUGHNESS, TileResult, reasons, tally
@@ -134,7 +134,8 @@ def _steps(job: TileJob, done: dict[int, TileResult]) -> Iterator[Tile]:
 
 
 def _footer(job: TileJob, done: dict[int, TileResult], stem: str) -> None:
-    tiles, is_placed = in_order(job, done), placement(job) is not None
+    tiles = in_order(job, done)
+    obstacle = geotiff_obstacle(job.grid.axes, job.grid.crs, job.grid.radius)
     margins = zip(job.layout.left_out, ("rows", "columns"), strict=True)
     left_out = " and ".join(f"{cells} {what}" for cells, what in margins if cells)
     with st.container(horizontal=True, vertical_alignment="center", key="tile_summary"):
@@ -154,11 +155,9 @@ def _footer(job: TileJob, done: dict[int, TileResult], stem: str) -> None:
             "GeoTIFF",
             partial(maps_geotiff, job, done),
             f"{stem}_maps.tif",
-            help="One band for each map, placed over the source."
-            if is_placed
-            else "This field has no coordinate reference system.",
+            help=obstacle or "One band for each map, placed over the source.",
             icon=":material/download:",
-            disabled=not is_placed,
+            disabled=bool(obstacle),
         )
     if causes := reasons(tiles):
         with st.expander("Why tiles are marked"):
