@@ -2,6 +2,7 @@
 
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.diagnostics.bootstrap import bootstrap
+from dsw_core.diagnostics.model_choice import choose_model
 from dsw_core.export.saved_analysis import read_analysis
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
@@ -48,6 +49,7 @@ __all__ = [
     "SeparableExponential",
     "Spherical",
     "bootstrap",
+    "choose_model",
     "expected_periodogram",
     "fit",
     "fit_joint",

@@ -1,19 +1,20 @@
 """The public ways to fit one field."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings, Wavelengths
+from dsw_core.inference.joint.alignment import align_fields
 from dsw_core.inference.methods import METHODS, WHITTLE_METHODS, checked_settings
 from dsw_core.inference.whittle.fit import WhittleResult, fit_to_expectation
 from dsw_core.models import Model
 
 
 def fit(
-    field: Field,
+    field: Field | Sequence[Field],
     model: Model,
     method: str = "debiased",
     taper: str | None = None,
@@ -24,14 +25,42 @@ def fit(
     iterations: int | None = None,
     seed: int | None = None,
 ) -> FitResult:
-    """Estimate the parameters of `model` that were left as None.
+    """Estimate the parameters of a covariance model.
 
-    method: "debiased", "standard", "tapered" (standard with Hann), "aliased", or the slow
-        references "exact" and "imputed".
-    taper: None, "hann" or "tukey".
-    trend: None (the mean is known to be 0), "mean", "plane" or "quadratic".
-    wavelengths: the shortest and longest fitted, inclusive, in the field's length unit.
-    imputations, iterations, seed: for "imputed" only; 20, 30 and 0 by default.
+    The default maximises the debiased Whittle likelihood, -½ Σ (log Ī + I/Ī), where I is the
+    periodogram and Ī its exact expectation under the model, the grid, the gaps and the trend.
+
+    Parameters
+    ----------
+    field : Field or list of Field
+        The data. A list holds independent repeats on one grid, each with its own gaps and trend.
+    model : Model
+        Parameters left as None are estimated, and the others held fixed.
+    method : str
+        "vecchia" is the refined estimate: nearly as precise as the exact likelihood, and steady
+        under gaps. "debiased" can also leave out waves. "standard", "tapered" and "aliased" are
+        the classical Whittle methods, and "exact" and "imputed" slow references.
+    taper : {None, "hann", "tukey"}
+        For the Whittle methods.
+    trend : {"mean", "plane", "quadratic", None}
+        What is unknown besides the covariance. None says that the mean is zero.
+    wavelengths : (float or None, float or None)
+        For the Whittle methods: the shortest and longest fitted, in the field's length unit.
+    imputations, iterations, seed : int, optional
+        For "imputed" only; 20, 30 and 0 by default.
+
+    Returns
+    -------
+    FitResult
+        The estimates. Their errors, the warnings and the verdict are worked out on first use.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> field = dsw.simulate(dsw.Matern(sigma=1, rho=5, nu=1.5), (96, 96), seed=0)
+    >>> result = dsw.fit(field, dsw.Matern(), method="vecchia")
+    >>> round(result.params["nu"], 1)
+    1.5
     """
     options = {"imputations": imputations, "iterations": iterations, "seed": seed}
     settings = checked_settings(method, taper, trend, wavelengths, **options)
@@ -39,13 +68,32 @@ def fit(
 
 
 def fit_steps(
-    field: Field, model: Model, settings: Settings, start: Model | None = None
+    field: Field | Sequence[Field], model: Model, settings: Settings, start: Model | None = None
 ) -> Iterator[FitResult]:
     """`fit`, with a result after every step of a slow method. Only the last can have converged.
 
-    A slow method sets out from `start`, or else from the debiased estimate.
+    The methods that are not Whittle's set out from `start`, if there is one.
     """
-    return METHODS[settings.method].steps(field, model, settings, start)
+    fields, method = checked_fields(field), METHODS[settings.method]
+    if len(fields) == 1:
+        return method.steps(fields[0], model, settings, start)
+    if method.replicates is None:
+        raise InputError(
+            f"The {settings.method} method fits one field at a time. For independent repeats, "
+            "use the refined or the debiased method."
+        )
+    return iter([method.replicates(fields, model, settings)])
+
+
+def checked_fields(data: object) -> tuple[Field, ...]:
+    """One field, or repeats stored the way the first is."""
+    fields = tuple(data) if isinstance(data, list | tuple) else (data,)
+    if not fields:
+        raise InputError("The list of fields is empty.")
+    for field in fields:
+        if not isinstance(field, Field):
+            raise InputError(f"Expected a dsw.Field, got {type(field).__name__}: use dsw.Field(…).")
+    return align_fields(fields) if len(fields) > 1 else fields
 
 
 def noise_free_fit(
@@ -60,7 +108,29 @@ def noise_free_fit(
 ) -> WhittleResult:
     """Fit `model` to the expected periodogram of `truth`: a method's bias, free of chance.
 
-    Only the field's grid and mask count.
+    Parameters
+    ----------
+    field : Field
+        Only its grid and its gaps count.
+    truth : Model
+        The real covariance, with a value for every parameter.
+    model, method, trend, taper, wavelengths
+        As for `fit`, with a Whittle method.
+
+    Returns
+    -------
+    FitResult
+        Where the method's estimates gather.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> truth = dsw.Exponential(sigma=1, rho=10)
+    >>> grid = dsw.simulate(truth, (32, 32), seed=0)
+    >>> round(dsw.noise_free_fit(grid, truth, dsw.Exponential(), "debiased").params["rho"], 1)
+    10.0
+    >>> dsw.noise_free_fit(grid, truth, dsw.Exponential(), "standard").params["rho"] < 9
+    True
     """
     settings = checked_settings(method, taper, trend, wavelengths)
     if method not in WHITTLE_METHODS:

@@ -1,6 +1,6 @@
 """The table of methods. An estimator is a folder with a `Steps` function, and a row here."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -10,7 +10,7 @@ from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import ImputationSettings, Settings, checked_wavelengths
 from dsw_core.inference.exact.fit import exact_steps
 from dsw_core.inference.imputation.fit import imputation_steps
-from dsw_core.inference.vecchia.fit import vecchia_steps
+from dsw_core.inference.vecchia.fit import vecchia_replicates, vecchia_steps
 from dsw_core.inference.whittle.fit import whittle_steps
 from dsw_core.models import Model
 
@@ -27,6 +27,7 @@ class Method:
     label: str
     colour: str
     steps: Steps
+    replicates: Callable[[Sequence[Field], Model, Settings], FitResult] | None = None
     is_spectral: bool = False
     is_slow: bool = False
     taper: str | None = None
@@ -35,7 +36,7 @@ class Method:
 
 # The colours are after Okabe and Ito's palette for colour-blind readers.
 METHODS = {
-    "vecchia": Method("Refined", "#9354D8", vecchia_steps),
+    "vecchia": Method("Refined", "#9354D8", vecchia_steps, vecchia_replicates),
     "debiased": Method("Debiased", "#1478C8", whittle_steps, is_spectral=True),
     "standard": Method("Standard", "#D55E00", whittle_steps, is_spectral=True),
     "tapered": Method("Tapered", "#009E73", whittle_steps, is_spectral=True, taper="hann"),

@@ -29,14 +29,12 @@ _FAINT_NOISE = 1e-9
 def vecchia_steps(
     field: Field, model: Model, settings: Settings, start: Model | None = None
 ) -> Iterator[VecchiaResult]:
-    yield fit_replicates([field], model, settings, start)
+    yield Refiner([field], settings).fit(model, start)
 
 
-def fit_replicates(
-    fields: Sequence[Field], model: Model, settings: Settings, start: Model | None = None
-) -> VecchiaResult:
+def vecchia_replicates(fields: Sequence[Field], model: Model, settings: Settings) -> VecchiaResult:
     """Independent fields on one grid, each with its own gaps and trend."""
-    return Refiner(fields, settings).fit(model, start)
+    return Refiner(fields, settings).fit(model)
 
 
 class Refiner:

@@ -75,7 +75,7 @@ class Evaluation:
         moves: Sequence[tuple[Model, Model, float]],
         is_profiled: bool,
     ) -> None:
-        self.value, self.scale, self.is_too_smooth = math.inf, 1.0, False
+        self.value, self.misfit, self.scale, self.is_too_smooth = math.inf, math.nan, 1.0, False
         sums = []
         for part in likelihood.parts:
             at_lags = part.lattice.covariances
@@ -93,7 +93,7 @@ class Evaluation:
         logs, misfit, information = (np.sum(each, axis=0) for each in zip(*terms, strict=True))
         if not (misfit[0] > 0 and np.isfinite(logs).all()):
             return
-        freedom = likelihood.freedom
+        freedom, self.misfit = likelihood.freedom, float(misfit[0])
         self.scale = scale = float(misfit[0]) / freedom if is_profiled else 1.0
         self.value = float(logs[0] + misfit[0] / scale + freedom * math.log(math.tau * scale)) / 2
         self.gradient = np.r_[freedom - misfit[0] / scale, logs[1:] + misfit[1:] / scale] / 2

@@ -1,0 +1,81 @@
+"""The models that `choose_model` climbs through, and where the fit of each sets out from."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from dsw_core.field import Field
+from dsw_core.inference.core.result import FitResult
+from dsw_core.models import Anisotropic, Matern, Model, Multiscale, Nugget, SeparableExponential
+
+MOST_SCALES = 3
+_NEXT_SCALE = 4.5  # a new scale starts this many times longer than the last
+_BEYOND_DOUBT = 8.0  # standard errors from nothing, at which a term is not worth a fit without it
+
+
+class Form(NamedTuple):
+    """`axes` is set where they are in different units, so that each needs a range of its own."""
+
+    scales: int = 1
+    is_anisotropic: bool = False
+    has_nugget: bool = False
+    axes: int = 0
+
+    def template(self) -> Model:
+        model: Model = SeparableExponential().for_grid(self.axes) if self.axes else Matern()
+        if self.is_anisotropic:
+            model = Anisotropic(model)
+        if self.scales > 1:
+            model = Multiscale(model, self.scales)
+        return model + Nugget() if self.has_nugget else model
+
+
+def simplest_form(field: Field) -> Form:
+    return Form(axes=field.ndim if len(set(field.spacing_units)) > 1 else 0)
+
+
+def list_neighbours(form: Form, fit: FitResult) -> Iterator[Form]:
+    """The forms with one term more, and those with one fewer that might do as well."""
+    is_map = sum(extent > 2 * step for extent, step in _last_axes(fit)) == 2 and not form.axes
+    if is_map and not (form.is_anisotropic and _is_beyond_doubt(fit, "ratio", 1)):
+        yield form._replace(is_anisotropic=not form.is_anisotropic)
+    if not (form.has_nugget and _is_beyond_doubt(fit, "tau", 0)):
+        yield form._replace(has_nugget=not form.has_nugget)
+    if form.scales > 1:
+        yield form._replace(scales=form.scales - 1)
+    if form.scales < MOST_SCALES and not form.axes:
+        yield form._replace(scales=form.scales + 1)
+
+
+def starting_model(form: Form, fit: FitResult) -> Model:
+    """The model of this form that is nearest to a fit of a neighbouring one."""
+    known, template = fit.params, form.template()
+    pairs = [
+        (known[name], known[name.replace("sigma", "rho")])
+        for name in known
+        if name.startswith("sigma") and not form.axes
+    ]
+    if len(pairs) > form.scales:
+        pairs.remove(min(pairs, key=lambda pair: (pair is pairs[0], pair[0])))
+    elif 0 < len(pairs) < form.scales:
+        sigma, rho = pairs.pop()
+        pairs += _split(sigma, rho, known["nu"], max(fit.domain.extents))
+    values = {"ratio": 1.0, "angle": 0.0, "tau": 0.0} | known
+    for k, (sigma, rho) in enumerate(pairs, 1):
+        suffix = f"_{k}" if form.scales > 1 else ""
+        values |= {f"sigma{suffix}": sigma, f"rho{suffix}": rho}
+    return template.with_params({name: values[name] for name in template.free})
+
+
+def _split(sigma: float, rho: float, nu: float, extent: float) -> list[tuple[float, float]]:
+    """Two scales in place of one, together about as rough from cell to cell as it is."""
+    short = min(rho / 2, extent / 4 / _NEXT_SCALE)
+    share = (short / rho) ** min(nu, 1.5)
+    return [(0.9 * sigma * share, short), (sigma * min(2 * share, 1), short * _NEXT_SCALE)]
+
+
+def _last_axes(fit: FitResult) -> list[tuple[float, float]]:
+    return list(zip(fit.domain.extents, fit.domain.spacing, strict=True))[-2:]
+
+
+def _is_beyond_doubt(fit: FitResult, name: str, nothing: float) -> bool:
+    return fit.params[name] - nothing > _BEYOND_DOUBT * fit.stderr[name]
