@@ -147,7 +147,7 @@ class _Search:
     def _choose_trend(self) -> None:
         for trend in self._higher_trends():
             fit = self._fits[self._form, trend]
-            if fit and self._judge.needs_trend(fit, self._trend):
+            if fit and self._judge.needs_trend(fit, self._best):
                 self._trend = trend
 
     def _row(self, form: Form, trend: str) -> Row:

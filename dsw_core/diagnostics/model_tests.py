@@ -13,7 +13,9 @@ from dsw_core.inference.fit import fit
 from dsw_core.inference.vecchia.fit import Refiner
 from dsw_core.inference.vecchia.likelihood import Evaluation
 from dsw_core.inference.vecchia.result import VecchiaResult
+from dsw_core.inference.vecchia.whitening import Whitening
 from dsw_core.models import Model
+from dsw_core.spectral.sampling import Sampling
 
 # A search makes about five tests, and should add a needless term under one time in twenty.
 _LEVEL = 0.01
@@ -27,35 +29,41 @@ class Judge:
     def __init__(self, fields: Sequence[Field], wavelengths: Wavelengths) -> None:
         self._fields, self._wavelengths = fields, wavelengths
         self._refiners: dict[str | None, Refiner] = {}
+        self._inflation = 1.0
 
     def fit(self, template: Model, trend: str, start: Model | None = None) -> FitResult:
         if any(self._wavelengths):
             return fit(self._fields, template, trend=trend, wavelengths=self._wavelengths)
-        return self._refiner(trend).fit(template, start)
+        result = self._refiner(trend).fit(template, start)
+        if start is None:
+            self._inflation = max(_kurtosis(result) / 3, 1.0)
+        return result
 
     def beats(self, one: FitResult, other: FitResult) -> bool:
         """For two fits with one trend."""
         gain = other.objective - one.objective
         if gain <= 0:
             return False
-        if not (isinstance(one, VecchiaResult) and isinstance(other, VecchiaResult)):
+        if any(self._wavelengths):
             best, second = compare([one, other])
             return best.result is one and second.excess > best.margin
-        # For a Gaussian field a gain g has a variance of 2g. Heavy tails and uneven terrain make
-        # it larger, which the scatter between blocks shows, and inflate chance gains as much.
-        gains = other.block_values - one.block_values
-        inflation = max(float(np.var(gains)) * len(gains) / (2 * gain), 1.0)
         added = max(len(one.free) - len(other.free), 1)
-        return bool(special.chdtrc(added, 2 * gain / inflation) < _LEVEL)
+        return bool(special.chdtrc(added, 2 * gain / self._inflation) < _LEVEL)
 
-    def needs_trend(self, fitted: FitResult, lower: str) -> bool:
-        """Wald's test of the terms that a fit's trend has beyond `lower`, under its covariance."""
-        without, with_terms = (self._refiner(trend).likelihood for trend in (lower, fitted.trend))
-        misfits = [
-            Evaluation(each, fitted.model, [], False).misfit for each in (without, with_terms)
-        ]
-        added = without.freedom - with_terms.freedom
-        return bool(added and special.chdtrc(added, misfits[0] - misfits[1]) < _TREND_LEVEL)
+    def needs_trend(self, fitted: FitResult, lower: FitResult) -> bool:
+        """Wald's test of the further terms of a trend, under the covariance fitted with them.
+
+        They must also leave less variance: a long scale can grow without limit behind a trend.
+        """
+        ndim = fitted.field.ndim
+        if fitted.model.variance(ndim) >= lower.model.variance(ndim):
+            return False
+        both = [self._refiner(each.trend).likelihood for each in (lower, fitted)]
+        before, after = (Evaluation(each, fitted.model, [], False).misfit for each in both)
+        # A field that is more uneven than its model says has chance slopes that are larger too.
+        unevenness = max(fitted.sandwich.penalty / len(fitted.free), 1.0)
+        added = both[0].freedom - both[1].freedom
+        return bool(added and special.chdtrc(added, (before - after) / unevenness) < _TREND_LEVEL)
 
     def _refiner(self, trend: str | None) -> Refiner:
         if trend not in self._refiners:
@@ -64,3 +72,14 @@ class Judge:
                 self._fields, Settings("vecchia", None, trend), lattices
             )
         return self._refiners[trend]
+
+
+def _kurtosis(result: VecchiaResult) -> float:
+    """Of the innovations. Where their size varies, chance gains grow as this does beyond 3."""
+    squares = []
+    for field, lattice in zip(result.fields, result.lattices, strict=True):
+        residuals = Sampling(field, None, result.trend).residuals(field.values)
+        (innovations,) = Whitening(lattice, result.model).innovations(residuals[None])
+        squares.append(np.square(innovations[field.observed]))
+    pooled = np.concatenate(squares)
+    return float(np.mean(pooled**2) / np.mean(pooled) ** 2)

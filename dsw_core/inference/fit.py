@@ -93,7 +93,9 @@ def checked_fields(data: object) -> tuple[Field, ...]:
     for field in fields:
         if not isinstance(field, Field):
             raise InputError(f"Expected a dsw.Field, got {type(field).__name__}: use dsw.Field(…).")
-    return align_fields(fields) if len(fields) > 1 else fields
+    aligned = align_fields(fields) if len(fields) > 1 else fields
+    # A day that is all cloud says nothing, and is no reason to refuse the others.
+    return tuple(field for field in aligned if field.observed.any()) or aligned[:1]
 
 
 def noise_free_fit(

@@ -12,6 +12,7 @@ from dsw_core.inference.exact.fit import exact_steps
 from dsw_core.inference.imputation.fit import imputation_steps
 from dsw_core.inference.vecchia.fit import vecchia_replicates, vecchia_steps
 from dsw_core.inference.whittle.fit import whittle_steps
+from dsw_core.inference.whittle.replicates import fit_replicates
 from dsw_core.models import Model
 
 Steps = Callable[[Field, Model, Any, Model | None], Iterator[FitResult]]
@@ -34,13 +35,17 @@ class Method:
     settings: type[Settings] = Settings
 
 
+def _whittle(label: str, colour: str, taper: str | None = None) -> Method:
+    return Method(label, colour, whittle_steps, fit_replicates, is_spectral=True, taper=taper)
+
+
 # The colours are after Okabe and Ito's palette for colour-blind readers.
 METHODS = {
     "vecchia": Method("Refined", "#9354D8", vecchia_steps, vecchia_replicates),
-    "debiased": Method("Debiased", "#1478C8", whittle_steps, is_spectral=True),
-    "standard": Method("Standard", "#D55E00", whittle_steps, is_spectral=True),
-    "tapered": Method("Tapered", "#009E73", whittle_steps, is_spectral=True, taper="hann"),
-    "aliased": Method("Aliased", "#CC79A7", whittle_steps, is_spectral=True),
+    "debiased": _whittle("Debiased", "#1478C8"),
+    "standard": _whittle("Standard", "#D55E00"),
+    "tapered": _whittle("Tapered", "#009E73", taper="hann"),
+    "aliased": _whittle("Aliased", "#CC79A7"),
     "exact": Method("Exact", "#8C6D46", exact_steps, is_slow=True),
     "imputed": Method(
         "Imputed", "#E69F00", imputation_steps, is_slow=True, settings=ImputationSettings

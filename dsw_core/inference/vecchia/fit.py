@@ -63,7 +63,7 @@ class Refiner:
         """From `start`, which is trusted to be near, or else from the variogram."""
         fullest = int(np.argmax([np.count_nonzero(field.observed) for field in self._fields]))
         field = self._fields[fullest]
-        template, domain = checked_model(model, field.ndim), DataScales.of(field)
+        template, domain = checked_model(model, field.ndim), DataScales.of(*self._fields)
         sampling = Sampling(field)
         check_count(sampling, len(template.free))
         # A wild trial point gets an infinite value and is refused.

@@ -109,7 +109,6 @@ class Evaluation:
         logs = np.hstack([each.logs for each in sums])[:, sizes > 0]
         squares = np.hstack([each.squares for each in sums])[:, sizes > 0] / self.scale
         sizes = sizes[sizes > 0]
-        self.block_values = (logs[0] + squares[0] + sizes * math.log(self.scale)) / 2
         scores = np.vstack([(sizes - squares[0]) / 2, logs[1:] / 2 + squares[1:]]).T
         self.scores = scores - np.outer(sizes / sizes.sum(), scores.sum(axis=0))
 

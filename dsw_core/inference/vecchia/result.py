@@ -26,9 +26,7 @@ _MUCH_WIDER = 2.0  # chance alone stays under 1.6 with the usual number of block
 
 
 class VecchiaResult(FitResult):
-    """`lattices` hold the neighbours in each of `fields`, and `block_values` each block's share
-    of the objective.
-    """
+    """`lattices` hold the neighbours in each of `fields`."""
 
     def __init__(
         self,
@@ -40,7 +38,6 @@ class VecchiaResult(FitResult):
     ) -> None:
         super().__init__(fields[0], template, settings, maximum.estimate)
         self.fields, self.lattices, self._trial = fields, lattices, maximum.trial
-        self.block_values = maximum.trial.block_values
 
     @property
     def widening(self) -> dict[str, float]:
@@ -53,7 +50,7 @@ class VecchiaResult(FitResult):
     def quantile(self, level: float) -> float:
         """Student's, as the errors come from a few blocks; they are never below the model's."""
         normal_quantile(level)
-        return float(special.stdtrit(max(len(self.block_values) - 1, 30), (1 + level) / 2))
+        return float(special.stdtrit(max(len(self._trial.scores) - 1, 30), (1 + level) / 2))
 
     def _sandwich(self) -> Sandwich:
         return Sandwich(self._covariances[0], float(np.sum(np.square([*self.widening.values()]))))
