@@ -19,6 +19,8 @@ def script(default, complete):
         dsw.Matern(nu=0.5),
         dsw.SeparableExponential(rho_y=3),
         dsw.Anisotropic(dsw.Matern(rho=9) + dsw.Gaussian(2), angle=10) + dsw.Nugget(0),
+        dsw.Multiscale(dsw.Anisotropic(dsw.Matern(nu=1), angle=5), 3, rho=(2, None, 9)),
+        dsw.Multiscale(dsw.Exponential()) + dsw.Nugget(),
     ],
     ids=repr,
 )

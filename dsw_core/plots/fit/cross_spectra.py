@@ -2,6 +2,7 @@
 
 import numpy as np
 import plotly.graph_objects as go
+from plotly.subplots import make_subplots
 
 from dsw_core.base.arrays import Array
 from dsw_core.field import Field
@@ -50,9 +51,10 @@ def thumbnail(field: Field, height: int) -> go.Figure:
 
 
 def auto_figure(pair: PairSpectra, height: int) -> go.Figure:
-    first, second = pair.result.fields
-    figure = _axes(pair, spectra.power(first) if first.unit == second.unit else "Power", height)
-    for q, colour in enumerate(style.SERIES[:2]):
+    fields = pair.result.fields
+    is_one_unit = len({field.unit for field in fields}) == 1
+    figure = _axes(pair, spectra.power(fields[0]) if is_one_unit else "Power", height)
+    for q, colour in enumerate(style.SERIES[: len(fields)]):
         name, dots = f"Field {q + 1}", {"showlegend": False}
         spectra.add_observed(
             figure, pair.rings, pair.observed[q, q], name, colour, legendgroup=name, **dots
@@ -81,6 +83,21 @@ def coherence_figure(pair: PairSpectra, height: int) -> go.Figure:
     _add_data_and_model(figure, pair, pair.coherence(pair.observed), pair.coherence(pair.expected))
     spectra.shade_excluded(figure, pair.result.settings.wavelengths)
     return figure.update_yaxes(type="linear", range=[-1.05, 1.05], dtick=0.5, zeroline=True)
+
+
+def joint_figure(result: JointResult, height: int = 380) -> go.Figure:
+    """Each field's spectrum, beside the coherence of the first two."""
+    pair, figure = PairSpectra(result), make_subplots(cols=2, horizontal_spacing=0.12)
+    for column, draw in enumerate((auto_figure, coherence_figure), 1):
+        panel = draw(pair, height)
+        figure.add_traces(panel.data, rows=1, cols=column)
+        figure.update_xaxes(panel.layout.xaxis, col=column)
+        figure.update_yaxes(panel.layout.yaxis, col=column)
+        for shape in panel.layout.shapes:
+            figure.add_shape(shape, row=1, col=column)
+    return figure.update_layout(
+        height=height, margin=panel.layout.margin, legend=panel.layout.legend
+    )
 
 
 def _axes(pair: PairSpectra, label: str, height: int) -> go.Figure:

@@ -9,9 +9,9 @@ import plotly.graph_objects as go
 from dsw_core.base.arrays import Array
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.whittle.fit import WhittleResult
 from dsw_core.plots import style
 from dsw_core.plots.field.maps import field_map, plane_map
+from dsw_core.plots.fit.fitted_spectra import compute_spectra
 from dsw_core.plots.screen_grid import Plane, block_average
 from dsw_core.simulation.circulant import simulate_alike
 from dsw_core.spectral.sampling import Sampling
@@ -32,19 +32,20 @@ _PANEL_TITLE = {
 }
 
 
-def frequency_figure(result: WhittleResult, height: int = 380) -> go.Figure:
+def frequency_figure(result: FitResult, height: int = 380) -> go.Figure:
     """The periodogram, the fit and their ratio: maps, or lines in 1-D.
 
     Of a volume they show the waves that are constant along the leading axes.
     """
-    field, periodogram = result.field, result.periodogram
+    field = result.field
+    periodogram, fitted, used, is_expectation = compute_spectra(result)
     with np.errstate(all="ignore"):
-        ratio = np.where(result.used, periodogram / result.fitted_spectrum, np.nan)
-    fitted = np.where(result.used, result.fitted_spectrum, np.nan)
+        ratio = np.where(used, periodogram / fitted, np.nan)
+    fitted = np.where(used, fitted, np.nan)
     data, fit, misfit = (_log_centred(field, each) for each in (periodogram, fitted, ratio))
     shown = fit[np.isfinite(fit)] if np.isfinite(fit).any() else np.zeros(1)
     limits = max(shown.min() - 0.5, shown.max() - _MOST_DECADES), shown.max() + 0.2
-    fit_title = "Expected periodogram" if result.settings.is_debiased else "Spectral density"
+    fit_title = "Expected periodogram" if is_expectation else "Spectral density"
     panels = {
         "Periodogram": _frequency_panel(field, data, style.SEQUENTIAL, limits),
         fit_title: _frequency_panel(field, fit, style.SEQUENTIAL, limits),
@@ -61,9 +62,10 @@ def frequency_figure(result: WhittleResult, height: int = 380) -> go.Figure:
     return figure.update_layout(margin={"r": 10, "b": 84})
 
 
-def quantile_figure(result: WhittleResult, height: int = 380) -> go.Figure:
+def quantile_figure(result: FitResult, height: int = 380) -> go.Figure:
     """Under the model, each ratio of periodogram to fit is close to exponential with mean 1."""
-    ratios = np.sort(result.periodogram[result.used] / result.fitted_spectrum[result.used])
+    periodogram, fitted, used, _ = compute_spectra(result)
+    ratios = np.sort(periodogram[used] / fitted[used])
     # Each frequency comes twice, once with each sign.
     expected = np.linspace(0, np.log(max(ratios.size / 2, 2)), 120)[1:]
     ranks = np.minimum((-np.expm1(-expected) * ratios.size).astype(int), ratios.size - 1)

@@ -8,9 +8,10 @@ import plotly.graph_objects as go
 
 from dsw_core.base.arrays import Array
 from dsw_core.field import Field
+from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Wavelengths
-from dsw_core.inference.whittle.fit import WhittleResult
 from dsw_core.plots import style
+from dsw_core.plots.fit.fitted_spectra import compute_spectra
 from dsw_core.spectral.radial_average import Rings, sector
 
 _HOVER = "%{x:.4~g}: %{y:.3~g}"
@@ -79,39 +80,40 @@ def shade_excluded(figure: go.Figure, wavelengths: Wavelengths) -> go.Figure:
     return figure
 
 
-def ring_figure(results: Sequence[WhittleResult], height: int = 380) -> go.Figure:
+def ring_figure(results: Sequence[FitResult], height: int = 380) -> go.Figure:
     """Fits of one field: the ring-averaged periodogram against each method's curve.
 
     A method with another taper fits another periodogram, which is drawn as open circles.
     """
     first = results[0]
     figure, rings = spectrum_axes(first.field, height), Rings(first.field)
-    add_observed(figure, rings, first.periodogram, _data_label(first), style.NEUTRAL, zorder=1)
-    tapers = {first.settings.taper}
+    tapers = set()
     for result in results:
         label, colour = style.method_style(result.method, result.settings.taper)
-        if result.settings.taper not in tapers:
-            tapers.add(result.settings.taper)
+        observed, fitted, *_ = compute_spectra(result)
+        if result is first:
+            add_observed(figure, rings, observed, _data_label(first), style.NEUTRAL, zorder=1)
+        elif result.settings.taper not in tapers:
             circles = {"symbol": "circle-open", "size": 5, "color": colour}
-            add_observed(
-                figure, rings, result.periodogram, _data_label(result), colour, marker=circles
-            )
-        line = {"color": colour, "width": 3 if result is first else 1.6}
-        add_fitted(figure, rings, result.fitted_spectrum, label, colour, line=line)
+            add_observed(figure, rings, observed, _data_label(result), colour, marker=circles)
+        tapers.add(result.settings.taper)
+        line = {"color": colour, "width": 3 if result is first else 1.4}
+        add_fitted(figure, rings, fitted, label, colour, line=line)
     return shade_excluded(figure, first.settings.wavelengths)
 
 
-def direction_figure(result: WhittleResult, height: int = 380) -> go.Figure:
+def direction_figure(result: FitResult, height: int = 380) -> go.Figure:
     """The periodogram and the fit within four sectors, by the direction in which waves travel."""
-    figure, periodogram = spectrum_axes(result.field, height), result.periodogram
+    figure = spectrum_axes(result.field, height)
+    observed, fitted, *_ = compute_spectra(result)
     for (angle, name), colour in zip(_DIRECTIONS.items(), style.SERIES, strict=False):
         rings = Rings(result.field, 20, sector(result.field, angle))
-        add_observed(figure, rings, periodogram, name, colour, legendgroup=name, showlegend=False)
-        add_fitted(figure, rings, result.fitted_spectrum, name, colour, legendgroup=name)
+        add_observed(figure, rings, observed, name, colour, legendgroup=name, showlegend=False)
+        add_fitted(figure, rings, fitted, name, colour, legendgroup=name)
     return shade_excluded(figure, result.settings.wavelengths)
 
 
-def _data_label(result: WhittleResult) -> str:
+def _data_label(result: FitResult) -> str:
     return "Data, tapered" if result.settings.taper else "Data"
 
 

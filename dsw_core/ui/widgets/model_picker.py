@@ -5,11 +5,14 @@ from typing import Any
 import streamlit as st
 
 from dsw_core.field import Field
-from dsw_core.models import FAMILIES, Anisotropic, Model, Nugget, Parameter
+from dsw_core.models import FAMILIES, Anisotropic, Model, Multiscale, Nugget, Parameter
 from dsw_core.plots.style import with_unit
 from dsw_core.ui.widgets.messages import literal
 
-_SECOND, _ANISOTROPY, _NUGGET = "Second scale", "Anisotropy", "Nugget"
+_ANISOTROPY, _NUGGET = "Anisotropy", "Nugget"
+_MIXED = "Mixed"
+_SCALES = ("1", "2", "3", _MIXED)
+_CELLS_BY_SCALE = {None: 10.0, 1: 2.0, 2: 10.0, 3: 50.0}  # the ranges that a simulation starts with
 _USUAL_VALUES = {"amplitude": 1.0, "noise": 0.2, "shape": 1.5, "ratio": 2.0, "angle": 30.0}
 
 
@@ -35,21 +38,35 @@ def model_picker(
 def model_form(key: str, ndim: int) -> Model:
     """A family and its optional parts, with every parameter free."""
     family = _family("Model", f"{key}_family", "The shape of the covariance.")
-    extras = st.pills(
-        "Add to the model",
-        [_ANISOTROPY, _NUGGET, _SECOND] if ndim > 1 else [_NUGGET, _SECOND],
-        selection_mode="multi",
-        key=f"{key}_extras",
-        persist_state="session",
-        help="A grain with a direction, noise in each cell, or a second model added to the first.",
-    )
+    # Only a family with one range can be repeated.
+    offered = _SCALES if "rho" in family().params else (_SCALES[0], _MIXED)
+    if st.session_state.get(f"{key}_scales") not in offered:
+        st.session_state[f"{key}_scales"] = offered[0]
+    with st.container(horizontal=True, gap="small"):
+        scales = st.segmented_control(
+            "Scales",
+            offered,
+            required=True,
+            key=f"{key}_scales",
+            persist_state="session",
+            help="Copies of the model, each with its own σ and ρ. Mixed adds a different model.",
+        )
+        extras = st.pills(
+            "Add to the model",
+            [_ANISOTROPY, _NUGGET] if ndim > 1 else [_NUGGET],
+            selection_mode="multi",
+            key=f"{key}_extras",
+            persist_state="session",
+            help="A grain with a direction, or noise in each cell.",
+        )
     model = family()
-    if _SECOND in extras:
-        model += _family(
-            "Second model", f"{key}_second", "Added to the first, with its own range."
-        )()
+    if scales == _MIXED:
+        help = "Added to the first, with parameters of its own."
+        model += _family("Second model", f"{key}_second", help)()
     if _ANISOTROPY in extras and ndim > 1:
         model = Anisotropic(model)
+    if scales not in ("1", _MIXED):
+        model = Multiscale(model, int(scales))
     if _NUGGET in extras:
         model += Nugget()
     return model.for_grid(ndim)
@@ -81,17 +98,17 @@ def parameter_inputs(
 
 def set_model(key: str, model: Model) -> None:
     """Make the picker show `model`. Call it before the picker is drawn, as in a callback."""
-    extras = []
     terms = [term for term in model.terms() if not isinstance(term, Nugget)]
-    if len(terms) < len(model.terms()):
-        extras.append(_NUGGET)
-    if isinstance(terms[0], Anisotropic):
-        extras.append(_ANISOTROPY)
-        terms = list(terms[0].model.terms())
-    choices: dict[str, Any] = {"family": terms[0].title, "extras": extras}
+    extras, scales = [_NUGGET] if len(terms) < len(model.terms()) else [], "1"
+    while isinstance(wrapper := terms[0], Anisotropic | Multiscale):
+        if isinstance(wrapper, Multiscale):
+            scales = str(wrapper.scales)
+        else:
+            extras.append(_ANISOTROPY)
+        terms = list(wrapper.model.terms())
+    choices: dict[str, Any] = {"family": terms[0].title, "extras": extras, "scales": scales}
     if len(terms) > 1:
-        extras.append(_SECOND)
-        choices["second"] = terms[1].title
+        choices |= {"scales": _MIXED, "second": terms[1].title}
     choices |= {f"value_{name}": value for name, value in model.params.items()}
     st.session_state.update({f"{key}_{name}": choice for name, choice in choices.items()})
 
@@ -102,5 +119,5 @@ def _family(label: str, key: str, help: str) -> type[Model]:
 
 def _usual_value(parameter: Parameter, field: Field) -> float:
     if parameter.kind == "length":
-        return field.spacing[-1] * (2.0 if parameter.occurrence == 2 else 10.0)
+        return field.spacing[-1] * _CELLS_BY_SCALE[parameter.occurrence]
     return _USUAL_VALUES[parameter.kind]
