@@ -1,5 +1,5 @@
 """What the Why debias page computes.
 
 Start with `scene.py`. `distortions.py` shows what happens to the spectrum, and `biases.py` what
-that does to the estimates.
+that does to the estimates. `scatter.py` is about what is left once the bias is gone.
 """

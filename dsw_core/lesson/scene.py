@@ -19,8 +19,8 @@ from dsw_core.models import Matern, Model
 from dsw_core.simulation.circulant import Simulator
 from dsw_core.spectral.sampling import Sampling
 
-FULL, DISC, STRIP, DRAWN = "Full grid", "Disc", "Thin strip", "Your mask"
-_MISSING = {"Random cells": 0.5, "Clouds": 0.3, "Ship tracks": 0.72}
+FULL, DISC, STRIP, CLOUDS, DRAWN = "Full grid", "Disc", "Thin strip", "Clouds", "Your mask"
+_MISSING = {"Random cells": 0.5, CLOUDS: 0.3, "Ship tracks": 0.72}
 PATTERNS = (FULL, DISC, STRIP, *_MISSING, DRAWN)
 STRIP_ROWS = 8
 

@@ -49,7 +49,7 @@ class StudyMethod:
         """Refuse a model or a grid that this method cannot take at all."""
         if self.settings.method in ("exact", "imputed"):
             expected_seconds(grid, "exact" if self.settings.method == "exact" else "imputed")
-        elif not self.settings.is_debiased:
+        elif self.is_whittle and not self.settings.is_debiased:
             model.spectral_density(*np.ones((grid.ndim, 1)))
 
     def fit(self, field: Field, model: Model, run: int) -> FitResult:

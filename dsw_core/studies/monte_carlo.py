@@ -44,13 +44,45 @@ def study(
     intervals: bool = True,
     executor: Executor | None = None,
 ) -> StudyResult:
-    """Simulate `runs` fields from `truth` on each grid, and fit `model` to each by every method.
+    """Simulate fields from a known truth, and fit each one by several methods.
 
-    grids: shapes, or fields whose spacing and gaps are to be used.
-    methods: those of `fit`. A suffix adds a taper ("debiased_hann") or sets the number of
-        imputations ("imputed_1").
-    intervals: whether to work out each fit's 95% interval, which takes longer than the fit.
-    executor: where the fits run; by default on this machine's cores. It never changes a number.
+    Run k on a grid is the field that `simulate` gives for ``seed=[seed, k, *shape]``.
+
+    Parameters
+    ----------
+    truth : Model
+        What is simulated, with every parameter given.
+    model : Model
+        What is fitted, with at least one parameter left as None.
+    grids : sequence of shapes or Fields
+        A field lends its spacing and its gaps.
+    methods : sequence of str
+        Those of `fit`, such as "debiased" and "vecchia". A suffix adds a taper
+        ("debiased_hann") or sets the number of imputations ("imputed_1").
+    runs, seed : int
+        The number of fields on each grid, and where their noise starts.
+    trend, wavelengths
+        As in `fit`, but no trend is removed by default.
+    innovations : {"gaussian", "skewed", "heavy_tailed"}
+        The noise that the fields are made from.
+    intervals : bool
+        Whether to work out each fit's 95% interval, which can take longer than the fit.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run; by default on this machine's cores. It never changes an estimate.
+
+    Returns
+    -------
+    StudyResult
+        Two data frames: `fits` has every estimate, and `summary` the bias, spread, RMSE and
+        coverage of each method, with their Monte Carlo errors.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> found = dsw.study(dsw.Exponential(1, 5), dsw.Exponential(1), [(32, 32)], runs=8)
+    >>> bias = found.summary.set_index("method")["bias"]
+    >>> bool(abs(bias["debiased"]) < 0.5), bool(bias["standard"] < -2)
+    (True, True)
     """
     design = Design.checked(
         truth, model, grids, methods, runs, seed, trend, wavelengths, innovations, intervals
@@ -86,7 +118,7 @@ class Design:
     truth: Model
     model: Model
     grids: tuple[StudyGrid, ...]
-    contenders: tuple[StudyMethod, ...]
+    methods: tuple[StudyMethod, ...]
     runs: int
     seed: int
     innovations: str
@@ -116,29 +148,29 @@ class Design:
             raise InputError("A study needs at least one parameter to estimate.")
         shared = checked_settings("debiased", None, trend, wavelengths)
         names = dict.fromkeys([methods] if isinstance(methods, str) else methods)
-        contenders = tuple(StudyMethod.named(name, shared) for name in names)
-        if not contenders:
+        checked_methods = tuple(StudyMethod.named(name, shared) for name in names)
+        if not checked_methods:
             raise InputError("A study needs at least one method.")
         for blank in (grid.blank() for grid in places):
             Sampling(blank, None, trend)
-            for contender in contenders:
-                contender.check(model.with_params(dict.fromkeys(model.free, 1.0)), blank)
+            for method in checked_methods:
+                method.check(model.with_params(dict.fromkeys(model.free, 1.0)), blank)
         white_noise(innovations)
         check_whole("runs", runs, 1)
         check_whole("seed", seed, 0)
-        return cls(truth, model, places, contenders, runs, seed, innovations, intervals)
+        return cls(truth, model, places, checked_methods, runs, seed, innovations, intervals)
 
     @property
     def fit_count(self) -> int:
-        return self.runs * len(self.grids) * len(self.contenders)
+        return self.runs * len(self.grids) * len(self.methods)
 
     def outcomes(self, executor: Executor | None = None) -> Generator[StudyFit, None, None]:
         """One fit after another. Each run visits every grid, so a partial study is balanced."""
-        quick = tuple(each for each in self.contenders if each.is_whittle)
+        quick = tuple(each for each in self.methods if each.is_whittle)
         groups = [quick] if quick else []
-        groups += [(each,) for each in self.contenders if not each.is_whittle]
+        groups += [(each,) for each in self.methods if not each.is_whittle]
         parts = [
-            (number, replace(self, grids=(grid,), contenders=group))
+            (number, replace(self, grids=(grid,), methods=group))
             for number, grid in enumerate(self.grids)
             for group in groups
         ]
@@ -150,7 +182,7 @@ class Design:
 
     def result(self, outcomes: Sequence[StudyFit]) -> StudyResult:
         observed = [grid.observed for grid in self.grids]
-        methods = [contender.name for contender in self.contenders]
+        methods = [method.name for method in self.methods]
         return StudyResult(self.truth, self.model, observed, methods, outcomes)
 
 
@@ -160,7 +192,7 @@ def _fit_one_field(task: tuple[Design, int, int]) -> list[StudyFit]:
     shape = grid.observed.shape
     simulator = _simulator(design.truth, shape, grid.spacing)
     field = simulator.draw([design.seed, run, *shape], design.innovations).masked(grid.observed)
-    return [_outcome(each, field, design, number, run) for each in design.contenders]
+    return [_outcome(each, field, design, number, run) for each in design.methods]
 
 
 @lru_cache(maxsize=6)
@@ -168,20 +200,20 @@ def _simulator(truth: Model, shape: tuple[int, ...], spacing: tuple[float, ...])
     return Simulator(truth, Field(np.broadcast_to(0.0, shape), spacing))
 
 
-def _outcome(contender: StudyMethod, field: Field, design: Design, grid: int, run: int) -> StudyFit:
+def _outcome(method: StudyMethod, field: Field, design: Design, grid: int, run: int) -> StudyFit:
     started = time.thread_time()
     try:
-        result = contender.fit(field, design.model, run)
+        result = method.fit(field, design.model, run)
         seconds = time.thread_time() - started
         intervals = _intervals(result) if design.intervals and result.converged else {}
     except InputError as error:
-        return StudyFit(grid, run, contender.name, time.thread_time() - started, {}, str(error))
+        return StudyFit(grid, run, method.name, time.thread_time() - started, {}, str(error))
     estimates = {
         name: (result.params[name], *intervals.get(name, (math.nan, math.nan)))
         for name in result.free
     }
     failure = "" if result.converged else "The fit did not converge."
-    return StudyFit(grid, run, contender.name, seconds, estimates, failure)
+    return StudyFit(grid, run, method.name, seconds, estimates, failure)
 
 
 def _intervals(result: FitResult) -> dict[str, Interval]:

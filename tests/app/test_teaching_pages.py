@@ -1,7 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 
 import dsw_core as dsw
+from dsw_core.lesson.scene import PRESETS
 from tests.app.harness import labelled, open_page, plain, run
 
 
@@ -19,6 +22,15 @@ def test_every_step_works_under_a_preset(preset):
         assert not app.error
         assert "**" in app.info[0].value
         assert "nan" not in app.info[0].value
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_averaging_step_opens_with_the_data_on_their_expectation(preset):
+    app = open_page("why-debias")
+    run(labelled(app.selectbox, "Preset").select(preset))
+    run(app.button_group(key="step").set_value("4 Averaging"))
+    expected, density = map(float, re.findall(r"\*\*([\d.]+)\*\*", app.info[0].value))
+    assert expected < 1.3 and density > 2
 
 
 def test_the_lesson_uses_the_drawn_mask():

@@ -75,6 +75,7 @@ def test_a_lecture(app):
         app.click(f"{number} {words.tab}")
         expect(app.main.get_by_role("heading", name=words.title)).to_be_visible()
         assert_fits_the_screen(app)
+    app.click("8 Blind spots")
     expect(caption(app)).to_contain_text("cannot be estimated at all")
     nudge(app, "lines", "ArrowRight")
     expect(caption(app)).not_to_contain_text("cannot be estimated")

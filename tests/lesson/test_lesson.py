@@ -9,6 +9,7 @@ import dsw_core as dsw
 from dsw_core.lesson import biases
 from dsw_core.lesson.distortions import Averaging, Distortions, folded_density, periodograms_along_x
 from dsw_core.lesson.mask_encoding import Sketch
+from dsw_core.lesson.scatter import Scatter
 from dsw_core.lesson.scene import Scene
 
 
@@ -105,3 +106,16 @@ def test_a_north_first_mask_is_turned_upright():
     keep = np.tri(6, dtype=bool)
     field = dsw.Field(np.where(keep, 0.0, np.nan)).flipped(-2)
     assert np.array_equal(Sketch.of(field).scaled(6), keep[::-1])
+
+
+@pytest.mark.parametrize("scene", [Scene(0.5, 10, 48), Scene(1.5, 6, 32, "Random cells")])
+def test_the_scatter_is_that_of_real_fits_and_least_for_the_refined_method(scene):
+    found = Scatter.of(scene)
+    assert not found.fields[0].observed.all()
+    for method, ranges in found.ranges.items():
+        fits = (dsw.fit(each, scene.unknown_range, method, trend=None) for each in found.fields[:3])
+        assert ranges[:3] == pytest.approx([fit.params["rho"] for fit in fits], rel=0.01)
+    standard, debiased, refined = (found.ranges[m] for m in ("standard", "debiased", "vecchia"))
+    assert standard.mean() < scene.rho / 2
+    assert [debiased.mean(), refined.mean()] == pytest.approx([scene.rho] * 2, rel=0.15)
+    assert refined.std() < debiased.std() / 3

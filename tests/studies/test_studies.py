@@ -119,3 +119,13 @@ def test_angles_wrap_round():
 def test_bad_designs_are_refused_before_any_fit(change, cause):
     with pytest.raises(dsw.InputError, match=cause):
         dsw.study(**{"truth": TRUTH, "model": MODEL, "grids": [(16, 16)]} | change)
+
+
+def test_the_refined_method_joins_a_study_with_a_model_that_has_no_spectral_density():
+    truth, model = dsw.Spherical(1, 6), dsw.Spherical(1)
+    fits = dsw.study(truth, model, [(24, 24)], ["vecchia"], runs=2).fits
+    alone = dsw.fit(
+        dsw.simulate(truth, (24, 24), seed=[0, 1, 24, 24]), model, "vecchia", trend=None
+    )
+    expected = [alone.params["rho"], *alone.interval()["rho"]]
+    assert fits.loc[1, ["estimate", "low", "high"]].tolist() == pytest.approx(expected)

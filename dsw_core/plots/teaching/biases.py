@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 
 from dsw_core import spectral
 from dsw_core.lesson.biases import LineSurvey, TrendEffect, Valley
+from dsw_core.lesson.scatter import Scatter
 from dsw_core.lesson.scene import Scene
 from dsw_core.models import Matern
 from dsw_core.plots import style
@@ -89,6 +90,31 @@ def trends(scene: Scene, effects: Mapping[str, TrendEffect]) -> go.Figure:
         words = {"texttemplate": "%{y:.1f}", "textfont": {"size": 15, "color": "white"}}
         right.add("bar", label, x=names, y=ranges, marker_color=colour, hoverinfo="skip", **words)
     right.rule("y", scene.rho, "truth")
+    return slide.figure()
+
+
+def scatter(found: Scatter) -> go.Figure:
+    slide, truth, count = Slide(), found.scene.rho, len(found.fields)
+    slide.panel(across=(0, 0.3)).picture(
+        found.fields[0].values, style.SEQUENTIAL, f"One of {count} fields", zmin=-3, zmax=3
+    )
+    methods = list(found.ranges)[::-1]
+    rows = {"tickvals": list(range(len(methods))), "range": (-0.5, len(methods) - 0.4)}
+    rows |= {"ticktext": [style.method_style(method).label for method in methods]}
+    rows |= {"showgrid": False, "tickfont": {"size": 15}}
+    panel = slide.panel(
+        "Estimated range ρ, one dot for each field",
+        "",
+        (0.44, 1),
+        (0, 1),
+        {"rangemode": "tozero"},
+        rows,
+    )
+    for row, method in enumerate(methods):
+        ranges, colour = found.ranges[method], style.method_style(method).colour
+        panel.dots(ranges, row + np.linspace(-0.27, 0.27, count), colour, opacity=0.75)
+        panel.line([ranges.mean()] * 2, [row - 0.38, row + 0.38], style.NEUTRAL, "Mean")
+    panel.rule("x", truth, " truth")
     return slide.figure()
 
 

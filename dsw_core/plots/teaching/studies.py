@@ -18,7 +18,7 @@ _HEIGHT = 400
 _ROW_FILL = 0.85
 
 
-def contender_style(name: str) -> style.MethodStyle:
+def study_method_style(name: str) -> style.MethodStyle:
     """A variant of a method keeps its hue and is lighter."""
     method, _, suffix = name.partition("_")
     label, colour = style.method_style(method, suffix)
@@ -38,12 +38,12 @@ def distributions(
     cores = [values[8:-8] for values, _ in curves.values()]
     low, high = _span([np.array([truth]), *samples.values(), *cores])
     slide = Slide(_HEIGHT, barmode="overlay")
-    names = [contender_style(method).label.replace(" with", "<br>with") for method in methods]
+    names = [study_method_style(method).label.replace(" with", "<br>with") for method in methods]
     rows = {"tickvals": np.arange(len(methods)) + 0.25, "ticktext": names, "showgrid": False}
     rows |= {"range": (-0.03, len(methods) + 0.15), "tickfont": {"size": 15}}
     panel = slide.panel(label, x_axis={"range": (low, high)}, y_axis=rows)
     for row, (method, estimates) in enumerate(samples.items()):
-        colour, (values, density) = contender_style(method).colour, curves.get(method, _NO_CURVE)
+        colour, (values, density) = study_method_style(method).colour, curves.get(method, _NO_CURVE)
         shown = estimates[(estimates >= low) & (estimates <= high)]
         heights, edges = _histogram(shown, len(estimates), (high - low) / 200)
         scale = _ROW_FILL / max(heights.max(initial=0), density.max(initial=0), 1e-300)
@@ -152,7 +152,7 @@ def _by_size(
 def _points(
     panel: Panel, method: str, x: Sequence[float], figures: Sequence[Statistic], size: int
 ) -> None:
-    (label, colour), (values, spreads) = contender_style(method), zip(*figures, strict=True)
+    (label, colour), (values, spreads) = study_method_style(method), zip(*figures, strict=True)
     bars = {"array": spreads, "thickness": 1.5, "width": 4, "color": colour}
     marker = {"size": size, "color": colour, "symbol": "diamond" if "_" in method else "circle"}
     mode = "lines+markers" if len(x) > 1 else "markers"

@@ -7,10 +7,11 @@ import numpy as np
 import streamlit as st
 
 from dsw_core.field import Field
+from dsw_core.inference.methods import WHITTLE_METHODS
 from dsw_core.lesson.mask_encoding import rescale_mask, upright_mask
 from dsw_core.lesson.scene import DRAWN
 from dsw_core.models import Exponential, Model
-from dsw_core.plots.teaching.studies import contender_style
+from dsw_core.plots.teaching.studies import study_method_style
 from dsw_core.simulation.circulant import INNOVATIONS
 from dsw_core.spectral import TRENDS
 from dsw_core.studies.monte_carlo import Design
@@ -22,7 +23,7 @@ from dsw_core.ui.widgets.model_picker import model_picker
 _OWN, _CURRENT = "Your own study", "From the current fit"
 _PRESETS = {study.title: study for study in STUDIES.values()}
 _METHODS = (
-    *("debiased", "debiased_hann", "standard", "tapered", "aliased", "aliased_hann"),
+    *("debiased", "vecchia", "debiased_hann", "standard", "tapered", "aliased", "aliased_hann"),
     *("exact", "imputed_1", "imputed_20"),
 )
 _SIDES = (16, 32, 64, 128, 256, 512)
@@ -65,14 +66,17 @@ def _paper_study(study: PaperStudy) -> StudyChoice:
         width="stretch",
         bind="query-params",
     )
+    help = "Also fit the same fields by the refined method, which the paper does not have."
+    if st.toggle("Add refined", key="study_refined", help=help, persist_state="session"):
+        study = replace(study, methods=("vecchia", *study.methods))
     size, keep, mask_token = study.full if scale == "Full" else study.quick, None, None
     help = "Use the gaps of the field in use, scaled down if it is larger, instead of made tracks."
     if study.has_tracks and st.toggle(DRAWN, key="study_yours", help=help, persist_state="session"):
         keep, mask_token = upright_mask(state.current().field), state.current().token
         keep = rescale_mask(keep, min(max(keep.shape), max(size.shapes[0])))
     runs, seed, intervals = _effort(f"{study.title}_{scale}", size.runs, size.intervals)
-    token = study.title, scale, mask_token, runs, seed, intervals
-    design = _remembered(
+    token = study.title, study.methods, scale, mask_token, runs, seed, intervals
+    design = _cached_design(
         token, lambda: study.design(Size(size.shapes, runs, intervals), seed, keep)
     )
     setup = study.setup
@@ -123,7 +127,7 @@ def _own_study() -> StudyChoice:
     workspace, sides = state.current(), sorted(sides)
     mask_token = workspace.token if preset.title == DRAWN else preset
     token = truth, model, tuple(sides), mask_token, tuple(methods), runs, seed, trend, noise
-    design = _remembered(
+    design = _cached_design(
         token,
         lambda: Design.checked(
             truth, model, map(grid, sides), methods, runs, seed, trend, innovations=noise
@@ -137,13 +141,15 @@ def _like_current_fit() -> StudyChoice:
     plan, workspace = fit_state.current_plan(), state.current()
     tapered = [f"debiased_{plan.taper}"] if plan.taper else []
     options = list(dict.fromkeys([*tapered, *_METHODS]))
-    methods = _methods(f"study_methods_like_{plan.taper}", options)
+    if any(plan.wavelengths):
+        options = [name for name in options if name.partition("_")[0] in WHITTLE_METHODS]
+    methods = _methods(f"study_methods_like_{plan.taper}_{len(options)}", options)
     runs, seed, intervals = _effort("current", 50, False)
     with st.spinner("Fitting the field in use"):
         fit = fit_state.current_fit()
     truth, model, settings = fit.model, fit.template, fit.settings
     token = workspace.token, truth, model, settings, tuple(methods), runs, seed
-    design = _remembered(
+    design = _cached_design(
         token,
         lambda: Design.checked(
             truth, model, [fit.field], methods, runs, seed, settings.trend, settings.wavelengths
@@ -154,7 +160,7 @@ def _like_current_fit() -> StudyChoice:
     return StudyChoice(_CURRENT, design, (token, intervals), setup, units=fit.field)
 
 
-def _remembered(token: Hashable, design: Callable[[], Design]) -> Design:
+def _cached_design(token: Hashable, design: Callable[[], Design]) -> Design:
     return state.cache_result("study_design", token, design)
 
 
@@ -175,7 +181,7 @@ def _with_unknowns(truth: Model) -> Model:
 
 def _methods(key: str, options: Sequence[str]) -> list[str]:
     def label(name: str) -> str:
-        return contender_style(name).label + (" (Tukey)" if name.endswith("tukey") else "")
+        return study_method_style(name).label + (" (Tukey)" if name.endswith("tukey") else "")
 
     help = "Each fits the same fields. Exact and imputed are slow."
     default = [options[0], "standard"]

@@ -101,7 +101,7 @@ class Display:
                 with st.spinner("Working out what theory predicts"):
                     return {
                         each.name: each.forecast(blank, design.truth, design.model)
-                        for each in design.contenders
+                        for each in design.methods
                     }
             except InputError:  # the fits fail too, and say why
                 return {}
@@ -158,14 +158,14 @@ def _table(result: StudyResult, name: str) -> list[list[str]]:
     for grid, shape in enumerate(result.shapes):
         for method in result.methods:
             tally = result.tally(grid, method, name)
-            counts = [shape, figures.contender_style(method).label, tally.runs, tally.failed]
+            counts = [shape, figures.study_method_style(method).label, tally.runs, tally.failed]
             measures = map(_text, (tally.bias, tally.spread, tally.rmse))
             rows.append([*map(str, counts), *measures, _share_text(tally.coverage)])
     return rows
 
 
 def _in_sentence(method: str) -> str:
-    label = figures.contender_style(method).label
+    label = figures.study_method_style(method).label
     return label[0].lower() + label[1:]
 
 

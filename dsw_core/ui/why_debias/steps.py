@@ -9,6 +9,7 @@ import streamlit as st
 
 from dsw_core.lesson import biases
 from dsw_core.lesson.distortions import Averaging, Distortions, aliasing_gain, periodograms_along_x
+from dsw_core.lesson.scatter import Scatter
 from dsw_core.lesson.scene import FULL, Scene
 from dsw_core.plots.teaching import biases as bias_figures
 from dsw_core.plots.teaching import spectra
@@ -19,6 +20,7 @@ from dsw_core.ui.why_debias import text
 Shown = tuple[go.Figure, str]
 
 _COUNTS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
+_FIRST_COUNT = 20  # by chance, fewer can lie nearer the true spectrum than their expectation
 _SWITCHES = {
     "aliasing": "Off: the field has no waves too fast for the grid.",
     "edges": "Off: the field wraps round, so that its opposite sides join.",
@@ -60,7 +62,7 @@ def leakage(scene: Scene) -> Shown:
 def averaging(scene: Scene) -> Shown:
     help = "How many simulated fields to average."
     count = st.select_slider(
-        "Fields averaged", _COUNTS, key="fields", help=help, bind="query-params"
+        "Fields averaged", _COUNTS, _FIRST_COUNT, key="fields", help=help, bind="query-params"
     )
     drawn = state.cache_result(
         "lesson_draws", scene, lambda: periodograms_along_x(scene, _COUNTS[-1])
@@ -72,7 +74,7 @@ def averaging(scene: Scene) -> Shown:
         "from the expected periodogram, and a factor of "
         f"**{_number(averaged.factor_from(averaged.density), 2)}** from the true spectrum."
     )
-    if count == 1:
+    if count < 10:
         caption += " That is mostly noise: raise **Fields averaged**."
     return spectra.averaging(averaged), caption
 
@@ -127,6 +129,20 @@ def hiding(scene: Scene) -> Shown:
     return bias_figures.hidden_range(survey, lines), caption
 
 
+def scatter(scene: Scene) -> Shown:
+    found = state.cache_result("lesson_scatter", scene, lambda: Scatter.of(scene))
+    standard, debiased, refined = (
+        f"{_number(ranges.mean())} ± {_number(ranges.std(ddof=1))}"
+        for ranges in map(found.ranges.__getitem__, ("standard", "debiased", "vecchia"))
+    )
+    gaps = "with these gaps" if scene.has_gaps else "under clouds, as your mask has no gaps"
+    caption = (
+        f"Over {len(found.fields)} fields {gaps}, the mean and spread of ρ are {standard} for the "
+        f"standard fit, **{debiased}** for the debiased and **{refined}** for the refined."
+    )
+    return bias_figures.scatter(found), caption
+
+
 STEPS: dict[text.Words, Callable[[Scene], Shown]] = {
     text.SPECTRUM: spectrum,
     text.ALIASING: aliasing,
@@ -136,6 +152,7 @@ STEPS: dict[text.Words, Callable[[Scene], Shown]] = {
     text.GROWTH: growth,
     text.TRENDS: trends,
     text.HIDING: hiding,
+    text.SCATTER: scatter,
 }
 
 

@@ -97,3 +97,14 @@ HIDING = Words(
     "Two sets of parameters θ can be told apart only if their covariances differ at lags that are "
     "seen. This is the idea behind the paper's Significant Correlation Contribution.",
 )
+SCATTER = Words(
+    "Scatter",
+    "Right on average is not yet precise",
+    "Gaps leak the few long waves over all the short ones. Debiasing allows for the average of "
+    "that leak, but each field has its own, so the estimates scatter. The **refined** method "
+    "predicts each cell from its observed neighbours instead, and nothing leaks.",
+    r"\ell(\rho) = \frac12\sum_s\left[\log v_s(\rho)"
+    r" + \frac{\big(X_s - \hat X_s(\rho)\big)^2}{v_s(\rho)}\right]",
+    "Vecchia's likelihood. X̂ is the prediction of a cell from its nearest neighbours among the "
+    "cells before it, and v is the variance of that prediction's error.",
+)
