@@ -22,7 +22,7 @@ from scipy.io import loadmat
 import dsw_core as dsw
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.number_format import format_number, with_error
-from dsw_core.plots.teaching.studies import contender_style
+from dsw_core.plots.teaching.studies import study_method_style
 from dsw_core.studies.paper import STUDIES, Size
 from dsw_core.studies.results import StudyResult
 
@@ -75,7 +75,7 @@ def growing(key: str, runs: int) -> Iterator[str]:
         errors = [tally.rmse.value for tally in tallies]
         slope = np.polyfit(np.log(result.cells[-3:]), np.log(errors[-3:]), 1)[0]
         figures = (with_error(*tally.rmse) for tally in tallies)
-        label = contender_style(method).label
+        label = study_method_style(method).label
         rows.append([label, *figures, with_error(*tallies[-1].bias), f"{slope:.2f}"])
     note = "RMSE by grid. Slope is that of log RMSE on log n over the last three; 1/√n is −0.5."
     yield from opening(key, result, note)
@@ -100,7 +100,7 @@ def disc(key: str, size: Size, published: dict[str, Any]) -> Iterator[str]:
         mean = with_error(tally.truth + tally.bias.value, tally.bias.error)
         figures = with_error(*tally.spread), with_error(*tally.rmse)
         seconds = format_number(tally.seconds.value, digits=2)
-        row = [contender_style(method).label, mean, *figures, seconds]
+        row = [study_method_style(method).label, mean, *figures, seconds]
         rows.append([*row, "{rho_mean}, {rho_sd}".format(**theirs) if theirs else "–"])
     yield from opening(key, result, f"The range, on a disc of diameter {size.shapes[0][0]}:")
     header = ["Method", "Mean", "Spread", "RMSE", "CPU s per fit"]
@@ -128,7 +128,7 @@ def tracks(rho: int, runs: int, keep: Mask, reference: dict[str, Any]) -> Iterat
         joint = np.sqrt(errors**2 * (1 + runs / 300) + 0.1**2 / 12)
         texts = ", ".join(map(with_error, ours, errors)), ", ".join(map(str, theirs))
         gap = np.max(np.abs(ours - theirs) / joint)
-        rows.append([contender_style(method).label, *texts, f"{gap:.1f}"])
+        rows.append([study_method_style(method).label, *texts, f"{gap:.1f}"])
     note = "The real GEBCO mask. The reference is 300 runs of a slow, direct implementation."
     yield from opening(key, result, note)
     yield table(["Method", "Quartiles of ρ", "Reference", "Largest gap, in errors"], rows)
