@@ -1,64 +1,27 @@
-"""Estimate the covariance of a gridded field with the Debiased Spatial Whittle likelihood."""
+"""Estimate the covariance of a gridded field with the Debiased Spatial Whittle likelihood.
 
-from dsw_core.base.errors import InputError, Notice
-from dsw_core.diagnostics.bootstrap import bootstrap
-from dsw_core.diagnostics.model_choice import choose_model
-from dsw_core.export.saved_analysis import read_analysis
-from dsw_core.field import Field
-from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.exact.likelihood import log_likelihood
-from dsw_core.inference.fit import fit, noise_free_fit
-from dsw_core.inference.joint.fit import fit_joint
-from dsw_core.io import read
-from dsw_core.models import (
-    Anisotropic,
-    Correlated,
-    Exponential,
-    Gaussian,
-    Isotropic,
-    Matern,
-    Model,
-    Multiscale,
-    Nugget,
-    RationalQuadratic,
-    SeparableExponential,
-    Spherical,
-)
-from dsw_core.simulation.multivariate import simulate
-from dsw_core.spectral import expected_periodogram, periodogram
-from dsw_core.studies.monte_carlo import study
-from dsw_core.tiling.parameter_maps import fit_tiles
+`public.py` lists the public names. They are loaded at first use, so that the `dsw` command is
+running, and can answer Ctrl-C, before NumPy and SciPy are imported.
+"""
+
+import importlib.util
+from typing import TYPE_CHECKING, Any
 
 __version__ = "1.1.0"
 
-__all__ = [
-    "Anisotropic",
-    "Correlated",
-    "Exponential",
-    "Field",
-    "FitResult",
-    "Gaussian",
-    "InputError",
-    "Isotropic",
-    "Matern",
-    "Model",
-    "Multiscale",
-    "Notice",
-    "Nugget",
-    "RationalQuadratic",
-    "SeparableExponential",
-    "Spherical",
-    "bootstrap",
-    "choose_model",
-    "expected_periodogram",
-    "fit",
-    "fit_joint",
-    "fit_tiles",
-    "log_likelihood",
-    "noise_free_fit",
-    "periodogram",
-    "read",
-    "read_analysis",
-    "simulate",
-    "study",
-]
+
+if TYPE_CHECKING:
+    from dsw_core.public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> Any:
+        # `from dsw_core import io` asks here first, perhaps while `public` is being imported.
+        if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
+            return importlib.import_module(f"{__name__}.{name}")
+        public = importlib.import_module(f"{__name__}.public")
+        if name not in (*public.__all__, "__all__"):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals().setdefault(name, getattr(public, name))
+
+    def __dir__() -> list[str]:
+        return [*__getattr__("__all__"), "__version__"]

@@ -1,15 +1,20 @@
 """`dsw fit`: the estimates for one file, as a table or as JSON."""
 
 import argparse
+from collections.abc import Sequence
 
 from dsw_core.base.errors import InputError
 from dsw_core.commands import options, terminal
+from dsw_core.diagnostics.model_choice import climb
 from dsw_core.export.json_csv import results_json
 from dsw_core.export.saved_analysis import is_analysis, read_analysis
 from dsw_core.field import Field
+from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.figures.printing import result_text
 from dsw_core.inference.fit import fit
 from dsw_core.io import read, read_mask
+
+_CHOSEN_BY_AUTO = ("scales", "anisotropic", "fix", "method", "taper", "trend")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,13 +25,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    field = read_field(args)
-    result = fit(field, options.model(args, field.ndim), **options.settings(args))
+    result = fit_as_flagged(args, [read_field(args)])
     if args.json:
         print(results_json([result]))
     else:
         terminal.say(result_text(result))
     return 0
+
+
+def fit_as_flagged(args: argparse.Namespace, fields: Sequence[Field]) -> FitResult:
+    """The fit that the flags of `options.add_fitting` ask for."""
+    if args.model != options.AUTO:
+        return fit(list(fields), options.model(args, fields[0].ndim), **options.settings(args))
+    if given := [f"--{name}" for name in _CHOSEN_BY_AUTO if getattr(args, name)]:
+        raise InputError(f"--model auto makes its own choices: drop {' and '.join(given)}.")
+    for choice in climb(list(fields), args.wavelengths if any(args.wavelengths) else None):
+        terminal.remark(f"Tried {choice.rows[-1].model}, less a {choice.rows[-1].trend}.")
+    terminal.remark(f"To repeat the best: {options.flags_for(choice.best)}")
+    return choice.best
 
 
 def read_field(args: argparse.Namespace) -> Field:

@@ -6,9 +6,12 @@ from operator import add
 from typing import Any
 
 from dsw_core.base.errors import InputError
+from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.methods import METHODS
 from dsw_core.models import FAMILIES, Anisotropic, Model, Multiscale, Nugget
 from dsw_core.spectral import TAPERS, TRENDS
+
+AUTO = "auto"
 
 _TERMS: dict[str, type[Model]] = {
     **{title.lower().replace("é", "e").replace(" ", "-"): kind for title, kind in FAMILIES.items()},
@@ -47,18 +50,21 @@ def reading(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def add_fitting(parser: argparse.ArgumentParser, methods: tuple[str, ...] = tuple(METHODS)) -> None:
+def add_fitting(
+    parser: argparse.ArgumentParser, methods: tuple[str, ...] = tuple(METHODS), auto: bool = True
+) -> None:
     group = parser.add_argument_group("what to fit")
     group.add_argument(
         "--model",
         default="matern",
-        help=f"{', '.join(_TERMS)}, or a sum such as matern+nugget (default: matern)",
+        help=f"{', '.join(_TERMS)}, or a sum such as matern+nugget"
+        + ("; auto finds the model and the trend" if auto else "")
+        + " (default: %(default)s)",
     )
     group.add_argument(
         "--scales",
         metavar="N",
         type=int,
-        default=1,
         help="give the model N ranges that share one shape, as terrain has (default: 1)",
     )
     group.add_argument(
@@ -74,11 +80,10 @@ def add_fitting(parser: argparse.ArgumentParser, methods: tuple[str, ...] = tupl
         "--method",
         type=lambda name: "vecchia" if name == "refined" else name,
         choices=methods,
-        default="debiased",
         help="vecchia (or refined) is the one to quote under gaps (default: debiased)",
     )
-    group.add_argument("--taper", choices=_words(TAPERS), default="none", help="default: none")
-    group.add_argument("--trend", choices=_words(TRENDS), default="mean", help="default: mean")
+    group.add_argument("--taper", choices=_words(TAPERS), help="default: none")
+    group.add_argument("--trend", choices=_words(TRENDS), help="default: mean")
     group.add_argument(
         "--wavelengths",
         metavar=("SHORTEST", "LONGEST"),
@@ -91,6 +96,8 @@ def add_fitting(parser: argparse.ArgumentParser, methods: tuple[str, ...] = tupl
 
 def model(args: argparse.Namespace, ndim: int) -> Model:
     """The model that the flags describe, for a grid with `ndim` axes."""
+    if args.model == AUTO:
+        raise InputError("This needs one model named. Find it with dsw fit --model auto.")
     names = [name.strip() for name in args.model.lower().replace("é", "e").split("+")]
     if unknown := [name for name in names if name not in _TERMS]:
         raise InputError(f"Unknown model {unknown[0]!r}; use {', '.join(_TERMS)}, joined by +.")
@@ -99,7 +106,7 @@ def model(args: argparse.Namespace, ndim: int) -> Model:
         if not terms:
             raise InputError("A nugget has no direction: add a model with a range.")
         terms = [Anisotropic(reduce(add, terms))]
-    if args.scales != 1:
+    if args.scales not in (None, 1):
         ranged = [name for name in names if name != "nugget"]
         if len(ranged) != 1 or "rho" not in terms[0].params:
             raise InputError("--scales repeats one model that has one range, as matern+nugget.")
@@ -111,11 +118,24 @@ def model(args: argparse.Namespace, ndim: int) -> Model:
 def settings(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `fit`."""
     return {
-        "method": args.method,
+        "method": args.method or "debiased",
         "taper": None if args.taper == "none" else args.taper,
-        "trend": None if args.trend == "none" else args.trend,
+        "trend": None if args.trend == "none" else args.trend or "mean",
         "wavelengths": tuple(args.wavelengths),
     }
+
+
+def flags_for(chosen: FitResult) -> str:
+    """The flags that repeat a fit found by `--model auto`."""
+    names = chosen.template.params
+    scales = sum(name.startswith("rho") for name in names)
+    flags = [f"--model matern{'+nugget' if 'tau' in names else ''}"]
+    flags += [f"--scales {scales}"] if scales > 1 else []
+    flags += ["--anisotropic"] if "ratio" in names else []
+    flags += [f"--method {chosen.method} --trend {chosen.trend}"]
+    if any(limits := chosen.settings.wavelengths):
+        flags += ["--wavelengths", *(f"{limit:g}" if limit else "none" for limit in limits)]
+    return " ".join(flags)
 
 
 def wavelength(text: str) -> float | None:

@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="skip tiles with a smaller share of observed cells (default: 0.5)",
     )
     group.add_argument("--restart", action="store_true", help="discard an unfinished run's tiles")
-    options.add_fitting(parser, QUICK_METHODS)
+    options.add_fitting(parser, QUICK_METHODS, auto=False)
     where = parser.add_argument_group("where to run").add_mutually_exclusive_group()
     where.add_argument("--workers", metavar="N", type=int, help="processes (default: every core)")
     where.add_argument(

@@ -51,6 +51,17 @@ def test_scales_share_one_shape_under_the_refined_method(cube, capsys):
     assert document["params"] == dsw.fit(dsw.read(cube, "a", {"time": 0}), model, "vecchia").params
 
 
+def test_auto_finds_the_model_and_names_flags_that_repeat_it(capsys, tmp_path):
+    truth = dsw.Anisotropic(dsw.Matern(1, 8, 1.5), 3, 30) + dsw.Nugget(0.2)
+    np.save(path := str(tmp_path / "grain.npy"), dsw.simulate(truth, (48, 48), seed=0).values)
+    assert main(["fit", path, "--model", "auto", "--json"]) == 0
+    printed = capsys.readouterr()
+    found = json.loads(printed.out)
+    assert found["params"].keys() == truth.params.keys() and found["method"] == "vecchia"
+    again = printed_json(capsys, path, *printed.err.rpartition(": ")[2].split())
+    assert again["params"] == pytest.approx(found["params"], rel=0.03)
+
+
 def test_the_table_has_the_estimates_of_the_default_fit(cube, capsys):
     assert main(["fit", cube, "--variable", "a", "--select", "time=0"]) == 0
     lines = capsys.readouterr().out.splitlines()
@@ -73,6 +84,7 @@ def test_a_saved_analysis_is_fitted_under_its_mask_and_crop(capsys):
         ("--variable a --fix rho=-1", "rho must be positive"),
         ("--variable a --model spherical --method standard", "no spectral density"),
         ("--variable a --model nugget --anisotropic", "no direction"),
+        ("--variable a --model auto --method debiased", "drop --method"),
         ("--variable a --scales 0", "--scales must be"),
         ("--variable a --scales 2 --model matern+gaussian", "--scales repeats one model"),
     ],

@@ -26,5 +26,6 @@ def test_an_unknown_command_lists_the_known_ones(capsys):
 
 
 def test_importing_the_library_loads_no_interface():
-    script = "import sys, dsw_core.cli; print({'streamlit', 'plotly', 'xarray'} & set(sys.modules))"
+    script = "import sys, dsw_core.cli; from dsw_core import *"
+    script += "; print({'streamlit', 'plotly', 'xarray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=app_folder()) == b"set()\n"

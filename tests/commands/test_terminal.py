@@ -148,3 +148,14 @@ def test_the_refined_method_maps_what_fit_gives():
     tile = dsw.Field(np.load("grid.npy")[:, 16:])
     expected = dsw.fit(tile, dsw.Exponential(), "vecchia").params["rho"]
     assert xarray.load_dataset("maps.nc").rho[0, 1] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("command", [["fit", "grid.npy"], TILES])
+def test_ctrl_c_while_numpy_loads_is_no_traceback(command):
+    interrupt = (
+        "sys.addaudithook(lambda _, what: what[:1] == ('numpy',) and signal.raise_signal(2))"
+    )
+    catch = "signal.signal(2, signal.default_int_handler)"
+    script = f"import signal, sys; {catch}; {interrupt}; {LAUNCH}"
+    done = subprocess.run([sys.executable, "-c", script, *command], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, f"dsw {command[0]}: interrupted.\n")
