@@ -128,8 +128,9 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
 def flags_for(chosen: FitResult) -> str:
     """The flags that repeat a fit found by `--model auto`."""
     names = chosen.template.params
-    scales = sum(name.startswith("rho") for name in names)
-    flags = [f"--model matern{'+nugget' if 'tau' in names else ''}"]
+    family = "matern" if "nu" in names else "separable-exponential"
+    scales = sum(name.startswith("sigma") for name in names)
+    flags = [f"--model {family}{'+nugget' if 'tau' in names else ''}"]
     flags += [f"--scales {scales}"] if scales > 1 else []
     flags += ["--anisotropic"] if "ratio" in names else []
     flags += [f"--method {chosen.method} --trend {chosen.trend}"]
