@@ -16,6 +16,7 @@ from dsw_core.inference.core.estimate import Estimate, Sandwich
 from dsw_core.inference.core.parameter_transforms import Link, link_for
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.figures.printing import result_html, result_text
+from dsw_core.inference.verdict.judgement import Verdict, judge
 from dsw_core.models import Model
 
 Interval = tuple[float, float]
@@ -52,6 +53,8 @@ class FitResult:
     >>> low < 4 < high, result.undetermined, result.warnings
     (True, (), ())
     """
+
+    is_of_data = True  # a noise-free fit is not, and so has nothing to test
 
     def __init__(self, field: Field, template: Model, settings: Settings, found: Estimate) -> None:
         self.field, self.template, self.settings = field, template, settings
@@ -153,7 +156,10 @@ class FitResult:
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """What to know before trusting the numbers, the field's own warnings included."""
-        return self.warnings_without_verdict
+        others = self.warnings_without_verdict
+        if not self.verdict.is_poor:
+            return others
+        return (Notice("poor_fit", self.verdict.message), *others)
 
     @property
     def warnings_without_verdict(self) -> tuple[Notice, ...]:
@@ -164,6 +170,24 @@ class FitResult:
     def undetermined(self) -> tuple[str, ...]:
         """Free parameters whose value should not be quoted. A warning says why."""
         return tuple(name for name in self.free if name in self._cautions.undetermined)
+
+    @lazy
+    def verdict(self) -> Verdict:
+        """Whether the model describes the data, and over which scales.
+
+        It has a `state` ("holds", "close", "fails" or "cannot tell"), a `p_value`, the relative
+        size of the `misfit`, the distances that it `holds_over`, and a `message`.
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> field = dsw.simulate(dsw.Anisotropic(dsw.Exponential(1, 8), 3, 30), (96, 96), seed=0)
+        >>> dsw.fit(field, dsw.Exponential()).verdict.state
+        'fails'
+        >>> dsw.fit(field, dsw.Anisotropic(dsw.Exponential())).verdict.state
+        'holds'
+        """
+        return judge(self)
 
     @lazy
     def sandwich(self) -> Sandwich:

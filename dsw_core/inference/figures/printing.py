@@ -60,4 +60,6 @@ def _printout(result: "FitResult", errors: bool) -> _Printout:
     table = [("", "Estimate ± error", "95% interval", "Unit")]
     table += [(r.name, r.text, r.interval_text, r.unit) for r in (*rows, *derived_rows(result))]
     notes = [f"Warning ({notice.code}): {notice.message}" for notice in result.warnings]
+    if not result.verdict.is_poor:  # or else it heads the warnings
+        notes.insert(0, f"Verdict: {result.verdict}")
     return _Printout(title, table, notes)

@@ -1,0 +1,279 @@
+"""Evidence from differences between cells 1, 2, 4, … apart, along the axes and diagonals.
+
+First differences are the variogram, and reach half across the field. Second differences ignore
+the long waves, so at short lags they are nearly independent from one block of the map to the
+next. Their errors come from that scatter, and so hold for heavy tails and uneven terrain.
+Both need only two or three observed cells, and have an exact expectation under any gaps.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from dsw_core.base import fourier
+from dsw_core.base.arrays import Array, mesh
+from dsw_core.inference.verdict.evidence import Evidence
+from dsw_core.inference.verdict.series import Series
+from dsw_core.models import Model
+from dsw_core.spectral.trends import TRENDS
+
+Offset = tuple[int, ...]
+
+_PATCHES = 1024  # sums are kept per patch, and the model's own variance is worked out on these
+_PATCHES_PER_BLOCK = 16
+_ENOUGH_BLOCKS = 48
+_NARROWEST_BLOCK = 8  # cells
+_LAGS_PER_BLOCK = 4  # at longer lags, neighbouring blocks are no longer independent
+_BLOCKS_PER_ENTRY = 3  # with fewer, the entries' covariance is too noisy to invert
+_MOST_DIFFERENCES = 2**18  # of one kind: they give its mean square to about 1%
+_FEWEST_DIFFERENCES = 30
+_FEWEST_SHARP_DIFFERENCES = 200  # the logarithm of a mean of fewer squares is far from normal
+
+_STENCILS = {1: (-1.0, 1.0), 2: (1.0, -2.0, 1.0)}
+_TAPS = {1: (2.0, -1.0, 0.0), 2: (6.0, -4.0, 1.0)}  # their autocorrelations at 0, ±1 and ±2
+
+
+class _Sums(NamedTuple):
+    """Of one kind of difference, per grid and patch. `excess` is Var(y²) over a Gaussian's."""
+
+    order: int
+    offset: Offset
+    counts: Array
+    squares: Array
+    excess: float
+
+
+def difference_evidence(series: Series, model: Model, trend: str | None) -> Evidence | None:
+    """None where too few cells have neighbours, or their values never differ."""
+    shape, degree = series.grids[0].shape, TRENDS.index(trend) - 1
+    patch = _patch_side(shape, max(_PATCHES // len(series.grids), 4 * _PATCHES_PER_BLOCK))
+    found = _measured(series, 1, math.inf, patch, degree)
+    if not found:
+        return None
+    block = _block_side(found[0].counts, patch)
+    found += _measured(series, 2, block * patch / _LAGS_PER_BLOCK, patch, degree)
+    counts = np.array([_by_block(sums.counts, block) for sums in found])
+    squares = np.array([_by_block(sums.squares, block) for sums in found])
+    scatter = _shares(squares) - _shares(counts)
+    blocks = 1 / np.sum(_shares(counts) ** 2, axis=1)
+    cells = np.array([np.abs(sums.offset).max() for sums in found])
+    orders, totals = np.array([sums.order for sums in found]), counts.sum(axis=1)
+
+    sharp = (orders == 2) & (totals >= _FEWEST_SHARP_DIFFERENCES)
+    while sharp.any() and _BLOCKS_PER_ENTRY * sharp.sum() > blocks[sharp].min():
+        sharp &= cells < cells[sharp].max()
+    pieces = float(blocks[sharp].min()) if sharp.any() else math.inf
+
+    kept, by_model = _chance_in_model(found, series, series.model_of(model), patch, degree)
+    by_count = 2 * np.array([sums.excess for sums in found]) / totals
+    lags = np.array([sums.offset for sums in found]) * series.spacing
+    taps = np.array([_TAPS[order] for order in orders]) * [1, 2, 2]
+
+    def expected(fitted: Model) -> Array:
+        covariances = series.model_of(fitted).covariance(*(lags.T[..., None] * np.arange(3)))
+        return kept * np.sum(taps * covariances, axis=1)
+
+    return Evidence(
+        cells,
+        squares.sum(axis=1) / totals,
+        expected,
+        np.max([by_model, by_count, np.sum(scatter**2, axis=1)], axis=0),
+        sharp,
+        scatter[sharp] @ scatter[sharp].T / (1 - 1 / pieces),
+        pieces,
+        float(np.max(2 / by_count, where=sharp, initial=0.0)),
+    )
+
+
+def directions(shape: tuple[int, ...]) -> list[Array]:
+    """One cell along each axis that has more than one, and along the diagonals of the map."""
+    steps = [
+        step for step, size in zip(np.eye(len(shape), dtype=int), shape, strict=True) if size > 1
+    ]
+    if len(shape) > 1 and min(shape[-2:]) > 1:
+        steps += [steps[-2] + steps[-1], steps[-2] - steps[-1]]
+    return steps
+
+
+def shifted_slices(
+    shape: tuple[int, ...], offset: Array, points: int, stride: int
+) -> list[tuple[slice, ...]]:
+    """Views of a grid, each one `offset` on from the last, at every `stride`-th place."""
+    spans = [abs(step) * (points - 1) for step in offset]
+    firsts = [span if step < 0 else 0 for span, step in zip(spans, offset, strict=True)]
+    return [
+        tuple(
+            slice(first + k * step, first + k * step + size - span, stride)
+            for first, step, size, span in zip(firsts, offset, shape, spans, strict=True)
+        )
+        for k in range(points)
+    ]
+
+
+def odd_stride(cells: float, wanted: float, ndim: int) -> int:
+    """A stride that leaves about `wanted` cells. An odd one cannot lock on to a resampled grid."""
+    return 2 * round(max((cells / wanted) ** (1 / ndim) - 1, 0) / 2) + 1
+
+
+def _patch_side(shape: tuple[int, ...], patches: int) -> int:
+    side = 2
+    while math.prod(-(-size // side) for size in shape) > patches:
+        side += 1 + side // 16
+    return side
+
+
+def _block_side(counts: Array, patch: int) -> int:
+    """In patches. Blocks shrink where gaps leave few of them."""
+    ndim = max(sum(size > 1 for size in counts.shape[1:]), 1)
+    side = max(round(_PATCHES_PER_BLOCK ** (1 / ndim)), math.ceil(_NARROWEST_BLOCK / patch))
+    while (side - 1) * patch >= _NARROWEST_BLOCK:
+        if 1 / np.sum(_shares(_by_block(counts, side)) ** 2) >= _ENOUGH_BLOCKS:
+            break
+        side -= 1
+    return side
+
+
+def _by_block(by_patch: Array, side: int) -> Array:
+    for axis in range(1, by_patch.ndim):
+        by_patch = np.add.reduceat(by_patch, np.arange(0, by_patch.shape[axis], side), axis)
+    return by_patch.ravel()
+
+
+def _shares(sums: Array) -> Array:
+    return sums / sums.sum(axis=-1, keepdims=True)
+
+
+def _measured(series: Series, order: int, longest: float, patch: int, degree: int) -> list[_Sums]:
+    shape = series.grids[0].shape
+    cells = sum(np.count_nonzero(grid == grid) for grid in series.grids)
+    ndim, found = max(sum(size > 1 for size in shape), 1), []
+    for offset in _offsets(shape, order, longest):
+        lag = int(np.abs(offset).max())
+        # Neighbouring differences over a long lag are much alike, so fewer are as good.
+        stride = odd_stride(cells, _MOST_DIFFERENCES / min(lag, _PATCHES_PER_BLOCK), ndim)
+        views = shifted_slices(shape, offset, order + 1, stride)
+        parts = [_patch_sums(grid, views, patch, degree - order) for grid in series.grids]
+        counts, squares, fourths = map(np.array, zip(*parts, strict=True))
+        if counts.sum() >= _FEWEST_DIFFERENCES and squares.sum() > 0:
+            kurtosis = counts.sum() * np.sum(
+                fourths * _shares(squares.sum(axis=_places(squares))) ** 2
+            )
+            found.append(_Sums(order, tuple(offset), counts, squares, max((kurtosis - 1) / 2, 1)))
+    return found
+
+
+def _places(by_patch: Array) -> tuple[int, ...]:
+    return tuple(range(1, by_patch.ndim))
+
+
+def _offsets(shape: tuple[int, ...], order: int, longest: float) -> Iterator[Array]:
+    for power in range(max(shape).bit_length()):
+        for direction in directions(shape) if 2**power <= longest else ():
+            if np.all(2 * order * np.abs(offset := direction * 2**power) <= shape):
+                yield offset
+
+
+def _patch_sums(
+    grid: Array, views: list[tuple[slice, ...]], patch: int, degree: int
+) -> tuple[Array, Array, float]:
+    """The differences' count and sum of squares per patch, and Σy⁴/(Σy²)².
+
+    Differencing leaves a polynomial of `degree` of the trend, which is removed.
+    """
+    stencil = _STENCILS[len(views) - 1]
+    values = grid[views[-1]] + stencil[0] * grid[views[0]]
+    if len(views) == 3:
+        values += stencil[1] * grid[views[1]]
+    seen = values == values
+    values[~seen] = 0
+    middles = [
+        (first.start + last.start) // 2 + first.step * np.arange(size)
+        for first, last, size in zip(views[0], views[-1], values.shape, strict=True)
+    ]
+    for vector in _polynomials(seen, degree):
+        values -= np.sum(vector * values) * vector
+    values *= values
+    total = float(values.sum())
+    fourths = float(np.sum(np.square(values / total))) if total else 0.0
+    sums = []
+    for array in (seen, values):
+        for axis, (middle, size) in enumerate(zip(middles, grid.shape, strict=True)):
+            reached, starts = np.unique(middle // patch, return_index=True)
+            summed = np.add.reduceat(array, starts, axis, dtype=float)
+            array = np.zeros((*array.shape[:axis], -(-size // patch), *array.shape[axis + 1 :]))
+            array[(*[slice(None)] * axis, reached)] = summed
+        sums.append(array)
+    return sums[0], sums[1], fourths
+
+
+def _polynomials(root_weights: Array, degree: int) -> list[Array]:
+    """An orthonormal basis of the weighted polynomials on a grid; none below degree 0."""
+    basis: list[Array] = []
+    for power in range(degree + 1):
+        coordinates = mesh([np.linspace(-1, 1, size) for size in root_weights.shape])
+        for factors in combinations_with_replacement(coordinates, power):
+            term = math.prod(factors, start=root_weights.astype(float))
+            before = np.sum(term**2)
+            for vector in basis:
+                term -= np.sum(vector * term) * vector
+            if (after := np.sum(term**2)) > 1e-12 * before:
+                basis.append(term / math.sqrt(after))
+    return basis
+
+
+def _chance_in_model(
+    found: list[_Sums], series: Series, model: Model, patch: int, degree: int
+) -> tuple[Array, Array]:
+    """Per entry, the share of its mean square that outlasts the trend's removal, and its relative
+    variance in a Gaussian field: tr(PA) and 2 tr(PAPA)/tr(PA)², with each patch as one point.
+
+    A is the correlation of the differences, weighted by their count, and P removes the trend.
+    """
+    patches = found[0].counts.shape[1:]
+    padded = fourier.fast_shape([3 * size - 2 for size in patches])
+    apart = mesh([patch * np.arange(1 - size, size) for size in patches])
+    centre = tuple(size - 1 for size in patches)
+    beside = tuple(slice(max(k - 1, 0), k + 2) for k in centre)
+    within = tuple(slice(size - 1, 2 * size - 1) for size in patches)
+
+    @cache
+    def covariance(offset: Offset) -> Array:
+        lags = zip(apart, offset, series.spacing, strict=True)
+        ahead = model.covariance(*((lag + step) * cell for lag, step, cell in lags))
+        return ahead + np.flip(ahead)
+
+    def convolved(table: Array, vector: Array) -> Array:
+        product = fourier.forward(table, padded) * fourier.forward(vector, padded)
+        return fourier.inverse(product, padded)[within]
+
+    kept, variances = [], []
+    for sums in found:
+        table = sum(
+            tap / (1 if k else 2) * covariance(tuple(k * step for step in sums.offset))
+            for k, tap in enumerate(_TAPS[sums.order])
+            if tap
+        )
+        assert isinstance(table, np.ndarray)
+        table /= max(table[centre], np.finfo(float).tiny)
+        # Differences over a short lag are alike in only a part of one patch.
+        table[centre] = 0
+        filled = min(max(map(abs, sums.offset)) / patch, 1) ** len(patches)
+        table[centre] = max(filled, np.abs(table[beside]).max())
+        squared = table**2
+        squared[centre] = max(filled, table[centre] ** 2)
+        weights = _shares(sums.counts.sum(axis=0).ravel()).reshape(patches)
+        root = np.sqrt(weights)
+        trace, spread = 1.0, np.sum(weights * convolved(squared, weights))
+        basis = _polynomials(root, degree - sums.order)
+        for vector in basis:
+            image = root * convolved(table, root * vector)
+            trace -= np.sum(vector * image)
+            spread += sum(np.sum(other * image) ** 2 for other in basis) - 2 * np.sum(image**2)
+        kept.append(trace)
+        grids = _shares(sums.counts.sum(axis=_places(sums.counts)))
+        variances.append(2 * spread / trace**2 * np.sum(grids**2))
+    return np.array(kept), np.array(variances)

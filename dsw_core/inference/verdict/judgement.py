@@ -1,0 +1,240 @@
+"""From the evidence to a verdict: its state, its size, the scales that hold, and its sentence."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from dsw_core.base.arrays import Array
+from dsw_core.base.number_format import format_number
+from dsw_core.field import Field
+from dsw_core.inference.verdict.differences import difference_evidence
+from dsw_core.inference.verdict.evidence import Evidence, Leeway, chance_of, p_value
+from dsw_core.inference.verdict.series import series_of
+from dsw_core.inference.verdict.wave_bands import band_evidence
+from dsw_core.models import Model
+
+if TYPE_CHECKING:
+    from dsw_core.inference.core.result import FitResult
+
+State = Literal["holds", "close", "fails", "cannot tell"]
+
+LEVEL = 0.05
+_DECISIVE = 0.001
+_TOLERATED = 0.25  # the larger over the smaller, less 1: a model 20% below the data
+_WELL_MEASURED = 0.07  # an error at which chance seldom opens a gap beyond the tolerated one
+_INFORMATIVE = 0.3  # a scale with a larger error supports no model
+_ENOUGH_VALUES = 1000  # with fewer, a misfit of the tolerated size often goes unseen
+_LEEWAY = 2.0  # times the estimates' covariance, as errors are rough where they are large
+_WIDEST_LEEWAY = 4.0  # a variance on log scale, for what is not determined at all
+_SIMILAR_CELLS = 2.0  # axes whose steps differ more than this share no distance
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a fitted model describes its data.
+
+    Attributes
+    ----------
+    state : str
+        "holds"; "close" (rejected, but by a misfit of at most 25%); "fails"; or "cannot tell"
+        (not rejected, but the test had little power).
+    p_value : float
+        How often chance, and the estimates' own error, would open gaps this wide. NaN if no test
+        was possible.
+    misfit : float
+        The widest gap between the data's mean square differences and the model's, at the scales
+        that the data measure: the larger over the smaller, less 1.
+    message : str
+        All this in a sentence or two. It is also how a verdict prints.
+    holds_over : (float, float) or None
+        The longest run of distances, in `unit`, at which each gap is small, or moderate and
+        within chance. They are wavelengths for a fit with wavelength limits.
+    """
+
+    state: State
+    p_value: float
+    misfit: float
+    message: str
+    holds_over: tuple[float, float] | None = None
+    unit: str = ""
+
+    def __str__(self) -> str:
+        return self.message
+
+    @property
+    def rejected(self) -> bool:
+        return self.state in ("close", "fails")
+
+    @property
+    def is_poor(self) -> bool:
+        """Whether the misfit is both decisive and large, which is the warning `poor_fit`."""
+        return self.state == "fails" and self.p_value < _DECISIVE
+
+    @property
+    def scales_text(self) -> str:
+        """Such as "from 0.093 to 0.74 km"; empty where the model holds over no range."""
+        if self.holds_over is None:
+            return ""
+        low, high = map(_rounded, self.holds_over)
+        return f"from {low} to {high} {self.unit}"
+
+
+@dataclass(frozen=True)
+class _Finding:
+    """What one series shows. Scales are in cells, and `gap` is log(data/model) at the `worst`."""
+
+    label: str
+    p_value: float
+    gap: float
+    worst: float
+    turns: bool
+    holding: dict[float, bool]
+    count: float
+
+
+def judge(result: "FitResult") -> Verdict:
+    if not result.is_of_data:
+        return _untested("it was fitted to an expectation, not to data")
+    if not result.converged:
+        return _untested("the fit did not converge")
+    leeway, findings = _leeway(result), []
+    trend, limits = result.settings.trend, result.settings.wavelengths
+    for series in series_of(result.fields, result.model):
+        with np.errstate(all="ignore"):
+            if any(limits):
+                evidence = band_evidence(series, result.model, trend, limits)
+            else:
+                evidence = difference_evidence(series, result.model, trend)
+        if evidence is None:
+            lacking = (
+                "frequencies lie within the limits" if any(limits) else "cells have neighbours"
+            )
+            return _untested(f"too few {lacking}")
+        gaps = evidence.gaps(result.model)
+        if not np.isfinite(gaps + evidence.variances).all():
+            return _untested("the model's differences between cells are lost in rounding")
+        findings.append(_finding(series.label, evidence, gaps, p_value(evidence, leeway)))
+    return _verdict(result, findings)
+
+
+def _untested(reason: str) -> Verdict:
+    message = f"Cannot tell whether the model holds: {reason}."
+    return Verdict("cannot tell", math.nan, math.nan, message)
+
+
+def _leeway(result: "FitResult") -> Leeway:
+    """A nugget estimated as zero counts as fixed, so that adding it changes nothing."""
+    parameters, links, params = result.model.parameters(), result.links, result.params
+    covariance = np.nan_to_num(result.sandwich.covariance, nan=0.0, posinf=0.0)
+    unknown = ~np.isfinite(result.sandwich.covariance.diagonal())
+    covariance[unknown, unknown] = _WIDEST_LEEWAY
+    moving = np.array([parameters[n].kind != "noise" or params[n] > 0 for n in links], bool)
+    for k in np.flatnonzero(~moving & (covariance.diagonal() > 0)):
+        covariance = covariance - np.outer(covariance[k], covariance[k]) / covariance[k, k]
+    variances, axes = np.linalg.eigh(_LEEWAY * covariance[np.ix_(moving, moving)])
+    names = [name for name, moves in zip(links, moving, strict=True) if moves]
+
+    def model_at(step: Array) -> Model:
+        moved = zip(names, step.tolist(), strict=True)
+        return result.model.with_params(
+            {
+                name: links[name].backward(links[name].forward(params[name]) + by)
+                for name, by in moved
+            }
+        )
+
+    return Leeway(model_at, axes * np.sqrt(np.clip(variances, 0, _WIDEST_LEEWAY)))
+
+
+def _finding(label: str, evidence: Evidence, gaps: Array, chance: float) -> _Finding:
+    errors, chances = np.sqrt(evidence.variances), chance_of(gaps, evidence.variances)
+    counted = (errors < _WELL_MEASURED) | (chances < _DECISIVE) | (errors == errors.min())
+    worst = int(np.argmax(np.abs(gaps) * counted))
+    agrees = np.abs(gaps) <= math.log1p(_TOLERATED) * np.where(chances > LEVEL, 2, 1)
+    holding = {
+        float(scale): bool(agrees[at].all() and errors[at].min() < _INFORMATIVE)
+        for scale in np.unique(evidence.cells)
+        if (at := evidence.cells == scale).any()
+    }
+    alike = gaps[evidence.cells == evidence.cells[worst]]
+    turns = bool(alike.min() < 0 < alike.max() and np.ptp(alike) > 1.5 * abs(gaps[worst]))
+    scale, gap = float(evidence.cells[worst]), float(gaps[worst])
+    return _Finding(label, chance, gap, scale, turns, holding, evidence.count)
+
+
+def _verdict(result: "FitResult", findings: list[_Finding]) -> Verdict:
+    chance = min(min(found.p_value for found in findings) * len(findings), 1.0)
+    worst = max(findings, key=lambda found: abs(found.gap))
+    misfit, (cell, unit) = math.expm1(abs(worst.gap)), _cell_size(result.field)
+    run = _longest_run(findings)
+    held = (run[0] * cell, run[-1] * cell) if len(run) > 1 else None
+    verdict = Verdict("holds", chance, misfit, "", held, unit)
+
+    in_bands = any(result.settings.wavelengths)
+    measure = "spectrum" if in_bands else "variogram"
+    scales = f"{'for wavelengths ' if in_bands else ''}{verdict.scales_text}"
+    odds = "p < 0.001" if chance < _DECISIVE else f"p = {chance:.2g}"
+    if chance >= LEVEL:
+        if weakness := _weakness(result, findings, misfit):
+            message = f"Cannot tell whether the model holds ({odds}): {weakness}."
+            return replace(verdict, state="cannot tell", message=message, holds_over=None)
+        message = (
+            f"The model fits: the data's {measure} strays no more than chance allows ({odds})."
+        )
+        return replace(verdict, message=message)
+    if misfit <= _TOLERATED:
+        message = f"The model is close but not exact ({odds}): it is off by at most {misfit:.0%}"
+        message += f" where the data are firm, and holds {scales}." if held else "."
+        return replace(verdict, state="close", message=message)
+    place = _with_unit(_rounded(worst.worst * cell), unit)
+    size = f"{misfit:.0%} more" if misfit < 1 else f"{_rounded(1 + misfit)} times as much"
+    more, less = ("data", "model") if worst.gap > 0 else ("model", "data")
+    where = f"waves near {place}" if in_bands else f"differences over {place}"
+    where += " in one direction" * worst.turns + (f" in {worst.label}" if worst.label else "")
+    message = (
+        f"The model does not fit ({odds}): {where} have {size} variance in the {more} "
+        f"{'than' if misfit < 1 else 'as'} in the {less}. "
+        f"It holds {f'only {scales}' if held else 'over no range of scales'}."
+    )
+    return replace(verdict, state="fails", message=message)
+
+
+def _weakness(result: "FitResult", findings: list[_Finding], misfit: float) -> str:
+    """Why a model that was not rejected may still be wrong; empty if the test had power."""
+    parameters = result.model.parameters()
+    if min(found.count for found in findings) < _ENOUGH_VALUES:
+        return "the test has too few cells side by side, or a few extreme ones outweigh the rest"
+    if any(parameters[name].kind != "angle" for name in result.undetermined):
+        return "with undetermined parameters, the test has little power"
+    if misfit > _TOLERATED:
+        return f"it is off by {misfit:.0%}, but estimates this loose could be so by chance"
+    return ""
+
+
+def _longest_run(findings: list[_Finding]) -> list[float]:
+    scales = sorted({scale for found in findings for scale in found.holding})
+    runs = groupby(scales, lambda scale: all(found.holding.get(scale, True) for found in findings))
+    return max((list(run) for holds, run in runs if holds), key=len, default=[])
+
+
+def _cell_size(field: Field) -> tuple[float, str]:
+    """One cell as a distance with its unit, or as "cells" where it is no one distance."""
+    spacing = field.spacing
+    is_one_length = len(set(field.spacing_units)) == 1
+    if not is_one_length or max(spacing) > _SIMILAR_CELLS * min(spacing):
+        return 1.0, "cells"
+    return max(spacing[-2:]), field.length_unit or ("cells" if set(spacing) == {1} else "units")
+
+
+def _rounded(value: float) -> str:
+    return (
+        f"{value:.0f}" if value == round(value) and value < 1e4 else format_number(value, digits=2)
+    )
+
+
+def _with_unit(number: str, unit: str) -> str:
+    is_one = number == "1" and unit in ("cells", "units")
+    return f"{number} {unit[:-1] if is_one else unit}"
