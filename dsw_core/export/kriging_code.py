@@ -15,6 +15,7 @@ from dsw_core.models import (
     SeparableExponential,
     Spherical,
     single_scales,
+    unstretched,
 )
 
 # Each family's name in GSTools, and its len_scale as a multiple of ρ.
@@ -76,19 +77,15 @@ def sklearn_code(model: Model, ndim: int) -> str:
 
 
 def _parts(model: Model) -> _Parts:
-    terms = [term for term in single_scales(model) if not isinstance(_plain(term), Nugget)]
+    terms = [term for term in single_scales(model) if not isinstance(unstretched(term), Nugget)]
     ratio, angle = 1.0, 0.0
     stretches = {(t.ratio, t.angle) if isinstance(t, Anisotropic) else None for t in terms}
     if len(stretches) == 1 and (shared := stretches.pop()):
         ratio, angle = shared[0], math.radians(shared[1])
-        terms = [_plain(term) for term in terms]
+        terms = [unstretched(term) for term in terms]
     if not terms:
         raise InputError("A nugget alone leaves nothing to krige with.")
     return _Parts(terms, ratio, angle, model.white_variance())
-
-
-def _plain(term: Model) -> Model:
-    return term.model if isinstance(term, Anisotropic) else term
 
 
 def _gstools_term(name: str, term: Model, shared: dict[str, str]) -> list[str]:

@@ -5,7 +5,7 @@ the usual ones, and `parameters.py` says what their parameters mean. `anisotropy
 `multiscale.py` and `correlated.py` each wrap a model to make another.
 """
 
-from dsw_core.models.anisotropy import Anisotropic
+from dsw_core.models.anisotropy import Anisotropic, unstretched
 from dsw_core.models.base import (
     FAMILIES,
     Isotropic,
@@ -52,4 +52,5 @@ __all__ = [
     "model_label",
     "shortest_first",
     "single_scales",
+    "unstretched",
 ]

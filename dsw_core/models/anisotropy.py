@@ -89,3 +89,8 @@ class Anisotropic(Model):
         inner = self.model.parameter_list()
         ratio, angle = self._own_parameters()
         return [*inner, replace(ratio, stretches=len(inner)), angle]
+
+
+def unstretched(term: Model) -> Model:
+    """What is inside an `Anisotropic` term; any other as it is."""
+    return term.model if isinstance(term, Anisotropic) else term

@@ -1,13 +1,22 @@
 """Figures that follow from the parameters, with errors by the delta method."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dsw_core.models import Anisotropic, Exponential, Matern, Model, Nugget
+from dsw_core.base.arrays import Array
+from dsw_core.models import (
+    Correlated,
+    Exponential,
+    Matern,
+    Model,
+    Nugget,
+    single_scales,
+    unstretched,
+)
 
 if TYPE_CHECKING:
     from dsw_core.inference.core.result import FitResult
@@ -15,6 +24,8 @@ if TYPE_CHECKING:
 Interval = tuple[float, float]
 
 _NUDGE = 1e-5
+_NO_SLOPE = 1e-4  # what rounding leaves of a slope that is zero
+_VAGUE = 1.0  # an error on log scale at which the 95% interval spans a factor of 50
 
 
 @dataclass(frozen=True)
@@ -25,30 +36,102 @@ class Derived:
     stderr: float
     interval: Interval
     undetermined: bool
+    help: str = ""
+
+    def mapped(self, function: Callable[[float], float], label: str, help: str) -> "Derived":
+        """The figure that a monotonic function makes of this one."""
+        low, high = sorted(map(function, self.interval))
+        width = self.interval[1] - self.interval[0]
+        stderr = self.stderr * (high - low) / width if 0 < width < math.inf else self.stderr
+        interval = (low, high) if width >= 0 else self.interval
+        value = function(self.value)
+        return replace(self, label=label, help=help, value=value, stderr=stderr, interval=interval)
+
+
+class DeltaMethod:
+    """Carries a fit's errors over to any function of its model.
+
+    A figure is undetermined if it moves with an undetermined parameter of a kind that it `needs`.
+    """
+
+    def __init__(self, result: "FitResult", level: float) -> None:
+        self._result, self._z, params = result, result.quantile(level), result.params
+        self._moved = [
+            result.model.with_params({name: link.backward(link.forward(params[name]) + _NUDGE)})
+            for name, link in result.links.items()
+        ]
+        parameters, lost = result.model.parameters(), result.undetermined
+        self._lost_kinds = [parameters[name].kind if name in lost else "" for name in result.free]
+
+    def plain(
+        self,
+        measure: Callable[[Model], float],
+        label: str,
+        unit: str,
+        help: str = "",
+        needs: Collection[str] = (),
+    ) -> Derived:
+        """With a symmetric interval."""
+        centre, slopes, spread = self._linearised(measure)
+        is_lost = self._is_lost(slopes, needs) or math.isinf(spread)
+        return Derived(label, unit, centre, spread, self._interval(centre, spread), is_lost, help)
+
+    def positive(
+        self,
+        logarithm: Callable[[Model], float],
+        label: str,
+        unit: str,
+        help: str = "",
+        needs: Collection[str] = (),
+    ) -> Derived:
+        """With an interval worked out on log scale."""
+        centre, slopes, spread = self._linearised(logarithm)
+        skew = self._result.skew_correction(slopes, self._z)
+        low, high = map(_exp, self._interval(centre + skew, spread))
+        value, is_lost = _exp(centre), self._is_lost(slopes, needs) or spread > _VAGUE
+        return Derived(label, unit, value, value * spread, (low, high), is_lost, help)
+
+    def _linearised(self, measure: Callable[[Model], float]) -> tuple[float, Array, float]:
+        centre = measure(self._result.model)
+        slopes = np.array([measure(model) - centre for model in self._moved]) / _NUDGE
+        matters = np.abs(slopes) > _NO_SLOPE
+        covariance = self._result.sandwich.covariance[np.ix_(matters, matters)]
+        spread = math.inf
+        if np.isfinite(covariance).all():
+            spread = math.sqrt(max(slopes[matters] @ covariance @ slopes[matters], 0.0))
+        return centre, slopes * matters, spread
+
+    def _interval(self, centre: float, spread: float) -> Interval:
+        half_width = self._z * spread if self._result.converged else math.nan
+        return centre - half_width, centre + half_width
+
+    def _is_lost(self, slopes: Array, needs: Collection[str]) -> bool:
+        return any(s and kind in needs for s, kind in zip(slopes, self._lost_kinds, strict=True))
 
 
 def derived_quantities(result: "FitResult", level: float = 0.95) -> dict[str, Derived]:
     """`practical_range` and, for one Matérn or exponential term, `microergodic` (σ²/ρ^(2ν))."""
-    figures, field = {}, result.field
-    kinds = {name: parameter.kind for name, parameter in result.model.parameters().items()}
-    if "length" in kinds.values():
-        figures["practical_range"] = with_errors(
-            result,
+    if isinstance(result.model, Correlated):
+        return {}
+    figures, field, delta = {}, result.field, DeltaMethod(result, level)
+    if any(parameter.kind == "length" for parameter in result.model.parameters().values()):
+        figures["practical_range"] = delta.positive(
             lambda model: math.log(practical_range(model, field.ndim)),
             "Distance to 5% correlation",
             field.spacing_units[-1],
-            level,
-            any(kinds[name] == "length" for name in result.undetermined),
+            "In the fitted model, cells further apart than this are as good as unrelated.",
+            needs=("length",),
         )
-    if _matern_term(result.model):
+    if len(matern_terms(result.model)) == 1:
         known = field.unit and field.spacing_units[-1]
         amplitude = field.unit if field.unit.isalpha() else f"({field.unit})"
-        unit = f"{amplitude}²/{field.spacing_units[-1]}^(2ν)" if known else ""
-        unresolved = any(
-            notice.code == "range_unresolved" for notice in result.warnings_without_verdict
-        )
-        figures["microergodic"] = with_errors(
-            result, _log_microergodic, "σ²/ρ^(2ν)", unit, level, unresolved
+        codes = [notice.code for notice in result.warnings_without_verdict]
+        figures["microergodic"] = delta.positive(
+            _log_microergodic,
+            "σ²/ρ^(2ν)",
+            f"{amplitude}²/{field.spacing_units[-1]}^(2ν)" if known else "",
+            "Roughness at short distances. It stays well determined when ρ does not.",
+            needs=("length",) if "range_unresolved" in codes else (),
         )
     return figures
 
@@ -69,20 +152,15 @@ def practical_range(model: Model, ndim: int) -> float:
     return float(high)
 
 
-def _matern_term(model: Model) -> Matern | Exponential | None:
-    ranged = [leaf for leaf in _leaves(model) if not isinstance(leaf, Nugget)]
-    return ranged[0] if len(ranged) == 1 and isinstance(ranged[0], Matern | Exponential) else None
-
-
-def _leaves(model: Model) -> Iterator[Model]:
-    for term in model.terms():
-        yield from _leaves(term.model) if isinstance(term, Anisotropic) else [term]
+def matern_terms(model: Model) -> list[Model]:
+    """The model's scales if all are Matérn or exponential, plain or stretched once; else none."""
+    terms = [term for term in single_scales(model) if not isinstance(unstretched(term), Nugget)]
+    return terms if all(isinstance(unstretched(t), Matern | Exponential) for t in terms) else []
 
 
 def _log_microergodic(model: Model) -> float:
-    term = _matern_term(model)
-    assert term is not None
-    return 2 * math.log(term.sigma) - 2 * getattr(term, "nu", 0.5) * math.log(term.rho)
+    values = matern_terms(model)[0].params
+    return 2 * math.log(values["sigma"]) - 2 * values.get("nu", 0.5) * math.log(values["rho"])
 
 
 def with_errors(
@@ -93,27 +171,9 @@ def with_errors(
     level: float,
     undetermined: bool,
 ) -> Derived:
-    centre = logarithm(result.model)
-    moved = (
-        {name: link.backward(link.forward(result.params[name]) + _NUDGE)}
-        for name, link in result.links.items()
-    )
-    slopes = np.array([logarithm(result.model.with_params(step)) - centre for step in moved])
-    slopes /= _NUDGE
-    matters = np.abs(slopes) > 1e-4
-    covariance = result.sandwich.covariance[np.ix_(matters, matters)]
-    spread = math.inf
-    if np.isfinite(covariance).all():
-        spread = math.sqrt(max(slopes[matters] @ covariance @ slopes[matters], 0.0))
-    z = result.quantile(level)
-    half_width, skew_correction = z * spread, result.skew_correction(slopes * matters, z)
-    value = _exp(centre)
-    low, high = (
-        _exp(centre + skew_correction + shift) if result.converged else math.nan
-        for shift in (-half_width, half_width)
-    )
-    return Derived(label, unit, value, value * spread, (low, high), undetermined or spread > 1)
+    figure = DeltaMethod(result, level).positive(logarithm, label, unit)
+    return replace(figure, undetermined=undetermined or figure.undetermined)
 
 
 def _exp(value: float) -> float:
-    return math.exp(value) if value < 700 else math.inf
+    return math.inf if value >= 700 else math.exp(value)

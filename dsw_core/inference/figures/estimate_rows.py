@@ -7,15 +7,11 @@ from typing import TYPE_CHECKING
 
 from dsw_core.base import number_format
 from dsw_core.base.errors import Notice
-from dsw_core.inference.figures.derived_quantities import Interval, derived_quantities
+from dsw_core.inference.figures.derived_quantities import Derived, Interval, derived_quantities
+from dsw_core.inference.figures.terrain import terrain_figures
 
 if TYPE_CHECKING:
     from dsw_core.inference.core.result import FitResult
-
-_DERIVED_HELP = {
-    "practical_range": "Cells further apart than this are as good as unrelated.",
-    "microergodic": "Roughness at short distances. It stays well determined when ρ does not.",
-}
 
 
 @dataclass(frozen=True)
@@ -45,7 +41,8 @@ class Row:
         """The 95% interval, or "fixed"; empty where there is none to quote."""
         if self.fixed:
             return "fixed"
-        return "" if self.undetermined else number_format.interval_text(self.interval, self.stderr)
+        is_empty = self.undetermined or self.interval[0] == self.interval[1]
+        return "" if is_empty else number_format.interval_text(self.interval, self.stderr)
 
 
 def estimate_rows(
@@ -89,20 +86,31 @@ def estimate_rows(
 
 def derived_rows(result: "FitResult") -> list[Row]:
     """Figures that follow from the parameters; none for a method that has no errors."""
-    if any(map(math.isnan, result.stderr.values())):
-        return []
+    return _rows_of(result, derived_quantities(result)) if _has_errors(result) else []
+
+
+def terrain_rows(result: "FitResult", distance: float | None = None) -> list[Row]:
+    """The figures of `terrain_figures`; none for a method that has no errors."""
+    return _rows_of(result, terrain_figures(result, distance)) if _has_errors(result) else []
+
+
+def _has_errors(result: "FitResult") -> bool:
+    return not any(map(math.isnan, result.stderr.values()))
+
+
+def _rows_of(result: "FitResult", figures: Mapping[str, Derived]) -> list[Row]:
     return [
         Row(
             name,
             figure.label,
             figure.unit,
-            _DERIVED_HELP.get(name, ""),
+            figure.help,
             figure.value,
             stderr=figure.stderr if result.converged and figure.stderr else None,
             interval=figure.interval,
             undetermined=figure.undetermined,
         )
-        for name, figure in derived_quantities(result).items()
+        for name, figure in figures.items()
     ]
 
 

@@ -1,10 +1,13 @@
 """A result as text for the terminal, and as HTML for a notebook."""
 
 import re
+from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
-from dsw_core.inference.figures.estimate_rows import derived_rows, estimate_rows
+from dsw_core.inference.figures.estimate_rows import derived_rows, estimate_rows, terrain_rows
+from dsw_core.inference.figures.roughness import Roughness
+from dsw_core.inference.figures.terrain import SHORT_RANGE_FIGURES
 from dsw_core.models import model_label
 
 if TYPE_CHECKING:
@@ -57,8 +60,14 @@ def _printout(result: "FitResult", errors: bool) -> _Printout:
         table += [(row.name, row.text, row.unit) for row in rows]
         failure = [] if result.converged else ["The fit did not converge."]
         return _Printout(title, table, [*failure, _WITHOUT_ERRORS])
+    rows += derived_rows(result)
+    if terrain := [row for row in terrain_rows(result) if row.name in SHORT_RANGE_FIGURES]:
+        cell = Roughness.over_one_cell(result.field.axes, result.field.spacing)
+        rows += [
+            replace(row, unit=f"{row.unit} at {cell.distance_text}".strip()) for row in terrain
+        ]
     table = [("", "Estimate ± error", "95% interval", "Unit")]
-    table += [(r.name, r.text, r.interval_text, r.unit) for r in (*rows, *derived_rows(result))]
+    table += [(r.name, r.text, r.interval_text, r.unit) for r in rows]
     notes = [f"Warning ({notice.code}): {notice.message}" for notice in result.warnings]
     if not result.verdict.is_poor:  # or else it heads the warnings
         notes.insert(0, f"Verdict: {result.verdict}")

@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from dsw_core.base.arrays import Array
 from dsw_core.field.axis import Axis
 from dsw_core.models import Model
 
@@ -33,12 +34,20 @@ class Roughness:
         return cls(float(f"{lag:.3g}"), axes[-1].step_unit, len(axes), planar)
 
     @property
+    def distance_text(self) -> str:
+        return f"{self.lag:g} {self.unit}".strip()
+
+    @property
     def help(self) -> str:
-        apart = f"{self.lag:g} {self.unit}".strip()
+        apart = self.distance_text
         return f"Root-mean-square difference between points {apart} apart, under the fitted model."
 
-    def logarithm(self, model: Model) -> float:
+    def around(self, radius: float) -> list[Array]:
+        """Per axis, the components of vectors of this length in each direction that counts."""
         turns = _DIRECTIONS if self.all_directions else np.zeros(1)
-        lags = [*[0 * turns] * self.ndim, np.sin(turns), np.cos(turns)][-self.ndim :]
-        covariance = np.mean(model.covariance(*(self.lag * lag for lag in lags)))
+        units = [*[0 * turns] * self.ndim, np.sin(turns), np.cos(turns)][-self.ndim :]
+        return [radius * unit for unit in units]
+
+    def logarithm(self, model: Model) -> float:
+        covariance = np.mean(model.covariance(*self.around(self.lag)))
         return math.log(max(2 * (model.variance(self.ndim) - float(covariance)), 1e-300)) / 2

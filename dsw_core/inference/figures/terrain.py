@@ -1,0 +1,236 @@
+"""The figures by which terrain is reported, from a fitted model and with its errors.
+
+A patch seldom fixes σ or ρ, but it fixes the figures at short distances.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError
+from dsw_core.field import Field
+from dsw_core.inference.figures.derived_quantities import DeltaMethod, Derived, matern_terms
+from dsw_core.inference.figures.pair_statistics import PairStatistics
+from dsw_core.inference.figures.roughness import Roughness
+from dsw_core.models import Anisotropic, Correlated, Model
+
+if TYPE_CHECKING:
+    from dsw_core.inference.core.result import FitResult
+
+SHORT_RANGE_FIGURES = ("rms_difference", "rms_slope", "local_hurst")
+"""Those that stay determined when ρ is not, and that every model has."""
+
+_METRES = {"nm": 1e-9, "µm": 1e-6, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "ft": 0.3048, "km": 1e3}
+_METRES |= dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0)
+_POINTS_PER_OCTAVE = 2
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+
+
+def terrain_figures(
+    result: "FitResult", distance: float | None = None, level: float = 0.95
+) -> dict[str, Derived]:
+    """By name, with those at a distance taken at `distance`, or else at one cell.
+
+    It takes milliseconds once the fit has its errors. Which names it holds depends only on the
+    model's form. A joint fit has none.
+    """
+    if isinstance(result.model, Correlated):
+        return {}
+    field, delta = result.field, DeltaMethod(result, level)
+    roughness = _roughness(field, distance)
+    apart = roughness.distance_text
+    to_slope, slope_unit = _slope_unit(field)
+    figures = {
+        "rms_height": delta.positive(
+            lambda model: math.log(model.variance(field.ndim)) / 2,
+            "RMS height",
+            field.unit,
+            "Root-mean-square departure from the trend.",
+            needs=("amplitude",) if _outgrows_patch(result) else (),
+        ),
+        "rms_difference": delta.positive(
+            roughness.logarithm, f"RMS difference over {apart}", field.unit, roughness.help
+        ),
+        "rms_slope": delta.positive(
+            lambda model: roughness.logarithm(model) + math.log(to_slope / roughness.lag),
+            f"RMS slope over {apart}",
+            slope_unit,
+            "The RMS difference over its distance.",
+        ),
+        "local_hurst": delta.plain(
+            partial(_local_hurst, roughness),
+            f"Hurst exponent at {apart}",
+            "",
+            "The power of distance by which the RMS difference grows, from here to twice as far.",
+        ),
+    }
+    if matern_terms(result.model):
+        figures |= _limits(delta, field.ndim)
+    return figures | _azimuth(result, delta) | _conventions(result, delta)
+
+
+@dataclass(frozen=True)
+class ScaleCurve:
+    """Figures against distance. Each of `model` is (value, low, high) by distance, and each of
+    `data` is measured directly, with NaN where there are too few pairs of cells.
+
+    The spectral slope is that at a wavelength of twice the distance, nugget aside. It is left out
+    for a model without a spectral density.
+    """
+
+    distances: Array
+    unit: str
+    model: dict[str, Array]
+    data: dict[str, Array]
+
+
+def scale_curve(result: "FitResult", level: float = 0.95) -> ScaleCurve:
+    """`rms_difference`, `rms_slope`, `hurst`, `fractal_dimension` and `spectral_slope`, from one
+    cell to a quarter of the field."""
+    if isinstance(result.model, Correlated):
+        raise InputError("A curve against scale describes one field: fit each on its own.")
+    field, delta = result.field, DeltaMethod(result, level)
+    first = _roughness(field, None)
+    extent = max(result.domain.extents[-2 if first.all_directions else -1 :])
+    octaves = max(math.log2(extent / 4 / first.lag), 1)
+    distances = first.lag * 2 ** (
+        np.arange(int(octaves * _POINTS_PER_OCTAVE) + 1) / _POINTS_PER_OCTAVE
+    )
+
+    def along(
+        method: Callable[..., Derived], measure: Callable[[Roughness, Model], float]
+    ) -> Array:
+        figures = (method(partial(measure, replace(first, lag=lag)), "", "") for lag in distances)
+        return np.array([(figure.value, *figure.interval) for figure in figures]).T
+
+    model = {
+        "rms_difference": along(delta.positive, Roughness.logarithm),
+        "hurst": along(delta.plain, _local_hurst),
+    }
+    pairs = PairStatistics(result.fields, result.trend)
+    near, far = pairs.rms_difference(distances), pairs.rms_difference(2 * distances)
+    with np.errstate(all="ignore"):
+        data = {"rms_difference": near, "hurst": np.log2(far / near)}
+    for figures in (model, data):
+        figures["rms_slope"] = figures["rms_difference"] * _slope_unit(field)[0] / distances
+        figures["fractal_dimension"] = field.ndim + 1 - figures["hurst"]
+    model["fractal_dimension"] = model["fractal_dimension"][[0, 2, 1]]
+    with suppress(InputError):
+        model["spectral_slope"] = along(delta.plain, _local_spectral_slope)
+    return ScaleCurve(distances, first.unit, model, data)
+
+
+def _roughness(field: Field, distance: float | None) -> Roughness:
+    one_cell = Roughness.over_one_cell(field.axes, field.spacing)
+    if distance is None:
+        return one_cell
+    if not isinstance(distance, Real) or not 0 < distance < math.inf:
+        raise InputError(f"The distance must be a positive number; got {distance!r}.")
+    return replace(one_cell, lag=float(distance))
+
+
+def _slope_unit(field: Field) -> tuple[float, str]:
+    """The factor that makes height over distance a pure number, where both are lengths."""
+    height, length = field.unit, field.spacing_units[-1]
+    if height in _METRES and length in _METRES:
+        return _METRES[height] / _METRES[length], "m/m"
+    return 1.0, f"{height}/{length}" if height and length else ""
+
+
+def _outgrows_patch(result: "FitResult") -> bool:
+    return any(
+        notice.code == "range_exceeds_domain" and notice.parameters[0] in result.undetermined
+        for notice in result.warnings_without_verdict
+    )
+
+
+def _local_hurst(roughness: Roughness, model: Model) -> float:
+    farther = replace(roughness, lag=2 * roughness.lag)
+    return (farther.logarithm(model) - roughness.logarithm(model)) / math.log(2)
+
+
+def _local_spectral_slope(roughness: Roughness, model: Model) -> float:
+    """Of the density averaged over directions, across a narrow band."""
+    step, tiny = 1.01, np.finfo(float).tiny
+    wavenumbers = math.pi / roughness.lag * np.array([step, 1 / step])
+    above, below = (np.mean(model.spectral_density(*roughness.around(k))) for k in wavenumbers)
+    return math.log(above / below) / (2 * math.log(step)) if above > tiny else math.nan
+
+
+def _smoothness(model: Model) -> float:
+    return min(term.params.get("nu", 0.5) for term in matern_terms(model))
+
+
+def _limits(delta: DeltaMethod, ndim: int) -> dict[str, Derived]:
+    """What ν implies as the distance shrinks to nothing, nugget aside."""
+    nu = delta.positive(lambda model: math.log(_smoothness(model)), "", "", needs=("shape",))
+    hurst = nu.mapped(lambda nu: min(nu, 1.0), "Hurst exponent H", "min(ν, 1): its limit close up.")
+    return {
+        "hurst": hurst,
+        "fractal_dimension": hurst.mapped(
+            lambda h: ndim + 1 - h, "Fractal dimension", f"{ndim + 1} − H."
+        ),
+        "spectral_slope": nu.mapped(
+            lambda nu: -(2 * nu + ndim),
+            "Spectral slope",
+            f"−(2ν + {ndim}), for short waves. Along a profile it is −(2ν + 1).",
+        ),
+    }
+
+
+def _azimuth(result: "FitResult", delta: DeltaMethod) -> dict[str, Derived]:
+    if "angle" not in result.params:
+        return {}
+    angle = result.params["angle"]
+    azimuth = (90 - angle) % 180
+    figure = delta.plain(
+        lambda model: azimuth - ((model.params["angle"] - angle + 90) % 180 - 90),
+        "Azimuth of the grain",
+        "°",
+        "The direction of the ridges, clockwise from north.",
+        needs=("angle",),
+    )
+    return {"azimuth": figure}
+
+
+def _conventions(result: "FitResult", delta: DeltaMethod) -> dict[str, Derived]:
+    """Each Matérn term's range, as other authors state it."""
+    terms, unit, figures = matern_terms(result.model), result.field.spacing_units[-1], {}
+    for index, term in enumerate(terms):
+        suffix = f"_{index + 1}" if len(terms) > 1 else ""
+        number = suffix[1:].translate(_SUBSCRIPTS)
+        ways = {"_along": " along the grain", "_across": " across the grain"}
+        for way, words in (ways if isinstance(term, Anisotropic) else {"": ""}).items():
+            figures[f"corner_wavenumber{way}{suffix}"] = delta.positive(
+                partial(_log_corner, index, way == "_across"),
+                f"Corner wavenumber k{number}{words}",
+                f"rad/{unit}" if unit else "",
+                "Goff and Jordan's, where the spectrum bends: √(2ν)/ρ, times the ratio across.",
+                needs=("length", "shape"),
+            )
+        figures[f"simons_olhede_range{suffix}"] = delta.positive(
+            partial(_log_simons_olhede_range, index),
+            f"Simons–Olhede range ρ{number}",
+            unit,
+            "√2 ρ/π: the range in the convention of Simons and Olhede (2013).",
+            needs=("length",),
+        )
+    return figures
+
+
+def _log_corner(index: int, is_across: bool, model: Model) -> float:
+    term = matern_terms(model)[index]
+    values = term.params
+    corner = math.sqrt(2 * values.get("nu", 0.5)) / values["rho"]
+    return math.log(corner * (values["ratio"] if is_across else 1))
+
+
+def _log_simons_olhede_range(index: int, model: Model) -> float:
+    return math.log(math.sqrt(2) / math.pi * matern_terms(model)[index].params["rho"])
