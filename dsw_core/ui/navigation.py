@@ -23,6 +23,7 @@ _PAGES = {
     "two-fields": ("Two fields", "join_inner"),
     "why-debias": ("Why debias", "school"),
     "experiments": ("Experiments", "science"),
+    "help": ("Help", "help"),
 }
 
 _navigating = ContextVar("navigating", default=False)
@@ -35,6 +36,12 @@ def page(address: str) -> st.Page:
     path = "start" if first else address
     script = app_folder() / "pages" / f"{address}.py"
     return st.Page(script, title=title, icon=f":material/{icon}:", url_path=path, default=first)
+
+
+def help_link(label: str, topic: str = "") -> None:
+    """A link to the manual's contents, or to a `topic` such as "app/fit" for docs/app/fit.md."""
+    query = {"topic": topic} if topic else None
+    st.page_link(page("help"), label=label, icon=":material/help:", query_params=query)
 
 
 def run() -> None:

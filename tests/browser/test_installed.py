@@ -45,3 +45,5 @@ def test_dsw_opens_the_app_and_fits_a_file(source, new_app, tmp_path, monkeypatc
         expect(app.page.get_by_test_id("stApp")).to_have_css("background-color", "rgb(17, 22, 29)")
         app.drag((0.2, 0.2), (0.6, 0.6))
         expect(app.sidebar).to_contain_text("Hides")
+        app.go("Help").main.get_by_role("link", name="Hosting it for a class").click()
+        expect(app.main).to_contain_text("DSW_KEPT_MEGABYTES")
