@@ -39,7 +39,7 @@ def show() -> None:
             action = _RESTORE
     board, below = st.container(), st.container()
     with below:
-        st.caption(f"{hint} Veiled cells are hidden; the data's own gaps always stay missing.")
+        st.caption(f"{hint} Veiled cells are hidden. The wheel zooms, and Ctrl+Z undoes.")
         index = slice_picker(field, "shown_slice")
         every_slice = field.ndim < 3 or st.toggle(
             "Draw through every slice",
@@ -60,6 +60,7 @@ def show() -> None:
             keep=workspace.mask,
             index=index,
             height=530 if field.ndim < 3 else 410,
+            on_undo=lambda: state.update(state.current().with_mask_undone()),
         )
 
 
@@ -73,7 +74,7 @@ def _brush_size() -> float:
         key="mask_brush",
         persist_state="session",
         label_visibility="collapsed",
-        help="The brush's width, as a share of the map's longer side.",
+        help="The brush's width, as a share of the map in view. Zoom in for finer work.",
     )
     return size / 100
 
