@@ -12,7 +12,7 @@ from dsw_core.inference.core.settings import check_whole
 from dsw_core.inference.fit import fit
 from dsw_core.inference.joint.fit import fit_joint
 from dsw_core.inference.joint.result import JointResult
-from dsw_core.simulation.circulant import Seed, Simulator
+from dsw_core.simulation.circulant import Seed, Simulator, generator
 from dsw_core.simulation.multivariate import JointSimulator
 
 Draw = dict[str, float] | None
@@ -38,8 +38,14 @@ def _refitter(result: FitResult) -> Callable[[Seed], FitResult]:
         several = JointSimulator(result.model, result.fields)
         options = {name: value for name, value in options.items() if name != "method"}
         return lambda seed: fit_joint(several.draw(seed), result.template, **options)
-    simulator = Simulator(result.model, result.field)
-    return lambda seed: fit(simulator.draw(seed), result.template, **options)
+    simulators = [Simulator(result.model, field) for field in result.fields]
+
+    def refit(seed: Seed) -> FitResult:
+        rng = generator(seed)
+        fields = [simulator.draw(rng) for simulator in simulators]
+        return fit(fields if len(fields) > 1 else fields[0], result.template, **options)
+
+    return refit
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,8 @@ def _record(result: FitResult, distance: float | None) -> dict[str, Any]:
         "undetermined": result.undetermined,
         "derived": {row.name: _figure(row) for row in derived_rows(result)},
         "terrain": {
-            row.name: _figure(row) | {"unit": row.unit} for row in terrain_rows(result, distance)
+            row.name: _figure(row) | {"unit": row.unit, "measured": row.is_measured}
+            for row in terrain_rows(result, distance)
         },
         "terrain_distance": _distance(result, distance),
         **vars(result.settings),

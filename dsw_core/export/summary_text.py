@@ -1,10 +1,18 @@
 """A fit in words: for a newcomer, and for the methods section of a paper."""
 
+import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from dsw_core.base.number_format import format_number, quantity
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.figures.estimate_rows import Row, derived_rows, estimate_rows
+from dsw_core.inference.figures.measurements import Measurements, Transect
+from dsw_core.inference.figures.roughness import Roughness
+from dsw_core.inference.methods import METHODS
+from dsw_core.inference.vecchia.neighbours import NEIGHBOURS
+from dsw_core.inference.verdict.judgement import TOLERATED
 from dsw_core.models import model_label
 
 CITATION = (
@@ -16,51 +24,110 @@ WHICH_TO_QUOTE = (
     "Quote the debiased estimate. The classical methods beside it are biased by the grid's edges, "
     "gaps and cell size, and their errors do not include that."
 )
+_REFINED_CITATIONS = (
+    "Vecchia, A. V. (1988). Estimation and model identification for continuous spatial processes. "
+    "Journal of the Royal Statistical Society, Series B, 50(2), 297–312. "
+    "doi:10.1111/j.2517-6161.1988.tb01729.x",
+    "Guinness, J. (2018). Permutation and grouping methods for sharpening Gaussian process "
+    "approximations. Technometrics, 60(4), 415–429. doi:10.1080/00401706.2018.1437476",
+)
 
 _ABOUT = {None: "zero", "mean": "their mean", "plane": "a plane", "quadratic": "a curved trend"}
-_REMOVED = {"mean": "The mean", "plane": "A plane", "quadratic": "A quadratic trend"}
+_TRENDS = {"mean": "The mean", "plane": "A plane", "quadratic": "A quadratic trend"}
 _TEXTURES = ((0.35, "very rough"), (0.75, "rough"), (1.25, "fairly smooth"), (2.25, "smooth"))
-_ERRORS = "Standard errors are from the sandwich covariance and assume a Gaussian field"
+_CLASSICAL = {"standard", "tapered", "aliased"}
+_NEARLY_UNRELATED = 0.2  # a sample's correlation scatters this much about a model's 0.05
+_ALIKE = 1.15  # distances within this factor are stated as one
+_VISIBLE_GRAIN = 1.05
 
 
 def plain_summary(result: FitResult) -> str:
-    """What the estimates say, in the field's own units. What is undetermined is not quoted."""
+    """The field in its own units. Every size and distance is measured on the data or checked
+    against them, and the model speaks only where the verdict finds it near them."""
     if not result.converged:
         return "The fit did not converge, so these numbers do not describe the field."
+    field, data = result.field, Measurements(result.fields, result.trend)
     rows = {row.name: row for row in (*estimate_rows(result), *derived_rows(result))}
     known = {name: row for name, row in rows.items() if not row.undetermined}
-    kinds = {name: parameter.kind for name, parameter in result.model.parameters().items()}
-    sentences = []
-    if all(name in known for name, kind in kinds.items() if kind == "amplitude"):
-        spread = _about(result.model.variance(result.field.ndim) ** 0.5, result.field.unit)
-        sentences.append(f"Values typically lie {spread} from {_ABOUT[result.settings.trend]}.")
-    if reach := known.get("practical_range"):
+    is_near = result.verdict.misfit <= TOLERATED
+    sentences, transects = [], data.transects()
+    if math.isfinite(spread := math.exp(data.log_rms_height()[0])):
+        sentences += [
+            f"Values typically lie {_about(spread, field.unit)} from {_ABOUT[result.trend]}."
+        ]
+    reach, unit = known.get("practical_range"), _length_unit(result)
+    if reach and is_near and _are_unrelated_beyond(reach.value, transects):
         way = " lengthwise" if "angle" in known else " along x" if "rho_y" in rows else ""
-        distance = _about(reach.value, reach.unit or "units")
-        sentences.append(f"Cells more than {distance} apart{way} are nearly unrelated.")
-        if any(notice.code == "range_exceeds_domain" for notice in result.warnings):
-            sentences.append("A patch this small gives only a loose idea of that.")
-    elif "practical_range" in rows:
-        sentences.append("These cells cannot tell how far the correlation reaches.")
-    if "nu" in known and not known["nu"].fixed:
-        texture = next((word for top, word in _TEXTURES if known["nu"].value < top), "very smooth")
-        sentences.append(f"Close up, the field is {texture}.")
-    return " ".join([*sentences, *_grain(known)])
+        sentences.append(
+            f"Cells more than {_about(reach.value, unit)} apart{way} are nearly unrelated."
+        )
+    else:
+        lag = Roughness.over_one_cell(field.axes, field.spacing).lag
+        if math.isfinite(step := math.exp(data.log_rms_difference(lag)[0])):
+            apart = "one cell" if (lag, unit) == (1, "cells") else quantity(f"{lag:g}", unit)
+            sentences.append(f"Points {apart} apart differ by about {_about(step, field.unit)}.")
+        if reach or "practical_range" not in rows or result.verdict.rejected:
+            sentences += _half_correlation(transects, unit)
+        else:
+            sentences.append("These cells cannot tell how far the correlation reaches.")
+    return " ".join(sentences + (_texture(known) + _grain(known) if is_near else []))
+
+
+def quote_hint(result: FitResult) -> str:
+    """For the heading of the leading column: whether to quote it, and over which scales."""
+    verdict = result.verdict
+    if not result.converged:
+        return "not converged"
+    if verdict.state == "cannot tell":
+        return "best estimate, model unconfirmed"
+    if verdict.state == "holds":
+        return "the one to quote"
+    return f"quote {verdict.scales_text}" if verdict.holds_over else "the model does not hold"
+
+
+def which_to_quote(results: Sequence[FitResult]) -> str:
+    """Why the first of several fits leads, and over which scales it may be quoted."""
+    first, methods = results[0], {result.method for result in results[1:]}
+    name, verdict = f"the {METHODS[first.method].label.lower()} estimate", first.verdict
+    if not first.converged:
+        return "The fit did not converge, so there is no estimate to quote."
+    if not verdict.rejected:
+        sentences = [f"Quote {name}."]
+    elif verdict.holds_over:
+        sentences = [f"Quote {name}, and say that the model holds {verdict.scales_text}."]
+    else:
+        sentences = ["The model does not hold, so quote the figures measured on the data instead."]
+    if first.method == "vecchia" and "debiased" in methods:
+        sentences.append(
+            "The debiased estimate scatters more than the refined one, most of all under gaps."
+        )
+    if methods & _CLASSICAL:
+        sentences.append(
+            "The classical methods are biased by the grid's edges, gaps and cell size, and their "
+            "errors do not include that."
+        )
+    return " ".join(sentences)
+
+
+def citations(results: Sequence[FitResult]) -> list[str]:
+    is_refined = any(result.method == "vecchia" for result in results)
+    return [CITATION, *(_REFINED_CITATIONS if is_refined else ())]
 
 
 def methods_paragraph(results: Sequence[FitResult]) -> str:
+    """How the first fit was made and how it fared."""
     first, *others = results
     field, settings = first.field, first.settings
     grid = " × ".join(map(str, field.shape))
+    grids = f"a {grid} grid" if len(first.fields) == 1 else f"{len(first.fields)} {grid} grids"
     steps = zip(field.spacing, field.spacing_units, strict=True)
     cell = " × ".join(quantity(f"{step:.4g}", unit) for step, unit in steps)
+    likelihood, trend, errors = _method_words(first.method)
     sentences = [
         f"A covariance model ({model_label(first.template)}) was fitted to the "
-        f"{int(field.observed.sum()):,} observed cells of a {grid} grid with cells of {cell}, "
-        "by maximising the Debiased Spatial Whittle likelihood (Guillaumin et al., 2022) in "
-        "DSW Explorer.",
-        f"{_REMOVED[settings.trend]} was removed by least squares, and the expected periodogram "
-        "allows for that."
+        f"{sum(int(each.observed.sum()) for each in first.fields):,} observed cells of {grids} "
+        f"with cells of {cell}, in DSW Explorer, by maximising {likelihood}.",
+        f"{_TRENDS[settings.trend]} was {trend}."
         if settings.trend
         else "The mean was taken to be zero.",
     ]
@@ -68,9 +135,16 @@ def methods_paragraph(results: Sequence[FitResult]) -> str:
         sentences.append(f"A {settings.taper.capitalize()} taper was applied.")
     if settings.wavelengths != (None, None):
         sentences.append(f"Only wavelengths {wavelengths_text(first)} were fitted.")
-    sentences.append(f"{_ERRORS} with this covariance.")
+    sentences.append(errors)
+    if not math.isnan(first.verdict.p_value):
+        tested = (
+            "bands of the periodogram"
+            if any(settings.wavelengths)
+            else "squared differences between cells"
+        )
+        sentences.append(f"The fit was tested on {tested}, by scale and direction. {first.verdict}")
     if others:
-        methods = ", ".join(result.method for result in others)
+        methods = ", ".join(METHODS[result.method].label.lower() for result in others)
         sentences.append(f"Estimates by other methods ({methods}) are given for comparison.")
     return " ".join(sentences)
 
@@ -86,11 +160,83 @@ def wavelengths_text(result: FitResult) -> str:
     return f"up to {longest}" if longest else "all"
 
 
+def _method_words(method: str) -> tuple[str, str, str]:
+    """The likelihood, what became of the trend, and where the errors are from."""
+    removed, restricted = "removed by least squares", "allowed for by restricted likelihood"
+    gaussian = "Standard errors are from the {} and assume a Gaussian field with this covariance."
+    sandwich = gaussian.format("sandwich covariance")
+    return {
+        "vecchia": (
+            f"Vecchia's (1988) likelihood, with {NEIGHBOURS} neighbours per cell in a "
+            "coarse-to-fine order (after Guinness, 2018)",
+            restricted,
+            "Standard errors are from the scatter of the scores between blocks of the map, and "
+            "never below those of a Gaussian field with this covariance.",
+        ),
+        "debiased": (
+            "the Debiased Spatial Whittle likelihood (Guillaumin et al., 2022)",
+            f"{removed}, and the expected periodogram allows for that",
+            sandwich,
+        ),
+        "exact": (
+            "the exact Gaussian likelihood",
+            restricted,
+            gaussian.format("Fisher information"),
+        ),
+        "imputed": (
+            "the Whittle likelihood of periodic imputations (Guinness and Fuentes, 2017)",
+            removed,
+            "The method gives no standard errors.",
+        ),
+    }.get(method, (f"the {method} Whittle likelihood", removed, sandwich))
+
+
+def _are_unrelated_beyond(distance: float, transects: Sequence[Transect]) -> bool:
+    beyond = [value for own, values in transects for value in values[own >= distance]]
+    return bool(beyond) and max(map(abs, beyond)) < _NEARLY_UNRELATED
+
+
+def _half_correlation(transects: Sequence[Transect], unit: str) -> list[str]:
+    if not transects:
+        return []
+    if early := [own[0] for own, values in transects if values[0] <= 0.5]:
+        where = "" if len(early) == len(transects) else " in some directions"
+        return [f"Their correlation is below one half even at {_about(max(early), unit)}{where}."]
+    halves = []
+    for own, values in transects:
+        if k := int(np.argmax(values <= 0.5)):
+            halves.append(float(np.interp(0.5, values[[k, k - 1]], own[[k, k - 1]])))
+    if not halves:
+        farthest = _about(min(own[-1] for own, _ in transects), unit)
+        return [f"Their correlation is still above one half at {farthest}."]
+    low, high = min(halves), max(halves)
+    if len(halves) < len(transects):
+        at = f"{_about(low, unit)} or more, depending on direction"
+    elif high < _ALIKE * low:
+        at = _about(math.sqrt(low * high), unit)
+    else:
+        at = f"{_about(low, '')} to {_about(high, unit)}, depending on direction"
+    return [f"Their correlation falls to one half at {at}."]
+
+
+def _texture(known: dict[str, Row]) -> list[str]:
+    if "nu" not in known or known["nu"].fixed:
+        return []
+    texture = next((word for top, word in _TEXTURES if known["nu"].value < top), "very smooth")
+    is_noisy = "tau" in known and known["tau"].value > 0
+    return [f"Close up{' and noise aside' if is_noisy else ''}, the field is {texture}."]
+
+
 def _grain(known: dict[str, Row]) -> list[str]:
-    if "ratio" not in known or "angle" not in known or known["ratio"].value < 1.05:
+    if "ratio" not in known or "angle" not in known or known["ratio"].value < _VISIBLE_GRAIN:
         return []
     ratio, angle = format_number(known["ratio"].value, digits=2), round(known["angle"].value) % 180
     return [f"Its grain is {ratio}:1, at {angle}° anticlockwise from east."]
+
+
+def _length_unit(result: FitResult) -> str:
+    field = result.field
+    return field.spacing_units[-1] or ("cells" if set(field.spacing[-2:]) == {1} else "units")
 
 
 def _about(value: float, unit: str) -> str:

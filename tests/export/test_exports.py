@@ -214,7 +214,8 @@ def test_the_words_follow_the_fit(analysis):
         assert words in paragraph
     known = dsw.Anisotropic(dsw.Exponential(2, 10), 3, 30)
     # An exponential correlation falls to 5% at ρ log 20 = 29.96.
-    assert plain_summary(dsw.fit(replace(SMALL, unit="m").with_spacing(1, "km"), known)) == (
+    field = replace(dsw.simulate(known, (400, 400), seed=0), unit="m").with_spacing(1, "km")
+    assert plain_summary(dsw.fit(field, known)) == (
         "Values typically lie 2.0 m from their mean. Cells more than 30 km apart lengthwise are "
         "nearly unrelated. Its grain is 3.0:1, at 30° anticlockwise from east."
     )

@@ -37,6 +37,7 @@ class Derived:
     interval: Interval
     undetermined: bool
     help: str = ""
+    is_measured: bool = False
 
     def mapped(self, function: Callable[[float], float], label: str, help: str) -> "Derived":
         """The figure that a monotonic function makes of this one."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from dsw_core.base import number_format
 from dsw_core.base.errors import Notice
 from dsw_core.inference.figures.derived_quantities import Derived, Interval, derived_quantities
-from dsw_core.inference.figures.terrain import terrain_figures
+from dsw_core.inference.figures.terrain import measured_instead, terrain_figures
 
 if TYPE_CHECKING:
     from dsw_core.inference.core.result import FitResult
@@ -28,6 +28,7 @@ class Row:
     interval: Interval = (math.nan, math.nan)
     undetermined: bool = False
     notices: tuple[Notice, ...] = ()
+    is_measured: bool = False
 
     @property
     def text(self) -> str:
@@ -35,6 +36,12 @@ class Row:
         if self.fixed:
             return f"{self.value:g}"
         return number_format.with_error(self.value, self.stderr, self.undetermined)
+
+    @property
+    def status(self) -> str:
+        if self.fixed or self.undetermined:
+            return "fixed" if self.fixed else "undetermined"
+        return "measured" if self.is_measured else "estimated"
 
     @property
     def interval_text(self) -> str:
@@ -90,8 +97,16 @@ def derived_rows(result: "FitResult") -> list[Row]:
 
 
 def terrain_rows(result: "FitResult", distance: float | None = None) -> list[Row]:
-    """The figures of `terrain_figures`; none for a method that has no errors."""
-    return _rows_of(result, terrain_figures(result, distance)) if _has_errors(result) else []
+    """The figures of `terrain_figures`; none for a method that has no errors.
+
+    A model that fails misstates them, so what can be measured on the data then is.
+    """
+    if not _has_errors(result):
+        return []
+    figures = terrain_figures(result, distance)
+    if result.verdict.state == "fails":
+        figures = measured_instead(figures, result, distance)
+    return _rows_of(result, figures)
 
 
 def _has_errors(result: "FitResult") -> bool:
@@ -109,6 +124,7 @@ def _rows_of(result: "FitResult", figures: Mapping[str, Derived]) -> list[Row]:
             stderr=figure.stderr if result.converged and figure.stderr else None,
             interval=figure.interval,
             undetermined=figure.undetermined,
+            is_measured=figure.is_measured,
         )
         for name, figure in figures.items()
     ]
@@ -125,7 +141,7 @@ def records(rows: Sequence[Row], **leading: object) -> list[dict[str, object]]:
             "stderr": row.stderr,
             "low_95": row.interval[0],
             "high_95": row.interval[1],
-            "status": "fixed" if row.fixed else "undetermined" if row.undetermined else "estimated",
+            "status": row.status,
             "warnings": " ".join(dict.fromkeys(notice.code for notice in row.notices)),
         }
         for row in rows

@@ -61,11 +61,12 @@ def _printout(result: "FitResult", errors: bool) -> _Printout:
         failure = [] if result.converged else ["The fit did not converge."]
         return _Printout(title, table, [*failure, _WITHOUT_ERRORS])
     rows += derived_rows(result)
-    if terrain := [row for row in terrain_rows(result) if row.name in SHORT_RANGE_FIGURES]:
-        cell = Roughness.over_one_cell(result.field.axes, result.field.spacing)
-        rows += [
-            replace(row, unit=f"{row.unit} at {cell.distance_text}".strip()) for row in terrain
-        ]
+    apart = Roughness.over_one_cell(result.field.axes, result.field.spacing).distance_text
+    rows += [
+        replace(row, unit=f"{row.unit} at {apart}{', measured' * row.is_measured}".strip())
+        for row in terrain_rows(result)
+        if row.name in SHORT_RANGE_FIGURES
+    ]
     table = [("", "Estimate ± error", "95% interval", "Unit")]
     table += [(r.name, r.text, r.interval_text, r.unit) for r in rows]
     notes = [f"Warning ({notice.code}): {notice.message}" for notice in result.warnings]

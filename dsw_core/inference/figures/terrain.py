@@ -17,7 +17,7 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.figures.derived_quantities import DeltaMethod, Derived, matern_terms
-from dsw_core.inference.figures.pair_statistics import PairStatistics
+from dsw_core.inference.figures.measurements import Measurements, jackknife_error
 from dsw_core.inference.figures.roughness import Roughness
 from dsw_core.models import Anisotropic, Correlated, Model
 
@@ -30,6 +30,7 @@ SHORT_RANGE_FIGURES = ("rms_difference", "rms_slope", "local_hurst")
 _METRES = {"nm": 1e-9, "µm": 1e-6, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "ft": 0.3048, "km": 1e3}
 _METRES |= dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0)
 _POINTS_PER_OCTAVE = 2
+_JACKKNIFE_QUANTILE = 2.05  # Student's at 95%, for some thirty blocks
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
@@ -76,6 +77,45 @@ def terrain_figures(
     return figures | _azimuth(result, delta) | _conventions(result, delta)
 
 
+def measured_instead(
+    figures: dict[str, Derived], result: "FitResult", distance: float | None = None
+) -> dict[str, Derived]:
+    """`figures`, with those that need no model measured on the data, where those reach.
+
+    Their errors are from the scatter between blocks of the map.
+    """
+    if not figures:
+        return figures
+    data, lag = Measurements(result.fields, result.trend), _roughness(result.field, distance).lag
+    near = data.log_rms_difference(lag)
+    measured = {
+        "rms_height": data.log_rms_height(),
+        "rms_difference": near,
+        "rms_slope": near + math.log(_slope_unit(result.field)[0] / lag),
+        "local_hurst": (data.log_rms_difference(2 * lag) - near) / math.log(2),
+    }
+    figures = dict(figures)
+    for name, values in measured.items():
+        if math.isfinite(value := float(values[0])):
+            error = jackknife_error(values)
+            low, high = value - _JACKKNIFE_QUANTILE * error, value + _JACKKNIFE_QUANTILE * error
+            if name != "local_hurst":
+                value, low, high = np.exp([value, low, high]).tolist()
+                error *= value
+            figures[name] = Derived(
+                f"{figures[name].label}, measured",
+                figures[name].unit,
+                value,
+                error,
+                (low, high),
+                not math.isfinite(error),
+                "Measured on the data, as the model does not fit. "
+                "The error is from the scatter between parts of the map.",
+                is_measured=True,
+            )
+    return figures
+
+
 @dataclass(frozen=True)
 class ScaleCurve:
     """Figures against distance. Each of `model` is (value, low, high) by distance, and each of
@@ -114,10 +154,12 @@ def scale_curve(result: "FitResult", level: float = 0.95) -> ScaleCurve:
         "rms_difference": along(delta.positive, Roughness.logarithm),
         "hurst": along(delta.plain, _local_hurst),
     }
-    pairs = PairStatistics(result.fields, result.trend)
-    near, far = pairs.rms_difference(distances), pairs.rms_difference(2 * distances)
-    with np.errstate(all="ignore"):
-        data = {"rms_difference": near, "hurst": np.log2(far / near)}
+    measured = Measurements(result.fields, result.trend)
+    near, far = (
+        np.array([measured.log_rms_difference(lag)[0] for lag in factor * distances])
+        for factor in (1, 2)
+    )
+    data = {"rms_difference": np.exp(near), "hurst": (far - near) / math.log(2)}
     for figures in (model, data):
         figures["rms_slope"] = figures["rms_difference"] * _slope_unit(field)[0] / distances
         figures["fractal_dimension"] = field.ndim + 1 - figures["hurst"]

@@ -23,7 +23,7 @@ State = Literal["holds", "close", "fails", "cannot tell"]
 
 LEVEL = 0.05
 _DECISIVE = 0.001
-_TOLERATED = 0.25  # the larger over the smaller, less 1: a model 20% below the data
+TOLERATED = 0.25  # the larger over the smaller, less 1: a model 20% below the data
 _WELL_MEASURED = 0.07  # an error at which chance seldom opens a gap beyond the tolerated one
 _INFORMATIVE = 0.3  # a scale with a larger error supports no model
 _ENOUGH_VALUES = 1000  # with fewer, a misfit of the tolerated size often goes unseen
@@ -153,7 +153,7 @@ def _finding(label: str, evidence: Evidence, gaps: Array, chance: float) -> _Fin
     errors, chances = np.sqrt(evidence.variances), chance_of(gaps, evidence.variances)
     counted = (errors < _WELL_MEASURED) | (chances < _DECISIVE) | (errors == errors.min())
     worst = int(np.argmax(np.abs(gaps) * counted))
-    agrees = np.abs(gaps) <= math.log1p(_TOLERATED) * np.where(chances > LEVEL, 2, 1)
+    agrees = np.abs(gaps) <= math.log1p(TOLERATED) * np.where(chances > LEVEL, 2, 1)
     holding = {
         float(scale): bool(agrees[at].all() and errors[at].min() < _INFORMATIVE)
         for scale in np.unique(evidence.cells)
@@ -185,7 +185,7 @@ def _verdict(result: "FitResult", findings: list[_Finding]) -> Verdict:
             f"The model fits: the data's {measure} strays no more than chance allows ({odds})."
         )
         return replace(verdict, message=message)
-    if misfit <= _TOLERATED:
+    if misfit <= TOLERATED:
         message = f"The model is close but not exact ({odds}): it is off by at most {misfit:.0%}"
         message += f" where the data are firm, and holds {scales}." if held else "."
         return replace(verdict, state="close", message=message)
@@ -209,7 +209,7 @@ def _weakness(result: "FitResult", findings: list[_Finding], misfit: float) -> s
         return "the test has too few cells side by side, or a few extreme ones outweigh the rest"
     if any(parameters[name].kind != "angle" for name in result.undetermined):
         return "with undetermined parameters, the test has little power"
-    if misfit > _TOLERATED:
+    if misfit > TOLERATED:
         return f"it is off by {misfit:.0%}, but estimates this loose could be so by chance"
     return ""
 
