@@ -20,7 +20,7 @@ from dsw_core.export.tile_resume import resume_file
 from dsw_core.inference.methods import QUICK_METHODS, checked_settings
 from dsw_core.io import open_grid
 from dsw_core.tiling.run import Tile, TileJob
-from dsw_core.tiling.tile_result import TileResult, reasons, tally
+from dsw_core.tiling.tile_result import TileResult, count_reasons, tally
 
 _CONNECT_SECONDS = 10
 _REASONS_SHOWN = 6
@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
         write_output(output, (maps_netcdf if is_netcdf else maps_geotiff)(job, done))
         resume.unlink()
     terminal.say(f"{output}: {len(done):,} tiles, {tally(done.values())}.")
-    for count, _, notice in reasons(done.values())[:_REASONS_SHOWN]:
+    for count, _, notice in count_reasons(done.values())[:_REASONS_SHOWN]:
         terminal.say(f"{count:8,}  {notice}")
     return 0 if any(tile.figures for tile in done.values()) else 1
 
@@ -127,7 +127,9 @@ def _fit_the_rest(
 ) -> None:
     count = job.layout.count
     if done:
-        print(f"Resuming: {len(done):,} of {count:,} tiles are done.", file=sys.stderr)
+        terminal.remark(f"Resuming: {len(done):,} of {count:,} tiles are done.")
+    if any(tile.figures and job.layers.keys() - tile.figures.keys() for tile in done.values()):
+        terminal.remark("An older version fitted them, so they lack some maps. --restart refits.")
     # A log gets a line now and then, where a terminal gets a moving bar.
     pause = 0.2 if sys.stderr.isatty() else 10
     try:

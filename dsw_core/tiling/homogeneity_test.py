@@ -70,7 +70,9 @@ def verdicts(results: Mapping[str, FitResult]) -> list[str]:
     if untested:
         gaps = "; ".join(f"{label} for {', '.join(pairs)}" for label, pairs in untested.items())
         lines.append(f"Not compared, being undetermined or in other units: {gaps}.")
-    codes = {notice.code for result in results.values() for notice in result.warnings}
+    codes = {
+        notice.code for result in results.values() for notice in result.warnings_without_verdict
+    }
     if clear and "non_gaussian" in codes:
         lines.append("Heavy tails make the errors too small, so doubt a narrow difference.")
     return lines

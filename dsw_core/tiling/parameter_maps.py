@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from dsw_core.inference.core.settings import Wavelengths
 from dsw_core.inference.methods import checked_settings
 from dsw_core.models import Model
 from dsw_core.tiling.run import TileJob
-from dsw_core.tiling.tile_result import LEVEL, ROUGHNESS, STATUSES, Quantity, TileResult
+from dsw_core.tiling.tile_result import LEVEL, STATUSES, Quantity, TileResult
 
 if TYPE_CHECKING:
     import xarray
@@ -37,40 +37,44 @@ def fit_tiles(
     trend: str | None = "mean",
     wavelengths: Wavelengths = (None, None),
 ) -> "xarray.Dataset":
-    """`fit` on every tile of `size` cells, as maps over the tiles' centres.
+    """Fit one model to every tile of a grid, and map the estimates.
 
-    Each free parameter, and `roughness`, comes with `_stderr`, `_low`, `_high` (95%) and
-    `_undetermined`. `status` and `reason` tell which tiles were skipped, failed or carry a warning.
+    Each tile gives what `fit` gives on that crop. A tile that fails stops no other.
 
-    executor: any `concurrent.futures.Executor`; by default, this machine's cores.
-    overlap: the share of a tile that its neighbour also covers.
-    min_observed: tiles with a smaller share of observed cells are skipped.
+    Parameters
+    ----------
+    field : Field
+    model : Model
+    size : int or sequence of int
+        A tile's cells along the last axes. Earlier axes stay whole.
+    executor : concurrent.futures.Executor, optional
+        Where the tiles are fitted; by default on this machine's cores.
+    overlap : float
+        The share of a tile that its neighbour also covers.
+    min_observed : float
+        Tiles with a smaller share of observed cells are skipped.
+    method, taper, trend, wavelengths
+        As in `fit`. "vecchia" gives the tightest maps, unless the grid is band-limited.
+
+    Returns
+    -------
+    xarray.Dataset
+        Maps over the tiles' centres: the parameters, and figures of terrain such as `roughness`
+        and `rms_slope`, which hold where a tile is too small to fix the range. Each has
+        `_stderr`, `_low`, `_high` (95%) and `_undetermined`. `status` and `reason` tell which
+        tiles were skipped, failed or carry a warning.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> field = dsw.simulate(dsw.Exponential(sigma=1, rho=2), (32, 64), seed=0)
+    >>> maps = dsw.fit_tiles(field, dsw.Exponential(), size=32, method="vecchia")
+    >>> maps.roughness.values.round(1).tolist()
+    [[0.9, 0.9]]
     """
     settings = checked_settings(method, taper, trend, wavelengths)
     job = TileJob.checked(field, model, settings, size, overlap, min_observed)
     return tile_maps(job, dict(job.tiles(executor)))
-
-
-class MapLayer(NamedTuple):
-    """Something that is mapped."""
-
-    label: str
-    unit: str
-    help: str
-    is_estimated: bool
-
-
-def quantities(job: TileJob) -> dict[str, MapLayer]:
-    grid, recipe = job.grid, job.recipe
-    corner = [axis[:1] for axis in grid.axes]
-    like = Field(np.zeros((1,) * len(corner)), axes=corner, unit=grid.unit)
-    listed = {
-        name: MapLayer(
-            parameter.label, parameter.unit(like), parameter.help, parameter.value is None
-        )
-        for name, parameter in recipe.model.parameters().items()
-    }
-    return listed | {ROUGHNESS: MapLayer("Roughness", grid.unit, recipe.roughness.help, True)}
 
 
 def in_order(job: TileJob, done: Mapping[int, TileResult]) -> list[TileResult]:
@@ -78,7 +82,7 @@ def in_order(job: TileJob, done: Mapping[int, TileResult]) -> list[TileResult]:
 
 
 def figure_maps(job: TileJob, done: Mapping[int, TileResult], name: str) -> dict[str, Array]:
-    """One array for each part of a `Figure`; NaN where a tile has no fit."""
+    """One array for each part of a `Quantity`; NaN where a tile has no fit."""
     figures = [tile.figures.get(name, Quantity(np.nan)) for tile in in_order(job, done)]
     parts = zip(Quantity._fields, zip(*figures, strict=True), strict=True)
     return {part: np.reshape(values, job.layout.shape) for part, values in parts}
@@ -96,7 +100,7 @@ _Layers = dict[str, tuple[Array, dict[str, Any]]]
 
 def _estimate_layers(job: TileJob, done: Mapping[int, TileResult]) -> _Layers:
     layers: _Layers = {}
-    for name, (label, unit, comment, is_estimated) in quantities(job).items():
+    for name, (label, unit, comment, is_estimated) in job.layers.items():
         parts = figure_maps(job, done, name)
         units = {"units": "degree" if unit == "°" else unit} if unit else {}
         layers[name] = parts["value"], {"long_name": label, "comment": comment, **units}
@@ -150,5 +154,5 @@ def _description(job: TileJob) -> dict[str, Any]:
         "tile_stride": list(job.layout.stride),
         "cells_left_out": list(job.layout.left_out),
         "min_observed": job.recipe.min_observed,
-        "roughness_lag": job.recipe.roughness.lag,
+        "roughness_lag": job.recipe.distance,
     }

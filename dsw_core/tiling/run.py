@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any, Protocol, Self, runtime_checkable
 
 from dsw_core.base.errors import InputError, Notice
+from dsw_core.base.lazy import lazy
 from dsw_core.base.parallel import run_tasks
 from dsw_core.field import Field
 from dsw_core.field.axis import Axis
@@ -18,6 +19,7 @@ from dsw_core.inference.fit import fit
 from dsw_core.models import Model, checked_model
 from dsw_core.spectral.sampling import Sampling
 from dsw_core.tiling.layout import Cells, Layout
+from dsw_core.tiling.map_layers import MapLayer, list_layers
 from dsw_core.tiling.tile_result import TileResult
 
 Tile = tuple[int, TileResult]
@@ -51,12 +53,12 @@ class WindowedGrid(Protocol):
 
 @dataclass(frozen=True)
 class Recipe:
-    """What is done to each tile."""
+    """What is done to each tile. The figures of terrain are all taken at one `distance`."""
 
     model: Model
     settings: Settings
     min_observed: float
-    roughness: Roughness
+    distance: float
 
     def outcome(self, tile: Field) -> TileResult:
         observed = float(tile.observed.mean())
@@ -65,7 +67,7 @@ class Recipe:
             notice = Notice("skipped", reason if observed else "No cell is observed.")
             return TileResult("skipped", observed, notices=(notice,))
         try:
-            return TileResult.of(fit(tile, self.model, **vars(self.settings)), self.roughness)
+            return TileResult.of(fit(tile, self.model, **vars(self.settings)), self.distance)
         except Exception as error:  # whatever one tile does, the others go on
             return TileResult.failure(error, observed)
 
@@ -96,8 +98,12 @@ class TileJob:
         layout = Layout.checked(grid.shape, size, overlap)
         model = checked_model(model, len(grid.shape))
         Sampling(Field(range(16)), settings.taper, settings.trend)  # refuses unknown names
-        roughness = Roughness.over_one_cell(grid.axes, grid.spacing)
-        return cls(grid, layout, Recipe(model, settings, float(min_observed), roughness))
+        distance = Roughness.over_one_cell(grid.axes, grid.spacing).lag
+        return cls(grid, layout, Recipe(model, settings, float(min_observed), distance))
+
+    @lazy
+    def layers(self) -> dict[str, MapLayer]:
+        return list_layers(self.recipe.model, self.grid.axes, self.grid.unit, self.recipe.distance)
 
     def tiles(
         self, executor: Executor | None = None, done: Container[int] = ()

@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self, get_args
 
+import numpy as np
+
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.derived_quantities import with_errors
-from dsw_core.inference.figures.roughness import Roughness
+from dsw_core.tiling.map_layers import mapped_figures
 
 LEVEL = 0.95
-ROUGHNESS = "roughness"
 
 Status = Literal["fitted", "warning", "skipped", "failed", "pending"]
 STATUSES: tuple[Status, ...] = get_args(Status)
@@ -39,19 +39,25 @@ class TileResult:
     notices: tuple[Notice, ...] = ()
 
     @classmethod
-    def of(cls, result: FitResult, roughness: Roughness | None = None) -> Self:
-        figures = {name: Quantity(value) for name, value in result.params.items()}
-        errors = result.stderr
-        for name, interval in result.interval(LEVEL).items():
-            lost = name in result.undetermined or not result.converged
-            figures[name] = Quantity(result.params[name], errors[name], *interval, lost)
-        if roughness:
-            found = with_errors(result, roughness.logarithm, "", "", LEVEL, not result.converged)
-            figures[ROUGHNESS] = Quantity(
-                found.value, found.stderr, *found.interval, bool(found.undetermined)
+    def of(cls, result: FitResult, distance: float) -> Self:
+        """The figures of terrain are taken at `distance`. No verdict is run, to save time."""
+        failed, errors, notices = (
+            not result.converged,
+            result.stderr,
+            result.warnings_without_verdict,
+        )
+        figures = {
+            name: Quantity(
+                each.value, each.stderr, *each.interval, bool(each.undetermined or failed)
             )
-        status: Status = "warning" if result.warnings else "fitted"
-        return cls(status, float(result.field.observed.mean()), figures, result.warnings)
+            for name, each in mapped_figures(result, distance, LEVEL).items()
+        }
+        figures |= {name: Quantity(value) for name, value in result.params.items()}
+        for name, interval in result.interval(LEVEL).items():
+            lost = name in result.undetermined or failed
+            figures[name] = Quantity(result.params[name], errors[name], *interval, lost)
+        observed = float(np.mean([field.observed for field in result.fields]))
+        return cls("warning" if notices else "fitted", observed, figures, notices)
 
     @classmethod
     def failure(cls, error: Exception, observed: float = math.nan) -> Self:
@@ -64,17 +70,17 @@ class TileResult:
         return " ".join(dict.fromkeys(notice.message for notice in self.notices))
 
 
-def tally(outcomes: Iterable[TileResult]) -> str:
+def tally(outcomes: Iterable[TileResult], with_warnings: bool = True) -> str:
     """Such as "40 fitted (12 with a warning), 8 skipped"."""
     counts = Counter(outcome.status for outcome in outcomes)
     fitted = f"{counts['fitted'] + counts['warning']:,} fitted"
-    if counts["warning"]:
+    if counts["warning"] and with_warnings:
         fitted += f" ({counts['warning']:,} with a warning)"
     others = [f"{counts[status]:,} {status}" for status in STATUSES[2:] if counts[status]]
     return ", ".join([fitted, *others])
 
 
-def reasons(outcomes: Iterable[TileResult]) -> list[tuple[int, Status, Notice]]:
+def count_reasons(outcomes: Iterable[TileResult]) -> list[tuple[int, Status, Notice]]:
     """How many patches share each reason, commonest first. One wording stands for its numbers."""
     counts, first = Counter[str](), dict[str, tuple[Status, Notice]]()
     for outcome in outcomes:

@@ -9,10 +9,12 @@ import plotly.graph_objects as go
 
 from dsw_core.base import number_format
 from dsw_core.base.arrays import Array
+from dsw_core.base.errors import Notice
 from dsw_core.plots import style
-from dsw_core.plots.field.maps import plane_map
+from dsw_core.plots.field.maps import plane_map, relief_trace
 from dsw_core.plots.screen_grid import Plane
-from dsw_core.tiling.parameter_maps import figure_maps, in_order, quantities
+from dsw_core.tiling.map_reading import find_doubts
+from dsw_core.tiling.parameter_maps import figure_maps, in_order
 from dsw_core.tiling.run import TileJob
 from dsw_core.tiling.tile_result import TileResult
 
@@ -29,19 +31,25 @@ _MARKS = {
 
 
 def tile_figure(
-    job: TileJob, done: Mapping[int, TileResult], name: str, terrain: Plane, sketch: bool = False
+    job: TileJob,
+    done: Mapping[int, TileResult],
+    name: str,
+    terrain: Plane,
+    sketch: bool = False,
+    colours: str = style.SEQUENTIAL,
+    relief: bool = False,
 ) -> go.Figure:
     """`terrain` is the plane of the job's field. A point's `customdata` is its tile's number.
 
     A `sketch` has the colours alone, which a browser draws quickly however many tiles there are.
     """
-    quantity, parts = quantities(job)[name], figure_maps(job, done, name)
+    quantity, parts = job.layers[name], figure_maps(job, done, name)
     values, errors = (
         np.where(parts["undetermined"], np.nan, parts[k]) for k in ("value", "stderr")
     )
     height = np.clip(_PANEL_PIXELS / (terrain.aspect or 1), 120, 420) + _FRAME_PIXELS
     label = style.with_unit(job.grid.name, job.grid.unit)
-    figure = plane_map(terrain, label, height=int(height), colours=style.SEQUENTIAL)
+    figure = plane_map(terrain, label, height=int(height), colours=colours)
     figure.update_traces(hoverinfo="skip", hovertemplate=None)
     # A scale with no grey in it, which would pass for a tile without a fit.
     estimate = {"colorscale": "Plasma"} | _limits(values)
@@ -53,10 +61,14 @@ def tile_figure(
     _arrange(figure, terrain)
     if sketch:
         return figure
+    if relief:
+        figure.add_trace(relief_trace(terrain))
     _add_ellipses(figure, job, done, terrain.stretch or 1.0)
     tiles = in_order(job, done)
-    _add_marks(figure, job, tiles, name)
-    _add_targets(figure, job, [_hover(tile, name, quantity.unit) for tile in tiles])
+    doubts = find_doubts(tiles, name, name in job.recipe.model.params).own
+    _add_marks(figure, job, tiles, name, doubts)
+    texts = [_hover(*pair, name, quantity.unit) for pair in zip(tiles, doubts, strict=True)]
+    _add_targets(figure, job, texts)
     return figure
 
 
@@ -149,9 +161,19 @@ def _add_ellipses(
     figure.add_scatter(line={"color": "#FFC9A3", "width": 1.5}, showlegend=True, **path)
 
 
-def _add_marks(figure: go.Figure, job: TileJob, tiles: Sequence[TileResult], name: str) -> None:
-    lost = [name in tile.figures and tile.figures[name].undetermined for tile in tiles]
-    kinds = np.where(lost, "undetermined", [tile.status for tile in tiles])
+def _add_marks(
+    figure: go.Figure,
+    job: TileJob,
+    tiles: Sequence[TileResult],
+    name: str,
+    doubts: Sequence[Sequence[Notice]],
+) -> None:
+    def mark(tile: TileResult, own: Sequence[Notice]) -> str:
+        if name not in tile.figures:
+            return tile.status
+        return "undetermined" if tile.figures[name].undetermined else "warning" if own else ""
+
+    kinds = np.array(list(map(mark, tiles, doubts)))
     (y, x), pixels = _centres(job), min(0.5 * _PANEL_PIXELS / max(job.layout.shape), 11)
     for kind, (label, symbol, colour, scale) in _MARKS.items():
         if (chosen := kinds == kind).any():
@@ -185,11 +207,12 @@ def _add_targets(figure: go.Figure, job: TileJob, texts: Sequence[str]) -> None:
         )
 
 
-def _hover(tile: TileResult, name: str, unit: str) -> str:
+def _hover(tile: TileResult, doubts: Sequence[Notice], name: str, unit: str) -> str:
     headline = tile.status.capitalize()
     if found := tile.figures.get(name):
         number = number_format.with_error(found.value, found.stderr, found.undetermined)
         headline = number if found.undetermined else number_format.quantity(number, unit)
-    causes = dict.fromkeys(notice.message.partition(". ")[0] for notice in tile.notices)
+    notices = doubts if found and not found.undetermined else tile.notices
+    causes = dict.fromkeys(notice.message.partition(". ")[0] for notice in notices)
     lines = [line for cause in causes for line in textwrap.wrap(cause.rstrip(".") + ".", 48)]
     return "<br>".join([f"<b>{style.escape(headline)}</b>", *map(style.escape, lines)])

@@ -18,7 +18,6 @@ from dsw_core.plots import style
 from dsw_core.plots.html_tables import Column
 from dsw_core.plots.patches.spectra import overlaid_spectra
 from dsw_core.tiling.homogeneity_test import verdicts
-from dsw_core.tiling.tile_result import TileResult
 from dsw_core.ui.patches.controls import Setup, open_in_fit
 from dsw_core.ui.session import state
 from dsw_core.ui.session.workspace import Workspace
@@ -107,7 +106,7 @@ def _fitted(patch: Patch) -> WhittleResult | InputError:
     model, settings = patch.setup
     try:
         result = fit(patch.workspace().field, model, **vars(settings))
-        TileResult.of(result)  # works out the errors, which the result then keeps
+        estimate_rows(result)  # works out the errors, which the result then keeps
     except InputError as error:
         return error.with_traceback(None)
     return cast(WhittleResult, result)

@@ -13,12 +13,15 @@ from dsw_core.export.tile_maps import maps_geotiff, maps_netcdf
 from dsw_core.field import Field
 from dsw_core.plots.patches.tile_maps import tile_figure
 from dsw_core.plots.screen_grid import Plane
-from dsw_core.tiling.parameter_maps import in_order, quantities
+from dsw_core.tiling.map_layers import ROUGHNESS, SHORT_RANGE
+from dsw_core.tiling.map_reading import describe_map, find_doubts
+from dsw_core.tiling.parameter_maps import in_order
 from dsw_core.tiling.run import Tile, TileJob
-from dsw_core.tiling.tile_result import ROUGHNESS, TileResult, reasons, tally
+from dsw_core.tiling.tile_result import TileResult, count_reasons, tally
 from dsw_core.ui.patches.controls import Setup, open_in_fit, part_of
 from dsw_core.ui.session import state
 from dsw_core.ui.widgets.common import chart, download
+from dsw_core.ui.widgets.map_look import current_look
 from dsw_core.ui.widgets.messages import file_stem, literal
 from dsw_core.ui.widgets.progress_steps import long_work
 from dsw_core.ui.widgets.tables import show_table
@@ -37,9 +40,10 @@ def show(setup: Setup) -> None:
     if field.ndim < 2 or min(field.shape[-2:]) < _SMALLEST_TILE:
         st.info(f"A map needs {_SMALLEST_TILE} cells or more along y and x. Compare boxes instead.")
         return
+    answer = st.container(key="tile_answer", gap="xxsmall").empty()
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        job = TileJob.checked(field, setup.model, setup.settings, *_tiling(field))
-        name = _quantity(job)
+        job = TileJob.checked(field, setup.model, setup.settings, *_choose_tiling(field))
+        name = _choose_estimate(job)
     count = job.layout.count
     if count > _MOST_TILES:
         raise InputError(
@@ -49,6 +53,7 @@ def show(setup: Setup) -> None:
     token = workspace.token, job.layout, job.recipe
     done = state.cache_result("tiles_done", token, dict[int, TileResult], keep=3)
     terrain = state.cache_result("tiles_terrain", workspace.token, lambda: Plane.of(field))
+    answer.markdown(f"**{count:,} tiles are to be fitted.**")
     work = long_work(
         "tiles",
         token,
@@ -63,16 +68,20 @@ def show(setup: Setup) -> None:
     )
     done.update(work.results if work else ())  # the work may have outlived its place in the cache
     finished = dict(done)
-    figure = tile_figure(job, finished, name, terrain)
+    look = current_look(field)
+    figure = tile_figure(job, finished, name, terrain, colours=look.colours, relief=look.relief)
+    if finished:
+        headline, note = describe_map(in_order(job, finished), name, job.layers[name])
+        answer.markdown(f"**{literal(headline)}** {literal(note)}")
     clicked = chart(figure, "tile_maps", _GROWS, on_select="rerun", selection_mode="points")
     for point in clicked.selection.points:
         if "customdata" in point:
             open_in_fit(part_of(workspace, job.layout.cells(point["customdata"])), setup)
     if finished:
-        _footer(job, finished, file_stem(workspace.title))
+        _footer(job, finished, name, file_stem(workspace.title))
 
 
-def _tiling(field: Field) -> tuple[int, float, float]:
+def _choose_tiling(field: Field) -> tuple[int, float, float]:
     shortest = min(field.shape[-2:])
     fifth = 2 ** round(math.log2(math.sqrt(math.prod(field.shape[-2:])) / 5))
     usual = min(max(min(fifth, 128), 32), shortest)
@@ -109,9 +118,10 @@ def _tiling(field: Field) -> tuple[int, float, float]:
     return size, _OVERLAPS[overlap], least / 100
 
 
-def _quantity(job: TileJob) -> str:
-    listed = quantities(job)
-    names = [ROUGHNESS, *job.recipe.model.free]
+def _choose_estimate(job: TileJob) -> str:
+    listed, free = job.layers, job.recipe.model.free
+    figures = [name for name, layer in listed.items() if layer.is_estimated]
+    names = list(dict.fromkeys([*SHORT_RANGE, *free, *figures]))
     st.space("stretch")
     return st.selectbox(
         "Map of",
@@ -133,13 +143,15 @@ def _steps(job: TileJob, done: dict[int, TileResult]) -> Iterator[Tile]:
             yield number, outcome
 
 
-def _footer(job: TileJob, done: dict[int, TileResult], stem: str) -> None:
+def _footer(job: TileJob, done: dict[int, TileResult], name: str, stem: str) -> None:
     tiles = in_order(job, done)
     obstacle = geotiff_obstacle(job.grid.axes, job.grid.crs, job.grid.radius)
     margins = zip(job.layout.left_out, ("rows", "columns"), strict=True)
     left_out = " and ".join(f"{cells} {what}" for cells, what in margins if cells)
     with st.container(horizontal=True, vertical_alignment="center", key="tile_summary"):
-        st.markdown(f"**{len(tiles):,} tiles:** {tally(tiles)}.", width="content")
+        st.markdown(
+            f"**{len(tiles):,} tiles:** {tally(tiles, with_warnings=False)}.", width="content"
+        )
         st.caption(
             "Click a tile to open it in Fit."
             + (f" {left_out} at the edge are too few for a tile." if left_out else "")
@@ -159,7 +171,9 @@ def _footer(job: TileJob, done: dict[int, TileResult], stem: str) -> None:
             icon=":material/download:",
             disabled=bool(obstacle),
         )
-    if causes := reasons(tiles):
-        with st.expander("Why tiles are marked"):
+    for count, notice in find_doubts(tiles, name, name in job.recipe.model.params).common:
+        st.caption(literal(f"In {count:,} tiles, and so not marked: {notice}"))
+    if causes := count_reasons(tiles):
+        with st.expander("Every warning, for any estimate", type="compact"):
             rows = [(f"{n:,}", status.capitalize(), str(notice)) for n, status, notice in causes]
-            show_table(["Tiles", "Mark", "Reason, as worded for the first of them"], rows)
+            show_table(["Tiles", "Kind", "Reason, as worded for the first of them"], rows)

@@ -1,0 +1,67 @@
+"""What a map of tiles can show: the parameters, and the figures of terrain that follow."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dsw_core.field import Field
+from dsw_core.field.axis import Axis
+from dsw_core.inference.core.estimate import Estimate, Sandwich
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.figures.derived_quantities import Derived
+from dsw_core.inference.figures.terrain import terrain_figures
+from dsw_core.models import Model, Nugget
+
+ROUGHNESS = "roughness"
+SHORT_RANGE = (ROUGHNESS, "rms_slope", "local_hurst")
+FROM_SMOOTHNESS = ("hurst", "fractal_dimension", "spectral_slope")
+
+
+class MapLayer(NamedTuple):
+    """Something that is mapped."""
+
+    label: str
+    unit: str
+    help: str
+    is_estimated: bool
+
+
+def mapped_figures(result: FitResult, distance: float, level: float) -> dict[str, Derived]:
+    """The figures of terrain under their names in the maps."""
+    figures = terrain_figures(result, distance, level)
+    return {ROUGHNESS: figures.pop("rms_difference")} | figures
+
+
+def list_layers(
+    model: Model, axes: Sequence[Axis], unit: str, distance: float
+) -> dict[str, MapLayer]:
+    """They are known before any tile is fitted."""
+    like = Field(np.zeros((1,) * len(axes)), axes=[axis[:1] for axis in axes], unit=unit)
+    parameters = model.parameters()
+    layers = {
+        name: MapLayer(each.label, each.unit(like), each.help, each.value is None)
+        for name, each in parameters.items()
+    }
+    fits_smoothness = any(parameters[name].kind == "shape" for name in model.free)
+    try:
+        figures = mapped_figures(_StandIn(like, model), distance, 0.5)
+    except Exception:  # a user's model: each tile reports its fault, if it has one there too
+        figures = mapped_figures(_StandIn(like, Nugget()), distance, 0.5)
+    for name, figure in figures.items():
+        if fits_smoothness or name not in FROM_SMOOTHNESS:
+            label = "Roughness" if name == ROUGHNESS else figure.label
+            layers.setdefault(name, MapLayer(label, figure.unit, figure.help, True))
+    return layers
+
+
+class _StandIn(FitResult):
+    """A result with nothing estimated, whose figures have the names and units of a real one's."""
+
+    def __init__(self, like: Field, model: Model) -> None:
+        whole = model.with_params(dict.fromkeys(model.free, 1.0))
+        super().__init__(like, whole, Settings(), Estimate(whole, 0.0, True, ()))
+
+    def _sandwich(self) -> Sandwich:
+        return Sandwich(np.zeros((0, 0)), 0.0)
