@@ -47,6 +47,7 @@ with effects:
         st.stop()
     with st.container(gap="xxsmall"):
         for key, (title, help, draw) in EFFECTS.items():
-            st.markdown(f"**{title}**", help=help)
-            figure = partial(draw, field, workspace.observed, PLOT_HEIGHT)
-            chart(state.cache_result(key, workspace.token, figure), key, grows=0.5)
+            with st.container(gap="xxsmall"):
+                st.markdown(f"**{title}**", help=help)
+                figure = partial(draw, field, workspace.observed, PLOT_HEIGHT)
+                chart(state.cache_result(key, workspace.token, figure), key, grows=0.5)

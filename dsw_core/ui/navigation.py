@@ -25,6 +25,7 @@ _PAGES = {
     "experiments": ("Experiments", "science"),
     "help": ("Help", "help"),
 }
+_STACKED_ON_A_TABLET = ("mask", "why-debias", "experiments")
 
 _navigating = ContextVar("navigating", default=False)
 
@@ -56,12 +57,15 @@ def run() -> None:
     chosen = st.navigation([*pages, alias])
     st.logo(str(_ASSETS / "logo.svg"), icon_image=str(icon), size="large")
     st.html(_ASSETS / "app.css")
+    st.html(_ASSETS / "tablet.css")
+    if chosen.url_path in _STACKED_ON_A_TABLET:
+        st.html(_ASSETS / "tablet_stacked.css")
     with st.container(key="scripts"):
         script = (_ASSETS / "svg_download.js").read_text(encoding="utf-8")
         st.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
         if not reload.find_work():
             return
-    with st.sidebar:
+    with st.sidebar.container(key="sidebar_summary"):
         sidebar.show()
     token = _navigating.set(True)
     try:

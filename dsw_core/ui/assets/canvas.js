@@ -191,7 +191,7 @@ class Board {
 
   layOut() {
     const { aspect } = this.data;
-    const most = this.data.height + Math.max(0, window.innerHeight - LAPTOP_HEIGHT);
+    const most = this.data.height + Math.max(0, Math.min(innerHeight, 0.7 * innerWidth) - LAPTOP_HEIGHT);
     const room = this.canvas.clientWidth - MARGIN.left - MARGIN.right;
     const width = Math.min(room, (most - MARGIN.top - MARGIN.bottom) * aspect);
     const left = MARGIN.left + (room - width) / 2;

@@ -13,7 +13,8 @@ from dsw_core.ui.widgets.messages import callback_errors, file_stem, literal
 # Pixels of height and of width that labels and the colour bar take around a map.
 _MAP_MARGINS = (76, 160)
 # Pages are laid out for a laptop's screen, and this is what a taller one has to spare.
-_SPARE_HEIGHT = "max(0px, 100vh - 768px)"
+# An upright one has none, as figures that cannot widen should not grow.
+_SPARE_HEIGHT = "max(0px, min(100vh, 70vw) - 768px)"
 
 
 def chart(figure: go.Figure, key: str, grows: float = 0.0, **options: Any) -> Any:
