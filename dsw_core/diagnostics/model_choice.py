@@ -92,6 +92,8 @@ def climb(
     yield search.choice()
     while step := search.next_step():
         search.attempt(*step)
+        if not search.next_step():
+            search.polish()
         yield search.choice()
 
 
@@ -125,6 +127,9 @@ class _Search:
             self._choose_form()
         elif all((self._form, other) in self._fits for other in self._higher_trends()):
             self._choose_trend()
+
+    def polish(self) -> None:
+        self._fits[self._form, self._trend] = self._judge.polish(self._best)
 
     def choice(self) -> ModelChoice:
         return ModelChoice(self._best, tuple(self._row(*step) for step in self._fits))

@@ -21,6 +21,8 @@ from dsw_core.spectral.sampling import Sampling
 _LEVEL = 0.01
 # The test of a trend takes the covariance as known, and so rejects more often than it says.
 _TREND_LEVEL = 0.001
+# In standard errors: enough to compare likelihoods. Only the chosen model is then polished.
+_ROUGHLY = 0.7
 
 
 class Judge:
@@ -34,10 +36,15 @@ class Judge:
     def fit(self, template: Model, trend: str, start: Model | None = None) -> FitResult:
         if any(self._wavelengths):
             return fit(self._fields, template, trend=trend, wavelengths=self._wavelengths)
-        result = self._refiner(trend).fit(template, start)
+        result = self._refiner(trend).fit(template, start, _ROUGHLY)
         if start is None:
             self._inflation = max(_kurtosis(result) / 3, 1.0)
         return result
+
+    def polish(self, result: FitResult) -> FitResult:
+        if any(self._wavelengths):
+            return result
+        return self._refiner(result.trend).fit(result.template, result.model)
 
     def beats(self, one: FitResult, other: FitResult) -> bool:
         """For two fits with one trend."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from dsw_core.inference.core.data_checks import check_count, checked_residuals, 
 from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.initial_values import first_guess
 from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.vecchia.descent import TOLERANCE, TooSmooth
 from dsw_core.inference.vecchia.lattice import Lattice
 from dsw_core.inference.vecchia.likelihood import Likelihood
 from dsw_core.inference.vecchia.result import VecchiaResult
-from dsw_core.inference.vecchia.search import Search, TooSmooth
+from dsw_core.inference.vecchia.search import Search
 from dsw_core.models import Model, checked_model
 from dsw_core.spectral.sampling import Sampling
 
@@ -59,7 +61,9 @@ class Refiner:
     def likelihood(self) -> Likelihood:
         return Likelihood(self._fields, self.lattices, self._residuals, self._settings.trend)
 
-    def fit(self, model: Model, start: Model | None = None) -> VecchiaResult:
+    def fit(
+        self, model: Model, start: Model | None = None, tolerance: float = TOLERANCE
+    ) -> VecchiaResult:
         """From `start`, which is trusted to be near, or else from the variogram."""
         fullest = int(np.argmax([np.count_nonzero(field.observed) for field in self._fields]))
         field = self._fields[fullest]
@@ -72,10 +76,13 @@ class Refiner:
                 first = first_guess(template, sampling, self._residuals[fullest], domain)
             else:
                 first = checked_start(template, start, field.ndim)
-            maximum = None
+            maximum, search = (
+                None,
+                partial(Search, template=template, first=first, domain=domain, tolerance=tolerance),
+            )
             with suppress(TooSmooth):
-                maximum = Search(self.likelihood, template, first, domain).maximise(start is None)
-            maximum = maximum or Search(self._noisy_likelihood, template, first, domain).maximise()
+                maximum = search(self.likelihood).maximise(is_near=start is not None)
+            maximum = maximum or search(self._noisy_likelihood).maximise(is_near=False)
         if maximum is None:
             raise InputError(
                 f"The {template.describe()} model gives no finite likelihood for this field. "

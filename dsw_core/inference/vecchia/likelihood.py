@@ -2,25 +2,29 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial, reduce
 from typing import Self
 
 import numpy as np
 
 from dsw_core.base.arrays import Array
+from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.inference.core.search_space import SearchSpace
 from dsw_core.inference.vecchia.blocks import BLOCKS, label_blocks
 from dsw_core.inference.vecchia.lattice import Lattice
 from dsw_core.inference.vecchia.polynomials import Polynomials
 from dsw_core.inference.vecchia.sums import Observations, Sums
-from dsw_core.models import Model
+from dsw_core.models import Model, single_scales
 
 # Central differences. Rounding swamps a smaller step on a smooth model.
 _NUDGE = 3e-4
 # Weights this large, in squared standard deviations, leave a covariance only a few digits.
 _STEEPEST = 1e10
 _STEEPEST_WITH_NOISE = 1e13
+_SAMPLE_PER_STAGE = 100
+_WORTH_SAMPLING = 4000
 
 
 class Likelihood:
@@ -51,10 +55,14 @@ class Likelihood:
     def pattern_count(self) -> int:
         return sum(part.pattern_count for part in self.parts)
 
-    def thinned(self, per_stage: int) -> Self:
-        thinned = copy.copy(self)
-        thinned.parts = [part.thinned(per_stage) for part in self.parts]
-        return thinned
+    @lazy
+    def sample(self) -> Self:
+        """A quick stand-in on some of the patterns, or the likelihood itself if they are few."""
+        if self.pattern_count <= _WORTH_SAMPLING:
+            return self
+        sample = copy.copy(self)
+        sample.parts = [part.thinned(_SAMPLE_PER_STAGE) for part in self.parts]
+        return sample
 
     def value(self, model: Model) -> float:
         """The negative log-likelihood."""
@@ -66,6 +74,7 @@ class Evaluation:
 
     Each of `moves` is a model ahead, one behind and the distance between them. `gradient`,
     `information` and the blocks' `scores` are for log `scale` and then those directions.
+    From a `steepness` of 1, the model is too smooth to compute, and its value is infinite.
     """
 
     def __init__(
@@ -75,16 +84,17 @@ class Evaluation:
         moves: Sequence[tuple[Model, Model, float]],
         is_profiled: bool,
     ) -> None:
-        self.value, self.misfit, self.scale, self.is_too_smooth = math.inf, math.nan, 1.0, False
+        self.value, self.misfit, self.scale, self.steepness = math.inf, math.nan, 1.0, 0.0
         sums = []
         for part in likelihood.parts:
-            at_lags = part.lattice.covariances
+            at_lags = partial(_sum_scales, cache(part.lattice.covariances))
             slopes = [(at_lags(ahead) - at_lags(behind)) / span for ahead, behind, span in moves]
             covariances = np.array([at_lags(model), *slopes])
             sums.append(part.sums(covariances, likelihood.noise))
             steepest = _STEEPEST_WITH_NOISE if likelihood.noise else _STEEPEST
-            if not 0 < sums[-1].steepness * covariances[0].max() < steepest:
-                self.is_too_smooth = True
+            share = sums[-1].steepness * covariances[0].max() / steepest
+            self.steepness = max(self.steepness, share if share > 0 else math.inf)
+            if self.steepness >= 1:
                 return
         try:
             terms = [_restrict(*pair) for pair in zip(sums, likelihood.parts, strict=True)]
@@ -111,6 +121,11 @@ class Evaluation:
         sizes = sizes[sizes > 0]
         scores = np.vstack([(sizes - squares[0]) / 2, logs[1:] / 2 + squares[1:]]).T
         self.scores = scores - np.outer(sizes / sizes.sum(), scores.sum(axis=0))
+
+
+def _sum_scales(covariances: Callable[[Model], Array], model: Model) -> Array:
+    """Term by term, so that those which a nudge leaves alone can come from a cache."""
+    return reduce(np.add, map(covariances, single_scales(model)))
 
 
 def _restrict(sums: Sums, part: Observations) -> tuple[Array, Array, Array]:
