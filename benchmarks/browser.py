@@ -1,6 +1,6 @@
 """How quickly the pages answer, from click to paint in Chromium, and how the server holds up.
 
-Run `python -m benchmarks.browser`, or name some of: fit, strokes, large, memory, crowd.
+Run `python -m benchmarks.browser`, or name some of: fit, terrain, strokes, large, memory, crowd.
 """
 
 import argparse
@@ -13,20 +13,28 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from playwright.sync_api import Browser, expect
+from numpy.random import default_rng
+from playwright.sync_api import Browser, Locator, expect
 
 import dsw_core as dsw
 from benchmarks.browser_clock import seconds
 from benchmarks.tables import machine, print_table
+from dsw_core import examples
 from dsw_core.base.number_format import with_error
 from tests.browser.harness import App, Server, chromium, serve
+from tests.support.shared_data import DATA
 
 Row = tuple[str, str, str]
 
 REPEATS = 5
-TABS = ("Covariance", "Periodogram", "Residuals", "Spectrum")
+SRTM_TILE = DATA / "files" / "N43E007.hgt.zip"
+TABS = ("Variogram", "Roughness", "Checks", "Spectrum")
 ESTIMATES = """document.querySelector("[data-cell='Tapered/rho']")
     && document.querySelector(".st-key-fit_spectrum .scatterlayer path")"""
+QUOTED = """document.querySelector("[data-cell='Refined/nu']:not(.pending)")
+    && document.querySelector(".st-key-fit_words").innerText.includes("model")
+    && !document.querySelector(".st-key-fit_words").innerText.includes("Testing")"""
+FOUND = """document.querySelector("[data-cell='Refined/rho_2']:not(.pending)")"""
 ERRORS = """document.querySelector("[data-cell='Tapered/rho']:not(.pending)")"""
 STROKE = """((map) => map.dataset.done === map.dataset.sent)(
     [...document.querySelectorAll("[class*=_canvas] div")]
@@ -43,7 +51,7 @@ def fit(browser: Browser, server: Server, _folder: Path) -> Iterator[Row]:
     cold, *visits = (visit_fit(App(browser, server.url).open()) for _ in range(1 + REPEATS))
     for who, times in ("a cold server", [cold]), ("a new visitor", visits):
         yield timing(
-            f"Fit, {who}: three estimates and the plot", "1.5 s", [t["shown"] for t in times]
+            f"Fit, {who}: four estimates and the plot", "1.5 s", [t["shown"] for t in times]
         )
         yield timing(f"Fit, {who}: all errors", "3 s", [t["errors"] for t in times])
     for tab in TABS:
@@ -54,10 +62,55 @@ def fit(browser: Browser, server: Server, _folder: Path) -> Iterator[Row]:
 def visit_fit(app: App) -> dict[str, float]:
     times = seconds(app.page, partial(app.go, "Fit"), shown=ESTIMATES, errors=ERRORS)
     times |= {tab: settled(app, partial(app.click, tab)) for tab in TABS}
-    app.click("Periodogram")
-    times["method"] = settled(app, partial(app.click, "Standard", app.widget("fit_shown")))
+    app.click("Checks")
+    times["method"] = settled(app, partial(app.choose, "Method shown", "Standard"))
     app.close()
     return times
+
+
+def terrain(browser: Browser, server: Server, folder: Path) -> Iterator[Row]:
+    """From the click on Fit to the quoted column with its errors and verdict, on real terrain."""
+    example = examples.DEFAULT.load()
+    cloud = dsw.simulate(dsw.Matern(1, 12, 1.5), example.shape, seed=0).values
+    cases = {
+        "the default example": (example, None, "2 s"),
+        "it under 30% cloud": (example, cloud < np.quantile(cloud, 0.7), "2 s"),
+        "it with 2% of cells hidden": (example, default_rng(0).random(example.shape) > 0.02, "2 s"),
+    }
+    if SRTM_TILE.exists():
+        tile = dsw.read(SRTM_TILE)
+        cases[f"the land of {SRTM_TILE.name}"] = tile, tile.values > 0, "10 s"
+    for name, (field, keep, target) in cases.items():
+        path = folder / "terrain.nc"
+        (field if keep is None else field.masked(keep)).to_xarray().to_netcdf(path)
+        times = [time_answer(App(browser, server.url), path) for _ in range(REPEATS)]
+        yield timing(f"Fit: quoted answer and verdict, {name}", target, times)
+    times = [time_search(App(browser, server.url)) for _ in range(REPEATS)]
+    yield timing("Find a model on the default example", "5 s", times)
+
+
+def time_answer(app: App, path: Path) -> float:
+    app.open().click("Upload").upload(path)
+    return time_until(app, app.page.get_by_role("link", name="Fit", exact=True), QUOTED)
+
+
+def time_search(app: App) -> float:
+    """The click comes with the verdict, before the page has tried other models unasked."""
+    app.open().page.get_by_role("link", name="Fit", exact=True).click()
+    app.page.wait_for_function(QUOTED)
+    return time_until(app, app.widget("find_model").get_by_role("button").first, FOUND)
+
+
+def time_until(app: App, control: Locator, condition: str) -> float:
+    """The page is left then, so that its later work slows no other visit."""
+
+    def click() -> None:
+        control.click()
+        app.page.wait_for_function("'met' in clock.met", polling=50)
+
+    elapsed = seconds(app.page, click, met=condition)["met"]
+    app.go("Mask").close()
+    return elapsed
 
 
 def settled(app: App, action: partial[App]) -> float:
@@ -140,7 +193,7 @@ def write_field(folder: Path, seed: int, size: int) -> Path:
     return path
 
 
-PARTS = {part.__name__: part for part in (fit, strokes, large, memory, crowd)}
+PARTS = {part.__name__: part for part in (fit, terrain, strokes, large, memory, crowd)}
 
 
 def rows(names: Sequence[str]) -> Iterator[Row]:

@@ -2,51 +2,56 @@ import streamlit as st
 
 from dsw_core.ui import navigation
 from dsw_core.ui.fit import (
-    compare_tab,
+    advice,
+    checks_tab,
     controls,
     downloads,
     figure_tabs,
+    models_tab,
     slow_methods,
-    uncertainty_tab,
+    terrain_tab,
 )
-from dsw_core.ui.fit.results import Answer
+from dsw_core.ui.fit.answer import Answer
 from dsw_core.ui.session import fit_state
+from dsw_core.ui.widgets import model_search
 
-FIGURES = {
+TABS = {
     "Spectrum": figure_tabs.spectrum,
-    "Covariance": figure_tabs.covariance,
-    "Periodogram": figure_tabs.frequencies,
-    "Residuals": figure_tabs.residuals,
-    "Simulations": figure_tabs.simulations,
+    "Variogram": figure_tabs.variogram,
+    "Roughness": terrain_tab.show,
+    "Models": models_tab.show,
+    "Checks": checks_tab.show,
 }
-ANALYSES = {"Compare": compare_tab.show, "Uncertainty": uncertainty_tab.show}
 
 navigation.header("Fit", "What are the parameters, how sure, and does the model hold?")
-side, view = st.columns([1, 2.9], gap="medium")
+side, view = st.container(key="fit_page").columns([1, 2.9], gap="medium")
+with view:
+    model_search.run()
 with side:
     plan = controls.show()
 if plan is None:
     st.stop()
 
-# What is quick comes first: estimates and figures, then errors, then whatever may take long.
+# The quoted column, its verdict and the downloads come first. What may take long comes last.
 with view:
     answer = Answer(plan)
-    if not answer.fit():
+    if not answer.fit_quoted():
         st.stop()
     fit_state.add_to_shortlist(plan.model)
-    names = [*FIGURES, *ANALYSES]
-    tabs = st.tabs(names, key="fit_tab", on_change="rerun")
-    name, tab = next((name, tab) for name, tab in zip(names, tabs, strict=True) if tab.open)
-if name in FIGURES:
-    with tab:
-        FIGURES[name](answer)
-answer.add_errors()
+    tabs = dict(zip(TABS, st.tabs(list(TABS), key="fit_tab", on_change="rerun"), strict=True))
 with side:
     report_place = downloads.show(answer)
-answer.add_verdict()
-if name in ANALYSES:
-    with tab:
-        ANALYSES[name](answer)
+answer.judge()
+advice.show(answer)
+for name, tab in tabs.items():
+    if tab.open:
+        with tab:
+            TABS[name](answer)
+if answer.fit_others():
+    st.rerun()
 downloads.prepare_report(answer, report_place)
+answer.add_other_errors()
 with answer.notes:
     slow_methods.run(plan)
+if advice.try_out(answer):
+    st.rerun()

@@ -1,5 +1,6 @@
 """What to fit to a field: one model, by several methods side by side."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,13 +19,18 @@ class Plan:
     """`model` leaves free what is to be estimated, and `methods` starts with "debiased"."""
 
     model: Model
-    methods: tuple[str, ...] = ("debiased", "standard", "tapered")
+    methods: tuple[str, ...] = ("debiased", "vecchia", "standard", "tapered")
     taper: str | None = None
     trend: str | None = "mean"
     wavelengths: Wavelengths = (None, None)
 
+    @property
+    def applicable_methods(self) -> tuple[str, ...]:
+        """The refined method cannot leave waves out, so it has no say where they are."""
+        return tuple(m for m in self.methods if m != "vecchia" or not any(self.wavelengths))
+
     def settings(self, method: str = "debiased") -> Settings:
-        """The standard methods stay untapered, as baselines, and the slow ones fit every wave."""
+        """The standard methods stay untapered, as baselines, and only Whittle's leave out waves."""
         taper = self.taper if method in ("debiased", "tapered") else None
         wavelengths = self.wavelengths if method in WHITTLE_METHODS else (None, None)
         return checked_settings(method, taper, self.trend, wavelengths)
@@ -37,5 +43,5 @@ class Plan:
             self.settings(method)
         return self
 
-    def fit(self, field: Field, method: str = "debiased") -> FitResult:
+    def fit(self, field: Field | Sequence[Field], method: str = "debiased") -> FitResult:
         return fit(field, self.model, **vars(self.settings(method)))

@@ -1,6 +1,7 @@
 """The report: one HTML file that needs nothing else, not even the internet."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from html import escape
 
@@ -11,11 +12,14 @@ from dsw_core.base.errors import InputError
 from dsw_core.export import summary_text
 from dsw_core.export.saved_analysis import Analysis
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.whittle.fit import WhittleResult
+from dsw_core.inference.figures.terrain import scale_curve
 from dsw_core.models import model_label
 from dsw_core.plots import html_tables
 from dsw_core.plots.field import maps
-from dsw_core.plots.fit import covariances, diagnostics, spectra
+from dsw_core.plots.field.relief import looks_like_elevation
+from dsw_core.plots.fit import answer_tables, covariances, diagnostics, spectra
+from dsw_core.plots.fit.scale_curves import scale_figure
+from dsw_core.plots.style import METHODS
 
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
@@ -33,6 +37,7 @@ CAPTIONS = {
     "spectrum": "The variation at each wavelength. A model that holds runs through the dots.",
     "covariance": "How alike two cells are, by distance. Any dashed lines run across the grain.",
     "variogram": "How much two cells differ, by their distance. The far dots are very uncertain.",
+    "scales": "Dots are measured on the data. The line is the model's, with its 95% band.",
     "frequencies": "Where the model holds, the ratio is featureless noise around 1.",
     "quantiles": "Dots that leave the line are frequencies with more power than the model allows.",
     "directions": "Dots of one direction that stand apart from their line call for anisotropy.",
@@ -43,21 +48,23 @@ CAPTIONS = {
 def report_html(
     analysis: Analysis,
     results: Sequence[FitResult],
-    verdict: str,
     further: Mapping[str, str] | None = None,
+    distance: float | None = None,
 ) -> str:
-    """`results` start with the debiased fit. `further` holds more tables, as HTML, by heading."""
+    """`results` start with the quoted fit. `further` holds more tables, as HTML, by heading."""
     first, title = results[0], escape(analysis.title)
-    columns = [html_tables.method_column(result) for result in results]
+    columns = [answer_tables.quoted_column(first), *map(html_tables.method_column, results[1:])]
+    remarks = [sentence for sentence in [answer_tables.explain_columns(results)] if sentence]
+    usual, conventions = answer_tables.terrain_columns(first, distance)
     body = [
         f"<h1>Covariance of {title}</h1>",
         _paragraph(summary_text.plain_summary(first)),
-        _paragraph(verdict),
+        _paragraph(first.verdict.message),
         "<h2>Estimates</h2>",
-        html_tables.estimates_html(columns, analysis.truth),
-        _paragraph(summary_text.WHICH_TO_QUOTE, "aside") if len(results) > 1 else "",
-        "<h2>Derived figures</h2>",
-        html_tables.estimates_html(html_tables.derived_columns(results)),
+        html_tables.estimates_html(columns, analysis.truth, remarks, unfolded=True),
+        _paragraph(summary_text.which_to_quote(results), "aside"),
+        "<h2>Roughness</h2>",
+        html_tables.estimates_html([replace(usual, rows=[*usual.rows, *conventions.rows])]),
         *(f"<h2>{escape(heading)}</h2>{table}" for heading, table in (further or {}).items()),
         "<h2>Figures</h2>",
         *(_figure(draw, caption) for draw, caption in _figures(analysis, results)),
@@ -65,7 +72,7 @@ def report_html(
         html_tables.text_html(["Setting", "Value"], _settings(analysis, results).items()),
         "<h2>Methods</h2>",
         _paragraph(summary_text.methods_paragraph(results)),
-        _paragraph(summary_text.CITATION, "aside"),
+        *(_paragraph(citation, "aside") for citation in summary_text.citations(results)),
     ]
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
@@ -79,12 +86,12 @@ def report_html(
 def _figures(
     analysis: Analysis, results: Sequence[FitResult]
 ) -> list[tuple[Callable[[], go.Figure], str]]:
-    spectral = [result for result in results if isinstance(result, WhittleResult)]
-    first, field = spectral[0], spectral[0].field
+    first, field = results[0], results[0].field
     drawings = {
-        "spectrum": partial(spectra.ring_figure, spectral),
+        "spectrum": partial(spectra.ring_figure, results),
         "covariance": partial(covariances.covariance_figure, results, analysis.truth),
         "variogram": partial(covariances.variogram_figure, results),
+        "scales": lambda: scale_figure(first, scale_curve(first), "rms_slope"),
         "frequencies": partial(diagnostics.frequency_figure, first),
         "quantiles": partial(diagnostics.quantile_figure, first),
         "directions": partial(spectra.direction_figure, first),
@@ -92,9 +99,10 @@ def _figures(
     }
     if field.ndim == 1:
         del drawings["directions"]
-    caption = "The cells that were fitted" + (": the first slice." if field.ndim > 2 else ".")
+    is_stack = field.ndim > 2 or len(first.fields) > 1
+    caption = "The cells that were fitted" + (": the first slice." if is_stack else ".")
     return [
-        (partial(maps.field_map, field), caption),
+        (partial(maps.field_map, field, relief=looks_like_elevation(field)), caption),
         *((draw, CAPTIONS[name]) for name, draw in drawings.items()),
     ]
 
@@ -111,7 +119,7 @@ def _figure(draw: Callable[[], go.Figure], caption: str) -> str:
 
 
 def _settings(analysis: Analysis, results: Sequence[FitResult]) -> dict[str, str]:
-    first, field = results[0], results[0].field
+    first, field = results[0], analysis.field
     crop = ", ".join(f"{part.start}:{part.stop}" for part in analysis.crop or ())
     return {
         "Variable": field.name,
@@ -120,7 +128,7 @@ def _settings(analysis: Analysis, results: Sequence[FitResult]) -> dict[str, str
         "Crop": "none" if field.shape == analysis.source.shape else crop,
         "Mask": "none" if analysis.mask is None else "applied",
         "Model": model_label(first.template),
-        "Methods": ", ".join(result.method for result in results),
+        "Methods": ", ".join(METHODS[result.method].label for result in results),
         "Trend removed": first.settings.trend or "none",
         "Taper": first.settings.taper or "none",
         "Wavelengths": summary_text.wavelengths_text(first),

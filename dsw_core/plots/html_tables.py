@@ -1,13 +1,13 @@
 """Tables as HTML, for the pages and the report alike. All text is escaped here."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass
 from html import escape
 
 from dsw_core.base.errors import Notice
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.estimate_rows import Row, derived_rows, estimate_rows
+from dsw_core.inference.figures.estimate_rows import Row, estimate_rows
 from dsw_core.models import Model
 from dsw_core.plots.style import NEUTRAL, method_style, with_unit
 
@@ -19,7 +19,7 @@ CSS = """
 .dsw-table thead th { font-weight: 600; border-bottom-color: #8a94a0aa; }
 .dsw-table span { white-space: nowrap; }
 .dsw-table small { opacity: .72; font-size: .76rem; font-weight: 400; white-space: nowrap; }
-.dsw-table .main { background: #1478c814; }
+.dsw-table .main, .dsw-table .marked { background: #1478c814; }
 .dsw-table td.main .value { font-weight: 650; }
 .dsw-table .pending { opacity: .55; }
 .dsw-table .undetermined { font-style: italic; }
@@ -33,15 +33,31 @@ ol.dsw-notes { list-style: none; margin: .5rem 0 0; padding: 0; }
 ol.dsw-notes li { display: flex; gap: .2rem; align-items: baseline; font-size: .86rem;
   line-height: 1.35; margin: .2rem 0; padding: 0 .4rem; overflow-wrap: anywhere; }
 .dsw-notes .dsw-mark { flex: none; }
+p.dsw-remark, .dsw-more { font-size: .86rem; line-height: 1.35; margin: .3rem .4rem 0; opacity: .8;
+  overflow-wrap: anywhere; }
+.dsw-more summary { cursor: pointer; width: fit-content; }
+.dsw-more p { font-size: inherit; margin: .25rem 0 0 1rem; }
 """
 
 # What a message tells a programmer to call is of no use on a page.
 _PYTHON_HINT = re.compile(r" \((Field|dsw)\.[^)]*\)|: wavelengths=\([^)]*\)")
+_MOST_OPEN_NOTES = 2
+# Which notes stay open: first what makes the numbers wrong, and last what they allow for.
+_URGENCY = {
+    **dict.fromkeys(("not_converged", "band_limited", "mixed_units", "cure_skipped"), 0),
+    **dict.fromkeys(("spikes", "flat_areas", "quantised", "striped", "resampled", "wrapped"), 1),
+    **dict.fromkeys(("range_unresolved", "range_exceeds_domain", "not_identifiable"), 3),
+    **dict.fromkeys(("non_gaussian", "uneven_field", "at_bound"), 4),
+}
+_USUAL_URGENCY = 2  # the file's own warnings, such as values that may stand for gaps
 
 
 @dataclass(frozen=True)
 class Column:
-    """One fit. A `pending` one still waits for its errors, and the `main` one stands out."""
+    """One fit. A `pending` one still waits for its errors, and the `main` one stands out.
+
+    One that `is_brief` shows its intervals only to the pointer.
+    """
 
     title: str
     rows: Sequence[Row]
@@ -50,27 +66,30 @@ class Column:
     main: bool = False
     pending: bool = False
     hint: str = ""
+    is_brief: bool = False
 
 
 def method_column(result: FitResult, errors: bool = True) -> Column:
     label, colour = method_style(result.method, result.settings.taper)
-    rows, notices = estimate_rows(result, errors=errors), result.warnings if errors else ()
-    return Column(label, rows, notices, colour, result.method == "debiased", not errors)
+    rows, notices = (
+        estimate_rows(result, errors=errors),
+        result.warnings_without_verdict if errors else (),
+    )
+    return Column(label, rows, notices, colour, pending=not errors)
 
 
-def derived_columns(results: Sequence[FitResult]) -> list[Column]:
-    """The figures that follow from the parameters, for each method that has errors."""
-    return [
-        replace(method_column(result), rows=rows, notices=())
-        for result in results
-        if (rows := derived_rows(result))
-    ]
+def estimates_html(
+    columns: Sequence[Column],
+    truth: Model | None = None,
+    remarks: Sequence[str] = (),
+    unfolded: bool = False,
+) -> str:
+    """Parameters down and fits across, with numbered warnings beside what they affect.
 
-
-def estimates_html(columns: Sequence[Column], truth: Model | None = None) -> str:
-    """Parameters down and fits across, with numbered warnings beside what they affect."""
+    If a column is the main one, only its weightiest warnings are open and the rest are folded.
+    """
     notes = _notes(columns)
-    numbers = {message: number for number, message in enumerate(notes, 1)}
+    numbers = {message: number for number, message in enumerate(_choose_open(columns, notes), 1)}
     parameters = {row.name: row for column in columns for row in column.rows}
     known = truth.params if truth and parameters.keys() & truth.params.keys() else {}
     head = "<th><small>± error, 95% interval</small></th>"
@@ -84,22 +103,34 @@ def estimates_html(columns: Sequence[Column], truth: Model | None = None) -> str
             cells.append(f"<td>{known[name]:g}</td>" if name in known else "<td>–</td>")
         cells += (_cell(column, name, numbers) for column in columns)
         lines.append("".join(cells))
+    texts = {
+        message: _whose(titles, columns) + escape(message) for message, titles in notes.items()
+    }
     items = "".join(
-        f"<li>{_mark(numbers[message], '')}"
-        f"<span>{_whose(titles, len(columns))}{escape(message)}</span></li>"
-        for message, titles in notes.items()
+        f"<li>{_mark(number, '')}<span>{texts.pop(message)}</span></li>"
+        for message, number in numbers.items()
     )
-    return _table(head, lines) + (f'<ol class="dsw-notes">{items}</ol>' if items else "")
+    html = _table(head, [f"<tr>{line}</tr>" for line in lines])
+    html += f'<ol class="dsw-notes">{items}</ol>' if items else ""
+    html += "".join(f'<p class="dsw-remark">{escape(remark)}</p>' for remark in remarks)
+    return html + (_fold(list(texts.values()), bool(items), unfolded) if texts else "")
 
 
-def text_html(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A plain table of text, in the same style."""
+def text_html(
+    header: Sequence[str], rows: Iterable[Sequence[str]], marked: Container[int] = ()
+) -> str:
+    """A plain table of text, in the same style. The rows with `marked` numbers stand out."""
     head = "".join(f"<th>{escape(title)}</th>" for title in header)
-    return _table(head, ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows])
+    lines = [
+        ('<tr class="marked">' if number in marked else "<tr>")
+        + f"{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>"
+        for number, row in enumerate(rows)
+    ]
+    return _table(head, lines)
 
 
 def _table(head: str, lines: Sequence[str]) -> str:
-    body = "".join(f"<tr>{line}</tr>" for line in lines)
+    body = "".join(lines)
     table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
     return f'<div class="dsw-table">{table}</div>'
 
@@ -123,8 +154,27 @@ def _worth_a_note(notices: Sequence[Notice]) -> list[Notice]:
     return [each for each in notices if each.code != "at_bound" or each.parameters not in ranges]
 
 
-def _whose(titles: Sequence[str], columns: int) -> str:
-    return "" if len(titles) == columns else f"<b>{escape(', '.join(titles))}:</b> "
+def _choose_open(columns: Sequence[Column], notes: Iterable[str]) -> list[str]:
+    main = next((column for column in columns if column.main), None)
+    if main is None:
+        return list(notes)
+    ranked = sorted(
+        _worth_a_note(main.notices), key=lambda notice: _URGENCY.get(notice.code, _USUAL_URGENCY)
+    )
+    return list(dict.fromkeys(map(_message, ranked)))[:_MOST_OPEN_NOTES]
+
+
+def _fold(notes: Sequence[str], follows_others: bool, unfolded: bool) -> str:
+    title = f"{len(notes)} {'more ' * follows_others}note{'s' * (len(notes) > 1)}"
+    body = "".join(f"<p>{note}</p>" for note in notes)
+    opening = f'<details class="dsw-more"{" open" * unfolded}>'
+    return f"{opening}<summary>{title}</summary>{body}</details>"
+
+
+def _whose(titles: Sequence[str], columns: Sequence[Column]) -> str:
+    """Nothing for a note on every column, or on the main one."""
+    is_main = any(column.main and column.title in titles for column in columns)
+    return "" if is_main or len(titles) == len(columns) else f"<b>{escape(', '.join(titles))}:</b> "
 
 
 def _mark(number: int, message: str) -> str:
@@ -138,7 +188,8 @@ def _marks(notices: Iterable[Notice], numbers: dict[str, int]) -> str:
 
 def _heading(column: Column, numbers: dict[str, int]) -> str:
     swatch = f'<span class="swatch" style="background:{escape(column.colour)}"></span>'
-    marks = _marks((notice for notice in column.notices if not notice.parameters), numbers)
+    general = (notice for notice in column.notices if not notice.parameters)
+    marks = "" if column.is_brief else _marks(general, numbers)
     hint = column.hint and f"<small>{escape(column.hint)}</small>"
     style = ' class="main"' if column.main else ""
     return f'<th scope="col"{style}>{swatch}{escape(column.title)} {marks}{hint}</th>'
@@ -147,11 +198,13 @@ def _heading(column: Column, numbers: dict[str, int]) -> str:
 def _cell(column: Column, name: str, numbers: dict[str, int]) -> str:
     row = next((row for row in column.rows if row.name == name), None)
     if row is None:
-        return "<td>–</td>"
+        return '<td class="pending">…</td>' if column.pending and not column.rows else "<td>–</td>"
     states = {"main": column.main, "pending": column.pending, "undetermined": row.undetermined}
     classes = " ".join(state for state, holds in states.items() if holds)
-    value = f'<span class="value">{row.text}</span>{_marks(row.notices, numbers)}'
-    return (
-        f'<td class="{classes}" data-cell="{escape(f"{column.title}/{name}")}">'
-        f"<span>{value}</span> <small>{row.interval_text}</small></td>"
-    )
+    place = f'class="{classes}" data-cell="{escape(f"{column.title}/{name}")}"'
+    value = f'<span class="value">{row.text}</span>'
+    if column.is_brief:
+        details = " ".join([row.interval_text, *map(_message, row.notices)]).strip()
+        return f'<td title="{escape(details)}" {place}><span>{value}</span></td>'
+    marks = _marks(row.notices, numbers)
+    return f"<td {place}><span>{value}{marks}</span> <small>{row.interval_text}</small></td>"

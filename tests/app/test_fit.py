@@ -7,16 +7,24 @@ import pytest
 from scipy import fft
 
 import dsw_core as dsw
-from dsw_core.diagnostics.model_selection import compare, taper_advice
-from dsw_core.inference.figures.estimate_rows import estimate_rows
+from dsw_core import examples
+from dsw_core.diagnostics.method_agreement import explain_difference
+from dsw_core.diagnostics.model_selection import taper_advice
+from dsw_core.inference.figures.estimate_rows import estimate_rows, terrain_rows
+from dsw_core.inference.methods import METHODS
+from dsw_core.inference.plan import Plan
 from dsw_core.inference.whittle import fit
-from dsw_core.ui.fit import downloads
+from dsw_core.ui.fit import advice, downloads
+from dsw_core.ui.session.workspace import Workspace
 from tests.app.harness import errors, go, open_page, plain, press, run, upload
 
 TRUTH = dsw.Matern(2, 1.8, 0.5)
 FIELD = dsw.simulate(TRUTH, (16, 16), seed=3)
 SAVED = Path(__file__).parents[1] / "fixtures" / "analysis_v1.nc"
-TABS = ["Covariance", "Periodogram", "Residuals", "Simulations"]
+CHECKS = ["Periodogram", "Residuals", "Simulations", "Errors", "Exact likelihood"]
+FIGURES = ["Variogram", "Roughness", *CHECKS[:3]]
+RIDGES = dsw.simulate(dsw.Anisotropic(dsw.Exponential(1, 8), 3, 30), (64, 64), seed=0)
+USUAL = ("vecchia", "debiased", "standard", "tapered")
 
 
 def html(app):
@@ -28,7 +36,19 @@ def cells(app):
 
 
 def cells_of(*results):
-    return {f"{r.method.title()}/{row.name}": row.text for r in results for row in estimate_rows(r)}
+    rows = ((METHODS[r.method].label, row) for r in results for row in estimate_rows(r))
+    return {f"{label}/{row.name}": row.text for label, row in rows}
+
+
+def parameters(app):
+    """The cells without any figures of terrain."""
+    names = app.session_state.fit_plan.model.params
+    return {place: text for place, text in cells(app).items() if place.split("/")[1] in names}
+
+
+def quoted_heading(app):
+    heading = re.search(r'<th scope="col" class="main">(.*?)</th>', html(app))[1]
+    return re.sub(r'<span class="dsw-mark".*?</span>|<.*?>', "", heading)
 
 
 def words(app):
@@ -36,6 +56,8 @@ def words(app):
 
 
 def open_tab(app, name):
+    if name in CHECKS:
+        name, app.session_state.fit_check = "Checks", name
     app.session_state.fit_tab = name
     return run(app)
 
@@ -58,33 +80,36 @@ def fits(monkeypatch):
     return made
 
 
-def test_the_page_shows_three_methods_and_refits_only_what_changes(fits):
+def test_the_page_shows_four_methods_and_refits_only_what_changes(fits):
     app = open_page("fit", FIELD, truth=TRUTH)
     assert "<th>Truth</th>" in html(app)
-    assert "The model fits" in words(app)
-    assert "errors assume the model" in words(app)
+    assert dsw.fit(FIELD, dsw.Matern(), "vecchia").verdict.message in words(app)
+    assert quoted_heading(app).startswith("Refined")
     shown = cells(app)
-    for tab in TABS:
+    for tab in FIGURES:
         assert open_tab(app, tab).get("plotly_chart")
     run(app.selectbox(key="fit_taper").select("Tukey"))
     run(app.selectbox(key="fit_taper").select("None"))
     assert fits == ["debiased", "standard", "tapered", "debiased", "tapered"]
-    expected = cells_of(*(dsw.fit(FIELD, dsw.Matern(), method) for method in fits[:3]))
+    expected = cells_of(*(dsw.fit(FIELD, dsw.Matern(), method) for method in USUAL))
     assert shown == cells(app) == expected
 
 
 @pytest.mark.parametrize("shape", [(120,), (1, 120), (5, 6, 7)])
 def test_lines_and_volumes_have_every_tab(shape):
     app = open_page("fit", dsw.simulate(TRUTH, shape, seed=0))
-    for tab in [*TABS, "Uncertainty"]:
+    for tab in FIGURES:
         assert errors(open_tab(app, tab)) == []
-        assert app.get("plotly_chart") or "Distance to 5% correlation" in html(app)
+        assert app.get("plotly_chart")
+    assert "Correlations between estimates" in [
+        each.value for each in open_tab(app, "Errors").subheader
+    ]
 
 
 def test_a_method_without_a_spectral_density_says_so_and_the_others_still_show():
     app = run(open_page("fit", FIELD).selectbox(key="fit_family").select("Spherical"))
-    assert cells(app) == cells_of(dsw.fit(FIELD, dsw.Spherical()))
-    assert "Standard and Tapered not shown.** The Spherical model has no spectral" in words(app)
+    assert cells(app) == cells_of(*(dsw.fit(FIELD, dsw.Spherical(), each) for each in USUAL[:2]))
+    assert "Standard and Tapered not shown. The Spherical model has no spectral" in html(app)
 
 
 def test_bad_choices_get_a_message_and_a_way_back():
@@ -111,13 +136,15 @@ def test_a_band_limit_is_applied_explained_movable_and_left_behind_with_its_fiel
     frequency = np.hypot(*np.meshgrid(fft.fftfreq(64), fft.fftfreq(64)))
     field = dsw.Field(fft.ifft2(fft.fft2(rough) * (frequency < 0.25)).real)
     app = open_page("mask", field)
-    app.session_state.fit_methods, app.session_state.fit_family = [], "Exponential"
+    app.session_state.fit_methods, app.session_state.fit_family = ["vecchia"], "Exponential"
     go(app, "fit")
     limit = app.number_input(key="fit_shortest").value
     assert limit == pytest.approx(4, rel=0.1)
     assert f"almost no power in waves shorter than {limit:g}" in words(app)
     expected = cells_of(dsw.fit(field, dsw.Exponential(), wavelengths=(limit, None)))
     assert expected.items() <= cells(app).items()
+    assert quoted_heading(app).startswith("Debiased")
+    assert "Refined is not shown, as it cannot leave waves out." in html(app)
     slider = app.select_slider(key="fit_band_slider")
     ends = float(slider.options[5]), float(slider.options[-5])
     run(slider.set_range(*ends))
@@ -133,32 +160,106 @@ def test_a_band_limit_is_applied_explained_movable_and_left_behind_with_its_fiel
 
 def test_models_are_compared_and_the_best_can_be_used():
     app = run(open_page("fit", FIELD).selectbox(key="fit_family").select("Gaussian"))
-    ranking = compare([dsw.fit(FIELD, dsw.Matern()), dsw.fit(FIELD, dsw.Gaussian())])
-    shown = html(open_tab(app, "Compare"))
-    assert f"Gaussian (in use)</td><td>worse</td><td>{ranking[1].excess:.1f}<" in shown
-    press_in_tab(app, "Compare", "Score the methods")
-    result = ranking[1].result
-    assert f"{dsw.log_likelihood(FIELD, result.model, 'mean'):.1f}" in html(
-        open_tab(app, "Compare")
+    best, worse = (dsw.fit(FIELD, model, "vecchia") for model in (dsw.Matern(), dsw.Gaussian()))
+    shortfall = worse.objective - best.objective
+    assert f"Gaussian (in use)</td><td>−{shortfall:.1f}</td><td>worse<" in html(
+        open_tab(app, "Models")
     )
-    assert press_in_tab(app, "Compare", "Use Matérn").session_state.fit_plan.model == dsw.Matern()
+    press_in_tab(open_tab(app, "Exact likelihood"), "Exact likelihood", "Score the methods")
+    score = dsw.log_likelihood(FIELD, dsw.fit(FIELD, dsw.Gaussian()).model, "mean")
+    assert f"{score:.1f}" in html(open_tab(app, "Exact likelihood"))
+    press_in_tab(open_tab(app, "Models"), "Models", "Use Matérn")
+    assert app.session_state.fit_plan.model == dsw.Matern()
 
 
 def test_a_model_that_is_ahead_by_chance_is_not_urged():
-    field = dsw.simulate(dsw.Matern(1, 10, 1.5), (64, 64), seed=0)
-    app = open_tab(open_page("fit", field), "Compare")
-    assert "Matérn (in use)</td><td>too close to call<" in html(app)
-    assert "A Hann taper" in words(app)
+    app = run(open_page("fit", FIELD).selectbox(key="fit_family").select("Exponential"))
+    open_tab(run(app.selectbox(key="fit_family").select("Matérn")), "Models")
+    assert re.search(r"Matérn \(in use\)</td><td>\+[\d.]+</td><td>too close to call<", html(app))
     assert not [button for button in app.button if button.label.startswith("Use ")]
 
 
-def test_the_bootstrap_and_the_advice_are_those_of_the_library():
-    app = open_tab(open_page("fit", FIELD), "Uncertainty")
-    result = dsw.fit(FIELD, dsw.Matern())
-    assert taper_advice(result).sentence in words(app)
+def test_find_a_model_puts_the_winner_and_its_trend_in_the_controls(monkeypatch):
+    field = dsw.Field(RIDGES.values + 0.5 * np.arange(64))
+    choice, refitted, real = dsw.choose_model(field), [], Plan.fit
+    assert (choice.best.template.describe(), choice.best.trend) == ("Anisotropic Matérn", "plane")
+    app = open_page("fit", field)
+    monkeypatch.setattr(Plan, "fit", lambda *given: refitted.append(given[2]) or real(*given))
+    run(app.button(key="find_model").click())
+    assert app.session_state.fit_extras == ["Anisotropy"]
+    assert app.selectbox(key="fit_trend").value == "Plane"
+    assert cells_of(choice.best).items() <= cells(app).items()
+    assert refitted == list(USUAL[1:])
+    assert html(open_tab(app, "Models")).count("<td>Anisotropic Matérn") == sum(
+        row.model.startswith("Anisotropic") for row in choice.rows
+    )
+    app.session_state.workspace = Workspace.of(FIELD, "Another file")
+    assert run(app).session_state.fit_plan == Plan(dsw.Matern())
+
+
+def test_advice_has_been_tried_and_following_it_gives_a_model_that_holds():
+    app = open_page("fit", RIDGES)
+    assert "The model does not fit" in words(app)
+    assert "the one to quote" not in quoted_heading(app)
+    assert "Tried: Anisotropic Matérn fits." in words(app)
+    assert "check_circle:] The model fits" in words(press(app, "Use it"))
+    assert quoted_heading(app) == "Refined the one to quote"
+    assert "Tried" not in words(app)
+
+
+def test_a_large_field_is_searched_only_on_request(monkeypatch):
+    monkeypatch.setattr(advice, "_MOST_CELLS_TRIED_UNASKED", 100)
+    app = open_page("fit", RIDGES)
+    assert "model_search_job" not in app.session_state
+    assert "The model fits" in words(run(app.button(key="fit_find_advice").click()))
+
+
+def test_a_test_with_little_power_gets_no_tick():
+    shown = words(open_page("fit", FIELD))
+    assert "Cannot tell" in shown
+    assert "check_circle" not in shown
+
+
+def test_one_sentence_says_why_the_refined_and_debiased_columns_differ():
+    field = examples.DEFAULT.load().cropped(slice(96), slice(96))
+    keep = np.random.default_rng(0).random(field.shape) > 0.02
+    sentence = explain_difference(
+        *(dsw.fit(field.masked(keep), dsw.Matern(), m) for m in USUAL[:2])
+    )
+    assert "gaps" in sentence
+    assert sentence in html(open_page("fit", field, mask=keep))
+
+
+def test_roughness_is_taken_at_the_chosen_distance_which_stays_with_its_field():
+    app = open_tab(open_page("fit", FIELD), "Roughness")
+    app.number_input(key="fit_distance_box").set_value(3.0)
+    rows = terrain_rows(dsw.fit(FIELD, dsw.Matern(), "vecchia"), 3.0)
+    expected = {f"Refined/{row.name}": row.text for row in rows}
+    assert expected.items() <= cells(open_tab(app, "Roughness")).items()
+    app.number_input(key="fit_distance_box").set_value(-1.0)
+    assert "must be positive" in errors(open_tab(app, "Roughness"))[0]
+    app.session_state.workspace = Workspace.of(FIELD, "Another file")
+    assert open_tab(app, "Roughness").number_input(key="fit_distance_box").value is None
+
+
+def test_roughness_leads_the_table_when_the_range_is_undetermined():
+    shown = cells(open_page("fit", dsw.simulate(dsw.Exponential(30, 3000), (24, 24), seed=0)))
+    assert shown["Refined/rho"] == "undetermined"
+    assert next(iter(shown)) == "Refined/rms_difference"
+    assert "±" in shown["Refined/rms_difference"]
+
+
+@pytest.mark.parametrize("method", USUAL[:2])
+def test_the_bootstrap_is_that_of_the_library_for_the_quoted_fit(method):
+    app = open_page("mask", FIELD)
+    app.session_state.fit_methods = ["vecchia"] if method == "vecchia" else []
+    result = dsw.fit(FIELD, dsw.Matern(), method)
+    open_tab(go(app, "fit"), "Errors")
+    if method == "debiased":
+        assert taper_advice(result).sentence in words(app)
     app.number_input(key="fit_runs").set_value(5)
-    press_in_tab(open_tab(app, "Uncertainty"), "Uncertainty", "Run the bootstrap")
-    shown = cells(open_tab(app, "Uncertainty"))["Bootstrap, 5 runs/nu"]
+    press_in_tab(open_tab(app, "Errors"), "Errors", "Run the bootstrap")
+    shown = cells(open_tab(app, "Errors"))["Bootstrap, 5 runs/nu"]
     assert float(shown.split("±")[1]) == pytest.approx(
         dsw.bootstrap(result, 5).stderr["nu"], rel=0.05
     )
@@ -178,11 +279,11 @@ def test_stop_keeps_what_is_done_and_resume_does_the_rest(fits):
     app = open_page("fit", FIELD)
     before, plan = cells(app), app.session_state.fit_plan
     wider = type(plan)(plan.model, (*plan.methods, "aliased"))
-    # What the Stop button leaves behind, had it been pressed during the fourth fit.
-    app.session_state.fit_estimates_stopped = app.session_state.workspace.token, wider
+    # What the Stop button leaves behind, had it been pressed during the fifth fit.
+    app.session_state.fit_others_stopped = app.session_state.workspace.token, wider
     app.session_state.fit_methods = list(wider.methods[1:])
     assert cells(run(app)) == before
-    assert "Fitting was stopped" in words(app)
+    assert "Fitting by the other methods was stopped" in words(app)
     assert "Aliased/rho" in cells(press(app, "Resume"))
 
 
@@ -193,7 +294,9 @@ def test_a_saved_analysis_restores_the_page():
     go(upload(run(app), "a.nc", SAVED.read_bytes()), "fit")
     assert app.session_state.fit_plan == saved.plan
     assert np.array_equal(app.session_state.workspace.source_mask, saved.mask)
-    assert cells(app) == cells_of(*(saved.plan.fit(saved.field, m) for m in saved.plan.methods))
+    assert parameters(app) == cells_of(
+        *(saved.plan.fit(saved.field, m) for m in saved.plan.methods)
+    )
 
 
 def test_a_large_fields_report_is_made_on_request_and_goes_with_its_inputs(monkeypatch):
@@ -212,14 +315,14 @@ def test_a_large_fields_report_is_made_on_request_and_goes_with_its_inputs(monke
 def test_a_prepared_report_holds_what_the_page_has_just_worked_out(monkeypatch):
     included = []
 
-    def report_html(analysis, results, verdict, tables):
+    def report_html(analysis, results, tables, distance):
         included.append(list(tables))
         return "report"
 
     monkeypatch.setattr(downloads, "_MOST_CELLS_REPORTED_AT_ONCE", 100)
     monkeypatch.setattr(downloads, "report_html", report_html)
     app = run(open_page("fit", FIELD).selectbox(key="fit_family").select("Gaussian"))
-    open_tab(press(run(app), "Prepare the report"), "Compare")
+    open_tab(press(run(app), "Prepare the report"), "Models")
     assert included == [[], ["Models compared"]]
     open_tab(app, "Spectrum")
     assert len(included) == 2

@@ -13,7 +13,9 @@ from playwright.sync_api import expect
 
 import dsw_core as dsw
 from dsw_core import examples
+from dsw_core.export.summary_text import plain_summary
 from dsw_core.inference.figures.estimate_rows import estimate_rows
+from dsw_core.inference.methods import METHODS
 from tests.browser.harness import ROOT, serve
 from tests.support.hostile import HOSTILE
 from tests.support.shared_data import DATA, needs_shared_data, reference
@@ -26,7 +28,8 @@ def numbers(page):
 
 
 def numbers_of(*results):
-    return {f"{r.method.title()}/{row.name}": row.text for r in results for row in estimate_rows(r)}
+    rows = ((METHODS[r.method].label, row) for r in results for row in estimate_rows(r))
+    return {f"{label}/{row.name}": row.text for label, row in rows}
 
 
 def write_dem(path, name="height", unit="m"):
@@ -48,7 +51,7 @@ def opened_report(app, folder):
     page.on("pageerror", lambda error: failures.append(error.message))
     shutil.copy(app.download("Report"), folder / "report.html")
     page.goto((folder / "report.html").as_uri())
-    expect(page.locator("figure .cartesianlayer")).to_have_count(8)
+    expect(page.locator("figure .cartesianlayer")).to_have_count(9)
     assert [url for url in asked[1:] if not url.startswith(("data:", "blob:"))] == failures == []
     return page
 
@@ -62,13 +65,15 @@ def test_a_drawn_mask_gives_the_numbers_of_the_library_and_they_can_be_taken_awa
     keep = np.ones((40, 40), bool)
     keep[4:16, 4:20] = False
     field, model = dsw.read(dem).masked(keep), dsw.Matern(nu=0.5)
-    results = [dsw.fit(field, model, method, trend="plane") for method in ("debiased", "standard")]
+    methods = "vecchia", "debiased", "standard"
+    results = [dsw.fit(field, model, method, trend="plane") for method in methods]
     assert numbers(app.page) == numbers_of(*results)
     assert numbers(app.go("Field").go("Fit").page) == numbers_of(*results)
 
-    assert json.loads(app.download("JSON").read_text())["params"] == results[0].params
     shutil.copy(app.download("Save analysis"), tmp_path / "dem_nc_analysis.nc")
     assert np.array_equal(dsw.read_analysis(tmp_path / "dem_nc_analysis.nc").mask, keep)
+    app.click("Numbers and code")
+    assert json.loads(app.download("JSON").read_text())["params"] == results[0].params
     command = [sys.executable, shutil.copy(app.download("Script"), tmp_path / "again.py")]
     printed = subprocess.check_output(
         command, env=os.environ | {"PYTHONPATH": str(ROOT)}, text=True
@@ -78,10 +83,10 @@ def test_a_drawn_mask_gives_the_numbers_of_the_library_and_they_can_be_taken_awa
 
 def test_a_newcomer_reaches_an_answer_in_words_with_one_click(app):
     app.open().click("Fit this field")
-    expect(app.widget("fit_words")).to_contain_text("The errors assume the model.")
-    result = dsw.fit(examples.DEFAULT.load(), dsw.Matern())
+    result = dsw.fit(examples.DEFAULT.load(), dsw.Matern(), "vecchia")
+    expect(app.widget("fit_words")).to_contain_text(result.verdict.message)
     assert numbers_of(result).items() <= numbers(app.idle().page).items()
-    assert re.search(r"lie \d+ m from their mean.* km apart", app.widget("fit_words").inner_text())
+    assert plain_summary(result) in app.widget("fit_words").inner_text().replace("\u200b", "")
     for part in app.widget("fit_answer"), app.widget("fit_spectrum"):
         expect(part).to_be_in_viewport(ratio=0.9)
 
@@ -103,14 +108,14 @@ def test_a_venus_patch_needs_no_expert_setting_and_leaves_as_a_report(app, tmp_p
 @needs_shared_data
 def test_three_models_are_compared_saved_and_reopened_on_another_server(app, new_app, tmp_path):
     app.open().click("Upload").upload(DATA / "files" / "satelliteData.mat")
-    app.go("Fit").click("Compare")
-    ranking = app.page.locator(".dsw-table", has_text="CLIC")
+    app.go("Fit").click("Nugget").choose("Model", "Exponential").click("Models")
+    ranking = app.page.locator(".dsw-table", has_text="Models that you tried")
     expect(ranking.locator("tbody tr")).to_have_count(3)
     before = numbers(app.page), ranking.inner_text(), app.widget("in_use").inner_text()
     saved = shutil.copy(app.download("Save analysis"), tmp_path / "clouds.nc")
     with serve() as restarted:
-        app = new_app(restarted.url).open().click("Upload").upload(saved).go("Fit").click("Compare")
-        ranking = app.page.locator(".dsw-table", has_text="CLIC")
+        app = new_app(restarted.url).open().click("Upload").upload(saved).go("Fit").click("Models")
+        ranking = app.page.locator(".dsw-table", has_text="Models that you tried")
         assert (
             numbers(app.page),
             ranking.inner_text(),
@@ -123,8 +128,9 @@ def test_users_text_stays_text_on_the_page_and_in_what_leaves_it(app, tmp_path):
     text = " ".join(HOSTILE[:4])
     path = write_dem(tmp_path / '=1+1 <b>x ![a](b) "); print("x.nc', text, text)
     app.open().click("Upload").upload(path).go("Fit")
-    with app.download("CSV").open(encoding="utf-8-sig") as file:
+    with app.click("Numbers and code").download("CSV").open(encoding="utf-8-sig") as file:
         assert next(csv.DictReader(file))["unit"] == f"'{text}"
+    app.page.keyboard.press("Escape")
     for page in app.page, opened_report(app, tmp_path):
         expect(page.locator(".dsw-table").first).to_contain_text(f"Standard deviation σ ({text})")
         expect(page.locator(".ytitle", has_text="Power").first).to_contain_text(text)

@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 from html import escape
 
 import numpy as np
@@ -9,7 +10,7 @@ import dsw_core as dsw
 from dsw_core.export.saved_analysis import Analysis
 from dsw_core.inference.plan import Plan
 from dsw_core.plots import html_tables
-from dsw_core.plots.fit import covariances, diagnostics, spectra
+from dsw_core.plots.fit import answer_tables, covariances, diagnostics, spectra
 from dsw_core.plots.html_report import report_html
 from tests.support.hostile import named
 
@@ -82,13 +83,23 @@ def test_a_warning_is_marked_beside_its_number_and_a_failed_fit_has_no_interval(
     assert "did not converge" in html_tables.estimates_html([column])
 
 
-@pytest.mark.parametrize(("shape", "figures"), [((80,), 7), ((20, 24), 8), ((6, 9, 10), 8)])
+def test_two_notes_on_the_quoted_column_are_open_and_the_rest_are_folded():
+    column = answer_tables.quoted_column(dsw.fit(FIELD, dsw.Exponential(), "vecchia"))
+    codes = ["uneven_field", "range_exceeds_domain", "spikes"]
+    quoted = replace(column, notices=[dsw.Notice(code, f"On {code}.") for code in codes])
+    beside = html_tables.Column("Standard", column.rows, [dsw.Notice("not_converged", "Lost.")])
+    shown, _, folded = html_tables.estimates_html([quoted, beside]).partition("<details")
+    assert re.findall(r"<span>On (\w+)", shown) == ["spikes", "range_exceeds_domain"]
+    assert re.findall("<p>(.*?)</p>", folded) == ["On uneven_field.", "<b>Standard:</b> Lost."]
+
+
+@pytest.mark.parametrize(("shape", "figures"), [((80,), 8), ((20, 24), 9), ((6, 9, 10), 9)])
 def test_the_report_has_every_figure_and_shows_users_text_as_text(shape, figures):
     text = "</script><b>x</b>"
     field = named(dsw.simulate(dsw.Exponential(1, 2), shape, seed=0), text)
     plan = Plan(dsw.Exponential(), ("debiased", "tapered"))
     results = [plan.fit(field, method) for method in plan.methods]
-    body = report_html(Analysis(field, plan, text), results, text).partition("</head>")[2]
+    body = report_html(Analysis(field, plan, text), results).partition("</head>")[2]
     assert "<b>x" not in body
     assert f"<h1>Covariance of {escape(text)}</h1>" in body
     assert "10.1111/rssb.12539" in body

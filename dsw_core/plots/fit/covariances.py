@@ -12,7 +12,7 @@ from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.figures.derived_quantities import practical_range
 from dsw_core.models import Model
 from dsw_core.plots import style
-from dsw_core.plots.fit.spectra import square_unit
+from dsw_core.plots.fit.spectra import LOG_DISTANCE, LOG_POWER, square_unit
 
 
 def covariance_figure(
@@ -50,7 +50,7 @@ def covariance_figure(
 def variogram_figure(results: Sequence[FitResult], height: int = 380) -> go.Figure:
     """The empirical variogram under each method's, averaged over the same pairs of cells."""
     first = results[0]
-    variogram = Variogram(first.field, first.settings.trend)
+    variogram = Variogram(first.fields, first.trend)
     figure = _distance_axes(first.field, "Semivariance", height)
     figure.add_scatter(
         x=variogram.distances,
@@ -68,7 +68,8 @@ def variogram_figure(results: Sequence[FitResult], height: int = 380) -> go.Figu
             mode="lines",
             line=_line(colour, result is first),
         )
-    return figure
+    # Log axes show the first few cells as well as the far distances.
+    return figure.update_layout(xaxis=LOG_DISTANCE, yaxis=LOG_POWER)
 
 
 def _distance_axes(field: Field, quantity: str, height: int) -> go.Figure:

@@ -1,7 +1,6 @@
 """Taking the work away from Fit."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -11,10 +10,12 @@ from dsw_core.base.errors import InputError
 from dsw_core.export import kriging_code
 from dsw_core.export.json_csv import results_csv, results_json
 from dsw_core.export.python_script import script_text
-from dsw_core.export.saved_analysis import Analysis, analysis_bytes
+from dsw_core.export.saved_analysis import analysis_bytes
+from dsw_core.plots.fit.answer_tables import search_html
 from dsw_core.plots.html_report import report_html
-from dsw_core.ui.fit.results import Answer
+from dsw_core.ui.fit.answer import Answer
 from dsw_core.ui.session import fit_state, saved_analysis, state
+from dsw_core.ui.widgets import model_search
 from dsw_core.ui.widgets.common import download
 from dsw_core.ui.widgets.messages import file_stem, literal
 
@@ -22,51 +23,55 @@ _LIBRARIES = {"GSTools": kriging_code.gstools_code, "scikit-learn": kriging_code
 _REPORT_STYLE: dict[str, Any] = {
     "help": "One HTML file with the figures, tables, warnings, settings and a methods paragraph.",
     "icon": ":material/description:",
-    "type": "primary",
 }
 _WANTED = "fit_report_wanted"
 _MOST_CELLS_REPORTED_AT_ONCE = 1024**2
 
 
 def show(answer: Answer) -> DeltaGenerator:
-    """The files are made only when they are asked for. Returns the place for `prepare_report`."""
-    results, button = answer.results, partial(_button, answer)
+    """Each file is made when it is asked for, from the columns that are finished by then.
+
+    Returns the place for `prepare_report`.
+    """
     analysis = saved_analysis.snapshot(answer.plan)
     stem = file_stem(analysis().title)
     saved = f"{stem}_analysis.nc"
+    distance = fit_state.chosen_distance()
+
+    def write_script() -> str:
+        return script_text(answer.results, saved)
 
     with st.container(gap="xsmall", key="fit_downloads"):
         st.caption("TAKE IT AWAY")
         with (report_place := st.container(gap="xsmall")):
             if not _is_large():
-                _report_button(answer, "Report", partial(_report, answer, analysis), stem)
+                _report_button("Report", _report_writer(answer), stem)
             elif not _is_wanted(answer):
                 st.button(
                     "Prepare the report",
                     on_click=st.session_state.update,
                     args=({_WANTED: (state.current().token, answer.plan)},),
-                    disabled=not answer.has_errors,
                     width="stretch",
                     **_REPORT_STYLE,
                 )
-        button(
+        _button(
             "Save analysis",
-            lambda: analysis_bytes(analysis(), results),
+            lambda: analysis_bytes(analysis(), answer.finished),
             saved,
             "Field, mask, settings and results as NetCDF. Upload it on Field to carry on.",
             icon=":material/save:",
         )
-        with st.container(horizontal=True, gap="xsmall", wrap=False):
-            button("CSV", lambda: results_csv(results), f"{stem}_fit.csv", "The table, unrounded.")
-            button("JSON", lambda: results_json(results), f"{stem}_fit.json", "For programs.")
-            button(
-                "Script",
-                lambda: script_text(results, saved),
-                f"{stem}_fit.py",
-                "Python that prints these numbers. Put it beside the saved analysis.",
-            )
-        help = "The fitted model as GSTools and scikit-learn code."
-        with st.popover("Code for kriging", icon=":material/code:", width="stretch", help=help):
+        help = "The table as CSV or JSON, a script, and the model as code for other libraries."
+        with st.popover("Numbers and code", icon=":material/code:", width="stretch", help=help):
+            with st.container(horizontal=True, gap="xsmall", wrap=False):
+                help = "The finished columns, unrounded."
+                name = f"{stem}_fit"
+                _button("CSV", lambda: results_csv(answer.finished, distance), f"{name}.csv", help)
+                _button(
+                    "JSON", lambda: results_json(answer.finished, distance), f"{name}.json", help
+                )
+                help = "Python that prints these numbers. Put it beside the saved analysis."
+                _button("Script", write_script, f"{name}.py", help)
             _show_kriging_code(answer)
     return report_place
 
@@ -78,13 +83,11 @@ def prepare_report(answer: Answer, place: DeltaGenerator) -> None:
     """
     if not (_is_large() and _is_wanted(answer)):
         return
-    findings, analysis = answer.findings, saved_analysis.snapshot(answer.plan)
-    contents = answer.plan, len(answer.results), findings.verdict, *findings.tables.values()
+    done = len(answer.finished), *answer.findings.tables.values()
+    contents = answer.plan, answer.quoted.model, fit_state.chosen_distance(), done
     with place, answer.working("report", "Preparing the report", contents):
-        report = fit_state.cache_for_field(
-            "fit_report", contents, partial(_report, answer, analysis)
-        )
-        _report_button(answer, "Download the report", report, file_stem(analysis().title))
+        report = fit_state.cache_for_field("fit_report", contents, _report_writer(answer))
+        _report_button("Download the report", report, file_stem(state.current().title))
 
 
 def _is_large() -> bool:
@@ -95,31 +98,31 @@ def _is_wanted(answer: Answer) -> bool:
     return st.session_state.get(_WANTED) == (state.current().token, answer.plan)
 
 
-def _report(answer: Answer, analysis: Callable[[], Analysis]) -> bytes:
-    verdict = answer.findings.verdict or "The model was not tested. The errors assume it."
-    html = report_html(analysis(), answer.results, verdict, answer.findings.tables)
-    return html.encode(errors="replace")
+def _report_writer(answer: Answer) -> Callable[[], bytes]:
+    """A download cannot see the session, so what it needs of that is taken now."""
+    analysis, choice = saved_analysis.snapshot(answer.plan), model_search.latest_choice()
+    search, distance = {}, fit_state.chosen_distance()
+    if choice and model_search.is_in_use():
+        search["How the model was found"] = search_html(choice, model_search.is_finished())
+
+    def write() -> bytes:
+        html = report_html(analysis(), answer.finished, search | answer.findings.tables, distance)
+        return html.encode(errors="replace")
+
+    return write
 
 
-def _report_button(answer: Answer, label: str, make: Any, stem: str) -> None:
-    _button(answer, label, make, f"{stem}_report.html", **_REPORT_STYLE)
+def _report_button(label: str, make: Any, stem: str) -> None:
+    _button(label, make, f"{stem}_report.html", **_REPORT_STYLE)
 
 
-def _button(answer: Answer, label: str, make: Any, name: str, help: str, **style: Any) -> None:
-    download(
-        label,
-        make,
-        name,
-        help=help,
-        disabled=not answer.has_errors,
-        width="stretch",
-        **style,
-    )
+def _button(label: str, make: Any, name: str, help: str, **style: Any) -> None:
+    download(label, make, name, help=help, width="stretch", **style)
 
 
 def _show_kriging_code(answer: Answer) -> None:
-    result = answer.results[0]
-    if not result.converged or (answer.has_errors and result.undetermined):
+    result = answer.quoted
+    if not result.converged or (answer.findings.verdict and result.undetermined):
         st.caption("The data do not pin this model down: read the warnings before you use it.")
     for library, write in _LIBRARIES.items():
         st.markdown(f"**{library}**")

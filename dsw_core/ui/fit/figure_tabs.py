@@ -10,12 +10,12 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from dsw_core.field import Field
+from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Wavelengths
-from dsw_core.inference.whittle.fit import WhittleResult
 from dsw_core.plots.fit import covariances, diagnostics, spectra
 from dsw_core.plots.html_report import CAPTIONS
 from dsw_core.plots.style import method_style, with_unit
-from dsw_core.ui.fit.results import Answer
+from dsw_core.ui.fit.answer import Answer
 from dsw_core.ui.session import fit_state, state
 from dsw_core.ui.widgets import fit_settings
 from dsw_core.ui.widgets.common import bind_value, chart, slice_picker
@@ -25,16 +25,19 @@ _HEIGHT = 295
 
 
 def spectrum(answer: Answer) -> None:
-    _show(answer, "spectrum", partial(spectra.ring_figure, answer.spectral, _HEIGHT))
-    with _captioned("spectrum", option_share=0.6):
-        _band_slider(answer.results[0].field, answer.plan.wavelengths)
+    _show(answer, "spectrum", partial(spectra.ring_figure, answer.results, _HEIGHT))
+    if any(answer.plan.wavelengths) or fit_state.current_band_limit():
+        with _captioned("spectrum", option_share=0.6):
+            _band_slider(answer.quoted.field, answer.plan.wavelengths)
+    else:
+        st.caption(CAPTIONS["spectrum"])
 
 
-def covariance(answer: Answer) -> None:
+def variogram(answer: Answer) -> None:
     results, truth = answer.results, state.current().truth
     drawings = {
-        "covariance": partial(covariances.covariance_figure, results, truth, _HEIGHT),
         "variogram": partial(covariances.variogram_figure, results, _HEIGHT),
+        "covariance": partial(covariances.covariance_figure, results, truth, _HEIGHT),
     }
     for column, (name, draw) in zip(st.columns(2), drawings.items(), strict=True):
         with column:
@@ -53,7 +56,7 @@ def frequencies(answer: Answer) -> None:
 
 def residuals(answer: Answer) -> None:
     drawings = {"quantiles": diagnostics.quantile_figure, "directions": spectra.direction_figure}
-    if answer.results[0].field.ndim == 1:
+    if answer.quoted.field.ndim == 1:
         del drawings["directions"]
     columns = st.columns([2, 3][: len(drawings)])
     with _captioned(*drawings):
@@ -64,7 +67,7 @@ def residuals(answer: Answer) -> None:
 
 
 def simulations(answer: Answer) -> None:
-    field = answer.results[0].field
+    field = answer.quoted.field
     part = fit_state.cache_for_field("fit_part", None, lambda: diagnostics.simulated_part(field))
     with _captioned("simulations"):
         seed = st.number_input(
@@ -82,35 +85,31 @@ def simulations(answer: Answer) -> None:
 
 
 def _show(answer: Answer, name: str, draw: Callable[[], go.Figure], *options: Hashable) -> None:
-    inputs = answer.plan, len(answer.results), options
+    inputs = answer.plan, answer.quoted.model, len(answer.results), options
     with input_errors(), answer.working(name, "Drawing", options):
         figure = fit_state.cache_for_field(f"fit_{name}", inputs, draw)
         chart(figure, f"fit_{name}", grows=0.5 if name == "frequencies" else 0.75)
 
 
-def _captioned(*names: str, option_share: float = 0.4) -> DeltaGenerator:
+def _captioned(*names: str, option_share: float = 0.25) -> DeltaGenerator:
     """The figures' captions, and the place beside them for an option."""
     words, option = st.columns([1 - option_share, option_share], vertical_alignment="center")
     words.caption(" ".join(CAPTIONS[name] for name in names))
     return option
 
 
-def _method_shown(answer: Answer) -> WhittleResult:
-    results = {result.method: result for result in answer.spectral}
+def _method_shown(answer: Answer) -> FitResult:
+    results = {result.method: result for result in answer.results}
     if len(results) == 1:
-        return answer.spectral[0]
-    if st.session_state.get("fit_shown") not in results:
-        st.session_state.fit_shown = "debiased"
-    method = st.segmented_control(
+        return answer.quoted
+    method = st.selectbox(
         "Method shown",
         results,
         format_func=lambda method: method_style(method).label,
-        required=True,
         key="fit_shown",
-        persist_state="session",
         help="Changes only what is drawn.",
     )
-    return results[method or "debiased"]
+    return results[method]
 
 
 def _band_slider(field: Field, wavelengths: Wavelengths) -> None:

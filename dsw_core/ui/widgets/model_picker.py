@@ -113,6 +113,12 @@ def set_model(key: str, model: Model) -> None:
     st.session_state.update({f"{key}_{name}": choice for name, choice in choices.items()})
 
 
+def clear_values(key: str) -> None:
+    """Free every parameter, of the model that is shown and of any other."""
+    boxes = [name for name in st.session_state if str(name).startswith(f"{key}_value_")]
+    st.session_state.update(dict.fromkeys(boxes))
+
+
 def _family(label: str, key: str, help: str) -> type[Model]:
     return FAMILIES[st.selectbox(label, FAMILIES, key=key, persist_state="session", help=help)]
 

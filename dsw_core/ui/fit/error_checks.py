@@ -1,4 +1,4 @@
-"""The Uncertainty tab of Fit: derived figures, correlations, taper advice and the bootstrap."""
+"""Checks on the errors: their correlations, advice on a taper, and the bootstrap."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from dsw_core.diagnostics.model_selection import taper_advice
 from dsw_core.inference.core.result import FitResult
 from dsw_core.plots import html_tables
 from dsw_core.plots.style import method_style
-from dsw_core.ui.fit.results import Answer
+from dsw_core.ui.fit.answer import Answer
 from dsw_core.ui.session import fit_state, state
 from dsw_core.ui.widgets import fit_settings
 from dsw_core.ui.widgets.messages import literal
@@ -21,20 +21,15 @@ _ROUGH_BELOW_RUNS = 100
 
 
 def show(answer: Answer) -> None:
-    first = answer.results[0]
-    if not answer.has_errors:
+    if not answer.findings.verdict:
         st.caption("This needs the errors: resume them above.")
-        return
-    if derived := html_tables.derived_columns(answer.results):
-        show_estimates(derived)
-    if not first.free:
-        return
-    left, right = st.columns(2, gap="medium")
-    with left:
-        _show_correlations(first)
-    with right:
-        _show_taper_advice(answer)
-    _show_bootstrap(answer)
+    elif not answer.quoted.free:
+        st.caption("Every parameter is fixed, so there are no errors.")
+    else:
+        _show_correlations(answer.quoted)
+        if answer.quoted.settings.is_debiased:
+            _show_taper_advice(answer)
+        _show_bootstrap(answer)
 
 
 def _show_correlations(result: FitResult) -> None:
@@ -59,7 +54,7 @@ def _show_correlations(result: FitResult) -> None:
 
 def _show_taper_advice(answer: Answer) -> None:
     st.subheader("Would a taper help?", anchor=False)
-    plan, result = answer.plan, answer.results[0]
+    plan, result = answer.plan, answer.quoted
     if not result.converged:
         st.caption("That cannot be said until the fit converges.")
         return

@@ -1,0 +1,70 @@
+"""What to do about a model that fails: one button, which has been tried where that is quick."""
+
+import streamlit as st
+
+from dsw_core.inference.core.result import FitResult
+from dsw_core.ui.fit.answer import Answer
+from dsw_core.ui.session import fit_state
+from dsw_core.ui.widgets import model_search
+from dsw_core.ui.widgets.messages import literal
+
+_MOST_CELLS_TRIED_UNASKED = 2**18  # a search of this many takes about ten seconds
+_WORTH_A_CHANGE = 0.8  # of the misfit, for a model that fails too
+_TRENDS = {"plane": " about a plane", "quadratic": " about a curved trend"}
+
+
+def show(answer: Answer) -> None:
+    if not _is_wanted(answer):
+        return
+    choice, is_finished = model_search.latest_choice(), model_search.is_finished()
+    with answer.advice.container(horizontal=True, vertical_alignment="center", key="fit_advice"):
+        if choice and is_finished and _is_better(choice.best, answer.quoted):
+            st.markdown(literal(_describe_trial(choice.best)), width="content")
+            st.button(
+                "Use it",
+                "fit_use_advice",
+                "Put this model in the controls. The Models tab lists what else was tried.",
+                on_click=fit_state.use_fit,
+                args=(choice.best,),
+                type="primary",
+            )
+        elif choice and is_finished:
+            st.markdown(f"None of the {len(choice.rows)} models tried is much closer.")
+        elif _is_small(answer) and not model_search.is_stopped():
+            st.markdown(":gray[Other models are being tried…]")
+        else:
+            st.markdown("Other models have not all been tried.", width="content")
+            model_search.button(primary=True, key="fit_find_advice")
+
+
+def try_out(answer: Answer) -> bool:
+    """Whether a search has just ended, so that the page lacks its outcome. Call it last."""
+    return _is_wanted(answer) and _is_small(answer) and model_search.try_quietly(answer.status)
+
+
+def _is_wanted(answer: Answer) -> bool:
+    verdict = answer.findings.verdict
+    return bool(verdict and (verdict.state == "fails" or not answer.quoted.converged))
+
+
+def _is_small(answer: Answer) -> bool:
+    return sum(field.values.size for field in answer.quoted.fields) <= _MOST_CELLS_TRIED_UNASKED
+
+
+def _is_better(found: FitResult, present: FitResult) -> bool:
+    if not found.converged or (found.template, found.trend) == (present.template, present.trend):
+        return False
+    if not present.converged or found.verdict.state in ("holds", "close"):
+        return True
+    return found.verdict.misfit < _WORTH_A_CHANGE * present.verdict.misfit
+
+
+def _describe_trial(found: FitResult) -> str:
+    verdict = found.verdict
+    outcome = {
+        "holds": "fits",
+        "close": f"is off by at most {verdict.misfit:.0%}",
+        "fails": f"fails too, but by less ({verdict.misfit:.0%})",
+        "cannot tell": "is not rejected",
+    }[verdict.state]
+    return f"Tried: {found.template.describe()}{_TRENDS.get(found.trend or '', '')} {outcome}."

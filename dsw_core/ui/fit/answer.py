@@ -1,0 +1,181 @@
+"""The top of the Fit page: the estimates, their errors, and what they mean."""
+
+from collections.abc import Hashable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+
+import streamlit as st
+
+from dsw_core.base.errors import InputError
+from dsw_core.export import summary_text
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.methods import QUICK_METHODS
+from dsw_core.inference.plan import Plan
+from dsw_core.inference.verdict.judgement import Verdict
+from dsw_core.plots.fit import answer_tables
+from dsw_core.plots.html_tables import Column, estimates_html, method_column
+from dsw_core.plots.style import METHODS, method_style
+from dsw_core.ui.fit import slow_methods
+from dsw_core.ui.session import fit_state, state
+from dsw_core.ui.widgets import fit_settings
+from dsw_core.ui.widgets.messages import literal, show_error
+from dsw_core.ui.widgets.progress_block import stoppable
+from dsw_core.ui.widgets.tables import show_html
+
+_ICONS = {
+    "holds": ":green[:material/check_circle:]",
+    "close": ":blue[:material/adjust:]",
+    "fails": ":orange[:material/error:]",
+    "cannot tell": ":gray[:material/help:]",
+}
+
+
+@dataclass
+class Findings:
+    """What the page has worked out about a model so far. A download reads it when clicked.
+
+    `others` holds, by method, a fit or the reason why there is none.
+    """
+
+    others: dict[str, FitResult | str] = field(default_factory=dict)
+    columns: dict[str, Column] = field(default_factory=dict)
+    summary: str = ""
+    verdict: Verdict | None = None
+    tables: dict[str, str] = field(default_factory=dict)
+
+
+class Answer:
+    """Drawn in steps, so that what is quoted never waits for what stands beside it.
+
+    Call `fit_quoted`, `judge`, `fit_others` and `add_other_errors`, in that order.
+    """
+
+    quoted: FitResult
+    findings: Findings
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self._slow_fits = plan, slow_methods.finished_fits(plan)
+        with st.container(key="fit_answer", gap="xsmall"):
+            with st.container(gap=None):
+                self.status = st.container(key="fit_status").empty()
+                self._words = st.container(key="fit_words").empty()
+                self.advice = st.empty()
+            self._table = st.empty()
+            self.notes = st.container(gap="xsmall")
+
+    @property
+    def results(self) -> list[FitResult]:
+        """The fits that have been made, in the order of their columns."""
+        made = (self.findings.others.get(method) for method in self._other_methods)
+        return [self.quoted, *(fit for fit in made if isinstance(fit, FitResult)), *self._slow_fits]
+
+    @property
+    def finished(self) -> list[FitResult]:
+        """The quoted fit, and those others whose errors are known."""
+        return [self.quoted, *(r for r in self.results[1:] if r.method in self.findings.columns)]
+
+    def working(self, key: str, doing: str, *inputs: Hashable) -> AbstractContextManager[None]:
+        token = state.current().token, self.plan, *inputs
+        return stoppable(f"fit_{key}", token, doing, self.status)
+
+    def fit_quoted(self) -> bool:
+        """Whether there is a fit to show."""
+        with self.notes, self.working("estimates", "Fitting"):
+            try:
+                self.quoted = fit_state.get_quoted_fit(self.plan)
+            except InputError as error:
+                self._explain_failure(error)
+                return False
+            # A search may have put another fit of the same model in the place of the first.
+            inputs = self.plan.settings(), self.quoted.settings, self.plan.model, self.quoted.model
+            self.findings = fit_state.cache_for_field("fit_findings", inputs, Findings)
+            self._draw()
+            return True
+        return False
+
+    def judge(self) -> None:
+        """The quoted column's errors, then the headline and the verdict."""
+        findings, quoted = self.findings, self.quoted
+        if findings.verdict:
+            return
+        with self.notes, self.working("verdict", "Testing the model"):
+            findings.columns[quoted.method] = answer_tables.quoted_column(quoted, is_judged=False)
+            self._draw()
+            findings.columns[quoted.method] = answer_tables.quoted_column(quoted)
+            findings.summary = summary_text.plain_summary(quoted)
+            findings.verdict = quoted.verdict
+            self._draw()
+
+    def fit_others(self) -> bool:
+        """Whether any fit is new, so that the figures lack it. Each may fail on its own."""
+        others, before = self.findings.others, len(self.findings.others)
+        with self.notes, self.working("others", "Fitting by the other methods"):
+            for method in self._other_methods:
+                if method not in others:
+                    try:
+                        others[method] = fit_state.get_fit(self.plan, method)
+                    except InputError as error:
+                        others[method] = str(error)
+                    self._draw()
+        return len(others) > before
+
+    def add_other_errors(self) -> None:
+        columns = self.findings.columns
+        with self.notes, self.working("errors", "Working out the other errors"):
+            for result in self.results[1:]:
+                if result.method not in columns:
+                    columns[result.method] = answer_tables.side_column(result)
+                    self._draw()
+
+    @property
+    def _other_methods(self) -> list[str]:
+        methods = self.plan.applicable_methods
+        return [each for each in methods if each in QUICK_METHODS and each != self.quoted.method]
+
+    def _draw(self) -> None:
+        findings = self.findings
+        words = "**Testing the model against the data…**"
+        if verdict := findings.verdict:
+            words = f"**{literal(findings.summary)}**\n\n" if findings.summary else ""
+            words += f"{_ICONS[verdict.state]} {literal(verdict.message)}"
+        self._words.markdown(words)
+        with self._table:
+            truth = state.current().truth
+            show_html(estimates_html(self._list_columns(), truth, self._list_remarks()))
+
+    def _list_columns(self) -> list[Column]:
+        """A fit that is still to come has an empty column, so that the table keeps its shape."""
+        known, others = self.findings.columns, self.findings.others
+        first = known.get(self.quoted.method)
+        columns = [first or replace(method_column(self.quoted, errors=False), main=True)]
+        fits = {result.method: result for result in self.results[1:]}
+        for method in dict.fromkeys([*self._other_methods, *fits]):
+            if method in fits:
+                columns.append(known.get(method) or answer_tables.side_column(fits[method], False))
+            elif method not in others:
+                label, colour = method_style(method, self.plan.settings(method).taper)
+                columns.append(Column(label, (), colour=colour, pending=True))
+        return columns
+
+    def _list_remarks(self) -> list[str]:
+        refusals: dict[str, list[str]] = {}
+        for method in self._other_methods:
+            if isinstance(reason := self.findings.others.get(method), str):
+                refusals.setdefault(reason, []).append(METHODS[method].label)
+        remarks = [f"{' and '.join(who)} not shown. {why}" for why, who in refusals.items()]
+        if self.plan.applicable_methods != self.plan.methods:
+            remarks.append("Refined is not shown, as it cannot leave waves out.")
+        if self.quoted.method in self.findings.columns:
+            remarks.append(answer_tables.explain_columns(self.finished))
+        return [remark for remark in remarks if remark]
+
+    def _explain_failure(self, error: InputError) -> None:
+        show_error(error)
+        usual = (fit_state.current_band_limit(), None)
+        if self.plan.wavelengths != usual:
+            st.button(
+                "Reset the wavelengths",
+                on_click=fit_settings.set_wavelengths,
+                args=(fit_state.KEY, usual),
+                help="Go back to the limits that the page started with.",
+            )

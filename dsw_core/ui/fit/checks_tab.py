@@ -1,0 +1,28 @@
+"""The Checks tab of Fit: one second opinion at a time."""
+
+import streamlit as st
+
+from dsw_core.ui.fit import error_checks, figure_tabs, slow_methods
+from dsw_core.ui.fit.answer import Answer
+
+_CHECKS = {
+    "Periodogram": figure_tabs.frequencies,
+    "Residuals": figure_tabs.residuals,
+    "Simulations": figure_tabs.simulations,
+    "Errors": error_checks.show,
+    "Exact likelihood": lambda answer: slow_methods.show_scores(answer.plan, answer.results),
+}
+
+
+def show(answer: Answer) -> None:
+    st.session_state.setdefault("fit_check", next(iter(_CHECKS)))
+    name = st.segmented_control(
+        "Check",
+        _CHECKS,
+        required=True,
+        key="fit_check",
+        persist_state="session",
+        label_visibility="collapsed",
+        help="Other ways to see whether the fit and its errors hold.",
+    )
+    _CHECKS[name or "Periodogram"](answer)

@@ -1,0 +1,134 @@
+"""Find a model: the button, the steps as they arrive, and the winner put in Fit's controls."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from dsw_core.diagnostics.model_choice import ModelChoice, climb
+from dsw_core.inference.core.settings import Wavelengths
+from dsw_core.plots.fit.answer_tables import search_html
+from dsw_core.ui.session import fit_state, state
+from dsw_core.ui.widgets.messages import show_error
+from dsw_core.ui.widgets.progress_controls import ProgressRow
+from dsw_core.ui.widgets.progress_steps import Job
+from dsw_core.ui.widgets.tables import show_html
+
+_JOB, _WANTED = "model_search_job", "model_search_wanted"
+
+
+def button(primary: bool = False, key: str = "find_model", is_wide: bool = False) -> None:
+    """Asks for a search, which `run` then carries out."""
+    st.button(
+        "Find a model",
+        key,
+        "Try anisotropy, a nugget, up to three scales and a trend, and use the simplest that "
+        "no other beats.",
+        on_click=_ask,
+        type="primary" if primary else "secondary",
+        icon=":material/manage_search:",
+        width="stretch" if is_wide else "content",
+    )
+
+
+def run() -> None:
+    """Carry out a search that was asked for. Call it before the controls and before any fit.
+
+    After Stop, the best model so far is used.
+    """
+    place = st.empty()
+    if st.session_state.get(_WANTED) != _token():
+        return
+    job = _current_job() or _start_job()
+    with place.container():
+        row, steps = st.empty(), st.empty()
+
+    def show_steps(choice: ModelChoice) -> None:
+        with steps:
+            show_html(search_html(choice, is_final=False))
+
+    _advance(job, row, "Finding a model", show_steps)
+    st.session_state.pop(_WANTED, None)
+    place.empty()
+    if job.results:
+        fit_state.use_fit(job.results[-1].best)
+    if job.error:
+        with place:
+            show_error(job.error)
+
+
+def try_quietly(status: DeltaGenerator) -> bool:
+    """Search without changing the controls, so that advice can be tried before it is given.
+
+    Returns whether there was anything left to do.
+    """
+    job = _current_job() or _start_job()
+    was_running = job.running
+    _advance(job, status, "Trying other models", lambda _choice: None)
+    return was_running
+
+
+def latest_choice() -> ModelChoice | None:
+    """What the search on the field in use has found, even if it was stopped."""
+    job = _current_job()
+    return job.results[-1] if job and job.results else None
+
+
+def is_finished() -> bool:
+    job = _current_job()
+    return bool(job and job.finished)
+
+
+def is_stopped() -> bool:
+    job = _current_job()
+    return bool(job and not (job.running or job.finished))
+
+
+def is_in_use() -> bool:
+    """Whether Fit's model and trend are those that the search chose."""
+    choice, plan = latest_choice(), fit_state.current_plan()
+    return bool(choice and (choice.best.template, choice.best.trend) == (plan.model, plan.trend))
+
+
+def _ask() -> None:
+    if is_stopped():
+        del st.session_state[_JOB]
+    st.session_state[_WANTED] = _token()
+
+
+def _wavelengths() -> Wavelengths:
+    chosen = fit_state.current_plan().wavelengths
+    return chosen if any(chosen) else (fit_state.current_band_limit(), None)
+
+
+def _token() -> Hashable:
+    return state.current().token, _wavelengths()
+
+
+def _current_job() -> Job[ModelChoice] | None:
+    job: Job[ModelChoice] | None = st.session_state.get(_JOB)
+    if job and job.token != _token():
+        st.session_state.pop(_JOB).stop()
+        return None
+    return job
+
+
+def _start_job() -> Job[ModelChoice]:
+    steps = partial(climb, state.current().field, _wavelengths())
+    job = st.session_state[_JOB] = Job(_token(), steps, total=0)
+    return job
+
+
+def _advance(
+    job: Job[ModelChoice], place: DeltaGenerator, doing: str, show: Callable[[ModelChoice], None]
+) -> None:
+    """The number of steps is not known beforehand, so there is a count in place of a bar."""
+    if not job.running:
+        return
+    row = ProgressRow(place, "model_search", job.stop)
+    while job.running:
+        row.update(f"{doing}… {len(job.results)} tried" if job.results else f"{doing}…")
+        if job.results:
+            show(job.results[-1])
+        job.advance()
