@@ -25,6 +25,7 @@ from dsw_core.models import (
     Spherical,
 )
 from dsw_core.plots.main_figure import plot
+from dsw_core.prediction.kriging import krige
 from dsw_core.simulation.multivariate import simulate
 from dsw_core.spectral import expected_periodogram, periodogram
 from dsw_core.studies.monte_carlo import study
@@ -53,6 +54,7 @@ __all__ = [
     "fit",
     "fit_joint",
     "fit_tiles",
+    "krige",
     "log_likelihood",
     "noise_free_fit",
     "periodogram",

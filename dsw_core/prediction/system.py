@@ -1,0 +1,141 @@
+"""The kriging equations of all the observed cells, solved by conjugate gradients.
+
+With W such that WᵀW is close to C⁻¹, the matrix W·C·Wᵀ is close to the identity, so few steps are
+needed. Each costs two FFTs and two sparse products.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from dsw_core.base.arrays import Array, dot
+from dsw_core.base.errors import InputError
+from dsw_core.field import Field
+from dsw_core.inference.vecchia.lattice import Lattice
+from dsw_core.inference.vecchia.polynomials import Polynomials
+from dsw_core.inference.vecchia.whitening import Whitening
+from dsw_core.prediction.covariance import GridCovariance
+
+Progress = Callable[[float], object]
+"""Hears the share of the work that is done."""
+
+ROUNDING = 1e-13
+"""Of the variance: added as noise to a dense block, so that a very smooth model has a factor."""
+
+_DENSE_CELLS = 1600  # up to here the exact factor is quick, and it copes with smoother models
+_NEIGHBOURS = 24
+_TOLERANCE = 1e-7  # the largest whitened residual, which is about the fill's error over σ
+_LOOSE_TOLERANCE = 1e-2  # for variances, whose error is of second order in the residual
+_MOST_MISMATCH = 1e-5  # of the data's size, at an observed cell: beyond it rounding has won
+_MOST_STEPS = 2000
+_PATIENCE = 100  # steps in which the residual must halve
+
+
+def ignore_progress(share: float) -> None:
+    """The `Progress` of work that nobody watches."""
+
+
+def not_converged() -> InputError:
+    return InputError(
+        "The kriging equations did not converge, so there is no map. The model is too smooth for "
+        "cells this close: add a nugget, or use a Matérn model with a lower smoothness."
+    )
+
+
+def whitening_matrix(field: Field, covariance: GridCovariance) -> Any:
+    """The sparse W, with a row per observed cell and a column per grid cell."""
+    from scipy import sparse
+
+    cells = np.flatnonzero(field.observed)
+    if len(cells) > _DENSE_CELLS:
+        return Whitening(Lattice(field, _NEIGHBOURS), covariance.model).matrix()
+    block = covariance.between(cells, cells) + ROUNDING * covariance.variance * np.eye(len(cells))
+    lower, failed = linalg.lapack.dpotrf(block, lower=True)
+    if failed:
+        raise not_converged()
+    rows = sparse.csr_array(linalg.lapack.dtrtri(lower, lower=True)[0])
+    shape = len(cells), field.values.size
+    return sparse.csr_array((rows.data, cells[rows.indices], rows.indptr), shape)
+
+
+class KrigingSystem:
+    """C·α + F·β = z on the observed cells, with Fᵀα = 0. Grids are flat."""
+
+    def __init__(self, field: Field, covariance: GridCovariance, trend: str | None) -> None:
+        self.covariance, self.observed = covariance, field.observed.ravel()
+        self._polynomials = Polynomials(field.observed, trend)
+        terms = self._polynomials.orthonormal.shape[1]
+        if terms < Polynomials(np.ones(field.shape, bool), trend).orthonormal.shape[1]:
+            raise InputError(
+                f"The observed cells are too few, or too nearly in line, to fix a {trend} trend "
+                "across the gaps. Use a simpler trend."
+            )
+        self._whiten = whitening_matrix(field, covariance)
+        self._trend = self.trend_at(np.arange(field.values.size))
+        self._basis, self._triangle = np.linalg.qr(self._whiten @ self._trend.T)
+
+    def trend_at(self, cells: Array) -> Array:
+        """F at these cells, with a row per term."""
+        return self._polynomials.orthonormal.T @ self._polynomials.at_cells(cells)
+
+    def predict(self, values: Array, progress: Progress = ignore_progress) -> Array:
+        """The kriged field without its nugget, at every cell, from the observed `values`."""
+        known = np.where(self.observed, values, 0.0)
+        # The basis is orthonormal. Taking it out first keeps a large offset out of the rounding.
+        rough_trend = (self._trend @ known) @ self._trend
+        rest = np.where(self.observed, known - rough_trend, 0.0)
+        size = min(math.sqrt(self.covariance.variance), np.abs(rest).max())
+        tolerance = _TOLERANCE * size / math.sqrt(self.covariance.variance)
+        solution = self._solve(self._whiten @ rest, self._basis, tolerance, progress)
+        weights = self._whiten.T @ solution
+        fitted = self.covariance.times(weights)
+        left = self._basis.T @ (self._whiten @ (rest - fitted))
+        fitted += np.linalg.solve(self._triangle, left) @ self._trend
+        # The steps update their residual, which can drift from the true one.
+        if not np.abs(rest - fitted)[self.observed].max() <= _MOST_MISMATCH * np.abs(rest).max():
+            raise not_converged()
+        return rough_trend + fitted - self.covariance.noise * weights
+
+    def trend_covariance(self) -> Array:
+        """(FᵀC⁻¹F)⁻¹, the covariance of the estimate of β."""
+        free = self._basis[:, :0]
+        solved = [self._solve(q, free, _LOOSE_TOLERANCE * np.abs(q).max()) for q in self._basis.T]
+        inner = np.reshape(solved, self._basis.T.shape) @ self._basis
+        return np.linalg.inv(self._triangle.T @ (inner + inner.T) @ self._triangle / 2)
+
+    def sum_variance(self, weights: Array, denoise: bool) -> float:
+        """The variance of the kriging error of Σ weights·z, or of that sum without the nugget."""
+        noise = denoise * self.covariance.noise * weights
+        on_trend = self._basis @ np.linalg.solve(self._triangle.T, self._trend @ weights)
+        error = weights - self._whiten.T @ on_trend
+        target = self._whiten @ (self.covariance.times(error) - noise)
+        tolerance = _LOOSE_TOLERANCE**2 * np.abs(target).max()
+        error -= self._whiten.T @ self._solve(target, self._basis, tolerance)
+        return max(dot(error, self.covariance.times(error) - 2 * noise) + dot(weights, noise), 0.0)
+
+    def _solve(
+        self, target: Array, excluded: Array, tolerance: float, progress: Progress = ignore_progress
+    ) -> Array:
+        """W·C·Wᵀ·y = target, in the space at right angles to the columns of `excluded`."""
+        residual = target - excluded @ (target @ excluded)
+        solution, direction = np.zeros_like(residual), residual.copy()
+        square, first = dot(residual, residual), np.abs(residual).max()
+        best = [first]
+        while not best[-1] <= tolerance:
+            image = self._whiten @ self.covariance.times(self._whiten.T @ direction)
+            curvature = dot(direction, image)
+            stalled = len(best) > _PATIENCE and best[-1] > best[-_PATIENCE] / 2
+            if stalled or len(best) > _MOST_STEPS or not curvature > 0:
+                raise not_converged()
+            solution += square / curvature * direction
+            residual -= square / curvature * image
+            residual -= excluded @ (residual @ excluded)
+            before, square = square, dot(residual, residual)
+            direction *= square / before
+            direction += residual
+            best.append(min(best[-1], np.abs(residual).max()))
+            progress(math.log(first / max(best[-1], tolerance)) / math.log(first / tolerance))
+        return solution

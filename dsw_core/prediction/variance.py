@@ -1,0 +1,83 @@
+"""The variance of the kriging error: one dense system per tile, and the trend's share.
+
+Leaving cells out can only overstate a variance. A tile's neighbours come in order of use, so its
+Cholesky factor also tells what the second half of them gained. While that is much, it takes more.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from dsw_core.base.arrays import Array, Mask
+from dsw_core.base.cancellation import checkpoint
+from dsw_core.prediction.neighbourhoods import Neighbourhoods
+from dsw_core.prediction.system import ROUNDING, KrigingSystem, Progress, not_converged
+
+_AFFORDABLE = 6e10  # operations, about two seconds: within them every observed cell is used
+_FEWEST_NEIGHBOURS = (128, 256, 512)  # in 1, 2 and 3 dimensions
+_FEW_TILES = 400  # fewer tiles than this can afford to start with more neighbours
+_MOST_NEIGHBOURS = 3000
+_SETTLED = 0.1  # of the variance: what the second half of the neighbours may gain
+_SETTLED_WITH_NOISE = 0.04  # noise averages out slowly, so more is still to come
+_ENTRIES_AT_ONCE = 2**20
+
+
+class Variances(NamedTuple):
+    """`values`, and where the most neighbours that a tile may take were not enough."""
+
+    values: Array
+    unsettled: Mask
+
+
+def kriging_variance(
+    system: KrigingSystem, wanted: Mask, denoise: bool, progress: Progress
+) -> Variances:
+    """Grids with the variance at the `wanted` cells, and zero elsewhere."""
+    found, cells = Variances(np.zeros(wanted.shape), np.zeros_like(wanted)), np.flatnonzero(wanted)
+    if not len(cells):
+        return found
+    trend, known = system.trend_covariance(), np.flatnonzero(system.observed)
+    if len(known) ** 2 * (len(known) / 3 + len(cells)) <= _AFFORDABLE:
+        found.values.flat[cells] = _solve_tile(system, trend, cells, known, denoise)[0]
+        return found
+    observed, done = system.observed.reshape(wanted.shape), 0
+    neighbourhoods = Neighbourhoods(observed, wanted, system.covariance.metric())
+    plenty = np.clip((_FEW_TILES / len(neighbourhoods.tiles)) ** 0.5, 1, 2.9)
+    for tile in neighbourhoods.tiles:
+        count, left = round(plenty * _FEWEST_NEIGHBOURS[wanted.ndim - 1]), tile
+        while len(left) and count <= _MOST_NEIGHBOURS:
+            near = neighbourhoods.choose(left, count)
+            found.values.flat[left], settled = _solve_tile(system, trend, left, near, denoise)
+            count, left = 2 * count, left[~settled & (len(near) < len(known))]
+        found.unsettled.flat[left] = True
+        progress((done := done + 1) / len(neighbourhoods.tiles))
+    return found
+
+
+def _solve_tile(
+    system: KrigingSystem, trend: Array, cells: Array, near: Array, denoise: bool
+) -> tuple[Array, Mask]:
+    """c(0) − cᵀC⁻¹c + uᵀ·trend·u, where u = f − FᵀC⁻¹c is the trend that the weights miss."""
+    covariance, half = system.covariance, len(near) // 2
+    own = covariance.variance - denoise * covariance.noise
+    block = covariance.between(near, near)
+    np.fill_diagonal(block, (1 + ROUNDING) * covariance.variance)
+    lower, failed = lapack.dpotrf(block.T, lower=True, overwrite_a=True, clean=False)
+    if failed:
+        raise not_converged()
+    known_trend = blas.dtrsm(1.0, lower, system.trend_at(near), side=1, lower=True, trans_a=True)
+    variances, gains = [], []
+    for some in np.array_split(cells, len(cells) * len(near) // _ENTRIES_AT_ONCE + 1):
+        checkpoint()
+        cross = covariance.between(near, some)
+        if denoise:
+            cross[near[:, None] == some] = own
+        white = blas.dtrsm(1.0, lower, cross.T, side=1, lower=True, trans_a=True, overwrite_b=True)
+        missed = system.trend_at(some) - known_trend @ white.T
+        first, second = (np.einsum("ij,ij->i", part, part) for part in np.hsplit(white, [half]))
+        variances.append(own - first - second + np.einsum("ki,ki->i", missed, trend @ missed))
+        gains.append(second)
+    variance = np.maximum(np.concatenate(variances), 0)
+    allowed = _SETTLED_WITH_NOISE if covariance.noise else _SETTLED
+    return variance, np.concatenate(gains) <= allowed * variance
