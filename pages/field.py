@@ -1,46 +1,48 @@
 import streamlit as st
 
-from dsw_core.plots.field.maps import field_map, histogram
 from dsw_core.ui import navigation
-from dsw_core.ui.field import corrections, crop, sources
+from dsw_core.ui.field import corrections, crop, cures, overview, sources
 from dsw_core.ui.session import state
-from dsw_core.ui.widgets.common import chart, slice_picker
 
 navigation.header("Field", "What am I analysing?")
 workspace = state.current()
-field = workspace.field
+
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.markdown(
+        "DSW Explorer measures how much a gridded field varies, over what distance and how "
+        "smoothly, with error bars, and fills its gaps. Try the example, or upload your own grid.",
+        width="stretch",
+    )
+    with st.container(horizontal=True, width="content", gap="xsmall"):
+        st.page_link(navigation.page("why-debias"), label="Take the lesson")
+        navigation.help_link("Help", "app/field-and-mask")
 
 controls, view = st.columns([1, 2.1], gap="medium")
 with controls:
-    sources.show()
-    # Correcting a simulated field would part it from its truth.
-    if workspace.truth is None:
+    is_waiting = sources.show()
+    # Changing a simulated field would part it from its truth.
+    if workspace.truth is None and not is_waiting:
+        if workspace.field.ndim == 3:
+            cures.offer_repeats()
+        cures.choose_transform()
         with st.expander("Cell size, units and orientation"):
             corrections.show()
     with st.container(horizontal=True):
-        if st.button("Fit this field", type="primary", help="Estimate its covariance."):
-            st.switch_page(navigation.page("fit"))
-        if st.button("Mask it first", help="Hide the cells that should not count."):
-            st.switch_page(navigation.page("mask"))
+        for label, kind, help, address in (
+            ("Fit this field", "primary", "Estimate its covariance.", "fit"),
+            ("Mask it first", "secondary", "Hide the cells that should not count.", "mask"),
+        ):
+            # A click can arrive in the same moment as the file, before the button is disabled.
+            if st.button(label, type=kind, help=help, disabled=is_waiting) and not is_waiting:
+                st.switch_page(navigation.page(address))
 
 with view:
+    if is_waiting:
+        sources.explain_wait()
+        st.stop()
     warnings = st.container()
-    overview, crop_tab = st.tabs(["Map", "Crop"], key="field_view", on_change="rerun")
-    if crop_tab.open:
-        with crop_tab:
-            crop.show()
-    else:
-        with overview:
-            index = slice_picker(field, "shown_slice")
-            # The map gives way to slice sliders and warnings, so that the page needs no scrolling.
-            height = max(475 - 85 * (len(index) + corrections.room_for_warnings()), 350)
-            figure = state.cache_result(
-                "field_map",
-                (workspace.token, index),
-                lambda: field_map(field, index=index, height=height),
-            )
-            chart(figure, "field_map", grows=0.85)
-            counts = state.cache_result("histogram", workspace.token, lambda: histogram(field, 150))
-            chart(counts, "histogram", grows=0.15)
+    map_tab, crop_tab = st.tabs(["Map", "Crop"], key="field_view", on_change="rerun")
+    with crop_tab if crop_tab.open else map_tab:
+        (crop if crop_tab.open else overview).show()
     with warnings:
-        corrections.show_warnings()
+        cures.show_warnings()

@@ -1,8 +1,9 @@
 """The Python script that repeats a saved analysis. It uses public names only."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from dsw_core.export.model_serialisation import model_code
+from dsw_core.field.damage.cures import Cure
 from dsw_core.inference.core.result import FitResult
 
 _SCRIPT = '''\
@@ -15,7 +16,7 @@ import dsw_core as dsw
 
 sys.stdout.reconfigure(errors="backslashreplace")
 path = sys.argv[1] if len(sys.argv) > 1 else Path(__file__).with_name({file!a})
-field = dsw.read_analysis(path).field  # already cropped and masked
+{field}
 model = {model}
 fits = [
 {fits}
@@ -39,7 +40,12 @@ for settings in fits:
 '''
 
 
-def script_text(results: Sequence[FitResult], analysis_file: str) -> str:
+def script_text(
+    results: Sequence[FitResult],
+    analysis_file: str,
+    cures: Sequence[Cure] = (),
+    repeats: bool = False,
+) -> str:
     """The only text of the user's in it is the name of the file, as a quoted string."""
     fits = (
         ", ".join(f"{name}={value!r}" for name, value in vars(result.settings).items())
@@ -47,6 +53,17 @@ def script_text(results: Sequence[FitResult], analysis_file: str) -> str:
     )
     return _SCRIPT.format(
         file=analysis_file,
+        field="\n".join(_write_field_steps(cures, repeats)),
         model=model_code(results[0].template),
         fits="\n".join(f"    dict({arguments})," for arguments in fits),
     )
+
+
+def _write_field_steps(cures: Sequence[Cure], repeats: bool) -> Iterator[str]:
+    start = "uncured" if cures else "field"
+    yield f"field = dsw.read_analysis(path).{start}  # already cropped and masked"
+    for cure in cures:
+        yield f"field = {cure.code}"
+    if repeats:
+        yield "# The slices are independent repeats."
+        yield "field = [field.sliced(i) for i, seen in enumerate(field.observed) if seen.any()]"

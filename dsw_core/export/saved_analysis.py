@@ -16,6 +16,8 @@ from dsw_core.export.json_csv import results_json
 from dsw_core.export.model_serialisation import model_from, model_record
 from dsw_core.field import Field
 from dsw_core.field.axis import Axis
+from dsw_core.field.damage.cures import Cure, apply_cures, parse_cure
+from dsw_core.field.damage.repeats import split_repeats
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.figures.estimate_rows import estimate_rows, records
 from dsw_core.inference.plan import Plan
@@ -25,7 +27,15 @@ from dsw_core.io.limits import check_cells
 from dsw_core.io.source import Source, as_file
 from dsw_core.models import Model, complete_model
 
-FORMAT_VERSION = 1
+# Version 2 has cures, repeats, and the methods and models that are not listed below. An analysis
+# with none of those is still written as version 1, so that the first release opens it.
+FORMAT_VERSION = 2
+_KNOWN_TO_VERSION_1 = {
+    *("debiased", "standard", "tapered", "aliased", "exact", "imputed"),
+    *("mean", "plane", "quadratic", "hann", "tukey", None),
+    *("Matern", "Exponential", "Gaussian", "RationalQuadratic", "Spherical"),
+    *("SeparableExponential", "Nugget", "Anisotropic", "Sum"),
+}
 _VERSION, _SETTINGS, _RESULTS = "dsw_analysis_version", "dsw_settings", "dsw_results"
 _MOST_CELLS_COMPRESSED = 2048**2  # more would take seconds, in a download that cannot be stopped
 _NUMBERS = ("estimate", "stderr", "low_95", "high_95")
@@ -43,12 +53,24 @@ class Analysis:
     crop: tuple[slice, ...] | None = None
     truth: Model | None = None
     compared: tuple[Model, ...] = ()
+    cures: tuple[Cure, ...] = ()
+    repeats: bool = False
+
+    @lazy
+    def uncured(self) -> Field:
+        """The source, masked and cropped."""
+        field = self.source if self.mask is None else self.source.masked(self.mask)
+        return field if self.crop is None else field.cropped(*self.crop)
 
     @lazy
     def field(self) -> Field:
-        """What was fitted: the source, masked and cropped."""
-        field = self.source if self.mask is None else self.source.masked(self.mask)
-        return field if self.crop is None else field.cropped(*self.crop)
+        """What was fitted: the source, masked, cropped and cured."""
+        return apply_cures(self.uncured, self.cures)
+
+    @lazy
+    def to_fit(self) -> Field | list[Field]:
+        """What to pass to `fit`: the field, or its slices if they are independent repeats."""
+        return split_repeats(self.field) if self.repeats else self.field
 
 
 def analysis_bytes(analysis: Analysis, results: Sequence[FitResult]) -> bytes:
@@ -69,11 +91,12 @@ def analysis_bytes(analysis: Analysis, results: Sequence[FitResult]) -> bytes:
     for name in _NUMBERS:
         numbers = np.array([[row[name] for row in table] for table in tables], dtype=float)
         dataset[name] = ("estimator", "parameter"), numbers
+    settings = _settings(analysis, names)
     dataset.attrs = {
         "Conventions": "CF-1.8",
         "source": "DSW Explorer",
-        _VERSION: np.int32(FORMAT_VERSION),
-        _SETTINGS: json.dumps(_settings(analysis, names)),
+        _VERSION: np.int32(_choose_version(settings)),
+        _SETTINGS: json.dumps(settings),
         _RESULTS: results_json(results),
     }
     return netcdf_bytes(dataset)
@@ -126,7 +149,7 @@ def _settings(analysis: Analysis, dimensions: list[str]) -> dict[str, Any]:
         "unit": source.unit,
         "radius": source.radius,
         "crs": source.crs,
-        "notices": [vars(notice) for notice in source.notices],
+        "notices": [vars(notice) for notice in source.notices if notice.code != "cures_changed"],
         "axes": [
             {
                 "dimension": dimension,
@@ -147,7 +170,36 @@ def _settings(analysis: Analysis, dimensions: list[str]) -> dict[str, Any]:
         "trend": plan.trend,
         "wavelengths": plan.wavelengths,
         "compared": [model_record(model) for model in analysis.compared],
+        "cures": [str(cure) for cure in analysis.cures],
+        "cured": _summarise_values(analysis.field) if analysis.cures else None,
+        "repeats": analysis.repeats,
     }
+
+
+def _choose_version(settings: dict[str, Any]) -> int:
+    models = json.dumps([settings[name] for name in ("model", "truth", "compared")])
+    used = {*settings["methods"], settings["taper"], settings["trend"]}
+    used.update(re.findall(r'"type": "(\w+)"', models))
+    is_old = used <= _KNOWN_TO_VERSION_1 and not (settings["cures"] or settings["repeats"])
+    return 1 if is_old else FORMAT_VERSION
+
+
+def _summarise_values(field: Field) -> list[float]:
+    """Enough to tell whether cures, applied again, have given the same field."""
+    values = field.values[field.observed]
+    return [values.size, float(np.abs(values).sum()), float(np.abs(np.diff(values)).sum())]
+
+
+def _check_cures(analysis: Analysis, summary: list[float] | None) -> Analysis:
+    if not analysis.cures or np.allclose(_summarise_values(analysis.field), summary or 0, 1e-9, 0):
+        return analysis
+    changed = Notice(
+        "cures_changed",
+        "This version cures the field a little differently from the one that saved the analysis, "
+        "so the estimates may differ from those saved.",
+    )
+    source = analysis.source
+    return replace(analysis, source=replace(source, notices=(*source.notices, changed)))
 
 
 def _analysis(root: Any, saved: dict[str, Any]) -> Analysis:
@@ -170,20 +222,25 @@ def _analysis(root: Any, saved: dict[str, Any]) -> Analysis:
     )
     if not all(0 < step < np.inf for step in source.spacing):
         raise ValueError("A cell size is not positive.")
+    repeats = bool(saved.get("repeats"))
+    ndim = source.ndim - repeats
     plan = Plan(
-        model_from(saved["model"]).for_grid(source.ndim),
+        model_from(saved["model"]).for_grid(ndim),
         tuple(saved["methods"]),
         saved["taper"],
         saved["trend"],
         tuple(saved["wavelengths"]),
     )
     keep = root["mask"][...] != 0
-    return Analysis(
+    analysis = Analysis(
         source,
         plan.checked(),
         str(saved["title"]),
         None if keep.all() else keep,
         saved["crop"] and tuple(slice(int(start), int(stop)) for start, stop in saved["crop"]),
         saved["truth"] and complete_model(model_from(saved["truth"]), source.ndim),
-        tuple(model_from(record).for_grid(source.ndim) for record in saved["compared"]),
+        tuple(model_from(record).for_grid(ndim) for record in saved["compared"]),
+        tuple(parse_cure(text) for text in saved.get("cures", ())),
+        repeats,
     )
+    return _check_cures(analysis, saved.get("cured"))

@@ -3,22 +3,29 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsw_core.base.arrays import Array, Mask, frozen, is_frozen
+from dsw_core.base.arrays import Array, Mask, frozen
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
-from dsw_core.field import geography, nodata_detection, xarray_conversion
-from dsw_core.field.axis import Axis, default_axis_names
+from dsw_core.field import geography, xarray_conversion
+from dsw_core.field.axis import Axis, Spacing, checked_spacing, default_axis_names
+from dsw_core.field.damage import nodata, resampling, stripes, transforms, wrapping
+from dsw_core.field.damage.survey import Survey
 from dsw_core.field.planets import EARTH_RADIUS_KM, radius_km
+from dsw_core.field.validation import (
+    check_factors,
+    check_line_axis,
+    check_mask_shape,
+    check_values,
+    cropped_axes,
+)
 
 if TYPE_CHECKING:
     import xarray
-
-Spacing = float | Sequence[float]
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -49,7 +56,7 @@ class Field:
         crs: str | None = None,
         notices: Sequence[Notice] = (),
     ) -> None:
-        array = _checked_values(values)
+        array = check_values(values)
         if axes is None:
             steps = checked_spacing(1.0 if spacing is None else spacing, array.ndim)
             names = default_axis_names(array.ndim)
@@ -69,7 +76,12 @@ class Field:
         )
 
     def __repr__(self) -> str:
-        return f"Field({self.name!r}, shape={self.shape}, spacing={self.spacing})"
+        unit = f" in {self.unit}" if self.unit else ""
+        steps = (
+            f"{step:.6g} {unit}".strip()
+            for step, unit in zip(self.spacing, self.spacing_units, strict=True)
+        )
+        return f"Field({self.name!r}{unit}, shape={self.shape}, spacing={' × '.join(steps)})"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -118,19 +130,39 @@ class Field:
         """What may be wrong with the field as it now is, after any crop or mask."""
         return (
             *self.notices,
-            *nodata_detection.notices(self.values),
+            *nodata.notices(self.values, self._suspect_spans),
+            *(finding.notice for finding in self.survey.findings),
             *geography.notices(self.axes, self.crs),
         )
 
     @lazy
     def suspect(self) -> Mask:
         """True where a cell looks like undeclared no-data; `masked(~suspect)` hides those."""
-        return nodata_detection.cells(self.values)
+        return nodata.find_cells(self.values, self._suspect_spans)
+
+    @property
+    def spikes(self) -> Mask:
+        """True at blunders that would move an estimate; `masked(~spikes)` hides those."""
+        return self.survey.spikes
+
+    @property
+    def flats(self) -> Mask:
+        """True in areas of one value that would move an estimate; `masked(~flats)` hides those."""
+        return self.survey.flats
+
+    @lazy
+    def survey(self) -> Survey:
+        """The checks for damage behind `warnings`, each run once. For the package's own use."""
+        return Survey(self.values, self.suspect, self.unit)
+
+    @lazy
+    def _suspect_spans(self) -> list[nodata.Span]:
+        return nodata.find_spans(self.values)
 
     @classmethod
-    def from_xarray(cls, data: "xarray.DataArray") -> "Field":
+    def from_xarray(cls, data: "xarray.DataArray", spacing: Spacing | None = None) -> "Field":
         """The field in a DataArray, with its coordinates, units and coordinate system."""
-        return cls(**xarray_conversion.field_arguments(data))
+        return cls(**xarray_conversion.field_arguments(data, spacing))
 
     def to_xarray(self) -> "xarray.DataArray":
         """The values with the file's own coordinates, described by CF attributes."""
@@ -187,51 +219,29 @@ class Field:
         """Degrees measured on another sphere, given by a planet's name or a radius in km."""
         return replace(self, radius=radius_km(radius))
 
+    def levelled(self, axis: int) -> "Field":
+        """DOC"""
+        lines = check_line_axis(axis, self.ndim)
+        return replace(self, values=frozen(stripes.level_lines(self.values, lines)))
 
-def check_mask_shape(mask: Array, field: Field) -> None:
-    if mask.shape != field.shape:
-        raise InputError(f"The mask has shape {mask.shape} but the field has shape {field.shape}.")
+    def thinned(self, factor: float | Sequence[float]) -> "Field":
+        """DOC"""
+        values, axes = self.values, list(self.axes)
+        for number, each in enumerate(check_factors(factor, self.shape)):
+            if each > 1:
+                nodes = resampling.choose_nodes(each, self.survey.nodes.get(number))
+                values = resampling.read_nodes(values, number, nodes)
+                axes[number] = resampling.thin_axis(axes[number], nodes)
+        return replace(self, values=values, axes=tuple(axes))
 
+    def unwrapped(self, period: float | None = None) -> "Field":
+        """DOC"""
+        period = wrapping.check_period(self.survey.period if period is None else period)
+        return replace(self, values=wrapping.unwrap_values(self.values, period))
 
-def cropped_axes(axes: Sequence[Axis], cells: Sequence[slice]) -> tuple[Axis, ...]:
-    """The axes within one slice of indices each."""
-    if len(cells) != len(axes) or not all(isinstance(part, slice) for part in cells):
-        raise InputError(f"A crop needs one slice for each of the {len(axes)} axes.")
-    cropped = tuple(axis[part] for axis, part in zip(axes, cells, strict=True))
-    if not all(len(axis.coords) for axis in cropped):
-        raise InputError("The crop holds no cells. Choose a larger part of the field.")
-    return cropped
-
-
-def checked_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
-    """One positive, finite step per axis."""
-    try:
-        steps = np.broadcast_to(np.asarray(spacing, dtype=float), (ndim,)).tolist()
-    except (TypeError, ValueError):
-        raise InputError(
-            f"The spacing must be one number or {ndim} numbers, one per axis; got {spacing!r}."
-        ) from None
-    if not all(0 < step < math.inf for step in steps):
-        raise InputError(f"The spacing must be positive and finite; got {spacing!r}.")
-    return tuple(steps)
-
-
-def _checked_values(values: ArrayLike) -> Array:
-    try:
-        given = np.asanyarray(values)
-    except ValueError:
-        raise InputError("The values must form a grid, with rows of one length.") from None
-    if given.dtype.kind not in "fiub":
-        raise InputError(f"The values must be real numbers, not {given.dtype.name}.")
-    if given.ndim == 0 or given.size == 0:
-        raise InputError(f"The values must form a grid with cells; got shape {given.shape}.")
-    # Another field's values cannot change, so they are shared instead of copied.
-    shared = type(given) is np.ndarray and is_frozen(given)
-    array = np.array(given, dtype=float, order="C", copy=None if shared else True)
-    if isinstance(given, np.ma.MaskedArray):
-        array[np.ma.getmaskarray(given)] = np.nan
-    if infinite := np.count_nonzero(np.isinf(array)):
-        raise InputError(
-            f"The field holds {infinite} infinite values. Replace them with NaN to leave them out."
-        )
-    return frozen(array)
+    def transformed(self, kind: str) -> "Field":
+        """DOC"""
+        kind = transforms.check_transform(kind)
+        name, unit = transforms.transform_labels(self.name, self.unit, kind)
+        values = frozen(transforms.transform_values(self.values, kind))
+        return replace(self, values=values, name=name, unit=unit)

@@ -1,4 +1,4 @@
-"""Correcting a field's geography by hand, and the warnings that one click mends."""
+"""Correcting a field's geography by hand."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,10 +10,9 @@ from dsw_core.field.planets import RADII_KM
 from dsw_core.ui.session import state
 from dsw_core.ui.session.workspace import Corrections
 from dsw_core.ui.widgets.common import bind_value
-from dsw_core.ui.widgets.messages import callback_errors, literal, show_notices
+from dsw_core.ui.widgets.messages import literal
 
 _OTHER = "Other"
-_CHECKED_AT_ONCE = 1500**2
 
 
 def correct(**changes: Any) -> None:
@@ -21,7 +20,7 @@ def correct(**changes: Any) -> None:
     state.update(workspace.with_corrections(replace(workspace.corrections, **changes)))
 
 
-def _bound(name: str, value: Any) -> dict[str, Any]:
+def _bind_correction(name: str, value: Any) -> dict[str, Any]:
     return bind_value(f"correct_{name}", value, lambda new: correct(**{name: new}))
 
 
@@ -29,29 +28,29 @@ def show() -> None:
     workspace = state.current()
     corrections, field = workspace.corrections, workspace.cropped
     if field.geographic:
-        _planet()
-    _spacing()
+        _choose_planet()
+    _choose_spacing()
     left, right = st.columns(2, gap="xsmall")
     left.text_input(
         "Unit of length",
         help="Names the unit of the cell size, such as km. It converts nothing.",
-        **_bound("length_unit", field.spacing_units[-1]),
+        **_bind_correction("length_unit", field.spacing_units[-1]),
     )
     right.text_input(
         "Unit of values",
         help="Names the unit of the values, such as m. It converts nothing.",
-        **_bound("value_unit", field.unit),
+        **_bind_correction("value_unit", field.unit),
     )
     with st.container(horizontal=True):
-        st.checkbox("Flip x", help="Swap left and right.", **_bound("flip_x", corrections.flip_x))
+        st.checkbox("Flip x", help="Swap left and right.", **_bind_correction("flip_x", corrections.flip_x))
         if field.ndim > 1:
             help = "Swap top and bottom, as when a bare matrix has its northern row first."
-            st.checkbox("Flip y", help=help, **_bound("flip_y", corrections.flip_y))
+            st.checkbox("Flip y", help=help, **_bind_correction("flip_y", corrections.flip_y))
     if field.ndim > 1 and not workspace.original.geographic and corrections.spacing is None:
         st.checkbox(
             "Axes are latitude and longitude",
             help="Read the coordinates as degrees, and measure distances in km.",
-            **_bound("degrees", corrections.degrees),
+            **_bind_correction("degrees", corrections.degrees),
         )
     if corrections != Corrections():
         st.button(
@@ -61,7 +60,7 @@ def show() -> None:
         )
 
 
-def _planet() -> None:
+def _choose_planet() -> None:
     radius = state.current().source.radius
     named = next((name for name, known in RADII_KM.items() if known == radius), _OTHER)
     left, right = st.columns(2, gap="xsmall")
@@ -78,11 +77,11 @@ def _planet() -> None:
         step=100.0,
         format="%g",
         help="Type a radius for any other body.",
-        **_bound("radius", float(radius)),
+        **_bind_correction("radius", float(radius)),
     )
 
 
-def _spacing() -> None:
+def _choose_spacing() -> None:
     field = state.current().cropped
 
     def state_step(number: int, step: float) -> None:
@@ -100,34 +99,3 @@ def _spacing() -> None:
                 f"correct_step_{number}", field.spacing[number], partial(state_step, number)
             ),
         )
-
-
-def room_for_warnings() -> int:
-    """How many warnings to leave room for. A large field's map does not wait for its checks."""
-    field = state.current().field
-    return len(field.warnings) if field.values.size <= _CHECKED_AT_ONCE else 0
-
-
-def show_warnings() -> None:
-    fixes = {
-        "suspect_values": ("Hide them", "Add these cells to the mask.", _hide_suspects),
-        "maybe_degrees": ("Use degrees", "Measure distances in km.", _use_degrees),
-    }
-    with st.spinner("Checking the values…"):
-        warnings = state.current().field.warnings
-    for number, notice in enumerate(warnings):
-        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-            show_notices([notice])
-            if notice.code in fixes:
-                label, help, fix = fixes[notice.code]
-                st.button(label, f"fix_{number}", help, on_click=fix, type="primary")
-
-
-def _hide_suspects() -> None:
-    workspace = state.current()
-    state.set_mask(workspace.mask & ~workspace.field.suspect)
-
-
-def _use_degrees() -> None:
-    with callback_errors():
-        correct(degrees=True)

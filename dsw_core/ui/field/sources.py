@@ -16,7 +16,7 @@ from dsw_core.simulation.multivariate import simulate
 from dsw_core.ui.session import saved_analysis, state
 from dsw_core.ui.session.workspace import Workspace
 from dsw_core.ui.widgets.common import bind_value
-from dsw_core.ui.widgets.file_loader import file_loader
+from dsw_core.ui.widgets.file_loader import file_loader, held_upload
 from dsw_core.ui.widgets.messages import input_errors, literal
 from dsw_core.ui.widgets.model_picker import model_picker
 from dsw_core.ui.widgets.progress_block import stoppable
@@ -24,11 +24,11 @@ from dsw_core.ui.widgets.progress_block import stoppable
 _MOST_SIMULATED_CELLS = 4096**2
 
 
-def show() -> None:
-    panels = {"Example": _examples, "Upload": _upload, "Simulate": _simulation}
+def show() -> bool:
+    """True while an uploaded file has given no field, so that the one in use is not the one meant."""
     choice = st.segmented_control(
         "Source",
-        panels,
+        ["Example", "Upload", "Simulate"],
         default="Example",
         required=True,
         key="field_source",
@@ -38,13 +38,24 @@ def show() -> None:
         help="Where the field comes from.",
     )
     with input_errors():
-        panels[choice]()
+        if choice == "Upload":
+            return not _take_upload() and held_upload("field") is not None
+        (_choose_example if choice == "Example" else _simulate_field)()
+    return choice == "Upload"
 
 
-def _examples() -> None:
+def explain_wait() -> None:
+    st.info(
+        "The uploaded file is not a field yet. Answer what it asks, or remove it to go on with "
+        f"{literal(state.current().title)}.",
+        icon=":material/hourglass_top:",
+    )
+
+
+def _choose_example() -> None:
     def choose(title: str | None) -> None:
         if title:
-            _use((title,), EXAMPLES[title].load(), title, EXAMPLES[title].truth)
+            _use_field((title,), EXAMPLES[title].load(), title, EXAMPLES[title].truth)
 
     in_use = next((title for title in EXAMPLES if state.current().origin == (title,)), None)
     st.selectbox(
@@ -59,9 +70,10 @@ def _examples() -> None:
         st.caption(literal(EXAMPLES[in_use].description))
 
 
-def _upload() -> None:
+def _take_upload() -> bool:
     if loaded := file_loader("field", "A grid, or a saved analysis", _restore):
-        _offer("Use this file", loaded.token, lambda: loaded.field, loaded.title, None)
+        _offer_field("Use this file", loaded.token, lambda: loaded.field, loaded.title, None)
+    return loaded is not None
 
 
 def _restore(file: File) -> bool:
@@ -71,7 +83,7 @@ def _restore(file: File) -> bool:
     return restored
 
 
-def _simulation() -> None:
+def _simulate_field() -> None:
     columns = st.columns(3, gap="xsmall")
     shape = [
         column.number_input(
@@ -97,7 +109,7 @@ def _simulation() -> None:
         del shape[0]
     grid = Field(np.zeros((1,) * len(shape)))
     model = model_picker("simulation", grid, complete=True, default=Matern(1, 10, 1.5), columns=2)
-    seed, spacing, innovations = _simulation_details()
+    seed, spacing, innovations = _choose_details()
     if np.prod(shape, dtype=float) > _MOST_SIMULATED_CELLS:
         raise InputError("The page simulates up to 4096 × 4096 cells. Choose a smaller grid.")
 
@@ -107,10 +119,10 @@ def _simulation() -> None:
     origin = ("simulation", tuple(shape), model, seed, spacing, innovations)
     st.session_state.setdefault("offered", {}).setdefault("Simulate this field", origin)
     with stoppable("simulation", origin, "Simulating", st.empty()):
-        _offer("Simulate this field", origin, draw, f"Simulated {model.describe()}", model)
+        _offer_field("Simulate this field", origin, draw, f"Simulated {model.describe()}", model)
 
 
-def _simulation_details() -> tuple[int, float, str]:
+def _choose_details() -> tuple[int, float, str]:
     with st.expander("Seed, cell size and distribution"):
         left, right = st.columns(2, gap="xsmall")
         seed = left.number_input(
@@ -139,7 +151,7 @@ def _simulation_details() -> tuple[int, float, str]:
     return seed, spacing, innovations
 
 
-def _offer(
+def _offer_field(
     label: str,
     origin: tuple[Hashable, ...],
     make: Callable[[], Field],
@@ -153,12 +165,12 @@ def _offer(
     elif offered.get(label) != origin or st.button(
         label, type="primary", help="Analyse this in place of the field in use."
     ):
-        _use(origin, make(), title, truth)
+        _use_field(origin, make(), title, truth)
         offered[label] = origin
         st.rerun()
 
 
-def _use(origin: tuple[Hashable, ...], field: Field, title: str, truth: Model | None) -> None:
+def _use_field(origin: tuple[Hashable, ...], field: Field, title: str, truth: Model | None) -> None:
     """Another slice of a file, or another draw, keeps the crop and mask. Others start anew."""
     present = state.current()
     if present.origin[:1] == origin[:1] and _same_cells(present.original, field):

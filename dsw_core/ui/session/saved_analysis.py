@@ -19,6 +19,8 @@ def snapshot(plan: Plan) -> Callable[[], Analysis]:
         workspace.crop,
         workspace.truth,
         tuple(shortlist.models),
+        workspace.applied_cures,
+        workspace.repeats,
     )
 
 
@@ -30,6 +32,7 @@ def restore(file: File) -> bool:
     state.load(
         saved.source, saved.title or file.name, truth=saved.truth, mask=saved.mask, crop=saved.crop
     )
+    state.update(state.current().with_cures(saved.cures).with_repeats(saved.repeats))
     fit_state.use_plan(saved.plan)
     for model in saved.compared:
         fit_state.add_to_shortlist(model)

@@ -1,4 +1,4 @@
-"""What one person is analysing: a field, a crop of it and a mask."""
+"""What one person is analysing: a field, a crop of it, a mask and any cures."""
 
 import uuid
 from collections.abc import Hashable
@@ -8,8 +8,11 @@ from typing import Self
 import numpy as np
 
 from dsw_core.base.arrays import Array, Mask
+from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
+from dsw_core.field.damage.cures import Cure
+from dsw_core.field.damage.repeats import split_repeats
 from dsw_core.models import Model
 
 UNDO_STEPS = 30
@@ -33,7 +36,7 @@ class Corrections:
     length_unit: str | None = None
     value_unit: str | None = None
 
-    def applied_to(self, field: Field) -> Field:
+    def apply_to(self, field: Field) -> Field:
         if self.flip_x:
             field = field.flipped(-1)
         if self.flip_y:
@@ -54,6 +57,7 @@ class Workspace:
     The mask belongs to the cells of `source`, so it stays in place when the crop changes.
     `view_token` changes with the source and the crop, and `token` with the mask as well.
     `source` is `original` after `corrections`, and `origin` says which choice on Field made it.
+    `cures` come last, so `field` can have other labels than `cropped`, and fewer cells.
     """
 
     original: Field
@@ -69,6 +73,8 @@ class Workspace:
     view_token: str
     token: str
     origin: tuple[Hashable, ...] = ()
+    cures: tuple[Cure, ...] = ()
+    repeats: bool = False
 
     @classmethod
     def of(cls, source: Field, title: str, truth: Model | None = None) -> Self:
@@ -96,13 +102,42 @@ class Workspace:
         return self.source_mask[self.crop]
 
     @lazy
-    def field(self) -> Field:
-        """The field to analyse: cropped, then masked."""
+    def uncured(self) -> Field:
         return self.cropped.masked(self.mask) if self.is_masked else self.cropped
+
+    @property
+    def field(self) -> Field:
+        """The field to analyse: cropped, masked, then cured."""
+        return self._outcome[0]
+
+    @property
+    def applied_cures(self) -> tuple[Cure, ...]:
+        """The `cures` that the present crop and mask allow. The field warns of any other."""
+        return self._outcome[1]
+
+    @lazy
+    def to_fit(self) -> Field | list[Field]:
+        """What to pass to `fit`: the field, or its slices if they are independent repeats."""
+        return split_repeats(self.field) if self.repeats else self.field
+
+    @lazy
+    def _outcome(self) -> tuple[Field, tuple[Cure, ...]]:
+        # Clearing a mask can lay bare what a logarithm cannot take, and every page needs a field.
+        field, applied = self.uncured, []
+        for cure in self.cures:
+            try:
+                field = cure.apply_to(field)
+                applied.append(cure)
+            except InputError as error:
+                skipped = Notice(
+                    "cure_skipped", f"A step is left out ({cure.words}). {error}"
+                )
+                field = replace(field, notices=(*field.notices, skipped))
+        return field, tuple(applied)
 
     @lazy
     def observed(self) -> Mask:
-        """The same as `field.observed`, without the cost of building the field."""
+        """The same as `uncured.observed`, without the cost of building that field."""
         return self.cropped.observed & self.mask if self.is_masked else self.cropped.observed
 
     @lazy
@@ -130,12 +165,33 @@ class Workspace:
 
     def with_original(self, original: Field) -> Self:
         """Other values for the same cells, under the same corrections, crop and mask."""
-        source = self.corrections.applied_to(original)
+        source = self.corrections.apply_to(original)
         changed = replace(self, original=original, source=source, source_token=new_token())
         return changed.with_crop(self.crop)
 
     def with_corrections(self, corrections: Corrections) -> Self:
         return replace(self, corrections=corrections).with_original(self.original)
+
+    def with_cures(self, cures: tuple[Cure, ...]) -> Self:
+        """Values and cell size may change, so what was chosen for the earlier ones starts anew."""
+        token = new_token()
+        return replace(self, cures=cures, source_token=token, view_token=token, token=token)
+
+    def with_repeats(self, repeats: bool) -> Self:
+        return replace(self, repeats=repeats).with_cures(self.cures)
+
+    def with_patch(self, cells: Crop) -> Self:
+        """Cropped further, to `cells` of `field`. The patch is cured on its own."""
+        crop = []
+        for outer, part, fine, coarse in zip(
+            self.crop, cells, self.cropped.axes, self.field.axes, strict=True
+        ):
+            start, stop = part.start, part.stop
+            if (factor := coarse.step / fine.step) != 1:
+                first = (coarse.coords[0] - fine.coords[0]) / fine.step - (factor - 1) / 2
+                start, stop = (max(round(first + factor * end), 0) for end in (start, stop))
+            crop.append(slice(outer.start + start, min(outer.start + stop, outer.stop)))
+        return self.with_crop(tuple(crop))
 
     def with_crop(self, crop: Crop | None) -> Self:
         parts = zip(crop or whole(self.source), self.source.shape, strict=True)

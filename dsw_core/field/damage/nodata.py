@@ -19,9 +19,9 @@ _SINGLE_PRECISION = 2e-7
 Span = tuple[float, float]
 
 
-def notices(values: Array) -> Iterator[Notice]:
-    if spans := _suspect_spans(values):
-        count = np.count_nonzero(_within(values, spans))
+def notices(values: Array, spans: list[Span]) -> Iterator[Notice]:
+    if spans:
+        count = np.count_nonzero(find_cells(values, spans))
         shown = " or ".join(
             f"exactly {low:g}" if low == high else f"{low:g} to {high:g}" for low, high in spans
         )
@@ -34,30 +34,27 @@ def notices(values: Array) -> Iterator[Notice]:
         )
 
 
-def cells(values: Array) -> Mask:
-    return _within(values, _suspect_spans(values))
-
-
-def _within(values: Array, spans: list[Span]) -> Mask:
+def find_cells(values: Array, spans: list[Span]) -> Mask:
     inside = np.zeros(values.shape, bool)
     for low, high in spans:
         inside |= (values >= low) & (values <= high)
     return inside
 
 
-def _suspect_spans(values: Array) -> list[Span]:
+def find_spans(values: Array) -> list[Span]:
+    """The ranges of values that are suspect."""
     ordered = np.sort(values, axis=None)
     ordered = ordered[: np.searchsorted(ordered, np.inf)]
     spans: list[Span] = []
     while len(ordered) > 1 and len(spans) < 8:
-        if count := _outlying(ordered, 1):
+        if count := _count_outliers(ordered, 1):
             outliers, ordered = ordered[:count], ordered[count:]
-        elif count := _outlying(ordered, -1):
+        elif count := _count_outliers(ordered, -1):
             outliers, ordered = ordered[-count:], ordered[:-count]
         else:
             break
         spans.append((outliers[0], outliers[-1]))
-    spans += _piled_codes(ordered)
+    spans += _find_piled_codes(ordered)
     return [*spans, (0.0, 0.0)] if _is_sea(ordered) else spans
 
 
@@ -65,7 +62,7 @@ def _between(ordered: Array, low: float, high: float) -> Array:
     return ordered[np.searchsorted(ordered, low) : np.searchsorted(ordered, high, "right")]
 
 
-def _outlying(ordered: Array, direction: int) -> int:
+def _count_outliers(ordered: Array, direction: int) -> int:
     """How many of the lowest values (the highest, in direction −1) stand apart as no-data does."""
     inward = ordered[::direction]
     extreme, opposite = float(inward[0]), float(inward[-1])
@@ -83,12 +80,12 @@ def _outlying(ordered: Array, direction: int) -> int:
             return count
         if direction * extreme < -1e15 and gap > 1e6 * spread:
             return count
-        if repeats >= 3 and gap > 2 * spread and _varied(inward[count:]):
+        if repeats >= 3 and gap > 2 * spread and _is_varied(inward[count:]):
             return count
     return 0
 
 
-def _piled_codes(ordered: Array) -> Iterator[Span]:
+def _find_piled_codes(ordered: Array) -> Iterator[Span]:
     """Codes within the range of the data, such as −9999 among ocean depths."""
     for code in _CODES:
         slack, reach = _SINGLE_PRECISION * abs(code), max(0.02 * abs(code), 10)
@@ -106,9 +103,9 @@ def _is_sea(ordered: Array) -> bool:
         return False
     below, above = ordered[:first], ordered[last:]
     beside = sum(len(_between(ordered, value, value)) for value in (*below[-1:], *above[:1]))
-    return bool(zeros > 5 * beside) and (_varied(below) or _varied(above))
+    return bool(zeros > 5 * beside) and (_is_varied(below) or _is_varied(above))
 
 
-def _varied(ordered: Array) -> bool:
+def _is_varied(ordered: Array) -> bool:
     """Whether these are measurements, as opposed to a handful of classes."""
     return bool(np.count_nonzero(ordered[1:] != ordered[:-1]) >= 10)

@@ -1,0 +1,8 @@
+"""Damage done to a grid before it reached us: how to notice it, and how to cure it.
+
+Start with `survey.py`, which runs the checks in order and words the warnings. Each kind has a file
+that works on bare arrays: `spikes`, `flats`, `rounding`, `stripes`, `resampling` and `wrapping`.
+`nodata.py` finds undeclared codes for missing values, which the others then pass over.
+`yardstick.py` says whether damage is large enough to matter. `cures.py` is the record of what was
+done about it, `transforms.py` included, and `repeats.py` splits a stack that is no volume.
+"""

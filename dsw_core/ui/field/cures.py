@@ -1,0 +1,178 @@
+"""The field's warnings with their one-click cures, the transform, and the way back."""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from operator import add
+from typing import NamedTuple
+
+import streamlit as st
+
+from dsw_core.base.errors import Notice
+from dsw_core.field.damage.cures import Cure, apply_cures, describe_cures, parse_cure
+from dsw_core.field.damage.survey import Finding
+from dsw_core.field.damage.transforms import TRANSFORMS
+from dsw_core.models import Nugget
+from dsw_core.ui.field.corrections import correct
+from dsw_core.ui.session import fit_state, state
+from dsw_core.ui.widgets.common import bind_value
+from dsw_core.ui.widgets.messages import callback_errors, literal, show_notices
+
+_CHECKED_AT_ONCE = 1500**2
+_NO_TRANSFORM = "none"
+_ADDED_NUGGET = "nugget_for_rounding"
+_BUTTONS = {
+    "spikes": ("Hide spikes", "Leave out the ringed cells."),
+    "flats": ("Hide flat areas", "Leave out the coloured areas."),
+    "rows": ("Level rows", "Take away each row's offset, and keep the field's own profile."),
+    "columns": ("Level columns", "Take away each column's offset, and keep the field's profile."),
+    "thin": ("Thin the grid", "Keep only the nodes of the original grid."),
+    "unwrap": ("Unwrap", "Add whole turns so that no jump is left."),
+}
+
+
+class _Offer(NamedTuple):
+    label: str
+    help: str
+    act: Callable[[], None]
+
+
+def is_quick_to_check() -> bool:
+    """A large field's map does not wait for its checks."""
+    return state.current().field.values.size <= _CHECKED_AT_ONCE
+
+
+def count_rows() -> int:
+    """How many rows `show_warnings` takes, as far as that is known at once."""
+    workspace = state.current()
+    return bool(workspace.cures) + (len(workspace.field.warnings) if is_quick_to_check() else 0)
+
+
+def show_warnings() -> None:
+    field = state.current().field
+    with st.spinner("Checking the values…"):
+        warnings = field.warnings
+    findings = {finding.notice: finding for finding in field.survey.findings}
+    _drop_stale_nugget([finding.nugget for finding in findings.values()])
+    for number, notice in enumerate(warnings):
+        finding = findings.get(notice)
+        if finding and finding.nugget and (nuggets := _list_nuggets()):
+            if nuggets == [Nugget(finding.nugget)]:
+                done = f"The model has a nugget of {finding.nugget:g} for the rounding."
+                _show_done(done, _Offer("Remove", "Fit without this nugget.", _remove_nugget))
+            continue
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            show_notices([Notice(notice.code, finding.problem) if finding else notice])
+            if offer := _offer_cure(finding) if finding else _FIXES.get(notice.code):
+                st.button(offer.label, f"fix_{number}", offer.help, offer.act, type="primary")
+    workspace = state.current()
+    if cures := workspace.cures:
+        done = describe_cures(workspace.applied_cures)
+        undo = _Offer("Undo", f"Take back the last step: {cures[-1].words}.", _undo_cure)
+        _show_done(f"Done to the field: {done}.", undo)
+
+
+def _show_done(text: str, way_back: _Offer) -> None:
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        st.success(literal(text), icon=":material/healing:")
+        label, help, act = way_back
+        st.button(label, f"cure_{label}", help, act, icon=":material/undo:")
+
+
+def _offer_cure(finding: Finding) -> _Offer | None:
+    if finding.cure:
+        return _Offer(*_BUTTONS[finding.cure.kind], partial(_add_cure, finding.cure))
+    if finding.nugget:
+        help = "Fit with this nugget held fixed. The values stay as they are."
+        return _Offer("Add the nugget", help, partial(_add_nugget, finding.nugget))
+    return None
+
+
+def _use_cures(cures: tuple[Cure, ...]) -> None:
+    workspace = state.current()
+    cured = workspace.with_cures(cures)
+    if cured.applied_cures != cures:
+        apply_cures(workspace.uncured, cures)  # raises the reason
+    state.update(cured)
+
+
+def _add_cure(cure: Cure) -> None:
+    with callback_errors():
+        _use_cures((*state.current().applied_cures, cure))
+
+
+def _undo_cure() -> None:
+    workspace = state.current()
+    state.update(workspace.with_cures(workspace.cures[:-1]))
+
+
+def _list_nuggets() -> list[Nugget]:
+    return [term for term in fit_state.current_plan().model.terms() if isinstance(term, Nugget)]
+
+
+def _add_nugget(size: float) -> None:
+    with callback_errors():
+        fit_state.use(fit_state.current_plan().model + Nugget(size))
+        st.session_state[_ADDED_NUGGET] = size
+
+
+def _remove_nugget() -> None:
+    st.session_state.pop(_ADDED_NUGGET, None)
+    terms = fit_state.current_plan().model.terms()
+    if others := [term for term in terms if not isinstance(term, Nugget)]:
+        fit_state.use(reduce(add, others))
+
+
+def _drop_stale_nugget(called_for: list[float | None]) -> None:
+    """One field's rounding says nothing of the next field, or of its own logarithm."""
+    size = st.session_state.get(_ADDED_NUGGET)
+    if size is not None and size not in called_for:
+        del st.session_state[_ADDED_NUGGET]
+        if _list_nuggets() == [Nugget(size)]:
+            _remove_nugget()
+
+
+def _hide_suspects() -> None:
+    workspace = state.current()
+    # The mask belongs to the cells as they were before any thinning.
+    same_grid = workspace.field.shape == workspace.cropped.shape
+    state.set_mask(workspace.mask & ~(workspace.field if same_grid else workspace.uncured).suspect)
+
+
+def _use_degrees() -> None:
+    with callback_errors():
+        correct(degrees=True)
+
+
+_FIXES = {
+    "suspect_values": _Offer("Hide them", "Add these cells to the mask.", _hide_suspects),
+    "maybe_degrees": _Offer("Use degrees", "Measure distances in km.", _use_degrees),
+}
+
+
+def choose_transform() -> None:
+    in_use = next((cure.kind for cure in state.current().cures if cure.is_transform), _NO_TRANSFORM)
+    st.selectbox(
+        "Transform the values",
+        [_NO_TRANSFORM, *TRANSFORMS],
+        format_func=lambda kind: TRANSFORMS.get(kind, kind).capitalize(),
+        help="Makes skewed values more nearly Gaussian. Estimates then describe the new values.",
+        **bind_value("transform", in_use, _set_transform),
+    )
+
+
+def _set_transform(kind: str) -> None:
+    others = tuple(cure for cure in state.current().applied_cures if not cure.is_transform)
+    _use_cures(others if kind == _NO_TRANSFORM else (*others, parse_cure(kind)))
+
+
+def offer_repeats() -> None:
+    st.checkbox(
+        "The slices are independent repeats",
+        help="Fit one covariance to all the maps, each with its own gaps and trend, in place of "
+        "one to the volume. Slices that resemble their neighbours are not independent.",
+        **bind_value(
+            "repeats",
+            state.current().repeats,
+            lambda repeats: state.update(state.current().with_repeats(repeats)),
+        ),
+    )
