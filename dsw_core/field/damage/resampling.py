@@ -22,6 +22,17 @@ _FEWEST_CELLS, _FEWEST_PERIODS, _LARGEST_FACTOR = 24, 6, 32
 _LEAST_DEPTH, _SIGNIFICANCE = 0.08, 7.0
 # A comb's harmonics are as strong as its fundamental, which is the lowest peak near the highest.
 _NEARLY_HIGHEST = 0.8
+# Higher differences favour harmonics, so the lowest order with nearly the deepest ripple is used.
+_NEARLY_DEEPEST = 0.65
+# Depths that repeated cells (order 1) and straight lines (order 2) pass from a factor of 2 up.
+_DEEP = {1: 0.62, 2: 0.45}
+# Fourth differences over third: 1.87 in noise, above 1.3 for factors below 2, and lower beyond.
+_SMOOTH_GROWTH = 1.25
+# A fainter beat also comes of regridding to larger cells, which thinning would not mend.
+_LEAST_BEAT = 0.15
+# The share of differences that are as good as zero. A continuous spread has about 0.01.
+_VANISHING = 0.08
+_REPEATED_SHARE = 0.8  # of the cells that the factor would repeat
 _PADDING = 16
 # Nodes within this many cells of a whole or half cell are taken to lie there.
 _SNAP = 0.2
@@ -37,6 +48,11 @@ class Nodes(NamedTuple):
     factor: float
     first: float = 0.0
     kernel: Kernel = "nearest"
+
+    @property
+    def safe_factor(self) -> float:
+        """Interpolated nodes under two cells apart cannot be rebuilt well, so every other goes."""
+        return self.factor * (2 if self.factor < 2 and self.kernel != "nearest" else 1)
 
     def positions(self, size: int) -> Array:
         return np.arange(self.first, size - 0.5, self.factor)
@@ -61,15 +77,25 @@ def find_nodes(values: Array, axis: int) -> Nodes | None:
             ripples.append(ripple)
     if not ripples:
         return None
-    ripple = max(ripples, key=lambda each: each.depth)
-    factor, size = 1 / ripple.frequency, lines.shape[1]
-    if abs(factor - round(factor)) * size / factor < 2 * _SNAP:
+    deepest = max(each.depth for each in ripples)
+    ripple = next(each for each in ripples if each.depth > _NEARLY_DEEPEST * deepest)
+    factor = 1 / ripple.frequency
+    if abs(factor - round(factor)) * lines.shape[1] / factor < 2 * _SNAP:
         factor = float(round(factor))
+    kernel = _identify_kernel(lines, ripple)
+    if factor > 2 and not _is_twice_as_fine(lines, ripple):
+        # Nodes under two cells apart beat against the cells, which gives the same ripple.
+        factor /= factor - 1
+        if deepest < _LEAST_BEAT:
+            return None
+        kernel = "nearest" if kernel == "nearest" else "smooth"
     wave = np.exp(2j * np.pi * (np.arange(len(ripple.sizes)) + ripple.order / 2) / factor)
     crest = float(np.angle(ripple.sizes @ wave)) / (2 * np.pi) * factor
-    kernel = _identify_kernel(lines, ripples)
     if kernel == "nearest":
-        return _place_nodes(factor, crest + factor / 2, kernel)
+        # A variance that follows the seasons ripples too, but repeats no cells.
+        repeated = np.mean(drop_gaps(np.diff(lines)) == 0)
+        is_repeated = repeated > _REPEATED_SHARE * (1 - 1 / factor)
+        return _place_nodes(factor, crest + factor / 2, kernel) if is_repeated else None
     # The ripple has a crest or a trough at the nodes. Between them the values are smoother.
     either = (_place_nodes(factor, at, "smooth") for at in (crest, crest + factor / 2))
     return max(either, key=lambda nodes: _roughness(lines, nodes))._replace(kernel=kernel)
@@ -99,18 +125,26 @@ def _find_ripple(differences: Array, order: int) -> _Ripple | None:
     reach = max(peak // 2, 16 * _PADDING)
     if depths[peak] < _SIGNIFICANCE * np.median(depths[max(peak - reach, 0) : peak + reach]):
         return None
-    return _Ripple(float(depths[peak]), peak / length, order, sizes)
+    return _Ripple(float(depths[peak]), float(peak / length), order, sizes)
 
 
-def _identify_kernel(lines: Array, ripples: list[_Ripple]) -> Kernel:
+def _identify_kernel(lines: Array, ripple: _Ripple) -> Kernel:
     """Repeated cells leave no steps between nodes, and straight lines no bends."""
-    deepest = max(ripples, key=lambda each: each.depth)
-    if deepest.order == 1:
+    if ripple.order == 1:
         return "nearest"
-    differences = np.abs(drop_gaps(np.diff(lines, 3 if deepest.frequency > 0.45 else 2)))
-    bends = np.abs(drop_gaps(np.diff(lines, 2)))
-    vanishing = max(np.mean(each < 0.01 * each.mean()) for each in (differences, bends))
-    return "linear" if vanishing > 0.08 else "smooth"
+    differences = np.abs(drop_gaps(np.diff(lines, min(ripple.order, 3))))
+    vanishing = np.mean(differences < 0.01 * differences.mean())
+    # Rounding spoils the straight lines, but no other kernel ripples the bends as deeply.
+    is_deep = ripple.order == 2 and ripple.depth > _DEEP[2]
+    return "linear" if vanishing > _VANISHING or is_deep else "smooth"
+
+
+def _is_twice_as_fine(lines: Array, ripple: _Ripple) -> bool:
+    """With two cells or more to a node, the ripple is deep or the shortest waves are missing."""
+    third, fourth = (np.abs(drop_gaps(np.diff(lines, order))).sum() for order in (3, 4))
+    counts = [np.count_nonzero(~np.isnan(np.diff(lines, order))) for order in (3, 4)]
+    is_smooth = fourth * counts[0] < _SMOOTH_GROWTH * third * counts[1]
+    return bool(ripple.depth > _DEEP.get(ripple.order, 1) or is_smooth)
 
 
 def _place_nodes(factor: float, position: float, kernel: Kernel) -> Nodes:

@@ -52,11 +52,15 @@ def _find_outstanding(planes: Array) -> tuple[tuple[Array, ...], Array]:
     ]
     if not parts:
         return tuple(cells), np.empty(0)
-    heights, spreads, rims = (np.concatenate(part) for part in zip(*parts, strict=True))
-    tall = np.abs(heights) > _SPIKE_HEIGHT * np.maximum(relief, spreads)
-    cells, heights, rims = cells[:, tall], heights[tall], rims[tall]
+    heights, spreads, neighbours, shoulders = (
+        np.concatenate(part) for part in zip(*parts, strict=True)
+    )
+    # The fewer its neighbours, the less is known of the ground, and the taller a spike must be.
+    least = _SPIKE_HEIGHT * np.maximum(relief, spreads) * (shoulders[0].size - 1)
+    tall = (np.abs(heights) * neighbours > least) & (neighbours >= _FEWEST_NEIGHBOURS)
+    cells, heights, shoulders = cells[:, tall], heights[tall], shoulders[tall]
     if heights.size:
-        alone = _stand_alone(planes.shape, cells, rims / heights[:, None, None])
+        alone = _stand_alone(planes.shape, cells, shoulders, reach)
         cells, heights = cells[:, alone], heights[alone]
     return tuple(cells), heights
 
@@ -103,12 +107,15 @@ def _gather_windows(planes: Array, cells: Array, reach: tuple[int, int], outside
 
 def _measure_heights(
     planes: Array, cells: Array, reach: tuple[int, int]
-) -> tuple[Array, Array, Array]:
-    """Above a median plane: each cell's height, its window's spread, and its 3 × 3 neighbours."""
+) -> tuple[Array, Array, Array, Array]:
+    """Each cell's height above the median plane of its window; then that window's spread, its
+    number of observed cells, and how far up that height each of them reaches."""
     windows = _gather_windows(planes, cells, reach, np.nan)
     count, (down, across) = len(windows), reach
-    own = windows[:, down, across].copy()
+    own, is_open = windows[:, down, across].copy(), np.isnan(windows).any(axis=(1, 2))
     windows[:, down, across] = np.nan
+    rim = np.s_[:, max(down - 1, 0) : down + 2, across - 1 : across + 2]
+    raw = windows - own[:, None, None]
     for axis, offsets in enumerate(np.ogrid[-down : down + 1, -across : across + 1], 1):
         if offsets.size > 1:
             steps = np.diff(windows, axis=axis).reshape(count, -1)
@@ -117,16 +124,23 @@ def _measure_heights(
     level = median_observed(windows.reshape(count, -1))
     windows -= level[:, None, None]
     spreads = MAD_TO_SD * median_observed(np.abs(windows).reshape(count, -1))
-    spreads[np.count_nonzero(~np.isnan(windows), axis=(1, 2)) < _FEWEST_NEIGHBOURS] = np.inf
-    return own - level, spreads, windows[:, max(down - 1, 0) : down + 2, across - 1 : across + 2]
+    heights = own - level
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shoulders = np.full(windows.shape, np.nan)
+        shoulders[rim] = windows[rim] / heights[:, None, None]
+        # Beside a gap the plane is extrapolated, so the cell must also clear the values themselves.
+        shoulders[is_open] = np.fmax(shoulders, 1 + raw / heights[:, None, None])[is_open]
+    return heights, spreads, np.count_nonzero(~np.isnan(windows), axis=(1, 2)), shoulders
 
 
-def _stand_alone(shape: tuple[int, ...], cells: Array, rims: Array) -> Mask:
+def _stand_alone(
+    shape: tuple[int, ...], cells: Array, shoulders: Array, reach: tuple[int, int]
+) -> Mask:
     """Which tall cells lie in a short group that drops sheer to the ground on every side."""
     tall = np.zeros(shape, bool)
     tall[tuple(cells)] = True
-    beside_tall = _gather_windows(tall, cells, (rims.shape[1] // 2, 1), False)
-    supported = ((rims > _SHOULDER) & ~beside_tall).any(axis=(1, 2))
+    beside_tall = _gather_windows(tall, cells, reach, False)
+    supported = ((shoulders > _SHOULDER) & ~beside_tall).any(axis=(1, 2))
     labels, count = ndimage.label(tall, _TOUCHING)
     groups = labels[tuple(cells)]
     rejected = np.bincount(groups, supported, count + 1) > 0

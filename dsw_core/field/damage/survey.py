@@ -142,9 +142,9 @@ class Survey:
         if self.nodes:
             factors = [1.0] * self._values.ndim
             for axis, nodes in self.nodes.items():
-                factors[axis] = float(f"{nodes.factor:.3g}")
+                factors[axis] = float(f"{nodes.safe_factor:.3g}")
             distinct = tuple(dict.fromkeys(factors[-2:]))
-            times = " × ".join(f"{factor:g}" for factor in distinct)
+            times = " × ".join(dict.fromkeys(f"{each.factor:.3g}" for each in self.nodes.values()))
             yield Finding(
                 "resampled",
                 f"The grid was interpolated from one {times} times as coarse, so its finest detail "

@@ -10,8 +10,9 @@ from dsw_core.base.arrays import Array
 _SAMPLED_CELLS = 2**17
 _SAMPLED_WINDOWS = 2**14
 _FEWEST_SAMPLES = 30
-# Large grids have tiny errors. A change of power below this moves no estimate by more than 1%.
-_LEAST_CHANGE = 0.02
+# Added noise lowers ν by about 0.4 times its share of the finest power, and the error of ν is at
+# least 2 / √cells. Large grids have tiny errors, but there a shift of ν below 0.015 is let pass.
+_CHANGE_PER_ERROR, _LEAST_CHANGE = 5.0, 0.04
 MAD_TO_SD = 1.4826
 
 
@@ -80,5 +81,5 @@ def measure_fine_power(values: Array) -> float:
 
 
 def moves_estimates(change: float, cells: int) -> bool:
-    """Whether this relative change of the finest power exceeds its error, which is √(2 / cells)."""
-    return change > max(math.sqrt(2 / cells), _LEAST_CHANGE)
+    """Whether this relative change of the finest power moves an estimate by its error."""
+    return change > max(_CHANGE_PER_ERROR / math.sqrt(cells), _LEAST_CHANGE)

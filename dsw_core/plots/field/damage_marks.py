@@ -19,7 +19,11 @@ def mark_damage(figure: go.Figure, field: Field, index: tuple[int, ...] = ()) ->
     areas = {"No data?": (field.suspect, _SUSPECT), "Flat": (field.flats & ~field.suspect, _FLATS)}
     if period := field.survey.period:
         areas["Jumps"] = (find_seams(field.values, period), _SPIKES)
-    marks = [_ring_cells(field, field.spikes[index], index, "Spikes", _SPIKES)] if field.spikes.any() else []
+    marks = (
+        [_ring_cells(field, field.spikes[index], index, "Spikes", _SPIKES)]
+        if field.spikes.any()
+        else []
+    )
     for name, (cells, colour) in areas.items():
         if cells.any() and field.ndim == 1:
             marks.append(_ring_cells(field, cells, index, name, colour))

@@ -42,7 +42,9 @@ def show() -> None:
         **_bind_correction("value_unit", field.unit),
     )
     with st.container(horizontal=True):
-        st.checkbox("Flip x", help="Swap left and right.", **_bind_correction("flip_x", corrections.flip_x))
+        st.checkbox(
+            "Flip x", help="Swap left and right.", **_bind_correction("flip_x", corrections.flip_x)
+        )
         if field.ndim > 1:
             help = "Swap top and bottom, as when a bare matrix has its northern row first."
             st.checkbox("Flip y", help=help, **_bind_correction("flip_y", corrections.flip_y))

@@ -129,9 +129,7 @@ class Workspace:
                 field = cure.apply_to(field)
                 applied.append(cure)
             except InputError as error:
-                skipped = Notice(
-                    "cure_skipped", f"A step is left out ({cure.words}). {error}"
-                )
+                skipped = Notice("cure_skipped", f"A step is left out ({cure.words}). {error}")
                 field = replace(field, notices=(*field.notices, skipped))
         return field, tuple(applied)
 
