@@ -15,7 +15,6 @@ with st.container(horizontal=True, vertical_alignment="center"):
     )
     with st.container(horizontal=True, width="content", gap="xsmall"):
         st.page_link(navigation.page("why-debias"), label="Take the lesson")
-        navigation.help_link("Help", "app/field-and-mask")
 
 controls, view = st.columns([1, 2.1], gap="medium")
 with controls:
@@ -28,13 +27,15 @@ with controls:
         with st.expander("Cell size, units and orientation"):
             corrections.show()
     with st.container(horizontal=True):
-        for label, kind, help, address in (
-            ("Fit this field", "primary", "Estimate its covariance.", "fit"),
-            ("Mask it first", "secondary", "Hide the cells that should not count.", "mask"),
-        ):
-            # A click can arrive in the same moment as the file, before the button is disabled.
-            if st.button(label, type=kind, help=help, disabled=is_waiting) and not is_waiting:
-                st.switch_page(navigation.page(address))
+        fit = st.button(
+            "Fit this field", type="primary", help="Estimate its covariance.", disabled=is_waiting
+        )
+        mask = st.button(
+            "Mask it first", help="Hide the cells that should not count.", disabled=is_waiting
+        )
+    # A click can arrive with the file, before the buttons are disabled.
+    if (fit or mask) and not is_waiting:
+        st.switch_page(navigation.page("fit" if fit else "mask"))
 
 with view:
     if is_waiting:

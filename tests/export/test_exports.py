@@ -110,7 +110,7 @@ def test_a_version_1_file_still_opens_and_gives_the_numbers_stored_in_it():
 @pytest.mark.parametrize(
     ("attribute", "change", "message"),
     [
-        ("dsw_analysis_version", lambda _: 2, "newer DSW Explorer.*version 2"),
+        ("dsw_analysis_version", lambda _: 3, "newer DSW Explorer.*version 3"),
         ("dsw_settings", lambda text: text[:40], "damaged"),
         ("dsw_settings", lambda text: text.replace('"step": 0.5', '"step": 0'), "damaged"),
         ("dsw_settings", lambda text: text.replace('"Matern"', '"Cauchy"'), "not have: Cauchy"),

@@ -91,7 +91,7 @@ def _find_piled_codes(ordered: Array) -> Iterator[Span]:
         slack, reach = _SINGLE_PRECISION * abs(code), max(0.02 * abs(code), 10)
         pile = _between(ordered, code - slack, code + slack)
         near = len(_between(ordered, code - reach, code + reach)) - len(pile)
-        if len(pile) >= 10 and near < len(pile) < len(ordered):
+        if len(pile) >= 10 and near < len(pile) < len(ordered) and not _is_varied(pile):
             yield pile[0], pile[-1]
 
 

@@ -20,6 +20,8 @@ _ORDERS = (1, 2, 3, 4)
 _FEWEST_CELLS, _FEWEST_PERIODS, _LARGEST_FACTOR = 24, 6, 32
 # The ripple in the size of differences, as a share of that size and in units of its own noise.
 _LEAST_DEPTH, _SIGNIFICANCE = 0.08, 7.0
+# A very smooth field ripples by chance, by up to 0.6 over the root of the number of periods.
+_CHANCE_DEPTH = 0.75
 # A comb's harmonics are as strong as its fundamental, which is the lowest peak near the highest.
 _NEARLY_HIGHEST = 0.8
 # Higher differences favour harmonics, so the lowest order with nearly the deepest ripple is used.
@@ -122,6 +124,8 @@ def _find_ripple(differences: Array, order: int) -> _Ripple | None:
     if not peaks.size or depths[peaks].max() < _LEAST_DEPTH:
         return None
     peak = peaks[depths[peaks] >= _NEARLY_HIGHEST * depths[peaks].max()][0]
+    if depths[peak] * math.sqrt(span * peak / length) < _CHANCE_DEPTH:
+        return None
     reach = max(peak // 2, 16 * _PADDING)
     if depths[peak] < _SIGNIFICANCE * np.median(depths[max(peak - reach, 0) : peak + reach]):
         return None

@@ -6,6 +6,7 @@ import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.field.damage.yardstick import (
+    are_classes,
     drop_gaps,
     map_axes,
     measure_fine_power,
@@ -21,6 +22,8 @@ _SLACK, _ON_LATTICE = 0.1, 0.9
 _ONE_STEP_QUANTILE = 0.02
 # Rounding errors stop being independent once most neighbours are equal.
 _TERRACED_SHARE = 0.5
+# A field with more of its variance at the finest scale is nearly noise, with no smoothness to lose.
+_NOISE_SHARE = 0.3
 
 
 class Rounding(NamedTuple):
@@ -37,6 +40,8 @@ def find_rounding(values: Array) -> Rounding | None:
         lines = sample_lines(values, axis)
         if step := _find_step(lines):
             cells, power = np.count_nonzero(~np.isnan(values)), measure_fine_power(values)
+            if are_classes(values) or power > _NOISE_SHARE * drop_gaps(lines).var():
+                return None
             if not (power > 0 and moves_estimates(step**2 / 12 / power, cells)):
                 return None
             level = np.mean(np.abs(drop_gaps(np.diff(lines))) < step / 2)

@@ -6,6 +6,7 @@ from scipy import ndimage
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.field.damage.yardstick import (
     MAD_TO_SD,
+    are_classes,
     as_planes,
     measure_fine_power,
     median_observed,
@@ -27,7 +28,20 @@ _TOUCHING = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
 
 def find_spikes(values: Array) -> Mask:
     """The blunders, if together they would move an estimate. Volumes are searched map by map."""
-    planes = as_planes(values)
+    spikes = _search_planes(as_planes(values)).reshape(values.shape)
+    if spikes.any() and (are_classes(values) or _is_skewed_tail(values)):
+        spikes[...] = False
+    return spikes
+
+
+def _is_skewed_tail(values: Array) -> bool:
+    """Peaks that a logarithm takes away, as in rain or ore grades, call for that transform."""
+    if not np.fmin.reduce(values, None) >= 0:
+        return False
+    return not _search_planes(as_planes(np.log(values + values[values > 0].min()))).any()
+
+
+def _search_planes(planes: Array) -> Mask:
     spikes, energy = np.zeros(planes.shape, bool), 0.0
     cells = np.count_nonzero(~np.isnan(planes))
     for _ in range(_PASSES):
@@ -38,8 +52,8 @@ def find_spikes(values: Array) -> Mask:
         energy += float(np.square(heights).sum())
         planes = np.where(spikes, np.nan, planes)
         if not moves_estimates(energy / cells / (measure_fine_power(planes) or np.inf), cells):
-            return np.zeros(values.shape, bool)
-    return spikes.reshape(values.shape)
+            return np.zeros(planes.shape, bool)
+    return spikes
 
 
 def _find_outstanding(planes: Array) -> tuple[tuple[Array, ...], Array]:

@@ -10,6 +10,7 @@ from dsw_core.base.arrays import Array
 _SAMPLED_CELLS = 2**17
 _SAMPLED_WINDOWS = 2**14
 _FEWEST_SAMPLES = 30
+_FEWEST_LEVELS = 6
 # Added noise lowers ν by about 0.4 times its share of the finest power, and the error of ν is at
 # least 2 / √cells. Large grids have tiny errors, but there a shift of ν below 0.015 is let pass.
 _CHANGE_PER_ERROR, _LEAST_CHANGE = 5.0, 0.04
@@ -49,6 +50,8 @@ def drop_gaps(values: Array) -> Array:
 def average_observed(values: Array, axis: int) -> Array:
     """The mean along `axis` without the gaps, and NaN where there is nothing else."""
     seen = ~np.isnan(values)
+    if seen.all():
+        return values.mean(axis)
     with np.errstate(invalid="ignore"):
         return np.where(seen, values, 0).sum(axis) / seen.sum(axis)
 
@@ -59,6 +62,11 @@ def median_observed(rows: Array) -> Array:
     count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
     low, high = (np.take_along_axis(ordered, at, -1) for at in ((count - 1) // 2, count // 2))
     return (low[..., 0] + high[..., 0]) / 2
+
+
+def are_classes(values: Array) -> bool:
+    """Whether the values are a handful of classes or small counts, and not measurements."""
+    return len(np.unique(drop_gaps(sample_lines(values, -1)))) < _FEWEST_LEVELS
 
 
 def measure_fine_power(values: Array) -> float:
@@ -80,6 +88,6 @@ def measure_fine_power(values: Array) -> float:
     return math.inf
 
 
-def moves_estimates(change: float, cells: int) -> bool:
+def moves_estimates(change: float, cells: int | np.integer) -> bool:
     """Whether this relative change of the finest power moves an estimate by its error."""
     return change > max(_CHANGE_PER_ERROR / math.sqrt(cells), _LEAST_CHANGE)

@@ -154,7 +154,7 @@ def choose_transform() -> None:
     st.selectbox(
         "Transform the values",
         [_NO_TRANSFORM, *TRANSFORMS],
-        format_func=lambda kind: TRANSFORMS.get(kind, kind).capitalize(),
+        format_func=lambda kind: TRANSFORMS.get(kind, _NO_TRANSFORM).capitalize(),
         help="Makes skewed values more nearly Gaussian. Estimates then describe the new values.",
         **bind_value("transform", in_use, _set_transform),
     )

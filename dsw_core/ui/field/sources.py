@@ -25,7 +25,7 @@ _MOST_SIMULATED_CELLS = 4096**2
 
 
 def show() -> bool:
-    """True while an uploaded file has given no field, so that the one in use is not the one meant."""
+    """True while an upload has given no field yet, so that the one in use is not the one meant."""
     choice = st.segmented_control(
         "Source",
         ["Example", "Upload", "Simulate"],
