@@ -1,5 +1,7 @@
 """Blunders: single cells, small clumps and short scars that stand clear of all around them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -16,14 +18,22 @@ from dsw_core.field.damage.yardstick import (
 # Heights are in standard deviations of the local relief. A Gaussian field stays below 6.
 _SCREENED_HEIGHT = 4.0
 _SPIKE_HEIGHT = 8.0
-# A summit, ridge or cliff has a neighbour at least this far up it. A blunder has none.
-_SHOULDER = 0.35
-_LONGEST_SCAR = 48
+# Drops to the next cell, as shares of a peak's height. One between these two is a shoulder.
+_LEVEL, _SHEER = 0.35, 0.65
+_LONGEST_SCAR, _LARGEST_CLUMP = 64, 128
 _FEWEST_NEIGHBOURS = 4
 # Many blunders hide the smaller among them, so the search is repeated without those found.
 _PASSES = 3
 _CANDIDATES_AT_ONCE = 2**15
-_TOUCHING = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
+
+
+class _Peaks(NamedTuple):
+    """Cells as rows of plane, row and column. `is_open` marks those with a gap or an edge near."""
+
+    cells: Array
+    heights: Array
+    slopes: Array
+    is_open: Mask
 
 
 def find_spikes(values: Array) -> Mask:
@@ -48,7 +58,7 @@ def _search_planes(planes: Array) -> Mask:
         found, heights = _find_outstanding(planes)
         if not heights.size:
             break
-        spikes[found] = True
+        spikes.flat[found] = True
         energy += float(np.square(heights).sum())
         planes = np.where(spikes, np.nan, planes)
         if not moves_estimates(energy / cells / (measure_fine_power(planes) or np.inf), cells):
@@ -56,27 +66,19 @@ def _search_planes(planes: Array) -> Mask:
     return spikes
 
 
-def _find_outstanding(planes: Array) -> tuple[tuple[Array, ...], Array]:
-    """The indices of blunders, and how far each is from the plane through its surroundings."""
+def _find_outstanding(planes: Array) -> tuple[Array, Array]:
+    """The flat indices of blunders, and how far each is from the plane of its surroundings."""
     reach = (2, 2) if planes.shape[1] >= 3 else (0, 4)
     cells, relief = _screen_cells(planes, reach)
-    parts = [
-        _measure_heights(planes, cells[:, first : first + _CANDIDATES_AT_ONCE], reach)
-        for first in range(0, cells.shape[1], _CANDIDATES_AT_ONCE)
-    ]
-    if not parts:
-        return tuple(cells), np.empty(0)
-    heights, spreads, neighbours, shoulders = (
-        np.concatenate(part) for part in zip(*parts, strict=True)
-    )
-    # The fewer its neighbours, the less is known of the ground, and the taller a spike must be.
-    least = _SPIKE_HEIGHT * np.maximum(relief, spreads) * (shoulders[0].size - 1)
-    tall = (np.abs(heights) * neighbours > least) & (neighbours >= _FEWEST_NEIGHBOURS)
-    cells, heights, shoulders = cells[:, tall], heights[tall], shoulders[tall]
-    if heights.size:
-        alone = _stand_alone(planes.shape, cells, shoulders, reach)
-        cells, heights = cells[:, alone], heights[alone]
-    return tuple(cells), heights
+    found, heights = [np.empty(0, np.intp)], [np.empty(0)]
+    for first in range(0, len(relief), _CANDIDATES_AT_ONCE):
+        part = slice(first, first + _CANDIDATES_AT_ONCE)
+        if len((peaks := _find_peaks(planes, cells[:, part], relief[part], reach)).heights):
+            members, owners = _trace_outlines(planes, peaks)
+            found.append(members)
+            heights.append(peaks.heights[owners])
+    members, firsts = np.unique(np.concatenate(found), return_index=True)
+    return members, np.concatenate(heights)[firsts]
 
 
 def _screen_cells(planes: Array, reach: tuple[int, int]) -> tuple[Array, Array]:
@@ -111,56 +113,61 @@ def _measure_relief(departures: Array, down: int, across: int) -> Array:
     return np.fmax(relief, np.median(known) if known.size else np.inf)
 
 
-def _gather_windows(planes: Array, cells: Array, reach: tuple[int, int], outside: float) -> Array:
+def _gather_windows(planes: Array, cells: Array, reach: tuple[int, int]) -> Array:
     rows = cells[1][:, None, None] + np.arange(-reach[0], reach[0] + 1)[:, None]
     columns = cells[2][:, None, None] + np.arange(-reach[1], reach[1] + 1)
     inside = rows.clip(0, planes.shape[1] - 1), columns.clip(0, planes.shape[2] - 1)
     windows = planes[cells[0][:, None, None], *inside]
-    return np.where((rows == inside[0]) & (columns == inside[1]), windows, outside)
+    return np.where((rows == inside[0]) & (columns == inside[1]), windows, np.nan)
 
 
-def _measure_heights(
-    planes: Array, cells: Array, reach: tuple[int, int]
-) -> tuple[Array, Array, Array, Array]:
-    """Each cell's height above the median plane of its window; then that window's spread, its
-    number of observed cells, and how far up that height each of them reaches."""
-    windows = _gather_windows(planes, cells, reach, np.nan)
+def _find_peaks(planes: Array, cells: Array, relief: Array, reach: tuple[int, int]) -> _Peaks:
+    """Those of the cells that are far above or below the median plane of their window."""
+    windows = _gather_windows(planes, cells, reach)
     count, (down, across) = len(windows), reach
-    own, is_open = windows[:, down, across].copy(), np.isnan(windows).any(axis=(1, 2))
+    own, slopes = windows[:, down, across].copy(), np.zeros((2, count))
     windows[:, down, across] = np.nan
-    rim = np.s_[:, max(down - 1, 0) : down + 2, across - 1 : across + 2]
-    raw = windows - own[:, None, None]
-    for axis, offsets in enumerate(np.ogrid[-down : down + 1, -across : across + 1], 1):
+    for axis, offsets in enumerate(np.ogrid[-down : down + 1, -across : across + 1]):
         if offsets.size > 1:
-            steps = np.diff(windows, axis=axis).reshape(count, -1)
+            steps = np.diff(windows, axis=axis + 1).reshape(count, -1)
             enough = np.count_nonzero(~np.isnan(steps), axis=1) >= _FEWEST_NEIGHBOURS
-            windows -= np.where(enough, median_observed(steps), 0)[:, None, None] * offsets
-    level = median_observed(windows.reshape(count, -1))
-    windows -= level[:, None, None]
-    spreads = MAD_TO_SD * median_observed(np.abs(windows).reshape(count, -1))
-    heights = own - level
-    with np.errstate(invalid="ignore", divide="ignore"):
-        shoulders = np.full(windows.shape, np.nan)
-        shoulders[rim] = windows[rim] / heights[:, None, None]
-        # Beside a gap the plane is extrapolated, so the cell must also clear the values themselves.
-        shoulders[is_open] = np.fmax(shoulders, 1 + raw / heights[:, None, None])[is_open]
-    return heights, spreads, np.count_nonzero(~np.isnan(windows), axis=(1, 2)), shoulders
+            slopes[axis] = np.where(enough, median_observed(steps), 0)
+            windows -= slopes[axis, :, None, None] * offsets
+    windows = windows.reshape(count, -1)
+    level, neighbours = median_observed(windows), np.count_nonzero(~np.isnan(windows), axis=1)
+    spreads = MAD_TO_SD * median_observed(np.abs(windows - level[:, None]))
+    # The fewer its neighbours, the less is known of the ground, and the taller a spike must be.
+    known = neighbours / (windows.shape[1] - 1) * (neighbours >= _FEWEST_NEIGHBOURS)
+    tall = np.abs(own - level) * known > _SPIKE_HEIGHT * np.maximum(relief, spreads)
+    return _Peaks(cells[:, tall], (own - level)[tall], slopes[:, tall], known[tall] < 1)
 
 
-def _stand_alone(
-    shape: tuple[int, ...], cells: Array, shoulders: Array, reach: tuple[int, int]
-) -> Mask:
-    """Which tall cells lie in a short group that drops sheer to the ground on every side."""
-    tall = np.zeros(shape, bool)
-    tall[tuple(cells)] = True
-    beside_tall = _gather_windows(tall, cells, reach, False)
-    supported = ((shoulders > _SHOULDER) & ~beside_tall).any(axis=(1, 2))
-    labels, count = ndimage.label(tall, _TOUCHING)
-    groups = labels[tuple(cells)]
-    rejected = np.bincount(groups, supported, count + 1) > 0
-    for along in cells[1:]:
-        first, last = np.full(count + 1, along.max()), np.zeros(count + 1, np.intp)
-        np.minimum.at(first, groups, along)
-        np.maximum.at(last, groups, along)
-        rejected |= last - first >= _LONGEST_SCAR
-    return ~rejected[groups]
+def _trace_outlines(planes: Array, peaks: _Peaks) -> tuple[Array, Array]:
+    """Walk out from each peak over the cells level with it. Gives those cells and their peaks.
+
+    A blunder soon ends in a sheer drop on every side. A summit or a ridge has a shoulder part of
+    the way down, and the top of a cliff goes on and on.
+    """
+    count, offsets = len(peaks.heights), np.indices((3, 3)) - 1
+    owners, cells, is_blunder = np.arange(count), peaks.cells, np.ones(count, bool)
+    visited = owners * planes.size + np.ravel_multi_index(cells, planes.shape)
+    for _ in range(_LONGEST_SCAR):
+        around = _gather_windows(planes, cells, (1, 1))
+        heights = peaks.heights[owners, None, None]
+        plain = (around[:, 1:2, 1:2] - around) / heights
+        drops = plain + np.einsum("an,aij->nij", peaks.slopes[:, owners], offsets) / heights
+        # Beside a gap the slope is a guess, so the drop must be there without it too.
+        drops = np.where(peaks.is_open[owners, None, None], np.minimum(drops, plain), drops)
+        is_blunder[owners[((drops >= _LEVEL) & (drops < _SHEER)).any(axis=(1, 2))]] = False
+        at, down, across = np.nonzero((drops < _LEVEL) & is_blunder[owners, None, None])
+        reached = cells[0, at], cells[1, at] + down - 1, cells[2, at] + across - 1
+        new = owners[at] * planes.size + np.ravel_multi_index(reached, planes.shape)
+        new = np.setdiff1d(new, visited)
+        visited, owners = np.append(visited, new), new // planes.size
+        is_blunder &= np.bincount(visited // planes.size, minlength=count) <= _LARGEST_CLUMP
+        cells = np.array(np.unravel_index(new % planes.size, planes.shape))
+        if not new.size:
+            break
+    is_blunder[owners] = False
+    owners, members = np.divmod(visited, planes.size)
+    return members[is_blunder[owners]], owners[is_blunder[owners]]

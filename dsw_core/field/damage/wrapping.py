@@ -4,7 +4,8 @@ import math
 from numbers import Real
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse import csgraph
 
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.errors import InputError
@@ -36,6 +37,8 @@ def find_period(values: Array) -> float | None:
     # Rounded values stop one step short of the period.
     reach = span + float(np.diff(levels).min())
     named = [each for each in (*_TURNS, *_OTHER_PERIODS) if span / 1.0001 <= each < 1.02 * reach]
+    if span < 8 and (levels == np.rint(levels)).all():  # small counts are no radians
+        named = []
     halves = np.count_nonzero(np.abs(steps - 0.5) < 0.1)
     needed = _JUMPS_IF_A_TURN if named and named[0] in _TURNS else _JUMPS_OTHERWISE
     ordinary = steps[steps <= 0.5]
@@ -73,7 +76,7 @@ def unwrap_values(values: Array, period: float) -> Array:
     allowed = _MOST_JUMPS_LEFT * np.count_nonzero(~np.isnan(values))
     if np.isnan(values).all():
         return values
-    for unwrap in (_move_cut, _follow_lines):
+    for unwrap in (_move_cut, _count_turns):
         unwrapped = unwrap(values, period)
         if np.count_nonzero(find_seams(unwrapped, period)) <= allowed:
             return unwrapped
@@ -92,12 +95,30 @@ def _move_cut(values: Array, period: float) -> Array:
     return moved - period * math.floor(np.nanmean(moved) / period + 0.25)
 
 
-def _follow_lines(values: Array, period: float) -> Array:
-    """Count the turns along each axis in turn, crossing a gap on the values nearest to it."""
-    gaps = np.isnan(values)
-    if gaps.any():
-        nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
-        values = values[tuple(nearest)]
-    for axis in reversed(map_axes(values)):
-        values = np.unwrap(values, period=period, axis=axis)
-    return np.where(gaps, np.nan, values)
+def _count_turns(values: Array, period: float) -> Array:
+    planes = values.reshape(-1, *np.atleast_2d(values).shape[-2:])
+    return np.reshape([_follow_tree(plane, period) for plane in planes], values.shape)
+
+
+def _follow_tree(plane: Array, period: float) -> Array:
+    """Count turns along a spanning tree of the smallest steps, which keeps out of gaps if it can."""
+    gaps = np.isnan(plane)
+    if gaps.all():
+        return plane
+    depths, nearest = ndimage.distance_transform_edt(gaps, return_indices=True)
+    turns, cells = (
+        plane[tuple(nearest)].ravel() / period,
+        np.arange(plane.size).reshape(plane.shape),
+    )
+    tails = np.concatenate([cells[:-1].ravel(), cells[:, :-1].ravel()])
+    heads = np.concatenate([cells[1:].ravel(), cells[:, 1:].ravel()])
+    steps = turns[heads] - turns[tails]
+    costs = 1 + np.abs(steps - np.rint(steps)) + depths.flat[tails] + depths.flat[heads]
+    graph = sparse.csr_matrix((costs, (tails, heads)), (plane.size, plane.size))
+    _, parents = csgraph.breadth_first_order(csgraph.minimum_spanning_tree(graph), 0, False)
+    parents[0] = 0
+    added = np.rint(turns[parents] - turns)
+    while parents.any():  # each round doubles the length of path that is summed
+        added, parents = added + added[parents], parents[parents]
+    added -= np.rint(np.median(added))
+    return plane + period * added.reshape(plane.shape)
