@@ -15,6 +15,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
     )
     with st.container(horizontal=True, width="content", gap="xsmall"):
         st.page_link(navigation.page("why-debias"), label="Take the lesson")
+        navigation.help_link("Help")
 
 controls, view = st.columns([1, 2.1], gap="medium")
 with controls:

@@ -10,6 +10,7 @@ from dsw_core.field.damage.yardstick import (
     MAD_TO_SD,
     are_classes,
     as_planes,
+    drop_gaps,
     measure_fine_power,
     median_observed,
     moves_estimates,
@@ -24,7 +25,10 @@ _LONGEST_SCAR, _LARGEST_CLUMP = 64, 128
 _FEWEST_NEIGHBOURS = 4
 # Many blunders hide the smaller among them, so the search is repeated without those found.
 _PASSES = 3
+_BEND_GAIN = 6  # the variance of second differences of unit noise
 _CANDIDATES_AT_ONCE = 2**15
+# More cells than this beside the peaks are a pattern, such as tracks, and not worth the walk.
+_MOST_CELLS_WALKED = 2**16
 
 
 class _Peaks(NamedTuple):
@@ -63,6 +67,9 @@ def _search_planes(planes: Array) -> Mask:
         planes = np.where(spikes, np.nan, planes)
         if not moves_estimates(energy / cells / (measure_fine_power(planes) or np.inf), cells):
             return np.zeros(planes.shape, bool)
+    if spikes.any() and (bends := drop_gaps(np.diff(planes, 2))).any():
+        # That power is from a sample, which can miss the few cliffs that outweigh the spikes.
+        spikes &= moves_estimates(energy / cells * _BEND_GAIN / np.mean(bends**2), cells)
     return spikes
 
 
@@ -166,7 +173,7 @@ def _trace_outlines(planes: Array, peaks: _Peaks) -> tuple[Array, Array]:
         visited, owners = np.append(visited, new), new // planes.size
         is_blunder &= np.bincount(visited // planes.size, minlength=count) <= _LARGEST_CLUMP
         cells = np.array(np.unravel_index(new % planes.size, planes.shape))
-        if not new.size:
+        if not 0 < new.size < _MOST_CELLS_WALKED - visited.size + count:
             break
     is_blunder[owners] = False
     owners, members = np.divmod(visited, planes.size)

@@ -39,6 +39,10 @@ def find_period(values: Array) -> float | None:
     named = [each for each in (*_TURNS, *_OTHER_PERIODS) if span / 1.0001 <= each < 1.02 * reach]
     if span < 8 and (levels == np.rint(levels)).all():  # small counts are no radians
         named = []
+    # A few spikes above a floor also jump by the whole range.
+    at_ends = np.histogram(levels, 10, (low, high))[0][[0, -1]]
+    if not named and at_ends.min() < _FEWEST_LEVELS:
+        return None
     halves = np.count_nonzero(np.abs(steps - 0.5) < 0.1)
     needed = _JUMPS_IF_A_TURN if named and named[0] in _TURNS else _JUMPS_OTHERWISE
     ordinary = steps[steps <= 0.5]
