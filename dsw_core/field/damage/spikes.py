@@ -32,12 +32,12 @@ _MOST_CELLS_WALKED = 2**16
 
 
 class _Peaks(NamedTuple):
-    """Cells as rows of plane, row and column. `is_open` marks those with a gap or an edge near."""
+    """Cells as rows of plane, row and column. `known` is the observed share of each window."""
 
     cells: Array
     heights: Array
     slopes: Array
-    is_open: Mask
+    known: Array
 
 
 def find_spikes(values: Array) -> Mask:
@@ -83,7 +83,8 @@ def _find_outstanding(planes: Array) -> tuple[Array, Array]:
         if len((peaks := _find_peaks(planes, cells[:, part], relief[part], reach)).heights):
             members, owners = _trace_outlines(planes, peaks)
             found.append(members)
-            heights.append(peaks.heights[owners])
+            # One beside a gap may be the brink of a cliff, so it counts for less.
+            heights.append((peaks.heights * peaks.known**2)[owners])
     members, firsts = np.unique(np.concatenate(found), return_index=True)
     return members, np.concatenate(heights)[firsts]
 
@@ -146,7 +147,7 @@ def _find_peaks(planes: Array, cells: Array, relief: Array, reach: tuple[int, in
     # The fewer its neighbours, the less is known of the ground, and the taller a spike must be.
     known = neighbours / (windows.shape[1] - 1) * (neighbours >= _FEWEST_NEIGHBOURS)
     tall = np.abs(own - level) * known > _SPIKE_HEIGHT * np.maximum(relief, spreads)
-    return _Peaks(cells[:, tall], (own - level)[tall], slopes[:, tall], known[tall] < 1)
+    return _Peaks(cells[:, tall], (own - level)[tall], slopes[:, tall], known[tall])
 
 
 def _trace_outlines(planes: Array, peaks: _Peaks) -> tuple[Array, Array]:
@@ -164,7 +165,7 @@ def _trace_outlines(planes: Array, peaks: _Peaks) -> tuple[Array, Array]:
         plain = (around[:, 1:2, 1:2] - around) / heights
         drops = plain + np.einsum("an,aij->nij", peaks.slopes[:, owners], offsets) / heights
         # Beside a gap the slope is a guess, so the drop must be there without it too.
-        drops = np.where(peaks.is_open[owners, None, None], np.minimum(drops, plain), drops)
+        drops = np.where(peaks.known[owners, None, None] < 1, np.minimum(drops, plain), drops)
         is_blunder[owners[((drops >= _LEVEL) & (drops < _SHEER)).any(axis=(1, 2))]] = False
         at, down, across = np.nonzero((drops < _LEVEL) & is_blunder[owners, None, None])
         reached = cells[0, at], cells[1, at] + down - 1, cells[2, at] + across - 1
