@@ -105,7 +105,7 @@ def _count_turns(values: Array, period: float) -> Array:
 
 
 def _follow_tree(plane: Array, period: float) -> Array:
-    """Count turns along a spanning tree of the smallest steps, which keeps out of gaps if it can."""
+    """Count turns along a spanning tree of the smallest steps, which avoids gaps."""
     gaps = np.isnan(plane)
     if gaps.all():
         return plane
