@@ -6,8 +6,16 @@ from itertools import combinations
 from typing import NamedTuple
 
 from dsw_core.inference.core.parameter_transforms import link_for
-from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.core.result import FitResult, normal_quantile
+from dsw_core.inference.figures.derived_quantities import Derived
+from dsw_core.inference.figures.roughness import Roughness
+from dsw_core.inference.figures.terrain import measured_instead, terrain_figures
 from dsw_core.tiling.tile_result import LEVEL
+
+Figures = Mapping[str, Mapping[str, Derived]]
+"""Each patch's figures of terrain."""
+
+_TESTED_FIGURE = "rms_difference"
 
 
 class Difference(NamedTuple):
@@ -24,8 +32,20 @@ class Difference(NamedTuple):
     is_clear: bool
 
 
-def differences(results: Mapping[str, FitResult]) -> list[Difference]:
-    """Every free parameter in every pair of named fits, which are taken to be independent.
+def comparable_figures(results: Mapping[str, FitResult]) -> Figures:
+    """Measured on the data where they can be, and at one distance if the units allow."""
+    cells = [Roughness.over_one_cell(r.field.axes, r.field.spacing) for r in results.values()]
+    distance = max(cell.lag for cell in cells) if len({cell.unit for cell in cells}) == 1 else None
+    return {
+        name: measured_instead(terrain_figures(result, distance), result, distance)
+        for name, result in results.items()
+    }
+
+
+def differences(
+    results: Mapping[str, FitResult], figures: Figures | None = None
+) -> list[Difference]:
+    """Every free parameter, and with `figures` the roughness, in every pair of independent fits.
 
     Holm's correction keeps the chance of any false `is_clear` at 5%, however many pairs there are.
     """
@@ -35,6 +55,9 @@ def differences(results: Mapping[str, FitResult]) -> list[Difference]:
         for name in results[first].free
         if name in results[second].free
     }
+    for (first, one), (second, other) in combinations((figures or {}).items(), 2):
+        pair = one[_TESTED_FIGURE], other[_TESTED_FIGURE]
+        scores[_TESTED_FIGURE, first, second] = _figure_score(*pair)
     chances = sorted(
         (math.erfc(abs(score) / math.sqrt(2)), key)
         for key, score in scores.items()
@@ -48,18 +71,21 @@ def differences(results: Mapping[str, FitResult]) -> list[Difference]:
     return [Difference(*key, score, key in clear) for key, score in scores.items()]
 
 
-def verdicts(results: Mapping[str, FitResult]) -> list[str]:
+def describe_differences(
+    results: Mapping[str, FitResult], figures: Figures | None = None
+) -> list[str]:
     """The answer in one sentence, then what it rests on and what it leaves out."""
-    found = differences(results)
+    found = differences(results, figures)
     parameters = {n: p for result in results.values() for n, p in result.model.parameters().items()}
     clear: dict[str, list[str]] = {}
     untested: dict[str, list[str]] = {}
     for name, first, second, score, is_clear in found:
-        label = parameters[name].label
+        label = parameters[name].label if name in parameters else "Roughness"
+        is_angle = name in parameters and parameters[name].kind == "angle"
         if math.isnan(score):
             untested.setdefault(label, []).append(f"{first}–{second}")
         elif is_clear:
-            sign = "≠" if parameters[name].kind == "angle" else "<" if score > 0 else ">"
+            sign = "≠" if is_angle else "<" if score > 0 else ">"
             clear.setdefault(label, []).append(f"{first} {sign} {second}")
     who = " and ".join(results) if len(results) == 2 else "Some patches" if clear else "The patches"
     if all(math.isnan(difference.score) for difference in found):
@@ -89,6 +115,17 @@ def _score(name: str, first: FitResult, second: FitResult) -> float:
     if parameter.kind == "angle":
         gap = (gap + math.pi / 2) % math.pi - math.pi / 2
     return gap / error if error else math.nan
+
+
+def _figure_score(one: Derived, other: Derived) -> float:
+    """On log scale, with errors from the intervals, which allow for how few blocks gave them."""
+    if one.undetermined or other.undetermined or (one.label, one.unit) != (other.label, other.unit):
+        return math.nan
+    if not min(one.interval[0], other.interval[0]) > 0:
+        return math.nan
+    widths = (math.log(high / low) for low, high in (one.interval, other.interval))
+    error = math.hypot(*widths) / (2 * normal_quantile(LEVEL))
+    return math.log(other.value / one.value) / error if error else math.nan
 
 
 def _linked(name: str, result: FitResult) -> tuple[float, float]:

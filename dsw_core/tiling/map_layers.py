@@ -1,6 +1,7 @@
 """What a map of tiles can show: the parameters, and the figures of terrain that follow."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,13 @@ from dsw_core.inference.core.estimate import Estimate, Sandwich
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.figures.derived_quantities import Derived
-from dsw_core.inference.figures.terrain import terrain_figures
+from dsw_core.inference.figures.terrain import measured_instead, terrain_figures
 from dsw_core.models import Model, Nugget
 
 ROUGHNESS = "roughness"
-SHORT_RANGE = (ROUGHNESS, "rms_slope", "local_hurst")
+"""The model's RMS difference, under the name that the first maps gave it."""
+MEASURED = ("rms_difference", "rms_slope", "local_hurst", "rms_height")
+"""Taken from the data, as one term's version of them can be a fifth off on real terrain."""
 FROM_SMOOTHNESS = ("hurst", "fractal_dimension", "spectral_slope")
 
 
@@ -31,7 +34,7 @@ class MapLayer(NamedTuple):
 def mapped_figures(result: FitResult, distance: float, level: float) -> dict[str, Derived]:
     """The figures of terrain under their names in the maps."""
     figures = terrain_figures(result, distance, level)
-    return {ROUGHNESS: figures.pop("rms_difference")} | figures
+    return {ROUGHNESS: figures["rms_difference"]} | measured_instead(figures, result, distance)
 
 
 def list_layers(
@@ -46,13 +49,16 @@ def list_layers(
     }
     fits_smoothness = any(parameters[name].kind == "shape" for name in model.free)
     try:
-        figures = mapped_figures(_StandIn(like, model), distance, 0.5)
+        figures = terrain_figures(_StandIn(like, model), distance)
     except Exception:  # a user's model: each tile reports its fault, if it has one there too
-        figures = mapped_figures(_StandIn(like, Nugget()), distance, 0.5)
+        figures = terrain_figures(_StandIn(like, Nugget()), distance)
+    difference = figures["rms_difference"]
+    figures = {ROUGHNESS: replace(difference, label="Roughness of the model")} | figures
+    figures["rms_difference"] = replace(difference, label="Roughness", help=f"{difference.label}.")
     for name, figure in figures.items():
         if fits_smoothness or name not in FROM_SMOOTHNESS:
-            label = "Roughness" if name == ROUGHNESS else figure.label
-            layers.setdefault(name, MapLayer(label, figure.unit, figure.help, True))
+            help = figure.help + " Measured on the tile's data." * (name in MEASURED)
+            layers.setdefault(name, MapLayer(figure.label, figure.unit, help, True))
     return layers
 
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from dsw_core.base import number_format
 from dsw_core.base.errors import Notice
-from dsw_core.tiling.map_layers import FROM_SMOOTHNESS, SHORT_RANGE, MapLayer
+from dsw_core.tiling.map_layers import FROM_SMOOTHNESS, MEASURED, ROUGHNESS, MapLayer
 from dsw_core.tiling.tile_result import TileResult
 
+_FIRM = (*MEASURED, ROUGHNESS)  # whatever becomes of the range
 _ABOUT_PARAMETERS_ALONE = ("range_exceeds_domain", "not_identifiable", "at_bound")
 _ALLOWED_FOR = ("uneven_field",)
 _OWN_PARAMETER = {"azimuth": "angle"} | dict.fromkeys(FROM_SMOOTHNESS, "nu")
@@ -49,7 +50,7 @@ def _bears_on(notice: Notice, name: str, is_parameter: bool) -> bool:
         return notice.code not in _ALLOWED_FOR
     if is_parameter or name in _OWN_PARAMETER:
         return (name if is_parameter else _OWN_PARAMETER[name]) in notice.parameters
-    return name not in SHORT_RANGE or notice.code not in _ABOUT_PARAMETERS_ALONE
+    return name not in _FIRM or notice.code not in _ABOUT_PARAMETERS_ALONE
 
 
 def describe_map(tiles: Sequence[TileResult], name: str, layer: MapLayer) -> tuple[str, str]:
@@ -58,7 +59,7 @@ def describe_map(tiles: Sequence[TileResult], name: str, layer: MapLayer) -> tup
     known = [figure for figure in fitted if not figure.undetermined]
     if not fitted:
         return "No tile has a fit.", ""
-    firmer = "" if name in SHORT_RANGE else " Roughness and slope are firmer on small tiles."
+    firmer = "" if name in _FIRM else " Roughness and slope are firmer on small tiles."
     if not known:
         return f"{layer.label} is undetermined in every tile.", firmer.strip()
     values = [figure.value for figure in known]
@@ -77,7 +78,7 @@ def describe_map(tiles: Sequence[TileResult], name: str, layer: MapLayer) -> tup
         mean = np.degrees(np.angle(turns)) / 2 % 180
         answer = f"is mostly near {mean:.0f}°" if abs(turns) > 0.5 else "varies from tile to tile"
     typical = number_format.quantity(number_format.format_number(error, digits=2), layer.unit)
-    note = f"A tile's error is typically {typical}."
+    note = f"{layer.help} A tile's error is typically {typical}."
     if lost := len(fitted) - len(known):
         note += f" It is undetermined in {lost:,} of {len(fitted):,} tiles.{firmer}"
     return f"{layer.label} {answer}.", note

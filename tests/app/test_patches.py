@@ -53,10 +53,27 @@ def test_the_page_opens_on_a_comparison_and_a_box_goes_to_fit_and_back():
     assert not go(app, "patches").session_state.workspace.is_cropped
     shown = format_number(*(d["rho"] for d in fitted(patch.field)))
     assert f">{shown} ±" in table(app).partition("B/rho")[2]
+    assert dsw.fit(patch.field, dsw.Matern(), "vecchia").verdict.message in words(app)
+    run(app.radio(key="patches_method").set_value("debiased"))
+    result = dsw.fit(patch.field, dsw.Matern())
+    shown = format_number(result.params["rho"], result.stderr["rho"])
+    assert f">{shown} ±" in table(app).partition("B/rho")[2]
+
+
+def test_a_band_limited_field_gets_debiased_fits():
+    waves, cycles = np.fft.fft2(mosaic([[3]], 128).values), np.fft.fftfreq(128)
+    smooth = np.fft.ifft2(waves * (np.hypot(cycles[:, None], cycles) < 0.25)).real
+    assert "Matérn, debiased, waves from" in words(open_page("patches", dsw.Field(smooth)))
+
+
+def test_roughness_leads_where_the_range_is_undetermined():
+    html = table(open_page("patches", mosaic([[3000]], 60)))
+    assert "undetermined" in html or "A/rho" not in html
+    assert html.index("A/rms_difference") < html.index("A/nu")
 
 
 def fitted(field):
-    result = dsw.fit(field, dsw.Matern())
+    result = dsw.fit(field, dsw.Matern(), "vecchia")
     return result.params, result.stderr
 
 
@@ -79,7 +96,7 @@ def test_a_file_that_cannot_be_fitted_stops_no_other_and_names_stay_text(monkeyp
     (error,) = app.error
     assert "![a]" not in error.value and "B: ![a](b): The field is constant" in plain(error.value)
     assert "A: &lt;b&gt;x" in table(app) and "<b>x" not in table(app)
-    assert b'\n"C: =1+1","sigma"' in offered[-1]
+    assert b'\n"C: =1+1","sigma"' in offered[-1]()
 
 
 def test_the_map_follows_its_inputs_and_says_why_tiles_are_marked():

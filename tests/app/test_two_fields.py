@@ -64,3 +64,22 @@ def test_coherence_is_the_correlation_once_a_shift_is_undone():
     dots, positive, negative = cross_figure(pair, 300).data
     assert np.isnan(positive.y).all() and (negative.y > 0).all()
     assert dots.marker.symbol[-1] == "circle-open"
+
+
+@pytest.fixture
+def small_pair(monkeypatch):
+    monkeypatch.setattr("dsw_core.ui.two_fields.sources._SHAPE", (64, 64))
+
+
+def test_the_verdict_tells_a_model_that_fits_from_one_that_does_not(small_pair):
+    app = open_page("two-fields")
+    assert any("The model fits" in text.value for text in app.markdown)
+    run(app.number_input(key="joint_value_nu").set_value(1.5))
+    assert any("The model does not fit" in text.value for text in app.markdown)
+
+
+def test_two_scales_can_be_shared(small_pair):
+    app = open_page("two-fields")
+    run(app.button_group(key="joint_scales").set_value("2"))
+    assert not app.error
+    assert any("Joint fit/rho_2" in item.proto.body for item in app.get("html"))

@@ -42,7 +42,7 @@ def test_from_an_srtm_tile_to_a_map_of_roughness(app):
 
     heights = dsw.read(SRTM)
     land = heights.masked(heights.values > 0).cropped(slice(240, 272), slice(540, 572))
-    alone = dsw.fit(land, dsw.Anisotropic(dsw.Matern()))
+    alone = dsw.fit(land, dsw.Anisotropic(dsw.Matern()), "vecchia")
     maps = xarray.load_dataset(app.download("NetCDF"), engine="netcdf4")
     assert maps.nu[0, 0].item() == pytest.approx(alone.params["nu"], rel=1e-6)
     assert np.isnan(maps.roughness[1, 2])
@@ -54,7 +54,7 @@ def test_from_an_srtm_tile_to_a_map_of_roughness(app):
     click_on_map(app, 1, 0.1, 0.2)
     expect(app.page.locator("h1")).to_have_text("Fit")
     expect(app.sidebar).to_contain_text("32 × 32 cells")
-    shown = app.idle().page.locator("[data-cell='Debiased/nu'] .value").inner_text()
+    shown = app.idle().page.locator("[data-cell='Refined/nu'] .value").inner_text()
     assert float(shown.split()[0]) == pytest.approx(alone.params["nu"], abs=0.006)
     app.go("Patches")
     expect(app.sidebar).to_contain_text("64 × 96 cells")

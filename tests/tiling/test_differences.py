@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core.tiling.homogeneity_test import differences, verdicts
+from dsw_core.tiling.homogeneity_test import comparable_figures, describe_differences, differences
 
 
 def fitted(rho, seed, unit=""):
@@ -19,14 +19,17 @@ def test_a_difference_is_measured_in_its_own_error_on_log_scale():
     sigma, rho = differences(results)
     assert rho.score == pytest.approx(math.log(b / a) / math.hypot(a_error / a, b_error / b))
     assert rho.is_clear and not sigma.is_clear
-    assert verdicts(results) == ["A and B differ by more than their errors.", "Range ρ: A < B."]
+    assert describe_differences(results) == [
+        "A and B differ by more than their errors.",
+        "Range ρ: A < B.",
+    ]
 
 
 def test_many_patches_that_are_alike_are_not_told_apart():
     results = {str(seed): fitted(2, seed) for seed in range(30)}
     scores = np.array([difference.score for difference in differences(results)])
     assert 0.7 < scores.std() < 1.3 and abs(scores).max() > 1.96
-    assert verdicts(results) == ["The patches do not differ by more than their errors."]
+    assert describe_differences(results) == ["The patches do not differ by more than their errors."]
 
 
 def test_other_units_are_not_compared():
@@ -43,3 +46,13 @@ def test_angles_on_either_side_of_east_are_close():
     gap = results["B"].params["angle"] - 180 - results["A"].params["angle"]
     error = math.hypot(*(result.stderr["angle"] for result in results.values()))
     assert differences(results)[0].score == pytest.approx(gap / error)
+
+
+def test_roughness_tells_patches_apart_where_the_range_is_undetermined():
+    def patch(sigma, seed):
+        field = dsw.simulate(dsw.Exponential(sigma, 2000), (32, 32), seed=seed)
+        return dsw.fit(field, dsw.Exponential(), "vecchia")
+
+    results = {"A": patch(1, 1), "B": patch(1.5, 2)}
+    assert any("rho" in result.undetermined for result in results.values())
+    assert describe_differences(results, comparable_figures(results))[1] == "Roughness: A < B."

@@ -94,7 +94,7 @@ def trends(scene: Scene, effects: Mapping[str, TrendEffect]) -> go.Figure:
 
 
 def scatter(found: Scatter) -> go.Figure:
-    slide, truth, count = Slide(), found.scene.rho, len(found.fields)
+    slide, truth, count = Slide(legend_x=0.44), found.scene.rho, len(found.fields)
     slide.panel(across=(0, 0.3)).picture(
         found.fields[0].values, style.SEQUENTIAL, f"One of {count} fields", zmin=-3, zmax=3
     )

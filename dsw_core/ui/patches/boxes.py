@@ -20,13 +20,13 @@ Boxes = dict[str, Crop]
 
 
 def show(setup: Setup) -> None:
-    workspace, drawn = state.current(), _drawn()
-    boxes = _suggested() if drawn is None else drawn
+    workspace, drawn = state.current(), _drawn_boxes()
+    boxes = _suggest_boxes() if drawn is None else drawn
     patches = [
         Patch(letter, letter, (workspace.token, repr(box)), partial(part_of, workspace, box), setup)
         for letter, box in boxes.items()
     ]
-    picker, spectra = st.columns(2, gap="medium")
+    answer, picker = comparison.lay_out()
     with picker:
         canvas(
             "patch_canvas",
@@ -43,8 +43,8 @@ def show(setup: Setup) -> None:
             own = "your own patches." if drawn is None else "a patch."
             st.caption(f"Drag on the map to add {own}")
     if shared := [f"{a} and {b}" for a, b in combinations(boxes, 2) if _meet(boxes[a], boxes[b])]:
-        st.caption(f"{'; '.join(shared)} share cells, so the test may miss a difference there.")
-    comparison.show(patches, spectra)
+        picker.caption(f"{'; '.join(shared)} share cells, so the test may miss a difference there.")
+    comparison.show(patches, answer, picker)
 
 
 def _menu(patch: Patch, boxes: Boxes) -> None:
@@ -53,10 +53,10 @@ def _menu(patch: Patch, boxes: Boxes) -> None:
         st.caption(
             " × ".join(str(part.stop - part.start) for part in boxes[patch.letter]) + " cells"
         )
-        comparison.actions(patch.letter, patch, partial(_keep, others))
+        comparison.show_actions(patch.letter, patch, partial(_keep, others))
 
 
-def _drawn() -> Boxes | None:
+def _drawn_boxes() -> Boxes | None:
     """The user's boxes on the field as it is now cropped; None before the first."""
     token, boxes = st.session_state.get("patch_boxes", (None, None))
     return boxes if token == state.current().view_token else None
@@ -67,7 +67,7 @@ def _keep(boxes: Boxes) -> None:
 
 
 def _add(stroke: Stroke, _erase: bool) -> None:
-    field, boxes = state.current().cropped, _drawn() or {}
+    field, boxes = state.current().cropped, _drawn_boxes() or {}
     box = stroke.box(field.shape)
     if all(part.stop - part.start > 1 for part in box):  # not a mere click
         with callback_errors():
@@ -75,7 +75,7 @@ def _add(stroke: Stroke, _erase: bool) -> None:
             _keep(boxes | {letter: (*whole(field)[:-2], *box)})
 
 
-def _suggested() -> Boxes:
+def _suggest_boxes() -> Boxes:
     """Two boxes in opposite quarters, so that the page opens on an answer."""
     field = state.current().cropped
 

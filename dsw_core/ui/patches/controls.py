@@ -1,5 +1,6 @@
 """What the views of Patches share: the model and its settings, and the way to Fit and back."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import streamlit as st
@@ -7,6 +8,7 @@ import streamlit as st
 from dsw_core.base import number_format
 from dsw_core.field import Field
 from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.methods import METHODS
 from dsw_core.models import Model
 from dsw_core.ui import navigation
 from dsw_core.ui.session import fit_state, state
@@ -22,6 +24,9 @@ class Setup(NamedTuple):
     model: Model
     settings: Settings
 
+    def debiased(self) -> "Setup":
+        return Setup(self.model, replace(self.settings, method="debiased"))
+
 
 def choose(files: bool = False) -> Setup:
     """The menu of model and settings, which follow Fit's. Raises InputError for a bad value.
@@ -36,9 +41,25 @@ def choose(files: bool = False) -> Setup:
     with st.popover("Model", icon=":material/tune:", help="One model is fitted to every patch."):
         model = model_picker(key, field, default=fit_state.DEFAULT.model)
         with st.expander("Expert settings"):
-            setup = Setup(model, fit_settings.settings_inputs(key, field))
-    summary.caption(literal(_summary(setup, field)), width="content")
+            settings = fit_settings.settings_inputs(key, field)
+        setup = Setup(model, replace(settings, method=_choose_method(settings)))
+    summary.caption(literal(_summary(setup, field, not files)), width="content")
     return setup
+
+
+def _choose_method(settings: Settings) -> str:
+    if settings.taper or any(settings.wavelengths):
+        st.caption("The fits are debiased: the refined method takes no taper and fits every wave.")
+        return "debiased"
+    return st.radio(
+        "Method",
+        ("vecchia", "debiased"),
+        format_func=lambda method: METHODS[method].label,
+        key="patches_method",
+        persist_state="session",
+        horizontal=True,
+        help="The refined method is more precise, above all on small or gappy patches.",
+    )
 
 
 def _follow_fit() -> None:
@@ -50,8 +71,8 @@ def _follow_fit() -> None:
         fit_settings.set_settings(_KEY, plan.settings())
 
 
-def _summary(setup: Setup, field: Field) -> str:
-    parts = [setup.model.describe()]
+def _summary(setup: Setup, field: Field, names_method: bool) -> str:
+    parts = [setup.model.describe(), *[METHODS[setup.settings.method].label.lower()] * names_method]
     fixed = [p for p in setup.model.parameters().values() if p.value is not None]
     parts += (f"{p.label.split()[-1]} = {p.value:g}" for p in fixed)
     for word, limit in zip(("from", "up to"), setup.settings.wavelengths, strict=True):

@@ -19,24 +19,26 @@ from dsw_core.ui.session.workspace import Workspace
 from dsw_core.ui.widgets.file_loader import FORMATS_HELP, field_from
 from dsw_core.ui.widgets.messages import literal
 
-_CARD_PIXELS = 118
+_CARD_PIXELS = 92
 
 
 def show(setup: Setup) -> None:
-    picker, spectra = st.columns(2, gap="medium")
+    answer, picker = comparison.lay_out()
     with picker:
         drop_zone("patch_files", "One file for each patch", FORMATS_HELP, _receive, several=True)
         with st.container(horizontal=True, gap="xsmall"):
             cards = [_card(letter, upload, setup) for letter, upload in sorted(_uploads().items())]
         patches = [patch for patch in cards if patch]
-        _say_limits([patch for patch in patches if patch.setup != setup])
+        limited = [patch for patch in patches if patch.setup != setup]
+        _say_limits(limited)
+    if limited:  # one method for all, or a difference might be the methods'
+        patches = [patch._replace(setup=patch.setup.debiased()) for patch in patches]
     if not cards:
-        spectra.space("small")
-        spectra.caption(
+        answer.info(
             "Drop two or more files to see their spectra overlaid, their estimates side by side, "
             "and whether they differ by more than their errors."
         )
-    comparison.show(patches, spectra)
+    comparison.show(patches, answer, picker)
 
 
 def _uploads() -> dict[str, Upload]:
@@ -66,7 +68,7 @@ def _card(letter: str, upload: Upload, setup: Setup) -> Patch | None:
                 workspace = partial(Workspace.of, field, loaded.title)
                 title = f"{letter}: {upload.name}"
                 patch = Patch(letter, title, token, workspace, _within(limit, setup))
-            comparison.actions(letter, patch, partial(_uploads().pop, letter, None))
+            comparison.show_actions(letter, patch, partial(_uploads().pop, letter, None))
         if patch:
             st.image(picture, width="stretch")
         else:
@@ -77,9 +79,9 @@ def _card(letter: str, upload: Upload, setup: Setup) -> Patch | None:
 def _within(limit: float | None, setup: Setup) -> Setup:
     """As on Fit, a file's band limit is the shortest wave fitted unless the user gives one."""
     shortest, longest = setup.settings.wavelengths
-    return setup._replace(
-        settings=replace(setup.settings, wavelengths=(shortest or limit, longest))
-    )
+    if shortest or not limit:
+        return setup
+    return setup._replace(settings=replace(setup.debiased().settings, wavelengths=(limit, longest)))
 
 
 def _say_limits(patches: list[Patch]) -> None:
@@ -89,4 +91,6 @@ def _say_limits(patches: list[Patch]) -> None:
         letters.setdefault(number_format.quantity(f"{shortest:g}", unit), []).append(patch.letter)
     if letters:
         limits = "; ".join(f"{limit} in {', '.join(which)}" for limit, which in letters.items())
-        st.caption(literal(f"Left out, having almost no power: wavelengths below {limits}."))
+        st.caption(
+            literal(f"Debiased fits, leaving out the almost empty wavelengths below {limits}.")
+        )

@@ -13,7 +13,7 @@ from dsw_core.export.tile_maps import maps_geotiff, maps_netcdf
 from dsw_core.field import Field
 from dsw_core.plots.patches.tile_maps import tile_figure
 from dsw_core.plots.screen_grid import Plane
-from dsw_core.tiling.map_layers import ROUGHNESS, SHORT_RANGE
+from dsw_core.tiling.map_layers import MEASURED
 from dsw_core.tiling.map_reading import describe_map, find_doubts
 from dsw_core.tiling.parameter_maps import in_order
 from dsw_core.tiling.run import Tile, TileJob
@@ -121,7 +121,7 @@ def _choose_tiling(field: Field) -> tuple[int, float, float]:
 def _choose_estimate(job: TileJob) -> str:
     listed, free = job.layers, job.recipe.model.free
     figures = [name for name, layer in listed.items() if layer.is_estimated]
-    names = list(dict.fromkeys([*SHORT_RANGE, *free, *figures]))
+    names = list(dict.fromkeys([*MEASURED, *free, *figures]))
     st.space("stretch")
     return st.selectbox(
         "Map of",
@@ -129,7 +129,7 @@ def _choose_estimate(job: TileJob) -> str:
         format_func=lambda name: listed[name].label,
         key="tile_quantity",
         persist_state="session",
-        help=literal(f"The estimate to map. Roughness: {listed[ROUGHNESS].help}"),
+        help="The first four are measured on the data, and the others come from the fit.",
         width=230,
     )
 

@@ -7,6 +7,7 @@ from dsw_core.export.csv_writer import csv_bytes
 from dsw_core.inference.figures.estimate_rows import Row, estimate_rows, records
 from dsw_core.inference.joint.fit import fit_joint
 from dsw_core.inference.joint.result import JointResult
+from dsw_core.inference.verdict.judgement import Verdict
 from dsw_core.plots import style
 from dsw_core.plots.fit import cross_spectra
 from dsw_core.plots.html_tables import Column
@@ -18,6 +19,7 @@ from dsw_core.ui.widgets.progress_block import stoppable
 from dsw_core.ui.widgets.tables import show_estimates
 
 _MAP_HEIGHT, _PLOT_HEIGHT = 195, 280
+_VERDICT_HELP = "Each field is tested against the model, and so is what the two do not share."
 _FIGURES = {
     "Auto-spectra": (
         cross_spectra.auto_figure,
@@ -44,13 +46,16 @@ def show(choices: Choices) -> None:
         _show_maps(choices)
     table, result = numbers.empty(), None
     with numbers, stoppable("joint_fit", token, "Fitting", status):
-        result = state.cache_result("joint_fit", token, lambda: _fitted(choices))
+        result = state.cache_result("joint_fit", token, lambda: _fit_pair(choices))
     if result is None:
         return
 
     def draw(errors: bool) -> list[Row]:
         rows = _rows(result, errors)
-        notices, colour = result.warnings if errors else (), style.METHODS["debiased"].colour
+        notices, colour = (
+            result.warnings_without_verdict if errors else (),
+            style.METHODS["debiased"].colour,
+        )
         headline.markdown(_sentence(rows[0], errors))
         with table:
             column = Column("Joint fit", rows, notices, colour, True, not errors)
@@ -61,6 +66,7 @@ def show(choices: Choices) -> None:
     _show_spectra(result)
     with numbers, stoppable("joint_errors", token, "Working out the errors", status):
         rows = draw(errors=True)
+        _show_verdict(result.verdict)
         with maps.container(horizontal_alignment="right"):
             download(
                 "Estimates as CSV",
@@ -73,7 +79,7 @@ def show(choices: Choices) -> None:
             )
 
 
-def _fitted(choices: Choices) -> JointResult:
+def _fit_pair(choices: Choices) -> JointResult:
     settings = choices.settings
     return fit_joint(
         choices.fields,
@@ -103,6 +109,13 @@ def _sentence(correlation: Row, errors: bool) -> str:
     if low > 0 or high < 0:
         meaning = f"Where one field is high, the other tends to be {'high' if low > 0 else 'low'}."
     return f"{opening}, with a 95% interval of {correlation.interval_text}.** {meaning}"
+
+
+def _show_verdict(verdict: Verdict) -> None:
+    icons = {"holds": ":green[:material/check:]", "fails": ":orange[:material/warning:]"}
+    icon = icons.get(verdict.state, ":gray[:material/info:]")
+    with st.container(key="joint_verdict"):
+        st.markdown(f"{icon} {literal(verdict.message)}", help=_VERDICT_HELP)
 
 
 def _show_maps(choices: Choices) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import plotly.graph_objects as go
 import streamlit as st
 
+from dsw_core.base.number_format import with_error
 from dsw_core.lesson import biases
 from dsw_core.lesson.distortions import Averaging, Distortions, aliasing_gain, periodograms_along_x
 from dsw_core.lesson.scatter import Scatter
@@ -132,10 +133,10 @@ def hiding(scene: Scene) -> Shown:
 def scatter(scene: Scene) -> Shown:
     found = state.cache_result("lesson_scatter", scene, lambda: Scatter.of(scene))
     standard, debiased, refined = (
-        f"{_number(ranges.mean())} ± {_number(ranges.std(ddof=1))}"
+        with_error(ranges.mean(), ranges.std(ddof=1))
         for ranges in map(found.ranges.__getitem__, ("standard", "debiased", "vecchia"))
     )
-    gaps = "with these gaps" if scene.has_gaps else "under clouds, as your mask has no gaps"
+    gaps = "with these gaps" if scene.has_gaps else "under clouds (this mask has no gaps)"
     caption = (
         f"Over {len(found.fields)} fields {gaps}, the mean and spread of ρ are {standard} for the "
         f"standard fit, **{debiased}** for the debiased and **{refined}** for the refined."
