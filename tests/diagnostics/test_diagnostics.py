@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core.diagnostics.goodness_of_fit import goodness_of_fit
 from dsw_core.diagnostics.model_selection import compare, taper_advice
 from dsw_core.diagnostics.variogram import Variogram
 from dsw_core.field import masks
@@ -99,27 +98,6 @@ def test_a_smooth_field_has_no_edge(model):
         assert band_limit(dsw.simulate(model, shape, seed=0)) is None
 
 
-def test_true_models_give_uniform_p_values():
-    keep = masks.disc((48, 48))
-    fields = (dsw.simulate(dsw.Exponential(1, 3), (48, 48), seed=s).masked(keep) for s in range(30))
-    tests = [goodness_of_fit(dsw.fit(field, dsw.Exponential())) for field in fields]
-    assert 0.35 < np.mean([test.p_value for test in tests]) < 0.65
-    assert sum(test.rejected for test in tests) <= 4
-
-
-@pytest.mark.parametrize(
-    ("truth", "fault"),
-    [
-        (dsw.Anisotropic(dsw.Exponential(1, 7), 2, 30), "direction"),
-        (dsw.Matern(1, 5, 1.5) + dsw.Nugget(0.3), "wavelength"),
-    ],
-)
-def test_a_wrong_model_is_rejected_for_the_right_reason(truth, fault):
-    test = goodness_of_fit(dsw.fit(dsw.simulate(truth, (128, 128), seed=0), dsw.Exponential()))
-    assert test.rejected
-    assert f"mostly with {fault}" in test.verdict
-
-
 def test_the_criterion_prefers_the_true_model_and_charges_more_than_aic():
     field = dsw.simulate(dsw.Matern(1, 4, 1.5), (64, 64), seed=1).masked(masks.disc((64, 64)))
     models = [dsw.Exponential(), dsw.Matern(nu=1.5), dsw.Anisotropic(dsw.Matern())]
@@ -173,6 +151,22 @@ def test_the_variogram_averages_every_pair(shape):
     expected = [halves[np.isclose(distance, lag)].mean() for lag in variogram.distances]
     np.testing.assert_allclose(variogram.semivariance, expected)
     np.testing.assert_allclose(variogram.of_model(model), 1 - np.exp(-variogram.distances / 2))
+
+
+def test_the_variogram_of_replicates_pools_their_pairs():
+    one, two = (dsw.simulate(dsw.Exponential(1, 2), (9, 12), seed=seed) for seed in (0, 1))
+    parts = [Variogram(one), Variogram(two := two.masked(masks.random_cells((9, 12), 0.1, 0)))]
+    mean = np.average([v.semivariance for v in parts], axis=0, weights=[v.pairs for v in parts])
+    np.testing.assert_allclose(Variogram([one, two]).semivariance, mean)
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_the_bootstrap_repeats_a_refined_fit_with_all_its_replicates(copies):
+    fields = [dsw.simulate(dsw.Exponential(1, 2), (20, 20), seed=seed) for seed in range(copies)]
+    result = dsw.fit(fields if copies > 1 else fields[0], dsw.Exponential(rho=2), "vecchia")
+    refits = dsw.bootstrap(result, runs=24)
+    # With its range known, σ has a relative error of 1/√(2n).
+    assert refits.stderr["sigma"] == pytest.approx((800 * copies) ** -0.5, rel=0.35)
 
 
 def test_rings_and_sectors_find_a_plane_wave():

@@ -8,20 +8,16 @@ Both need only two or three observed cells, and have an exact expectation under 
 
 import math
 from collections.abc import Iterator
-from functools import cache
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
-from dsw_core.base import fourier
-from dsw_core.base.arrays import Array, mesh
+from dsw_core.base.arrays import Array
 from dsw_core.inference.verdict.evidence import Evidence
+from dsw_core.inference.verdict.model_variance import TAPS, ModelVariance, Offset, polynomials
 from dsw_core.inference.verdict.series import Series
 from dsw_core.models import Model
 from dsw_core.spectral.trends import TRENDS
-
-Offset = tuple[int, ...]
 
 _PATCHES = 1024  # sums are kept per patch, and the model's own variance is worked out on these
 _PATCHES_PER_BLOCK = 16
@@ -34,7 +30,6 @@ _FEWEST_DIFFERENCES = 30
 _FEWEST_SHARP_DIFFERENCES = 200  # the logarithm of a mean of fewer squares is far from normal
 
 _STENCILS = {1: (-1.0, 1.0), 2: (1.0, -2.0, 1.0)}
-_TAPS = {1: (2.0, -1.0, 0.0), 2: (6.0, -4.0, 1.0)}  # their autocorrelations at 0, ±1 and ±2
 
 
 class _Sums(NamedTuple):
@@ -68,10 +63,23 @@ def difference_evidence(series: Series, model: Model, trend: str | None) -> Evid
         sharp &= cells < cells[sharp].max()
     pieces = float(blocks[sharp].min()) if sharp.any() else math.inf
 
-    kept, by_model = _chance_in_model(found, series, series.model_of(model), patch, degree)
+    patches = found[0].counts.shape[1:]
+    gaussian = ModelVariance(series.model_of(model), series.spacing, patches, patch, block)
+    kept, by_model, dependence = np.transpose(
+        [
+            gaussian.chance(
+                s.order, s.offset, s.counts.sum(axis=0) / s.counts.sum(), degree - s.order
+            )
+            for s in found
+        ]
+    )
+    by_model *= [np.sum(_shares(_by_grid(sums.counts)) ** 2) for sums in found]
+    # In a smooth field of long range, neighbouring blocks stray together.
+    widening = np.max(dependence, where=sharp, initial=1.0) / (1 - 1 / pieces)
     by_count = 2 * np.array([sums.excess for sums in found]) / totals
+    by_blocks = np.sum(scatter**2, axis=1) * np.where(orders == 2, dependence, 1.0)
     lags = np.array([sums.offset for sums in found]) * series.spacing
-    taps = np.array([_TAPS[order] for order in orders]) * [1, 2, 2]
+    taps = np.array([TAPS[order] for order in orders])
 
     def expected(fitted: Model) -> Array:
         covariances = series.model_of(fitted).covariance(*(lags.T[..., None] * np.arange(3)))
@@ -81,9 +89,9 @@ def difference_evidence(series: Series, model: Model, trend: str | None) -> Evid
         cells,
         squares.sum(axis=1) / totals,
         expected,
-        np.max([by_model, by_count, np.sum(scatter**2, axis=1)], axis=0),
+        np.max([by_model, by_count, by_blocks], axis=0),
         sharp,
-        scatter[sharp] @ scatter[sharp].T / (1 - 1 / pieces),
+        scatter[sharp] @ scatter[sharp].T * widening,
         pieces,
         float(np.max(2 / by_count, where=sharp, initial=0.0)),
     )
@@ -159,15 +167,13 @@ def _measured(series: Series, order: int, longest: float, patch: int, degree: in
         parts = [_patch_sums(grid, views, patch, degree - order) for grid in series.grids]
         counts, squares, fourths = map(np.array, zip(*parts, strict=True))
         if counts.sum() >= _FEWEST_DIFFERENCES and squares.sum() > 0:
-            kurtosis = counts.sum() * np.sum(
-                fourths * _shares(squares.sum(axis=_places(squares))) ** 2
-            )
+            kurtosis = counts.sum() * np.sum(fourths * _shares(_by_grid(squares)) ** 2)
             found.append(_Sums(order, tuple(offset), counts, squares, max((kurtosis - 1) / 2, 1)))
     return found
 
 
-def _places(by_patch: Array) -> tuple[int, ...]:
-    return tuple(range(1, by_patch.ndim))
+def _by_grid(by_patch: Array) -> Array:
+    return by_patch.reshape(len(by_patch), -1).sum(axis=1)
 
 
 def _offsets(shape: tuple[int, ...], order: int, longest: float) -> Iterator[Array]:
@@ -194,7 +200,7 @@ def _patch_sums(
         (first.start + last.start) // 2 + first.step * np.arange(size)
         for first, last, size in zip(views[0], views[-1], values.shape, strict=True)
     ]
-    for vector in _polynomials(seen, degree):
+    for vector in polynomials(seen, degree):
         values -= np.sum(vector * values) * vector
     values *= values
     total = float(values.sum())
@@ -208,72 +214,3 @@ def _patch_sums(
             array[(*[slice(None)] * axis, reached)] = summed
         sums.append(array)
     return sums[0], sums[1], fourths
-
-
-def _polynomials(root_weights: Array, degree: int) -> list[Array]:
-    """An orthonormal basis of the weighted polynomials on a grid; none below degree 0."""
-    basis: list[Array] = []
-    for power in range(degree + 1):
-        coordinates = mesh([np.linspace(-1, 1, size) for size in root_weights.shape])
-        for factors in combinations_with_replacement(coordinates, power):
-            term = math.prod(factors, start=root_weights.astype(float))
-            before = np.sum(term**2)
-            for vector in basis:
-                term -= np.sum(vector * term) * vector
-            if (after := np.sum(term**2)) > 1e-12 * before:
-                basis.append(term / math.sqrt(after))
-    return basis
-
-
-def _chance_in_model(
-    found: list[_Sums], series: Series, model: Model, patch: int, degree: int
-) -> tuple[Array, Array]:
-    """Per entry, the share of its mean square that outlasts the trend's removal, and its relative
-    variance in a Gaussian field: tr(PA) and 2 tr(PAPA)/tr(PA)², with each patch as one point.
-
-    A is the correlation of the differences, weighted by their count, and P removes the trend.
-    """
-    patches = found[0].counts.shape[1:]
-    padded = fourier.fast_shape([3 * size - 2 for size in patches])
-    apart = mesh([patch * np.arange(1 - size, size) for size in patches])
-    centre = tuple(size - 1 for size in patches)
-    beside = tuple(slice(max(k - 1, 0), k + 2) for k in centre)
-    within = tuple(slice(size - 1, 2 * size - 1) for size in patches)
-
-    @cache
-    def covariance(offset: Offset) -> Array:
-        lags = zip(apart, offset, series.spacing, strict=True)
-        ahead = model.covariance(*((lag + step) * cell for lag, step, cell in lags))
-        return ahead + np.flip(ahead)
-
-    def convolved(table: Array, vector: Array) -> Array:
-        product = fourier.forward(table, padded) * fourier.forward(vector, padded)
-        return fourier.inverse(product, padded)[within]
-
-    kept, variances = [], []
-    for sums in found:
-        table = sum(
-            tap / (1 if k else 2) * covariance(tuple(k * step for step in sums.offset))
-            for k, tap in enumerate(_TAPS[sums.order])
-            if tap
-        )
-        assert isinstance(table, np.ndarray)
-        table /= max(table[centre], np.finfo(float).tiny)
-        # Differences over a short lag are alike in only a part of one patch.
-        table[centre] = 0
-        filled = min(max(map(abs, sums.offset)) / patch, 1) ** len(patches)
-        table[centre] = max(filled, np.abs(table[beside]).max())
-        squared = table**2
-        squared[centre] = max(filled, table[centre] ** 2)
-        weights = _shares(sums.counts.sum(axis=0).ravel()).reshape(patches)
-        root = np.sqrt(weights)
-        trace, spread = 1.0, np.sum(weights * convolved(squared, weights))
-        basis = _polynomials(root, degree - sums.order)
-        for vector in basis:
-            image = root * convolved(table, root * vector)
-            trace -= np.sum(vector * image)
-            spread += sum(np.sum(other * image) ** 2 for other in basis) - 2 * np.sum(image**2)
-        kept.append(trace)
-        grids = _shares(sums.counts.sum(axis=_places(sums.counts)))
-        variances.append(2 * spread / trace**2 * np.sum(grids**2))
-    return np.array(kept), np.array(variances)
