@@ -96,7 +96,7 @@ def check_headline(result):
 @pytest.mark.parametrize("example", EXAMPLES.values(), ids=EXAMPLES)
 def test_the_headline_is_true_of_each_example(example):
     free = example.truth and example.truth.with_params(dict.fromkeys(example.truth.params))
-    check_headline(dsw.fit(example.load(), free or dsw.Matern()))
+    check_headline(dsw.fit(example.load(), free or dsw.Matern(), "vecchia"))
 
 
 @needs_shared_data

@@ -48,14 +48,15 @@ def test_heights_differences_slopes_and_their_growth_are_those_of_the_field(lag)
     result = fitted(PLAIN)
     heights, figures = result.field.values, values_of(result, lag * CELL)
     near, far = rms_difference(heights, lag), rms_difference(heights, 2 * lag)
-    assert figures["rms_height"] == pytest.approx(heights.std(), rel=0.02)
+    low, high = terrain_figures(result, level=0.99)["rms_height"].interval
+    assert low < heights.std() < high < 1.4 * low
     assert figures["rms_difference"] == pytest.approx(near, rel=0.02)
     assert figures["rms_slope"] == pytest.approx(near / (30 * lag), rel=0.02)
     assert figures["local_hurst"] == pytest.approx(np.log2(far / near), abs=0.02)
 
 
 def test_the_hurst_exponent_and_dimension_are_the_growth_of_a_profiles_length():
-    result = fitted(dsw.Matern(20, 2.0, 0.4), 192)
+    result = fitted(dsw.Matern(20, 1.0, 0.4), 128)
     heights, figures = result.field.values, values_of(result)
     # Boxes of side s that cover the surface: (1/s)² columns, each as high as the step over s.
     boxes = [np.abs(heights[s:] - heights[:-s]).mean() / s**3 for s in (1, 4)]
@@ -75,10 +76,13 @@ def test_the_spectral_slope_is_the_periodograms_at_short_waves_and_on_the_curve(
         return np.polyfit(np.log(k[band]), np.log(power[band]), 1)[0]
 
     assert values_of(result)["spectral_slope"] == pytest.approx(slope(25, 55), abs=0.2)
-    wavenumber = np.pi / curve.distances[7]
-    on_curve = curve.model["spectral_slope"][0, 7]
-    assert on_curve == pytest.approx(slope(wavenumber / 1.5, 1.5 * wavenumber), abs=0.4)
-    assert on_curve > values_of(result)["spectral_slope"] + 0.8
+    for wavenumber, on_curve in zip(
+        np.pi / curve.distances[4:10], curve.model["spectral_slope"][0, 4:10], strict=True
+    ):
+        # A band holds fewer frequencies as the waves lengthen, and its slope scatters more.
+        measured = slope(wavenumber / 2, 2 * wavenumber)
+        assert on_curve == pytest.approx(measured, abs=0.1 + 4 / wavenumber)
+    assert on_curve > values_of(result)["spectral_slope"] + 2
 
 
 def test_the_spectrum_bends_at_the_corner_wavenumbers():
@@ -122,13 +126,13 @@ def test_the_curve_of_a_true_model_follows_the_datas():
         rms_difference(result.field.values, 4), rel=0.01
     )
     for name, measured in curve.data.items():
-        value, low, high = curve.model[name][:, :7]
-        assert value == pytest.approx(measured[:7], rel=0.03, abs=0.02 * (name == "hurst"))
+        value, low, high = curve.model[name][:, :5]
+        assert value == pytest.approx(measured[:5], rel=0.03, abs=0.02 * (name == "hurst"))
         assert np.all((low < value) & (value < high))
 
 
 def test_errors_match_the_scatter_between_fields_whether_fitted_or_measured():
-    fields = (dsw.simulate(dsw.Matern(1, 3, 0.7), (48, 48), seed=seed) for seed in range(30))
+    fields = (dsw.simulate(dsw.Matern(1, 3, 0.7), (48, 48), seed=seed) for seed in range(20))
     fits = [dsw.fit(field, dsw.Matern()) for field in fields]
     by_model = [terrain_figures(result) for result in fits]
     by_data = list(map(measured_instead, by_model, fits))

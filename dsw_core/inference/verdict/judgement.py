@@ -102,7 +102,8 @@ def judge(result: "FitResult") -> Verdict:
         return _untested("the fit did not converge")
     leeway, findings = _leeway(result), []
     trend, limits = result.settings.trend, result.settings.wavelengths
-    for series in series_of(result.fields, result.model):
+    every = series_of(result.fields, result.model)
+    for series in every:
         with np.errstate(all="ignore"):
             if any(limits):
                 evidence = band_evidence(series, result.model, trend, limits)
@@ -116,7 +117,8 @@ def judge(result: "FitResult") -> Verdict:
         gaps = evidence.gaps(result.model)
         if not np.isfinite(gaps + evidence.variances).all():
             return _untested("the model's differences between cells are lost in rounding")
-        findings.append(_finding(series.label, evidence, gaps, p_value(evidence, leeway)))
+        chance = min(p_value(evidence, leeway) * len(every), 1.0)
+        findings.append(_finding(series.label, evidence, gaps, chance, len(every) * len(gaps)))
     return _verdict(result, findings)
 
 
@@ -149,10 +151,12 @@ def _leeway(result: "FitResult") -> Leeway:
     return Leeway(model_at, axes * np.sqrt(np.clip(variances, 0, _WIDEST_LEEWAY)))
 
 
-def _finding(label: str, evidence: Evidence, gaps: Array, chance: float) -> _Finding:
+def _finding(label: str, evidence: Evidence, gaps: Array, chance: float, looks: int) -> _Finding:
+    """`looks` counts the gaps of every series, each a chance of a false alarm."""
     errors, chances = np.sqrt(evidence.variances), chance_of(gaps, evidence.variances)
-    counted = (errors < _WELL_MEASURED) | (chances < _DECISIVE) | (errors == errors.min())
-    worst = int(np.argmax(np.abs(gaps) * counted))
+    counted = (errors < _WELL_MEASURED) | (chances * looks < LEVEL) | (errors == errors.min())
+    # The widest gap that is beyond doubt, or else noise would choose among equal ones.
+    worst = int(np.argmax(np.where(counted, np.abs(gaps) - 2 * errors, -math.inf)))
     agrees = np.abs(gaps) <= math.log1p(TOLERATED) * np.where(chances > LEVEL, 2, 1)
     holding = {
         float(scale): bool(agrees[at].all() and errors[at].min() < _INFORMATIVE)
@@ -160,13 +164,13 @@ def _finding(label: str, evidence: Evidence, gaps: Array, chance: float) -> _Fin
         if (at := evidence.cells == scale).any()
     }
     alike = gaps[evidence.cells == evidence.cells[worst]]
-    turns = bool(alike.min() < 0 < alike.max() and np.ptp(alike) > 1.5 * abs(gaps[worst]))
+    turns = bool(np.ptp(alike) > abs(gaps[worst]))
     scale, gap = float(evidence.cells[worst]), float(gaps[worst])
     return _Finding(label, chance, gap, scale, turns, holding, evidence.count)
 
 
 def _verdict(result: "FitResult", findings: list[_Finding]) -> Verdict:
-    chance = min(min(found.p_value for found in findings) * len(findings), 1.0)
+    chance = min(found.p_value for found in findings)
     worst = max(findings, key=lambda found: abs(found.gap))
     misfit, (cell, unit) = math.expm1(abs(worst.gap)), _cell_size(result.field)
     run = _longest_run(findings)
@@ -186,8 +190,8 @@ def _verdict(result: "FitResult", findings: list[_Finding]) -> Verdict:
         )
         return replace(verdict, message=message)
     if misfit <= TOLERATED:
-        message = f"The model is close but not exact ({odds}): it is off by at most {misfit:.0%}"
-        message += f" where the data are firm, and holds {scales}." if held else "."
+        message = f"The model is close but not exact ({odds}): it is off by about {misfit:.0%}"
+        message += f" at worst, and holds {scales}." if held else " at worst."
         return replace(verdict, state="close", message=message)
     place = _with_unit(_rounded(worst.worst * cell), unit)
     size = f"{misfit:.0%} more" if misfit < 1 else f"{_rounded(1 + misfit)} times as much"
