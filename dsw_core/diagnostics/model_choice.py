@@ -118,8 +118,10 @@ class _Search:
         return next((step for step in steps if step not in self._fits), None)
 
     def attempt(self, form: Form, trend: str) -> None:
+        below = self._fits.get((form, _TRENDS[_TRENDS.index(trend) - 1]))
+        nearest = below if below and trend != self._trend else self._best
         try:
-            fit = self._judge.fit(form.template(), trend, starting_model(form, self._best))
+            fit = self._judge.fit(form.template(), trend, starting_model(form, nearest))
         except InputError:  # too few cells for so many parameters, say
             fit = None
         self._fits[form, trend] = fit if fit and fit.converged else None

@@ -9,7 +9,7 @@ from dsw_core.models import Anisotropic, Matern, Model, Multiscale, Nugget, Sepa
 
 MOST_SCALES = 3
 _NEXT_SCALE = 4.5  # a new scale starts this many times longer than the last
-_BEYOND_DOUBT = 8.0  # standard errors from nothing, at which a term is not worth a fit without it
+_BEYOND_DOUBT = 5.0  # standard errors from nothing, at which a term is not worth a fit without it
 
 
 class Form(NamedTuple):
@@ -40,7 +40,8 @@ def list_neighbours(form: Form, fit: FitResult) -> Iterator[Form]:
         yield form._replace(is_anisotropic=not form.is_anisotropic)
     if not (form.has_nugget and _is_beyond_doubt(fit, "tau", 0)):
         yield form._replace(has_nugget=not form.has_nugget)
-    if form.scales > 1:
+    sizes = [name for name in fit.free if name.startswith("sigma_")]
+    if sizes and not all(_is_beyond_doubt(fit, name, 0) for name in sizes):
         yield form._replace(scales=form.scales - 1)
     if form.scales < MOST_SCALES and not form.axes:
         yield form._replace(scales=form.scales + 1)

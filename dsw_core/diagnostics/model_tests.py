@@ -22,7 +22,7 @@ _LEVEL = 0.01
 # The test of a trend takes the covariance as known, and so rejects more often than it says.
 _TREND_LEVEL = 0.001
 # In standard errors: enough to compare likelihoods. Only the chosen model is then polished.
-_ROUGHLY = 0.7
+_ROUGHLY = 1.0
 
 
 class Judge:

@@ -17,7 +17,8 @@ _MOST_STEPS = 2**18
 
 def notices(field: Field, template: Model, settings: Settings) -> Iterator[Notice]:
     limit = band_limit(field)
-    if limit is not None and (settings.wavelengths[0] or 0) < 0.97 * limit:
+    slack = 0.97 if field.observed.all() else 0.9  # between gaps the edge is blurred
+    if limit is not None and (settings.wavelengths[0] or 0) < slack * limit:
         yield Notice(
             "band_limited",
             f"The field has almost no power at wavelengths below {limit:g}, as if it had been "
@@ -30,7 +31,7 @@ def notices(field: Field, template: Model, settings: Settings) -> Iterator[Notic
             "non_gaussian",
             f"Steps between neighbouring cells have heavy tails (excess kurtosis {kurtosis:.3g}). "
             "The errors assume a Gaussian field, so they are probably too small. "
-            "Try a more uniform patch, mask outliers, or transform the values.",
+            "Those of the refined method allow for this.",
         )
     lengths = [p for p in template.parameters().values() if p.kind == "length"]
     if len(set(field.spacing_units)) > 1 and any(p.role.axis is None for p in lengths):

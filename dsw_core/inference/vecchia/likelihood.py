@@ -23,6 +23,7 @@ _NUDGE = 3e-4
 # Weights this large, in squared standard deviations, leave a covariance only a few digits.
 _STEEPEST = 1e10
 _STEEPEST_WITH_NOISE = 1e13
+_CELLS_PER_TERM = 2
 _SAMPLE_PER_STAGE = 100
 _WORTH_SAMPLING = 4000
 
@@ -39,15 +40,13 @@ class Likelihood:
         noise: float = 0.0,
     ) -> None:
         self.noise, blocks = noise, math.ceil(BLOCKS / len(fields))
-        self.parts = [
-            Observations(
-                lattice,
-                values,
-                Polynomials(field.observed, trend),
-                label_blocks(field.observed, blocks),
-            )
-            for field, lattice, values in zip(fields, lattices, residuals, strict=True)
-        ]
+        self.parts = []
+        for field, lattice, values in zip(fields, lattices, residuals, strict=True):
+            polynomials = Polynomials(field.observed, trend)
+            labels = label_blocks(field.observed, blocks) + 1
+            # The trend undoes most of what the first cells say, so they get a block apart.
+            labels.flat[lattice.cells[: _CELLS_PER_TERM * len(polynomials)]] = 0
+            self.parts.append(Observations(lattice, values, polynomials, labels))
         self.count = sum(len(lattice.cells) for lattice in lattices)
         self.freedom = self.count - sum(part.trend.orthonormal.shape[1] for part in self.parts)
 
@@ -115,9 +114,9 @@ class Evaluation:
 
     def _describe_blocks(self, sums: list[Sums], likelihood: Likelihood) -> None:
         """The trend's share is left out, as it is not local; the scores are centred instead."""
-        sizes = np.concatenate([part.block_sizes for part in likelihood.parts])
-        logs = np.hstack([each.logs for each in sums])[:, sizes > 0]
-        squares = np.hstack([each.squares for each in sums])[:, sizes > 0] / self.scale
+        sizes = np.concatenate([part.block_sizes[1:] for part in likelihood.parts])
+        logs = np.hstack([each.logs[:, 1:] for each in sums])[:, sizes > 0]
+        squares = np.hstack([each.squares[:, 1:] for each in sums])[:, sizes > 0] / self.scale
         sizes = sizes[sizes > 0]
         scores = np.vstack([(sizes - squares[0]) / 2, logs[1:] / 2 + squares[1:]]).T
         self.scores = scores - np.outer(sizes / sizes.sum(), scores.sum(axis=0))
