@@ -11,6 +11,7 @@ from plotly.offline import get_plotlyjs
 from dsw_core.base.errors import InputError
 from dsw_core.export import summary_text
 from dsw_core.export.saved_analysis import Analysis
+from dsw_core.field.damage.cures import describe_cures
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.figures.terrain import scale_curve
 from dsw_core.models import model_label
@@ -125,8 +126,10 @@ def _settings(analysis: Analysis, results: Sequence[FitResult]) -> dict[str, str
         "Variable": field.name,
         "Unit": field.unit or "not known",
         "Cells": f"{int(field.observed.sum()):,} observed of {field.values.size:,}",
-        "Crop": "none" if field.shape == analysis.source.shape else crop,
+        "Crop": "none" if analysis.uncured.shape == analysis.source.shape else crop,
         "Mask": "none" if analysis.mask is None else "applied",
+        "Cures and transforms": describe_cures(analysis.cures),
+        "Independent repeats": f"{len(first.fields)} slices" if analysis.repeats else "none",
         "Model": model_label(first.template),
         "Methods": ", ".join(METHODS[result.method].label for result in results),
         "Trend removed": first.settings.trend or "none",

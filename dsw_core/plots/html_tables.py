@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from html import escape
 
 from dsw_core.base.errors import Notice
+from dsw_core.field.damage.survey import drop_code
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.figures.estimate_rows import Row, estimate_rows
 from dsw_core.models import Model
@@ -36,6 +37,13 @@ ol.dsw-notes li { display: flex; gap: .2rem; align-items: baseline; font-size: .
 p.dsw-remark, .dsw-more { font-size: .86rem; line-height: 1.35; margin: .3rem .4rem 0; opacity: .8;
   overflow-wrap: anywhere; }
 .dsw-more summary { cursor: pointer; width: fit-content; }
+@media (max-width: 1000px) {
+  .dsw-table { font-size: .85rem; }
+  .dsw-table th, .dsw-table td { padding-inline: .25rem; }
+  .dsw-table th small { white-space: normal; }
+  .dsw-table .main small { display: block; }
+  .dsw-table td[title] span { white-space: normal; }
+}
 .dsw-more p { font-size: inherit; margin: .25rem 0 0 1rem; }
 """
 
@@ -56,7 +64,8 @@ _USUAL_URGENCY = 2  # the file's own warnings, such as values that may stand for
 class Column:
     """One fit. A `pending` one still waits for its errors, and the `main` one stands out.
 
-    One that `is_brief` shows its intervals only to the pointer.
+    One that `is_brief` shows its intervals only to the pointer. Warnings with a `minor` code
+    are always folded.
     """
 
     title: str
@@ -67,6 +76,7 @@ class Column:
     pending: bool = False
     hint: str = ""
     is_brief: bool = False
+    minor: Container[str] = ()
 
 
 def method_column(result: FitResult, errors: bool = True) -> Column:
@@ -136,7 +146,7 @@ def _table(head: str, lines: Sequence[str]) -> str:
 
 
 def _message(notice: Notice) -> str:
-    return _PYTHON_HINT.sub("", notice.message)
+    return _PYTHON_HINT.sub("", drop_code(notice.message))
 
 
 def _notes(columns: Sequence[Column]) -> dict[str, list[str]]:
@@ -158,9 +168,8 @@ def _choose_open(columns: Sequence[Column], notes: Iterable[str]) -> list[str]:
     main = next((column for column in columns if column.main), None)
     if main is None:
         return list(notes)
-    ranked = sorted(
-        _worth_a_note(main.notices), key=lambda notice: _URGENCY.get(notice.code, _USUAL_URGENCY)
-    )
+    weighty = (notice for notice in _worth_a_note(main.notices) if notice.code not in main.minor)
+    ranked = sorted(weighty, key=lambda notice: _URGENCY.get(notice.code, _USUAL_URGENCY))
     return list(dict.fromkeys(map(_message, ranked)))[:_MOST_OPEN_NOTES]
 
 

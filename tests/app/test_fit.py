@@ -249,6 +249,15 @@ def test_roughness_leads_the_table_when_the_range_is_undetermined():
     assert "±" in shown["Refined/rms_difference"]
 
 
+def test_the_slices_of_a_stack_are_fitted_as_repeats():
+    days = [dsw.simulate(TRUTH, (16, 16), seed=seed) for seed in range(4)]
+    app = open_page("mask", dsw.Field(np.stack([day.values for day in days])))
+    app.session_state.workspace = app.session_state.workspace.with_repeats(True)
+    assert cells(go(app, "fit")) == cells_of(*(dsw.fit(days, dsw.Matern(), m) for m in USUAL))
+    for tab in [*FIGURES, *CHECKS[3:]]:
+        assert errors(open_tab(app, tab)) == []
+
+
 @pytest.mark.parametrize("method", USUAL[:2])
 def test_the_bootstrap_is_that_of_the_library_for_the_quoted_fit(method):
     app = open_page("mask", FIELD)

@@ -5,6 +5,7 @@ from html import escape
 
 import numpy as np
 import pytest
+from dsw_core.field.damage.cures import parse_cure
 
 import dsw_core as dsw
 from dsw_core.export.saved_analysis import Analysis
@@ -91,6 +92,15 @@ def test_two_notes_on_the_quoted_column_are_open_and_the_rest_are_folded():
     shown, _, folded = html_tables.estimates_html([quoted, beside]).partition("<details")
     assert re.findall(r"<span>On (\w+)", shown) == ["spikes", "range_exceeds_domain"]
     assert re.findall("<p>(.*?)</p>", folded) == ["On uneven_field.", "<b>Standard:</b> Lost."]
+
+
+def test_the_report_names_the_cures_and_cites_the_quoted_method():
+    plan, cures = Plan(dsw.Exponential()), (parse_cure("thin=2"),)
+    analysis = Analysis(FIELD, plan, "Title", cures=cures)
+    body = report_html(analysis, [plan.fit(analysis.field, "vecchia")]).partition("</head>")[2]
+    assert f"<td>Cures and transforms</td><td>{cures[0].words}</td>" in body
+    assert "<td>Crop</td><td>none</td>" in body
+    assert "Vecchia" in body
 
 
 @pytest.mark.parametrize(("shape", "figures"), [((80,), 8), ((20, 24), 9), ((6, 9, 10), 9)])

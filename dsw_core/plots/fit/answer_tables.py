@@ -27,7 +27,9 @@ def quoted_column(result: FitResult, is_judged: bool = True) -> Column:
     if any(parameters[name].kind == "length" for name in result.undetermined):
         firm = (row for row in terrain_rows(result) if not row.undetermined)
         leading = [row for row in firm if row.name in SHORT_RANGE_FIGURES]
-    return replace(column, rows=[*leading, *column.rows], hint=quote_hint(result))
+    # How wide the errors are matters little while the model itself fails.
+    minor = ("uneven_field", "non_gaussian") if result.verdict.state == "fails" else ()
+    return replace(column, rows=[*leading, *column.rows], hint=quote_hint(result), minor=minor)
 
 
 def terrain_columns(result: FitResult, distance: float | None = None) -> tuple[Column, Column]:

@@ -12,7 +12,7 @@ from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.figures.derived_quantities import practical_range
 from dsw_core.models import Model
 from dsw_core.plots import style
-from dsw_core.plots.fit.spectra import LOG_DISTANCE, LOG_POWER, square_unit
+from dsw_core.plots.fit.spectra import LOG_AXIS, square_unit
 
 
 def covariance_figure(
@@ -69,7 +69,7 @@ def variogram_figure(results: Sequence[FitResult], height: int = 380) -> go.Figu
             line=_line(colour, result is first),
         )
     # Log axes show the first few cells as well as the far distances.
-    return figure.update_layout(xaxis=LOG_DISTANCE, yaxis=LOG_POWER)
+    return figure.update_layout(xaxis=LOG_AXIS, yaxis=LOG_AXIS)
 
 
 def _distance_axes(field: Field, quantity: str, height: int) -> go.Figure:

@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.figures.terrain import ScaleCurve, terrain_figures
 from dsw_core.plots import style
-from dsw_core.plots.fit.spectra import LOG_DISTANCE
+from dsw_core.plots.fit.spectra import LOG_AXIS
 
 CURVES = {
     "rms_slope": "RMS slope",
@@ -45,4 +45,4 @@ def scale_figure(result: FitResult, curve: ScaleCurve, name: str, height: int = 
     if name in curve.data:
         dots = {"color": style.NEUTRAL, "size": 6}
         figure.add_scatter(y=curve.data[name], name="Data", mode="markers", marker=dots, **along)
-    return figure.update_layout(xaxis=LOG_DISTANCE, yaxis=LOG_DISTANCE if is_size else {})
+    return figure.update_layout(xaxis=LOG_AXIS, yaxis=LOG_AXIS if is_size else {})

@@ -14,8 +14,7 @@ from dsw_core.plots import style
 from dsw_core.plots.fit.fitted_spectra import compute_spectra
 from dsw_core.spectral.radial_average import Rings, sector
 
-LOG_DISTANCE = {"type": "log", "dtick": "D2", "tickformat": "~g", "minorloglabels": "complete"}
-LOG_POWER = {"type": "log", "exponentformat": "power", "minorloglabels": "none"}
+LOG_AXIS = {"type": "log", "dtick": "D2", "tickformat": "~g", "minorloglabels": "complete"}
 _HOVER = "%{x:.4~g}: %{y:.3~g}"
 _DIRECTIONS = {0: "along x", 45: "at 45°", 90: "along y", 135: "at 135°"}
 
@@ -24,8 +23,8 @@ def spectrum_axes(field: Field, height: int = 380) -> go.Figure:
     """Empty log axes of power against wavelength, in the field's units."""
     figure = style.figure(style.with_unit("Wavelength", field.length_unit), height=height)
     return figure.update_layout(
-        xaxis=LOG_DISTANCE,
-        yaxis=LOG_POWER,
+        xaxis=LOG_AXIS,
+        yaxis={"type": "log", "exponentformat": "power", "minorloglabels": "none"},
         yaxis_title_text=style.escape(power(field)),
     )
 

@@ -39,7 +39,7 @@ def show(answer: Answer) -> DeltaGenerator:
     distance = fit_state.chosen_distance()
 
     def write_script() -> str:
-        return script_text(answer.results, saved)
+        return script_text(answer.results, saved, analysis().cures, analysis().repeats)
 
     with st.container(gap="xsmall", key="fit_downloads"):
         st.caption("TAKE IT AWAY")

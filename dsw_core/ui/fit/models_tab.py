@@ -32,7 +32,7 @@ def show(answer: Answer) -> None:
 
 
 def _compare_own_models(answer: Answer, models: list[Model]) -> None:
-    plan, data = answer.plan, state.current().field
+    plan, data = answer.plan, state.current().to_fit
     judge, known = fit_state.cache_for_field(
         "fit_compared",
         (plan.trend, plan.wavelengths),

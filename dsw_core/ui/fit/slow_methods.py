@@ -53,7 +53,7 @@ def finished_fits(plan: Plan) -> list[FitResult]:
 
 def run(plan: Plan) -> None:
     """Fit by the chosen slow methods. It holds the page up until they end, so call it last."""
-    field = state.current().field
+    field = state.current().to_fit
 
     def steps(method: str, box: list[FitResult]) -> Iterator[None]:
         # Only the last result is kept, as each may hold a large matrix.
@@ -123,6 +123,9 @@ def _box(plan: Plan, method: str) -> list[FitResult]:
 
 def _duration(task: Any, model: Model, times: int = 1) -> tuple[str, str]:
     """How long the task will take, and why it cannot be done if so."""
+
+    if state.current().repeats:
+        return "not for repeats", "The exact likelihood and imputation take one field at a time."
 
     def estimate() -> float | str:
         try:

@@ -48,7 +48,7 @@ def current_fit() -> FitResult:
 
 def current_grid() -> Field:
     """The field that is fitted, or the first of its independent repeats."""
-    data = state.current().field
+    data = state.current().to_fit
     return data if isinstance(data, Field) else data[0]
 
 
@@ -91,11 +91,13 @@ def current_band_limit() -> float | None:
     workspace = state.current()
 
     def detect() -> float | None:
+        if not workspace.is_masked or workspace.cures or workspace.repeats:
+            return band_limit(current_grid())
         # A mask leaks power across the edge and hides it, so look beneath the mask first.
         beneath = state.cache_result(
             "band_limit", workspace.view_token, lambda: band_limit(workspace.cropped)
         )
-        return beneath or (band_limit(workspace.field) if workspace.is_masked else None)
+        return beneath or band_limit(workspace.field)
 
     return fit_settings.follow_band_limit(KEY, workspace.source_token, workspace.token, detect)
 
@@ -116,7 +118,7 @@ def get_quoted_fit(plan: Plan) -> FitResult:
 
 def get_fit(plan: Plan, method: str = "debiased") -> FitResult:
     """One method's fit to the field in use. Each is kept apart, so that none refits another."""
-    data, inputs = state.current().field, (plan.model, plan.settings(method))
+    data, inputs = state.current().to_fit, (plan.model, plan.settings(method))
     for given in _given_fits():
         if (given.template, given.settings) == inputs:
             return given

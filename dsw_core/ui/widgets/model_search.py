@@ -115,7 +115,7 @@ def _current_job() -> Job[ModelChoice] | None:
 
 
 def _start_job() -> Job[ModelChoice]:
-    steps = partial(climb, state.current().field, _wavelengths())
+    steps = partial(climb, state.current().to_fit, _wavelengths())
     job = st.session_state[_JOB] = Job(_token(), steps, total=0)
     return job
 
