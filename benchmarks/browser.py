@@ -53,7 +53,7 @@ def fit(browser: Browser, server: Server, _folder: Path) -> Iterator[Row]:
         yield timing(
             f"Fit, {who}: four estimates and the plot", "1.5 s", [t["shown"] for t in times]
         )
-        yield timing(f"Fit, {who}: all errors", "3 s", [t["errors"] for t in times])
+        yield timing(f"Fit, {who}: all errors", "last", [t["errors"] for t in times])
     for tab in TABS:
         yield timing(f"Fit: the {tab} tab", "0.5 s", [t[tab] for t in visits])
     yield timing("Fit: another method in a plot", "0.5 s", [t["method"] for t in visits])

@@ -50,8 +50,9 @@ for name, tab in tabs.items():
 if answer.fit_others():
     st.rerun()
 downloads.prepare_report(answer, report_place)
+answer.add_debiased_errors()
+if advice.try_out(answer):
+    st.rerun()
 answer.add_other_errors()
 with answer.notes:
     slow_methods.run(plan)
-if advice.try_out(answer):
-    st.rerun()

@@ -5,10 +5,10 @@ from html import escape
 
 import numpy as np
 import pytest
-from dsw_core.field.damage.cures import parse_cure
 
 import dsw_core as dsw
 from dsw_core.export.saved_analysis import Analysis
+from dsw_core.field.damage.cures import parse_cure
 from dsw_core.inference.plan import Plan
 from dsw_core.plots import html_tables
 from dsw_core.plots.fit import answer_tables, covariances, diagnostics, spectra

@@ -38,7 +38,7 @@ def show(answer: Answer) -> None:
 
 
 def try_out(answer: Answer) -> bool:
-    """Whether a search has just ended, so that the page lacks its outcome. Call it last."""
+    """Whether a search has just ended, so that the page lacks its outcome."""
     return _is_wanted(answer) and _is_small(answer) and model_search.try_quietly(answer.status)
 
 

@@ -1,6 +1,6 @@
 """The top of the Fit page: the estimates, their errors, and what they mean."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 
@@ -47,7 +47,7 @@ class Findings:
 class Answer:
     """Drawn in steps, so that what is quoted never waits for what stands beside it.
 
-    Call `fit_quoted`, `judge`, `fit_others` and `add_other_errors`, in that order.
+    Call its public methods in the order in which they stand, from `fit_quoted` on.
     """
 
     quoted: FitResult
@@ -119,11 +119,18 @@ class Answer:
                     self._draw()
         return len(others) > before
 
+    def add_debiased_errors(self) -> None:
+        """Before the others', as they tell whether it differs from the refined fit."""
+        self._add_errors("debiased_errors", ["debiased"])
+
     def add_other_errors(self) -> None:
+        self._add_errors("errors", self.plan.methods)
+
+    def _add_errors(self, key: str, methods: Collection[str]) -> None:
         columns = self.findings.columns
-        with self.notes, self.working("errors", "Working out the other errors"):
+        with self.notes, self.working(key, "Working out the other errors"):
             for result in self.results[1:]:
-                if result.method not in columns:
+                if result.method in methods and result.method not in columns:
                     columns[result.method] = answer_tables.side_column(result)
                     self._draw()
 
