@@ -59,8 +59,8 @@ def decode_values(stored: Array, attrs: Attributes) -> Array:
             (*_numbers(attrs, "scale_factor"), 1)[0],
             (*_numbers(attrs, "add_offset"), 0)[0],
         )
-        if (scale, offset) != (1, 0):
-            values *= scale
+        values *= scale  # even 1, which quietens the signalling NaN that R writes for NA
+        if offset:
             values += offset
         for key, ends in (("valid_range", "<>"), ("valid_min", "<"), ("valid_max", ">")):
             judged, limits, slack = stored, numbers(key), 0.0

@@ -8,10 +8,12 @@ import tarfile
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from dsw_core.base.errors import InputError
+from dsw_core.io.companions import leading_files
+from dsw_core.io.formats import unread, zarr_stores
 from dsw_core.io.limits import MAX_UPLOAD_BYTES, check_bytes
 from dsw_core.io.source import File, damage_reported
 
@@ -25,31 +27,39 @@ _STREAMS: dict[bytes, Callable[..., Any]] = {
 }
 _CLUTTER = re.compile(
     r"(^|/)(__MACOSX/|\.[^/.]|readme|licen[cs]e|copying|citation)"
-    r"|\.(xml|html?|pdf|md|docx?|jpe?g|ovr|aux|rrd|qml|shp|shx|dbf|num|swb)$",
+    r"|\.(html?|pdf|md|docx?|jpe?g|ovr|aux|rrd|qml|shp|shx|dbf|num|swb)$",
     re.I,
 )
-_SIDECARS = (".prj", ".tfw", ".pgw", ".wld")
 _MOST_DEFLATE_RATIO = 1032
 
 
 def zip_kind(file: File) -> str:
-    """Whether a zip is an "npz", an "xlsx" or just a "zip"."""
+    """Whether a zip is an "npz", an "xlsx", a "zarr" or just a "zip"."""
     with (
         damage_reported("a zip archive"),
         file.open() as stream,
         zipfile.ZipFile(stream) as archive,
     ):
         members = archive.infolist()
-    check_bytes(sum(member.file_size for member in members))
     if any(member.flag_bits & 1 for member in members):
         raise InputError("The zip archive is protected by a password. Unpack it first.")
     # Python unpacks the other methods without any bound on memory.
     if {member.compress_type for member in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
         raise InputError("The zip archive uses an unusual kind of compression. Unpack it first.")
     names = [member.filename for member in members]
-    if "xl/workbook.xml" in names:
-        return "xlsx"
-    return "npz" if names and all(name.endswith(".npy") for name in names) else "zip"
+    # The arrays of these two are unpacked one at a time, each within the limit.
+    if any(map(zarr_stores.METADATA.search, names)):
+        return "zarr"
+    if names and all(name.endswith(".npy") for name in names):
+        return "npz"
+    if {"main.xml", "md5checksum.hex"} <= {PurePosixPath(name).name for name in names} or (
+        "main.xml" in names and file.suffix == ".x3p"
+    ):
+        raise unread.cannot_read(f"an X3P surface (ISO 5436-2). {unread.BY_GWYDDION}")
+    if "content.xml" in names and "mimetype" in names:
+        raise unread.cannot_read("an OpenDocument spreadsheet. Save it as XLSX or CSV")
+    check_bytes(sum(member.file_size for member in members))
+    return "xlsx" if "xl/workbook.xml" in names else "zip"
 
 
 def is_archive(file: File) -> bool:
@@ -74,18 +84,20 @@ def unpack_archive(archive: File) -> list[File]:
         room -= sum(map(len, members.values())) - (file.size if depth else 0)
         if len(files) + len(pending) + len(members) > MOST_MEMBERS:
             raise InputError(f"The archive holds more than {MOST_MEMBERS} files. Unpack it first.")
-        pending += [
-            (File(name, data, partial(_sidecar, members, file, name)), depth + 1)
-            for name, data in members.items()
-            if not name.lower().endswith(_SIDECARS)
-        ]
+        inner = _with_companions(members, file)
+        pending += [(member, depth + 1) for member in leading_files(inner) or inner[:1]]
     return files
 
 
-def _sidecar(members: dict[str, bytes], archive: File, name: str, ending: str) -> str:
-    wanted = name.lower().removesuffix(PurePosixPath(name).suffix.lower()) + ending
-    found = [data for other, data in members.items() if other.lower() == wanted]
-    return found[0][: 2**16].decode("latin-1") if found else archive.sidecar(ending)
+def _with_companions(members: dict[str, bytes], archive: File) -> list[File]:
+    """Each member with those in its folder, and with what came with the archive itself."""
+    folders: dict[PurePosixPath, dict[str, Path | bytes]] = {}
+    for name, data in members.items():
+        path = PurePosixPath(name)
+        if path.parent not in folders:
+            folders[path.parent] = dict(archive.companions)
+        folders[path.parent][path.name] = data
+    return [File(name, data, folders[PurePosixPath(name).parent]) for name, data in members.items()]
 
 
 def _members(file: File, room: int) -> dict[str, bytes]:

@@ -13,7 +13,7 @@ from dsw_core.base.lazy import lazy
 from dsw_core.field.coordinates import Coordinate, Role, describe_coordinate
 from dsw_core.io.limits import check_cells
 from dsw_core.io.points import count_distinct
-from dsw_core.io.stored_arrays import Cells, Layer, Mesh, index_coordinates
+from dsw_core.io.stored_arrays import Cells, Layer, Mesh, index_coordinates, with_quiet_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Named:
     @lazy
     def values(self) -> Array:
         check_cells(self.shape)
-        return np.asarray(self.load()).reshape(self.shape)
+        return with_quiet_gaps(np.asarray(self.load()).reshape(self.shape))
 
     def part(self, cells: Cells) -> Array:
         return self.values[cells]

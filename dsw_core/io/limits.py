@@ -13,16 +13,20 @@ CROP_FIRST = "Crop or coarsen it first."
 def check_cells(shape: Sequence[int], way_out: str = "") -> None:
     if math.prod(map(int, shape)) > MAX_CELLS:
         size = " × ".join(f"{length:,}" for length in shape)
-        way_out = way_out or "Crop or coarsen it first, or fit a NetCDF or GeoTIFF file by tiles."
+        way_out = way_out or "Crop or coarsen it first, or fit the file by tiles."
         raise InputError(
             f"A grid of {size} cells is too large: the limit is {MAX_CELLS:,} cells "
             f"(8192 × 8192). {way_out}"
         )
 
 
-def check_sides(shape: Sequence[int]) -> None:
+def has_long_side(shape: Sequence[int]) -> bool:
     """A grid that is read by windows may be of any size, but its coordinates are held whole."""
-    if max(shape) > 2**22:
+    return max(shape, default=0) > 2**22 and math.prod(map(int, shape)) > MAX_CELLS
+
+
+def check_sides(shape: Sequence[int]) -> None:
+    if has_long_side(shape):
         check_cells(shape)
 
 

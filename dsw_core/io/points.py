@@ -11,12 +11,16 @@ from dsw_core.base.cancellation import checkpoint
 from dsw_core.base.errors import InputError
 from dsw_core.base.input_requests import SpacingNeeded
 from dsw_core.field.axis import Spacing, checked_spacing
-from dsw_core.field.coordinates import MOST_UNEVEN, Coordinate
+from dsw_core.field.coordinates import MOST_UNEVEN, Coordinate, mean_axis
 from dsw_core.io.limits import MAX_CELLS, check_cells
+from dsw_core.io.rounded_positions import find_unrounded
 from dsw_core.io.stored_arrays import Cells, Layer
 
 # Any rounded positions lie on some lattice. Below this share of its cells, that is an accident.
 LEAST_FILLED = 0.02
+# A suggested cell averages no more points than this, unless the grid would outgrow a quick fit.
+MOST_PER_CELL = 4
+QUICK_CELLS = 512**2
 
 #: A coordinate of the grid, and the index along it of every point.
 Placement = tuple[Coordinate, Array]
@@ -112,6 +116,9 @@ def _lattice(position: Coordinate) -> Placement | None:
     distinct = _values(lines)
     if len(distinct) == 1:
         return lines, index
+    if position.kind != "time" and (found := find_unrounded(distinct)):
+        values, number = found
+        return replace(position, size=len(values), values=values), number[index]
     gaps = np.diff(distinct)
     for step in _likely_steps(gaps):
         counts = np.round(gaps / step)
@@ -124,8 +131,9 @@ def _lattice(position: Coordinate) -> Placement | None:
         values = np.interp(np.arange(number[-1] + 1), np.unique(number), centres)
         mean = (values[-1] - values[0]) / number[-1]
         stray = max(np.abs(np.diff(values) - mean).max(), np.abs(distinct - values[number]).max())
-        if stray <= MOST_UNEVEN * mean:
-            return replace(position, size=len(values), values=values), number[index]
+        even = replace(position, size=len(values), values=values)
+        if stray <= MOST_UNEVEN * mean or mean_axis(even).in_months:
+            return even, number[index]
     return (lines, index) if not position.horizontal and len(index) > 3 * len(distinct) else None
 
 
@@ -192,14 +200,26 @@ def _refusal(positions: Sequence[Coordinate]) -> SpacingNeeded:
             "different positions, so some positions have several values."
         )
     unit = positions[-1].unit.partition(" since ")[0].partition("_")[0]
-    return SpacingNeeded(cause, _suggested_cells(positions), unit, bins=True)
+    return SpacingNeeded(cause, _suggested_cells(positions, distinct), unit, bins=True)
 
 
-def _suggested_cells(positions: Sequence[Coordinate]) -> list[float]:
-    """Cells, square if the units allow, of which there are about half as many as points."""
-    spans = np.array([np.ptp(_values(position)) or 1.0 for position in positions])
-    cells = max(len(_values(positions[0])) / 2, 1)
+def _suggested_cells(positions: Sequence[Coordinate], distinct: int) -> list[float]:
+    """Cells, square if the units allow, that hold few points each.
+
+    Evenly scattered points get half as many cells as there are points. Along tracks most of those
+    are empty and the rest crowded, so they are halved while the grid stays quick to fit.
+    """
+    offsets = [_values(position) - _values(position).min() for position in positions]
+    spans = np.array([offset.max() or 1.0 for offset in offsets])
+    cells = max(len(offsets[0]) / 2, 1)
     if len({position.unit.partition("_")[0] for position in positions}) > 1:
-        return list(spans / cells ** (1 / len(spans)))
-    size = np.exp((np.log(spans).sum() - math.log(cells)) / len(spans))
-    return [float(max(size, spans.max() / cells))] * len(spans)
+        sizes = spans / cells ** (1 / len(spans))
+    else:
+        size = np.exp((np.log(spans).sum() - math.log(cells)) / len(spans))
+        sizes = np.full(len(spans), max(size, spans.max() / cells))
+    while np.prod(2 * spans / sizes + 1) <= QUICK_CELLS:
+        indices = (np.round(offset / size) for offset, size in zip(offsets, sizes, strict=True))
+        if distinct <= MOST_PER_CELL * count_distinct(*indices):
+            break
+        sizes = sizes / 2
+    return sizes.tolist()

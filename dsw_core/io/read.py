@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from dsw_core.field import Field
@@ -24,12 +25,48 @@ def read(
     radius: float | str | None = None,
     name: str | None = None,
 ) -> Field:
-    """The field in a file, given by its path or as bytes with the file's `name`.
+    """Read the field in a file, with its coordinates, units and gaps.
 
-    `variable` chooses among several, and `select` takes one 0-based index along each dimension that
-    it names. `spacing` states the step per axis in (…, y, x) order or, for rows of points, the size
-    of the cells to average them into. `radius` is a planet's name or its radius in km; without it,
-    degrees are measured on the body that the file names, or else on Earth.
+    The format is recognised from the content. Companions in the same folder, such as a header,
+    a label or a ``.prj``, are read too.
+
+    Parameters
+    ----------
+    source : path or bytes
+        A file, a Zarr folder, or a file's bytes.
+    variable : str, optional
+        Which variable, where the file holds several. The error lists them.
+    select : dict, optional
+        One 0-based index along each dimension that it names, such as ``{"time": 0}``.
+    spacing : float or sequence of float, optional
+        The step per axis in (…, y, x) order, in place of the file's coordinates. For rows of
+        points, the size of the cells to average them into.
+    radius : float or str, optional
+        A planet's name, or its radius in km. By default degrees are measured on the body that
+        the file names, or else on Earth.
+    name : str, optional
+        The name of a file that is given as bytes. An SRTM tile needs it.
+
+    Returns
+    -------
+    Field
+        Values in (…, y, x) order, with NaN in the gaps. See its ``warnings`` before fitting.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or needs a choice. The message names the way out.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> text = b"x (m),y (m),depth (m)\\n0,0,4\\n30,0,5\\n60,0,7\\n0,20,3\\n60,20,6\\n"
+    >>> field = dsw.read(text, name="survey.csv")
+    >>> field.values
+    array([[ 4.,  5.,  7.],
+           [ 3., nan,  6.]])
+    >>> field.spacing, field.length_unit
+    ((20.0, 30.0), 'm')
     """
     with open_layers(as_file(source, name)) as layers:
         return grid_of(select_variable(layers, variable), select, spacing, radius).whole()
@@ -67,9 +104,11 @@ class GridSource:
 
 
 def open_grid(source: Source, variable: str | None = None, **choices: Any) -> GridSource:
-    """As `read`, but only the header is read. NetCDF, GeoTIFF and NPY files may be of any size."""
+    """As `read`, but only the header is read. NetCDF, Zarr, NPY and rasters may be any size."""
     file = as_file(source, None)
-    reopen = partial(_opened_grid, file.content, variable, choices)
+    # Workers get only a path, and look for its companions themselves.
+    kept = file.content if isinstance(file.content, Path) else replace(file, parsed=[])
+    reopen = partial(_opened_grid, kept, variable, choices)
     with reopen() as grid:
         layer = grid.layer
         return GridSource(grid.axes, layer.name, layer.unit, layer.radius, layer.crs, reopen)

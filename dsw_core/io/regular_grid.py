@@ -22,12 +22,14 @@ from dsw_core.field.coordinates import (
 )
 from dsw_core.field.field import cropped_axes
 from dsw_core.field.planets import radius_km
-from dsw_core.io.limits import MAX_CELLS, check_cells
+from dsw_core.io.limits import MAX_CELLS, check_cells, check_sides
 from dsw_core.io.points import bin_points, place_on_lattice
-from dsw_core.io.stored_arrays import Cells, Layer
+from dsw_core.io.stored_arrays import Cells, Layer, with_quiet_gaps
 from dsw_core.io.variables import slice_needed
 
 Selection = Mapping[str, int]
+
+_ANSWERED_BY_SPACING = ("unused_coordinates", "unknown_projection")
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class StoredGrid:
         values = values.transpose([*self.fixed, *self.order])[(0,) * len(self.fixed)]
         layer = self.layer
         return Field(
-            frozen(values),
+            frozen(with_quiet_gaps(values)),
             axes=axes,
             name=layer.name,
             unit=layer.unit,
@@ -80,6 +82,7 @@ def grid_of(
         layer = replace(layer, radius=radius_km(radius))
     if 0 in layer.shape:
         raise InputError(f"The variable {layer.name} holds no values.")
+    check_sides(layer.shape)
     if layer.points:
         layer, spacing = _from_points(layer, spacing)
     fixed = _fixed(layer, select or {})
@@ -96,7 +99,7 @@ def grid_of(
     _require_slices(kept, spacing, by_windows)
     if spacing is not None:
         stated = stated_axes(kept, spacing)
-        notices = tuple(n for n in layer.notices if n.code != "unused_coordinates")
+        notices = tuple(n for n in layer.notices if n.code not in _ANSWERED_BY_SPACING)
         return StoredGrid(replace(layer, crs=None, notices=notices), fixed, order, stated)
     axes = list(regular_axes(kept, layer.radius))
     for dimension, index in fixed.items():

@@ -2,8 +2,9 @@
 
 import io
 import os
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
@@ -16,22 +17,56 @@ from dsw_core.io.stored_arrays import Layer
 
 @dataclass(frozen=True)
 class File:
-    """`sidecar(".prj")` is the text of the file that has the same stem and that ending, or ""."""
+    """`companions` holds the files that came with this one, by their names without a folder."""
 
     name: str
     content: Path | bytes
-    sidecar: Callable[[str], str] = lambda ending: ""
+    companions: Mapping[str, Path | bytes] = field(default_factory=dict, compare=False, repr=False)
     parsed: list[Layer] = field(default_factory=list, compare=False, repr=False)
+
+    @property
+    def base_name(self) -> str:
+        own = self.content.name if isinstance(self.content, Path) else self.name
+        return PurePosixPath(own).name
+
+    @property
+    def stem(self) -> str:
+        return PurePosixPath(self.base_name).stem
 
     @property
     def suffix(self) -> str:
         return PurePosixPath(self.name).suffix.lower()
 
     @property
+    def is_folder(self) -> bool:
+        return isinstance(self.content, Path) and self.content.is_dir()
+
+    @property
+    def parts(self) -> list["File"]:
+        """The file and each of its companions, on their own."""
+        contents = {self.name: self.content, **self.companions}
+        return [File(name, content) for name, content in contents.items()]
+
+    def companion(self, name: str) -> "File | None":
+        """The file of that name, in whatever case, if it came with this one."""
+        lower = name.lower()
+        alike = [other for other in self.companions if other.lower() == lower]
+        if not alike:
+            return None
+        found = name if name in alike else max(alike, key=lambda own: own.startswith(self.stem))
+        return File(found, self.companions[found], self.companions)
+
+    def sidecar(self, *endings: str) -> "File | None":
+        """The companion with this file's stem and the first of the endings that one has."""
+        return next(filter(None, (self.companion(self.stem + end) for end in endings)), None)
+
+    @property
     def size(self) -> int:
         return self.content.stat().st_size if isinstance(self.content, Path) else len(self.content)
 
     def open(self) -> BinaryIO:
+        if self.is_folder:
+            raise InputError(f"There is no file at {self.content}: it is a folder, and not Zarr.")
         if isinstance(self.content, Path):
             return self.content.open("rb")
         return _Stoppable(self.content)
@@ -78,14 +113,19 @@ def as_file(source: Source, name: str | None) -> File:
         raise InputError(f"Give a file's path or its bytes, not a {type(source).__name__}.")
     # Absolute and local, so that no library takes it for an address.
     path = Path(os.path.abspath(os.path.expanduser(source)))
-    if not os.path.isfile(path):
+    if not (os.path.isfile(path) or os.path.isdir(path)):
         raise InputError(f"There is no file at {os.fspath(source)}.")
+    if not os.access(path, os.R_OK):
+        raise InputError(
+            f"{os.fspath(source)} cannot be opened: you have no permission to read it."
+        )
+    return File(name or path.name, path, _files_in(path.parent))
 
-    def sidecar(ending: str) -> str:
-        beside = path.with_suffix(ending)
-        return File("", beside).head(2**16).decode("latin-1") if beside.is_file() else ""
 
-    return File(name or path.name, path, sidecar)
+def _files_in(folder: Path) -> dict[str, Path | bytes]:
+    with suppress(OSError), os.scandir(folder) as entries:
+        return {entry.name: folder / entry.name for entry in entries if entry.is_file()}
+    return {}
 
 
 @contextmanager
@@ -97,6 +137,7 @@ def damage_reported(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         detail = getattr(error, "strerror", None) or str(error.__cause__ or error)
+        detail = re.sub(r"/vsi\S*/", "", detail)  # GDAL's made-up folders
         raise InputError(
             f"The file cannot be read as {kind}: it is damaged, truncated or of a kind that is "
             f"not supported ({detail[:200] or type(error).__name__}). Copy or export it again."

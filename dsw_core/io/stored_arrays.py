@@ -72,6 +72,19 @@ def in_slabs(load: Callable[[Cells], Array], cells: Cells, block_rows: int) -> A
     return values
 
 
+def with_quiet_gaps(values: Array) -> Array:
+    """R writes NA as a signalling NaN, of which NumPy warns at every sum that meets it."""
+    if values.dtype.kind != "f":
+        return values
+    gaps = np.isnan(values)
+    try:
+        with np.errstate(invalid="raise"):
+            np.add(values[gaps], 1)
+    except FloatingPointError:
+        return np.where(gaps, np.nan, values)
+    return values
+
+
 def index_coordinates(shape: Sequence[int]) -> tuple[Coordinate, ...]:
     """The dimensions of a bare array. Those of length one take no part in the naming."""
     names = iter(default_axis_names(sum(size != 1 for size in shape)))

@@ -9,7 +9,9 @@ import numpy as np
 from dsw_core.base.errors import InputError
 from dsw_core.base.input_requests import ChoiceNeeded, list_options
 from dsw_core.field.coordinates import Coordinate, map_order
+from dsw_core.field.units import without_brackets
 from dsw_core.io.detect_format import open_layers
+from dsw_core.io.limits import check_sides
 from dsw_core.io.points import place_on_lattice
 from dsw_core.io.source import Source, as_file
 from dsw_core.io.stored_arrays import Layer
@@ -47,6 +49,9 @@ def contents(source: Source, name: str | None = None) -> tuple[Variable, ...]:
 def list_fields(layers: Sequence[Layer]) -> list[Layer]:
     """The grids of a file or, if it has none, its series."""
     fields = [layer for layer in layers if not layer.auxiliary and _rank(layer)]
+    if not fields:
+        for layer in layers:
+            check_sides(layer.shape)
     fields = fields or [layer for layer in layers if _rank(layer) > 1]
     if not fields:
         raise InputError("The file holds no grid of real numbers.")
@@ -63,6 +68,7 @@ def select_variable(layers: Sequence[Layer], variable: str | None) -> Layer:
             layer
             for layer in fields
             if f"/{layer.name}".endswith(f"/{variable}".replace("//", "/"))
+            or without_brackets(layer.name) == variable
         ]
     else:
         matches = fields

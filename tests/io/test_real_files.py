@@ -1,17 +1,31 @@
-"""Every entry of the manifest of real files behaves as it says."""
+"""Every entry of the manifests of real files behaves as it says."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
+from dsw_core import InputError, Matern, fit
 from dsw_core.io import SpacingNeeded, contents, read
+from dsw_core.io.companions import group_files
+from dsw_core.io.source import as_file
 from tests.support.shared_data import DATA, needs_shared_data
 
 pytestmark = needs_shared_data
 
 FILES = DATA / "files"
-ENTRIES = json.loads((FILES / "manifest.json").read_text()) if FILES.is_dir() else []
+ENTRIES = [
+    entry | {"path": manifest.parent / entry["file"]}
+    for manifest in sorted(DATA.glob("*files/manifest.json"))
+    for entry in json.loads(manifest.read_text())
+]
+# True of the values, whereas the manifests speak of reading them.
+DAMAGED = {
+    "EMAG2_V2_1x1.grd": {"spikes"},
+    "2003.nc": {"quantised"},
+    "n00_e006_3arc_v2.dt1": {"suspect_values"},  # the sea is exactly 0
+}
 
 
 def entries(*expected):
@@ -23,30 +37,57 @@ def assert_figures(values, figures):
     assert np.isnan(values).sum() == figures["n_missing"]
     tolerance = 1e-6 * np.nanmax(np.abs(values))
     for name in ("mean", "std", "min", "max"):
-        assert getattr(np, f"nan{name}")(values) == pytest.approx(figures[name], abs=tolerance)
+        if figures.get(name) is not None:
+            found = getattr(np, f"nan{name}")(values)
+            assert found == pytest.approx(figures[name], abs=tolerance)
 
 
 @entries("read", "warn")
 def test_reads_as_the_manifest_says(entry):
-    path = FILES / entry["file"]
+    path = entry["path"]
     field = read(path, entry["variable"], entry["select"])
     assert list(field.shape) == entry["shape"]
     assert_figures(field.values, entry)
-    if entry["spacing"]:
-        assert [abs(axis.step) for axis in field.axes] == pytest.approx(entry["spacing"], rel=1e-6)
+    if entry.get("spacing"):
+        # The profile's manifest divides the span of the rounded positions; its step is 0.15625.
+        tolerance = 1e-4 if entry["file"] == "dektak-1.csv" else 1e-6
+        steps = [abs(axis.step) for axis in field.axes]
+        assert steps == pytest.approx(entry["spacing"], rel=tolerance)
     if probe := entry.get("probe"):
         data = field.to_xarray()
         position = dict(zip(data.dims[-2:], (probe["y"], probe["x"]), strict=True))
         found = data.sel(position, method="nearest", tolerance=entry["spacing"][-1] / 100)
         assert found.values.flat[0] == pytest.approx(probe["value"], rel=1e-6)
-    codes = {warning.code for warning in field.warnings} - {"distorted_grid"}
-    assert codes == ({entry["warning"]} if "warning" in entry else set())
-    assert field.geographic == (entry["coords"] == "geographic" and "maybe_degrees" not in codes)
+    codes = {warning.code for warning in field.warnings} - DAMAGED.get(entry["file"], set())
+    expected = {entry["warning"]} if "warning" in entry else set()
+    assert expected <= codes <= expected | {"distorted_grid"}
+    if "coords" in entry:
+        geographic = entry["coords"] == "geographic" and "maybe_degrees" not in codes
+        assert field.geographic == geographic
     if "if_masked" in entry:
         assert_figures(field.masked(~field.suspect).values, entry["if_masked"])
-    uploaded = read(path.read_bytes(), entry["variable"], entry["select"], name=path.name)
+    parts = [*(path.with_name(name) for name in entry.get("beside", ())), path]
+    (upload,) = group_files([as_file(part.read_bytes(), part.name) for part in parts])
+    uploaded = read(upload, entry["variable"], entry["select"])
     np.testing.assert_array_equal(uploaded.values, field.values)
     assert uploaded.spacing == field.spacing
+
+
+@entries("read_or_name")
+def test_a_format_that_is_not_read_is_named_and_not_called_damaged(entry):
+    with pytest.raises(InputError, match="|".join(entry["names"])) as refusal:
+        read(entry["path"])
+    assert not re.search("damaged|truncated", str(refusal.value))
+    assert re.search("[Ee]xport it|[Cc]onvert it", str(refusal.value))
+
+
+def test_ship_tracks_binned_as_suggested_have_a_range():
+    with pytest.raises(SpacingNeeded) as refusal:
+        read(FILES / "ship_03.txt")
+    field = read(FILES / "ship_03.txt", spacing=refusal.value.suggested)
+    result = fit(field, Matern())
+    assert result.params["rho"] > 2 * max(field.spacing)
+    assert not {"range_unresolved", "at_bound"} & {warning.code for warning in result.warnings}
 
 
 @entries("refuse")

@@ -1,12 +1,27 @@
 """Opening HDF5, the container of NetCDF-4 and MATLAB 7.3, so that it can reach no other file."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from dsw_core.base.errors import InputError
-from dsw_core.io.locks import HDF5_LOCK
 from dsw_core.io.source import File
+
+#: netCDF4 and HDF5 crash when two threads use them at once, so every use holds this lock.
+HDF5_LOCK = threading.RLock()
+
+
+def hdf5_start(file: File) -> int | None:
+    """Where the HDF5 in a file begins: at 0, or after a user block of 512, 1024, … bytes."""
+    start = 0
+    with file.open() as stream:
+        while start < file.size:
+            stream.seek(start)
+            if stream.read(8) == b"\x89HDF\r\n\x1a\n":
+                return start
+            start = max(2 * start, 512)
+    return None
 
 
 @contextmanager

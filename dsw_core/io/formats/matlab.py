@@ -27,9 +27,12 @@ _NUMERIC = {"double", "single", "logical"} | {
 def layers(file: File) -> Iterator[list[Layer]]:
     from scipy.io import whosmat
 
+    sizes: dict[str, int] = {}
+
     def load(name: str) -> Any:
         from scipy.io import loadmat
 
+        check_bytes(sizes.get(name, 0))
         with damage_reported("MATLAB"), file.open() as stream:
             return loadmat(stream, variable_names=[name], spmatrix=False)[name]
 
@@ -37,7 +40,11 @@ def layers(file: File) -> Iterator[list[Layer]]:
         listing = whosmat(stream)
         for _, shape, kind in listing:
             check_cells(shape if len(listing) == 1 or kind in ("struct", "cell") else ())
-        _check_elements(stream, file.size)
+        for (name, *_), size in zip(listing, _unpacked(stream, file.size), strict=False):
+            sizes[name] = sizes.get(name, 0) + size
+        check_bytes(
+            sum(sizes.get(name, 0) for name, _, kind in listing if kind in ("struct", "cell"))
+        )
     arrays: list[Named] = []
     for name, shape, kind in listing:
         if kind in _NUMERIC or kind == "sparse":
@@ -47,11 +54,11 @@ def layers(file: File) -> Iterator[list[Layer]]:
     yield bundle_layers(arrays, column_major=True)
 
 
-def _check_elements(stream: BinaryIO, size: int) -> None:
-    """Refuse a file that is cut short or unpacks to too much, from the tags of its variables."""
+def _unpacked(stream: BinaryIO, size: int) -> list[int]:
+    """The bytes that each variable unpacks to, from its tag. A file cut short is refused."""
     stream.seek(126)
     order = {b"IM": "<", b"MI": ">"}.get(stream.read(2))
-    start, total = 128, 0
+    start, sizes = 128, []
     while order and start < size:
         stream.seek(start)
         kind, length = struct.unpack(order + "2I", stream.read(8))
@@ -60,8 +67,9 @@ def _check_elements(stream: BinaryIO, size: int) -> None:
             raise EOFError("it ends in the middle of a variable")
         if kind == _COMPRESSED:
             tag = zlib.decompressobj().decompress(stream.read(1024), 8)
-            total += struct.unpack(order + "2I", tag)[1]
-    check_bytes(total)
+            length = struct.unpack(order + "2I", tag)[1]
+        sizes.append(length)
+    return sizes
 
 
 def _dense(array: Any) -> Array:

@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.io.infer_coordinates import Named, bundle_layers
-from dsw_core.io.limits import check_bytes, check_cells
+from dsw_core.io.limits import check_cells
 from dsw_core.io.source import File, damage_reported
 from dsw_core.io.stored_arrays import Layer, index_coordinates
 
@@ -53,7 +53,6 @@ def npz_layers(file: File) -> Iterator[list[Layer]]:
     with file.open() as stream:
         with damage_reported("NPZ"):
             archive = zipfile.ZipFile(stream)
-            check_bytes(sum(member.file_size for member in archive.infolist()))
             members = [name for name in archive.namelist() if name.endswith(".npy")]
             headers = {member: _header(archive.open(member)) for member in members}
 

@@ -16,20 +16,24 @@ from dsw_core.io.limits import check_cells
 from dsw_core.io.source import File
 from dsw_core.io.stored_arrays import Cells, Layer, regular_coordinate
 
-TILE_BYTES = (2 * 1201**2, 2 * 3601**2)
+#: Rows and columns by the file's size. Tiles beyond 50° can have half as many columns.
+SHAPES = {2 * rows * columns: (rows, columns) for rows, columns in [(3601, 1801), (1201, 601)]} | {
+    2 * (steps + 1) ** 2: (steps + 1, steps + 1) for steps in range(10, 7201) if 7200 % steps == 0
+}
+TILE_BYTES = (2 * 1201**2, 2 * 3601**2, 2 * 3601 * 1801)
 VOID = -32768
 
 
 @contextmanager
 def layers(file: File) -> Iterator[list[Layer]]:
-    size = math.isqrt(file.size // 2)
-    check_cells([size, size])
-    if 2 * size**2 != file.size or size < 11 or 3600 % (size - 1):
+    if file.size not in SHAPES:
+        check_cells([math.isqrt(file.size // 2)] * 2)
         raise InputError(
             f"The SRTM tile is truncated or not a tile: it has {file.size:,} bytes, where 1201² or "
             f"3601² heights take {TILE_BYTES[0]:,} or {TILE_BYTES[1]:,}."
         )
-    step = 1 / (size - 1)
+    rows, columns = SHAPES[file.size]
+    down, across = 1 / (rows - 1), 1 / (columns - 1)
     corner = re.search(r"([NS])(\d\d)_?([EW])(\d{3})", PurePosixPath(file.name).name.upper())
     south, west, unplaced = 0, 0, None
     if corner:
@@ -38,20 +42,20 @@ def layers(file: File) -> Iterator[list[Layer]]:
     else:
         unplaced = SpacingNeeded(
             "An SRTM tile's position is only in its name, such as N43E007.hgt: restore the name.",
-            [math.radians(EARTH_RADIUS_KM) * step] * 2,
+            [math.radians(EARTH_RADIUS_KM) * step for step in (down, across)],
             "km",
         )
 
     def load(cells: Cells) -> np.ndarray:
-        heights = np.frombuffer(file.whole(), ">i2").reshape(size, size)
+        heights = np.frombuffer(file.whole(), ">i2").reshape(rows, columns)
         return cf_conventions.decode_values(heights[cells], {"_FillValue": VOID})
 
     coordinates = (
         regular_coordinate(
-            "lat", size, south + 1, -step, role="y", kind="latitude", unit="degrees_north"
+            "lat", rows, south + 1, -down, role="y", kind="latitude", unit="degrees_north"
         ),
         regular_coordinate(
-            "lon", size, west, step, role="x", kind="longitude", unit="degrees_east"
+            "lon", columns, west, across, role="x", kind="longitude", unit="degrees_east"
         ),
     )
     yield [Layer("elevation", coordinates, load, "m", irregular=unplaced)]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
+from dsw_core.io.formats.gdal.placement import with_projection_file
 from dsw_core.io.limits import check_cells
 from dsw_core.io.source import File, damage_reported
 from dsw_core.io.stored_arrays import Layer, regular_coordinate
@@ -32,7 +33,7 @@ def surfer_layer(values: Array, y_range: ArrayLike, x_range: ArrayLike) -> Layer
 def layers(file: File) -> Iterator[list[Layer]]:
     with damage_reported("a Surfer grid"), np.errstate(invalid="ignore"):
         layer = _version_6(file) if file.head(4) == b"DSBB" else _version_7(file)
-    yield [layer]
+    yield [with_projection_file(layer, file)]
 
 
 def _version_6(file: File) -> Layer:
@@ -52,7 +53,8 @@ def _version_7(file: File) -> Layer:
         stream.seek(starts[b"GRID"])
         rows, columns, x, y, dx, dy, _, _, _, blank = struct.unpack("<2I8d", stream.read(72))
     values = _values(file, starts[b"DATA"], "<f8", rows, columns)
-    values[values == blank] = np.nan
+    (version,) = struct.unpack("<8xI", file.head(12))
+    values[values >= blank if version == 1 else values == blank] = np.nan
     return surfer_layer(values, (y, y + dy * (rows - 1)), (x, x + dx * (columns - 1)))
 
 

@@ -1,7 +1,7 @@
 """Masks from files, laid on a field's cells, and masks to files."""
 
 import io
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,19 @@ from dsw_core.io.detect_format import open_layers
 from dsw_core.io.formats.netcdf_writer import netcdf_bytes
 from dsw_core.io.masks import geojson
 from dsw_core.io.regular_grid import Selection, StoredGrid, grid_of
-from dsw_core.io.source import Source, as_file
+from dsw_core.io.source import File, Source, as_file
 from dsw_core.io.stored_arrays import Layer
 from dsw_core.io.variables import select_variable
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "dsw_mask_version"
+
+
+class LoadedMask(NamedTuple):
+    """`reading` says how the file's positions were taken, where there was a choice."""
+
+    keep: Mask
+    reading: str = ""
 
 
 def read_mask(
@@ -35,9 +42,15 @@ def read_mask(
     aligned by them and a bare array follows the stored order; in both, zeros and gaps hide. GeoJSON
     keeps what its polygons cover. A two-dimensional mask applies to every slice of a deeper field.
     """
-    file = as_file(source, name)
+    return load_mask(as_file(source, name), field, variable, select).keep
+
+
+def load_mask(
+    file: File, field: Field, variable: str | None = None, select: Selection | None = None
+) -> LoadedMask:
     if geojson.is_json(file):
-        return np.broadcast_to(geojson.rasterise_polygons(file, field), field.shape).copy()
+        keep, reading = geojson.rasterise_polygons(file, field)
+        return LoadedMask(np.broadcast_to(keep, field.shape).copy(), reading)
     with open_layers(file) as layers:
         if variable is None and any(layer.name == "mask" for layer in layers):
             variable = "mask"
@@ -46,7 +59,7 @@ def read_mask(
             keep = _as_on_map(_light(layer, select), field)
         else:
             keep = _aligned(grid_of(layer, select, by_windows=True), field)
-    return np.broadcast_to(keep, field.shape).copy()
+    return LoadedMask(np.broadcast_to(keep, field.shape).copy())
 
 
 def write_mask(keep: Mask, field: Field, kind: Literal["png", "npy", "nc"]) -> bytes:

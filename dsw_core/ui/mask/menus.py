@@ -66,6 +66,9 @@ def show() -> None:
             args=(None,),
             disabled=workspace.source_mask is None,
         )
+    token, reading = st.session_state.get("mask_reading", (None, ""))
+    if reading and token == workspace.token:
+        st.caption(literal(reading))
 
 
 def _presets() -> None:
@@ -127,26 +130,33 @@ def _load() -> None:
 def _receive(upload: Upload) -> None:
     st.session_state.mask_awaiting_choice = None
     try:
-        state.set_mask(_read(upload, None, None))
+        _set_from(upload, None, None)
     except io.ChoiceNeeded:
         st.session_state.mask_awaiting_choice = upload
 
 
 def _use(upload: Upload, variable: str, select: dict[str, int]) -> None:
     with callback_errors():
-        state.set_mask(_read(upload, variable, select))
+        _set_from(upload, variable, select)
 
 
-def _read(upload: Upload, variable: str | None, select: dict[str, int] | None) -> Mask:
+def _set_from(upload: Upload, variable: str | None, select: dict[str, int] | None) -> None:
+    keep, reading = _read(upload, variable, select)
+    state.set_mask(keep)
+    st.session_state.mask_reading = (state.current().token, reading)
+
+
+def _read(upload: Upload, variable: str | None, select: dict[str, int] | None) -> tuple[Mask, str]:
     """The file may match the cropped field or the whole one."""
     workspace = state.current()
-    read = partial(io.read_mask, upload.file, variable=variable, select=select)
+    read = partial(io.load_mask, upload.file, variable=variable, select=select)
     try:
         return read(workspace.cropped)
     except InputError:
         if workspace.is_cropped:
             with suppress(InputError):
-                return read(workspace.source)[workspace.crop]
+                keep, reading = read(workspace.source)
+                return keep[workspace.crop], reading
         raise
 
 

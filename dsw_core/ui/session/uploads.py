@@ -7,6 +7,7 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
+from dsw_core.io.companions import as_one_file, group_files
 from dsw_core.io.source import File, as_file
 from dsw_core.ui.widgets.messages import callback_errors
 
@@ -26,20 +27,28 @@ class Upload:
 def drop_zone(
     key: str, label: str, help: str, receive: Callable[[Upload], object], several: bool = False
 ) -> None:
-    """Hand each uploaded file to `receive`, before the page reruns, and stand empty again."""
+    """Hand what is uploaded to `receive`, before the page reruns, and stand empty again.
+
+    A grid comes with its companions. With `several`, each grid is handed over on its own.
+    """
     generation = f"{key}_generation"
     widget = f"{key}_drop_{st.session_state.get(generation, 0)}"
 
     def take() -> None:
-        given = st.session_state[widget]
+        given: list[UploadedFile] = st.session_state[widget] or []
         st.session_state[generation] = st.session_state.get(generation, 0) + 1
-        for file in given if isinstance(given, list) else [given]:
-            if isinstance(file, UploadedFile):
-                _release(file)
-                with callback_errors(), st.spinner("Reading the file…"):
-                    receive(Upload(file.file_id, as_file(file.getvalue(), file.name)))
+        grids: list[File] = []
+        for file in given:
+            _release(file)
+        with callback_errors():
+            files = [as_file(file.getvalue(), file.name) for file in given]
+            grids = group_files(files)
+            grids = grids if several or not grids else [as_one_file(grids)]
+        for number, grid in enumerate(grids):
+            with callback_errors(), st.spinner("Reading the file…"):
+                receive(Upload(f"{given[0].file_id}{number or ''}", grid))
 
-    st.file_uploader(label, accept_multiple_files=several, key=widget, help=help, on_change=take)
+    st.file_uploader(label, accept_multiple_files=True, key=widget, help=help, on_change=take)
 
 
 def _release(file: UploadedFile) -> None:

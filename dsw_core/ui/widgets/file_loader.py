@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -11,6 +12,7 @@ from dsw_core import io
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.field.axis import default_axis_names
+from dsw_core.io.companions import completed
 from dsw_core.io.source import File
 from dsw_core.plots.style import with_unit
 from dsw_core.ui.session import state
@@ -20,7 +22,10 @@ from dsw_core.ui.widgets.progress_block import stoppable
 
 T = TypeVar("T")
 
-FORMATS_HELP = "NetCDF, GeoTIFF, ASCII grids, SRTM, NumPy, MATLAB, CSV, XLSX or PNG, zipped or not."
+FORMATS_HELP = (
+    "GeoTIFF, NetCDF, text, XLSX, NumPy, MATLAB and most terrain and planetary formats, zipped or "
+    "not. Choose a file together with its companions, such as a .hdr, .lbl, .prj or world file."
+)
 _WHOLE = -1
 
 
@@ -49,6 +54,8 @@ def file_loader(
 
     def receive(upload: Upload) -> None:
         taken = intercept is not None and intercept(upload.file)
+        if not taken and (earlier := held_upload(key)):
+            upload = replace(upload, file=completed(earlier.file, upload.file))
         st.session_state[slot] = None if taken else upload
 
     drop_zone(key, label, FORMATS_HELP, receive)
@@ -56,7 +63,7 @@ def file_loader(
     if upload is None:
         return None
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        st.text(upload.name, width="stretch")
+        st.text(" + ".join(part.name for part in upload.file.parts), width="stretch")
         st.button(
             "Remove",
             f"{key}_remove",
@@ -69,7 +76,7 @@ def file_loader(
 
 
 def held_upload(key: str) -> Upload | None:
-    """The file that the loader with this key holds."""
+    """The file that the loader holds. While the loader gives no field, it waits for an answer."""
     return st.session_state.get(f"{key}_upload")
 
 

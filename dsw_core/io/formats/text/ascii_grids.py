@@ -7,15 +7,16 @@ import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
-from dsw_core.field.planets import radius_of_crs
+from dsw_core.io.formats.gdal.placement import with_projection_file
 from dsw_core.io.formats.surfer import surfer_layer
 from dsw_core.io.formats.text.decoding import blocks, decode_text, opening
-from dsw_core.io.formats.text.numbers import COMMA, POINT
+from dsw_core.io.formats.text.numbers import COMMA, POINT, SHEET_ERROR
 from dsw_core.io.limits import check_cells
 from dsw_core.io.source import File, damage_reported, parsed_once
 from dsw_core.io.stored_arrays import Layer, regular_coordinate
 
 HEADER_BYTES = 2**14
+ESRI_DEFAULT_NODATA = -9999
 ESRI_START = re.compile(r"^[ \t]*(?=n(cols|rows)[ \t]+\S+\s+(n|[xy]ll|cell))", re.I | re.M)
 SURFER_START = re.compile(r"^\s*DSAA\s", re.M)
 
@@ -47,14 +48,11 @@ def esri_layers(file: File) -> list[Layer]:
         first, step = (low + step * (size - 1), -step) if name == "y" else (low, step)
         coordinates.append(regular_coordinate(name, size, first, step))
     text = decode_text(file.whole())
-    values = _values(text, _esri_header(text)[1], shape)
-    nodata = header.get("nodata_value", header.get("nodata", np.nan))
+    values = declared_values(text, _esri_header(text)[1], shape)
+    nodata = header.get("nodata_value", header.get("nodata", ESRI_DEFAULT_NODATA))
     # The header and the cells often spell float32's extreme with different numbers of digits.
     values[np.isclose(values, nodata, rtol=1e-5 * (abs(nodata) > 1e30), atol=0)] = np.nan
-    crs = file.sidecar(".prj").strip() or None
-    return [
-        Layer("value", tuple(coordinates), values.__getitem__, crs=crs, radius=radius_of_crs(crs))
-    ]
+    return [with_projection_file(Layer("value", tuple(coordinates), values.__getitem__), file)]
 
 
 def _esri_header(text: str) -> tuple[dict[str, float], int]:
@@ -78,8 +76,8 @@ def surfer_layers(file: File) -> list[Layer]:
     shape = _shape(numbers[1], numbers[0])
     text = decode_text(file.whole())
     with damage_reported("a Surfer grid"):
-        values = _values(text, next(pattern.finditer(text)).end(), shape)
-    return [surfer_layer(values, numbers[4:6], numbers[2:4])]
+        values = declared_values(text, next(pattern.finditer(text)).end(), shape)
+    return [with_projection_file(surfer_layer(values, numbers[4:6], numbers[2:4]), file)]
 
 
 def _shape(rows: float, columns: float) -> tuple[int, int]:
@@ -93,7 +91,7 @@ def _number(word: str) -> float | None:
     return (COMMA if "," in word and "." not in word else POINT).number(word)
 
 
-def _values(text: str, start: int, shape: tuple[int, int]) -> Array:
+def declared_values(text: str, start: int, shape: tuple[int, int]) -> Array:
     """Exactly the declared number of values. Words after the last are notes."""
     wanted = shape[0] * shape[1]
     parts, count = [], 0
@@ -119,7 +117,7 @@ def _leading_numbers(block: str) -> tuple[Array, str]:
     with suppress(ValueError):
         return np.array(block.split(), dtype=float), ""
     numbers: list[float] = []
-    for word in re.sub(r"#(?!N/A|IND|QNAN).*", "", block).split():
+    for word in re.sub(rf"(?!{SHEET_ERROR})#(?!IND|QNAN).*", "", block).split():
         if (number := _number(word)) is None:
             return np.array(numbers), word
         numbers.append(number)

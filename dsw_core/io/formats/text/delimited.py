@@ -16,17 +16,25 @@ from dsw_core.base.errors import InputError
 from dsw_core.field.coordinates import meaning
 from dsw_core.io.formats.text.decoding import blocks
 from dsw_core.io.formats.text.numbers import (
-    GAPS,
     POINT,
+    SHEET_ERROR,
     Notation,
     days,
     is_datum,
+    is_gap,
     is_number,
     notation_of,
 )
 from dsw_core.io.limits import CROP_FIRST, check_cells
 
-_COMMENT = re.compile(r'[ \t]*"?(?:#(?!N/A|NV|NUM!|VALUE!|DIV/0!)|%|//|!|>)')
+# Cells that start with a comment's mark: a failed formula, a column too narrow to show its number,
+# and a reading beyond an instrument's range. GMT starts each segment with ">" and perhaps a label.
+_NEXT_CELL = r'"?[ \t]*[,;|\t ][ \t"]*(?:[-+.\d#>,;|\t]|(?i:na))'
+_MARKED_CELL = (
+    rf'{SHEET_ERROR}(?:{_NEXT_CELL}|"?[ \t,;|]*$)|#{{3,}}"?[,;|\t][ "]*[-+.\d]'
+    rf"|>=?[-+.]?\d[\d.eE+-]*(?:{_NEXT_CELL}|\"?[ \t,;|]*$)|>=? [-+.]?\d[\d.eE+-]*\"?[,;|\t]"
+)
+_COMMENT = re.compile(rf'[ \t]*"?(?!{_MARKED_CELL})(?:[#%!>]|//)')
 _COMMENT_LINES = re.compile(rf"^{_COMMENT.pattern}.*|[ \t]#[ \t].*", re.M)
 NO_CORNER = "(none)"
 _SEPARATORS = ("\t", ";", "|", ",", None)
@@ -128,7 +136,7 @@ def _starts_data(line: str, separator: str | None, width: int, usual_share: floa
         return share == 1
     if len(cells) < width or any(cells[width:]) or len(filled) <= width / 2 or names_a_plane(cells):
         return False
-    if not any(is_datum(cell) and cell.lower() not in GAPS for cell in filled[:50]):
+    if not any(is_datum(cell) and not is_gap(cell) for cell in filled[:50]):
         return False
     return share > usual_share / 2 or (share == usual_share / 2 and is_datum(filled[0]))
 
@@ -189,7 +197,7 @@ class _Parser:
         self.least = 0
         for index, column in enumerate(itertools.zip_longest(*sample, fillvalue="")):
             self.least = min(index + 1, width) if any(column) else self.least
-            written = [cell for cell in column if cell.lower() not in GAPS]
+            written = [cell for cell in column if not is_gap(cell)]
             if written and not any(map(is_number, written)):
                 (self.dates if any(map(is_datum, written)) else self.words).add(index)
         self.first, self.corner = True, sample[0][0]
@@ -254,9 +262,11 @@ class _Parser:
         value = days(cell) if column in self.dates else self.notation.number(cell)
         if value is not None:
             return value
-        if cell.lower() in GAPS or (self.first and column == 0 and not is_number(cell)):
+        if is_gap(cell) or (self.first and column == 0 and not is_number(cell)):
             return np.nan
         hint = "mixes decimal points and commas" if is_number(cell) else "is not a number"
+        if cell.startswith(("<", ">")):
+            hint = "is only a bound, not a number"
         raise InputError(
             f"Line {number}, column {column + 1}: {cell[:40]!r} {hint}. Correct it, write NA for a "
             "gap, or start the line with # if it is a note."

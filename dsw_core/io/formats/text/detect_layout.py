@@ -9,7 +9,7 @@ import numpy as np
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.field.coordinates import meaning
-from dsw_core.field.units import plain_unit, split_unit
+from dsw_core.field.units import LENGTHS, plain_unit, split_unit
 from dsw_core.io.formats.text.decoding import decode_text
 from dsw_core.io.formats.text.delimited import (
     NO_CORNER,
@@ -20,6 +20,8 @@ from dsw_core.io.formats.text.delimited import (
 )
 from dsw_core.io.formats.text.matrices import bare_matrix, counts, headed_matrix, is_monotonic
 from dsw_core.io.formats.text.numbers import DATE_UNIT, is_datum
+from dsw_core.io.formats.text.stated_header import with_stated_header
+from dsw_core.io.formats.unread import BY_XTGEO, cannot_read
 from dsw_core.io.infer_coordinates import Named, bundle_layers
 from dsw_core.io.points import count_distinct
 from dsw_core.io.source import File, parsed_once
@@ -49,7 +51,7 @@ def text_layers(text: str) -> list[Layer]:
     named = {"x", "y"} <= roles or (roles & {"x", "time"} and len(columns) <= MOST_POINT_COLUMNS)
     table = cells.values if named else cells.values[np.ix_(filled, np.array(columns))]
     if not named and (headed := headed_matrix(table, cells.corner)):
-        return [headed]
+        return [with_stated_header(headed, cells.above, placed=True)]
     _check_corner(cells)
     if named:
         _check_named(labels, columns)
@@ -110,8 +112,17 @@ def _labels(cells: TextTable) -> list[Label]:
     units = rows[index + 1] if index + 1 < len(rows) else [""] * width
     return [
         (name, unit or plain_unit(below.strip("()[]")))
-        for (name, unit), below in zip(map(split_unit, rows[index]), units, strict=True)
+        for (name, unit), below in zip(map(_name_and_unit, rows[index]), units, strict=True)
     ]
+
+
+def _name_and_unit(label: str) -> Label:
+    """Instruments also write a length with no brackets, as in "Lateral um"."""
+    name, unit = split_unit(label)
+    rest, _, last = name.rpartition(" ")
+    if rest and not unit and plain_unit(last) in LENGTHS and last not in ("M", "NM", "FT"):
+        return name, plain_unit(last)
+    return name, unit
 
 
 def _columns(cells: TextTable, columns: list[int], labels: list[Label]) -> list[Layer]:
@@ -123,7 +134,10 @@ def _columns(cells: TextTable, columns: list[int], labels: list[Label]) -> list[
         load = partial(cells.values.take, index, axis=1)
         unit = DATE_UNIT if index in cells.dates else unit
         arrays[name] = Named(name, cells.values.shape[:1], load, unit)
-    return bundle_layers(list(arrays.values()))
+    found = bundle_layers(list(arrays.values()))
+    if sum(not layer.auxiliary for layer in found) > 1:
+        return found  # a header would not say which column it speaks of
+    return [x if x.auxiliary else with_stated_header(x, cells.above, placed=True) for x in found]
 
 
 def _unlabelled(
@@ -131,6 +145,11 @@ def _unlabelled(
 ) -> list[Layer]:
     """Columns whose names, if any, do not say which are positions: their numbers must tell."""
     rows, width = table.shape
+    if _is_horizon(table):
+        raise cannot_read(
+            f"a seismic horizon, listed by inline and crossline with x, y and z. {BY_XTGEO}; or "
+            "name its columns 'inline crossline x y z' in a header line, and bin the points"
+        )
     if width > 3 and labels and _heads_rows(labels[0][0]) and is_monotonic(table[:, 0]):
         message = "The first column labels the rows, but the header gives no x. Check the spacing."
         notices = (Notice("unused_coordinates", message),)
@@ -150,7 +169,9 @@ def _unlabelled(
             return _columns(cells, columns, labels)
         layer = bare_matrix(cells, columns, headed=bool(labels))
         return [
-            replace(layer, name=labels[0][0], unit=labels[0][1]) if labels and width == 1 else layer
+            replace(layer, name=labels[0][0], unit=labels[0][1] or layer.unit)
+            if labels and width == 1
+            else layer
         ]
     surely = (width == 3 and rows > 8) or _on_lattice(table[:, 0], table[:, 1])
     if not surely and rows <= 10 * width:
@@ -161,6 +182,20 @@ def _unlabelled(
         *points,
         Layer("matrix", index_coordinates(table.shape), table.__getitem__, auxiliary=surely),
     ]
+
+
+def _is_horizon(table: Array) -> bool:
+    """Whether two columns number the lines of a survey, and the next two are where they cross."""
+    if table.shape[1] < 5 or len(table) < 10 * table.shape[1]:
+        return False
+    sample = table[:: len(table) // 1000 + 1, :4]
+    lines, places = sample[:, :2], sample[:, 2:]
+    if not np.isfinite(sample).all() or (lines % 1).any() or not np.ptp(sample, axis=0).all():
+        return False
+    design = np.column_stack([lines - lines[0], np.ones(len(lines))])
+    steps, _, rank, _ = np.linalg.lstsq(design, places)
+    area = abs(np.linalg.det(steps[:2]))
+    return rank == 3 and np.abs(design @ steps - places).max() ** 2 < 0.01 * area
 
 
 def _heads_rows(name: str) -> bool:

@@ -10,6 +10,8 @@ from dsw_core.field.coordinates import describe_coordinate, irregularity, meanin
 from dsw_core.field.units import split_unit
 from dsw_core.io.formats.text.delimited import TextTable
 from dsw_core.io.formats.text.numbers import is_number
+from dsw_core.io.formats.text.stated_header import with_stated_header
+from dsw_core.io.rounded_positions import unrounded
 from dsw_core.io.stored_arrays import Layer, index_coordinates
 
 
@@ -34,7 +36,7 @@ def headed_matrix(table: Array, corner: str) -> Layer | None:
     """The matrix within a first row of x and a first column of y, if that is what they are."""
     if min(table.shape) < 3:
         return None
-    y, x, values = table[1:, 0], table[0, 1:], table[1:, 1:]
+    y, x, values = unrounded(table[1:, 0]), unrounded(table[0, 1:]), table[1:, 1:]
     labelled, even = not is_number(corner), _is_even(y) and _is_even(x)
     if np.isnan(table[0, 0]):
         # One gap in the corner of a bare matrix must not pass for this layout.
@@ -86,7 +88,8 @@ def bare_matrix(cells: TextTable, columns: list[int], headed: bool) -> Layer:
     values = values[rows, first : None if right else columns[-1] + 1]
     if margin:
         values = np.pad(values, ((margin, 0), (0, 0)), constant_values=np.nan)
-    return Layer("value", index_coordinates(values.shape), values.__getitem__)
+    layer = Layer("value", index_coordinates(values.shape), values.__getitem__)
+    return with_stated_header(layer, cells.above)
 
 
 def _empty_lines_above(cells: TextTable) -> int:

@@ -9,14 +9,19 @@ from datetime import UTC, datetime
 from dsw_core.base.errors import InputError
 
 DATE_UNIT = "days since 1970-01-01"
-GAPS = frozenset(
+_GAPS = frozenset(
     {"", "na", "nan", "-nan", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "missing", "nodata"}
-    | {"-", "--", "—", ".", "?", "*", "#value!", "#div/0!", "#num!", "#nv", "-1.#ind", "1.#qnan"}
+    | {"-", "--", "—", ".", "?", "*", "-1.#ind", "1.#qnan"}
 )
+#: What a spreadsheet shows for a formula that failed, in any language: #REF!, #¿NOMBRE?, #N/A.
+SHEET_ERROR = (
+    r"(?:#[¡¿]?[^\W\d][\w/]{1,15}[!?]|#(?i:N/[ABD]|NV|Н/Д|I/T|SAKNAS|GETTING_DATA)\b|Err:5\d\d)"
+)
+_SHEET_ERROR = re.compile(SHEET_ERROR)
 
 _SPACES = " '’\xa0\u202f\u2009"
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|inf(?:inity)?)", re.I)
-_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
+_DATE = re.compile(r"\d{4}[-/]\d\d([-/]\d\d|$)")
 
 
 def _anywhere(pattern: str) -> re.Pattern[str]:
@@ -44,16 +49,20 @@ class Notation:
             if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{self.grouping}]\d{{3}})+", whole):
                 whole = re.sub(f"[{self.grouping}]", "", whole)
             elif "." in whole:
-                return math.nan if cell.lower() in GAPS else None
+                return math.nan if is_gap(cell) else None
         text = f"{whole}.{fraction}" if mark else whole
         if _PLAIN.fullmatch(text):
             return float(text.replace("d", "e").replace("D", "e"))
-        return math.nan if cell.lower() in GAPS else None
+        return math.nan if is_gap(cell) else None
 
 
 POINT = Notation()
 COMMA = Notation(",", _SPACES)
 COMMA_WITH_POINTS = Notation(",", _SPACES + ".")
+
+
+def is_gap(cell: str) -> bool:
+    return cell.lower() in _GAPS or _SHEET_ERROR.fullmatch(cell) is not None
 
 
 def is_number(cell: str) -> bool:
@@ -66,10 +75,10 @@ def is_datum(cell: str) -> bool:
 
 
 def days(cell: str) -> float | None:
-    """An ISO date or time as days since 1970."""
+    """An ISO month, date or time as days since 1970."""
     if _DATE.match(cell):
         with suppress(ValueError, OverflowError):
-            moment = datetime.fromisoformat(cell.replace("/", "-"))
+            moment = datetime.fromisoformat(cell.replace("/", "-") + "-01" * (len(cell) == 7))
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / 86400
     return None
 

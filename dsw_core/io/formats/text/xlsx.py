@@ -12,6 +12,9 @@ from dsw_core.io.limits import CROP_FIRST, check_cells
 from dsw_core.io.source import File, damage_reported, parsed_once
 from dsw_core.io.stored_arrays import Layer, merge_layers
 
+# Empty cells round the values may be gaps, up to this many times their area. More is formatting.
+_MOST_MARGIN = 10
+
 
 @parsed_once
 def layers(file: File) -> list[Layer]:
@@ -36,13 +39,19 @@ def layers(file: File) -> list[Layer]:
 
 
 def _text(sheet: Any) -> str:
-    check_cells([sheet.max_row or 1, sheet.max_column or 1], CROP_FIRST)
+    declared = (sheet.max_row or 0, sheet.max_column or 0)
     sheet.reset_dimensions()  # some programs declare too few
-    rows: list[tuple[str, int]] = []
+    rows: dict[int, list[str]] = {}
     width = 1
-    for row in sheet.iter_rows(values_only=True):
-        width = max(width, len(row))
-        check_cells([len(rows) + 1, width], CROP_FIRST)
-        cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row]
-        rows.append(("\t".join(cells), max(len(cells), 1)))
-    return respelt("\n".join(line + "\t" * (width - length) for line, length in rows))
+    for number, row in enumerate(sheet.iter_rows(values_only=True)):
+        if row.count(None) < len(row):
+            last = next(i for i in reversed(range(len(row))) if row[i] is not None)
+            width = max(width, last + 1)
+            check_cells([number + 1, width], CROP_FIRST)
+            rows[number] = ["" if c is None else " ".join(str(c).split()) for c in row[: last + 1]]
+        check_cells([number + 1], CROP_FIRST)
+    height = max(rows, default=0) + 1
+    if declared[0] * declared[1] <= _MOST_MARGIN * height * width:
+        height, width = max(height, declared[0]), max(width, declared[1])
+    cells = (rows.get(number, [""]) for number in range(height))
+    return respelt("\n".join("\t".join(row) + "\t" * (width - len(row)) for row in cells))

@@ -10,8 +10,8 @@ _OFFSETS_AND_LENGTHS = ((273, 279), (324, 325))  # of strips, and of tiles
 _MOST_DIRECTORIES = 10_000
 
 
-def check_whole(stream: BinaryIO, size: int) -> None:
-    """Raise EOFError if a directory, a tag's value or a block of pixels lies past the end."""
+def checked_tags(stream: BinaryIO, size: int) -> set[int]:
+    """The tags in use. EOFError if a directory, a value or a block of pixels lies past the end."""
 
     def at(offset: int, length: int) -> bytes:
         if offset + length > size:
@@ -25,12 +25,14 @@ def check_whole(stream: BinaryIO, size: int) -> None:
     entry = struct.Struct(order + ("HHQ8s" if big else "HHI4s"))
     (offset,) = pointer.unpack(at(pointer.size, pointer.size))
     seen: set[int] = set()
+    tags: set[int] = set()
     while offset and offset not in seen and len(seen) < _MOST_DIRECTORIES:
         seen.add(offset)
         (count,) = counter.unpack(at(offset, counter.size))
         table = at(offset + counter.size, count * entry.size + pointer.size)
         blocks = {}
         for tag, kind, number, data in entry.iter_unpack(table[: -pointer.size]):
+            tags.add(tag)
             width = _TYPE_SIZES.get(kind, 0)
             needed = any(tag in pair for pair in _OFFSETS_AND_LENGTHS)
             if (length := width * number) > pointer.size:
@@ -42,3 +44,4 @@ def check_whole(stream: BinaryIO, size: int) -> None:
             if starts in blocks and lengths in blocks:
                 at(int((blocks[starts] + blocks[lengths]).max()), 0)
         (offset,) = pointer.unpack(table[-pointer.size :])
+    return tags

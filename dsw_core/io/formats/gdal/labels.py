@@ -1,0 +1,110 @@
+"""PDS and ISIS labels, which name the files that hold their values.
+
+A label may lead only to a file that came with it. GDAL follows any path, and opens a compressed or
+GeoTIFF core with any driver, so such labels are refused before it sees them.
+"""
+
+import re
+from contextlib import suppress
+from xml.etree import ElementTree
+
+from dsw_core.base.errors import InputError
+from dsw_core.io.formats.unread import BY_GDAL, cannot_read
+from dsw_core.io.source import File, damage_reported
+
+# GDAL takes a label in pieces of this size, up to its end or this limit.
+_PIECE_BYTES, _MOST_BYTES = 512, 10 * 2**20
+_ENDS = (b"\r\nEND\r\n", b"\nEND\n", b"\r\nEnd\r\n", b"\nEnd\n")
+_POINTER = re.compile(r"\^(?:CORE|IMAGE|SPECTRAL_QUBE|QUBE)\b", re.I)
+_TARGET = re.compile(
+    r"""\s*=\s*(?:\d+(?:\s*<BYTES>)?(?=\s|/\*)"""
+    r"""|\(?\s*(?:"([^"]*)"|'([^']*)'|([^\s,()"']+))(?:\s*,\s*\d+(?:\s*<BYTES>)?)?\s*\)?(?=\s))""",
+    re.I,
+)
+_PLAIN_NAME = re.compile(r"(?!\.)[^/\\:\0-\x1f]+")
+
+
+def label_driver(file: File) -> str | None:
+    head = file.head(1024)
+    if re.match(rb"\s*(#[^\n]*\n\s*)*Object\s*=\s*IsisCube", head, re.I):
+        return "ISIS3"
+    if b"pds.nasa.gov/pds4/pds/v1" in head and re.search(rb"<(\w+:)?Product_", head):
+        return "PDS4"
+    if re.search(rb"\^QUBE\s*=", head):
+        return "ISIS2"
+    return "PDS" if re.search(rb"(PDS|ODL)_VERSION_ID\s*=", head[:256]) else None
+
+
+def files_named(file: File) -> list[str]:
+    """The files that hold a label's values. None if it is no label, or one that is refused."""
+    with suppress(InputError):
+        return checked_names(file, driver) if (driver := label_driver(file)) else []
+    return []
+
+
+def checked_names(label: File, driver: str) -> list[str]:
+    names = _pds4_names(label) if driver == "PDS4" else _pointer_names(label)
+    for name in names:
+        _check_plain(name)
+    return names
+
+
+def value_unit(label: File) -> str:
+    """The unit in a PDS3 label's description of its image."""
+    image = re.search(r"OBJECT\s*=\s*IMAGE\s(.*?)END_OBJECT", _text(label), re.S)
+    unit = re.search(r'^\s*UNIT\s*=\s*"?([^"\r\n]*)', image[1] if image else "", re.M)
+    return unit[1].strip() if unit else ""
+
+
+def _check_plain(name: str) -> None:
+    if not _PLAIN_NAME.fullmatch(name):
+        raise InputError(
+            f"The label leads to {name[:80]!r}, but a label may only name a file that came with "
+            "it, with no folder or address."
+        )
+
+
+def _text(label: File) -> str:
+    """All that GDAL will take for the label, with its continued lines joined."""
+    version = re.search(rb"PDS_VERSION_ID", label.head(1024))
+    text = bytearray()
+    with label.open() as stream:
+        stream.seek(version.start() if version else 0)
+        while len(text) < _MOST_BYTES and (piece := stream.read(_PIECE_BYTES)):
+            text += piece.partition(b"\0")[0]
+            if any(end in text[-_PIECE_BYTES - 8 :] for end in _ENDS):
+                break
+    head = label.head(version.start()) if version else b""
+    return re.sub(r"-[\r\n]\s*", "", (head + text).decode("latin-1")) + "\n"
+
+
+def _pointer_names(label: File) -> list[str]:
+    text, names = _text(label), []
+    if re.search(r"(?<!UN)COMPRESSED_FILE", text, re.I):
+        raise cannot_read(f"the label of a compressed PDS image, such as JPEG 2000. {BY_GDAL}")
+    for pointer in _POINTER.finditer(text):
+        if not (target := _TARGET.match(text, pointer.end())):
+            raise InputError(f"The label's {pointer[0]} gives neither a file's name nor a record.")
+        if name := target[1] or target[2] or target[3]:
+            names.append(name)
+    if names and "geotiff" in text.lower() and "^core" in text.lower():
+        raise cannot_read(f"an ISIS label that keeps its values in a GeoTIFF. {BY_GDAL}")
+    return names
+
+
+def _pds4_names(label: File) -> list[str]:
+    text = label.head(_MOST_BYTES)
+    with damage_reported("a PDS4 label"):
+        if b"<!DOCTYPE" in text.upper():
+            raise ValueError("it declares a document type")
+        root = ElementTree.fromstring(text)
+    for element in root.iter():
+        for key, value in (*element.attrib.items(), (element.tag, "".join(element.itertext()))):
+            if key.lower().endswith("file_name"):
+                _check_plain(value.strip())
+    arrays = [
+        area
+        for area in root
+        if any("}Array" in part.tag for part in area) and "File_Area" in area.tag
+    ]
+    return [(area.findtext("{*}File/{*}file_name") or "").strip() for area in arrays]

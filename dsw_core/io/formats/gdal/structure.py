@@ -1,0 +1,202 @@
+"""What GDAL would take on trust: that a file is whole, and is what its driver assumes."""
+
+import math
+import re
+import struct
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from dsw_core.base.errors import InputError
+from dsw_core.io.formats.gdal import tiff_tags
+from dsw_core.io.formats.gdal.drivers import GRIB_START, header_of
+from dsw_core.io.formats.unread import BY_GWYDDION, cannot_read
+from dsw_core.io.limits import check_cells
+from dsw_core.io.source import File
+
+#: Instruments that keep their heights elsewhere than in the first image, by their private tags.
+_PREVIEW_TAGS = {50434: "a Park Systems", 32768: "a JPK"}
+_MOST_NODES = 10**6
+_ERDAS_BLOCK = np.dtype(
+    [("file", "<u2"), ("offset", "<u4"), ("size", "<u4"), ("valid", "<u2"), ("packing", "<u2")]
+)
+
+
+def check_before_opening(file: File, driver: str) -> None:
+    with file.open() as stream:
+        if driver == "GRIB" and len(set(_grib_grids(stream, file.size))) > 1:
+            raise InputError(
+                "The GRIB file holds fields on different grids. Split it with grib_copy or wgrib2."
+            )
+        if driver == "HFA":
+            _erdas_spill_start(stream)
+
+
+def check_opened(file: File, dataset: Any) -> None:
+    try:
+        if dataset.driver == "GTiff":
+            _check_tiff(file)
+        elif dataset.driver in ("ENVI", "EHdr"):
+            _check_raw(file, dataset)
+        elif dataset.driver == "HFA":
+            _check_erdas_spill(file, dataset)
+        elif dataset.driver in ("ZMap", "GXF", "USGSDEM"):
+            check_cells(dataset.shape)  # they are parsed from the start, so never by window
+            if dataset.driver == "ZMap":
+                _check_zmap(file)
+            if dataset.driver == "GXF" and _gxf_count(file.whole()) < math.prod(dataset.shape):
+                raise EOFError("it holds fewer values than its header declares")
+    except EOFError:
+        check_cells(dataset.shape)  # the more useful complaint, if both apply
+        raise
+
+
+def _check_tiff(file: File) -> None:
+    with file.open() as stream:
+        tags = tiff_tags.checked_tags(stream, file.size)
+    for tag in tags & _PREVIEW_TAGS.keys():
+        raise cannot_read(
+            f"{_PREVIEW_TAGS[tag]} TIFF, whose image is only a preview. {BY_GWYDDION}"
+        )
+
+
+def _bits(dataset: Any) -> int:
+    whole_bytes = 8 * np.dtype(dataset.dtypes[0]).itemsize
+    return int(dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS", whole_bytes))
+
+
+def _check_raw(file: File, dataset: Any) -> None:
+    header = header_of(file)
+    assert header is not None
+    skipped = re.search(rb"(header offset\s*=|skipbytes)\s*(\d+)", text := header.whole(), re.I)
+    needed = dataset.count * math.prod(dataset.shape) * _bits(dataset) // 8
+    held = file.size - (int(skipped[2]) if skipped else 0)
+    # With no NBITS, GDAL picks whichever type fits the size of the file.
+    is_guess = dataset.driver == "EHdr" and b"nbits" not in text.lower()
+    if is_guess and file.suffix == ".flt":
+        needed = 4 * dataset.count * math.prod(dataset.shape)
+    if held < needed:
+        raise EOFError(f"it has {held:,} of the {needed:,} bytes that its header declares")
+    if held >= 2 * needed:
+        raise InputError(
+            f"{header.base_name} describes {needed:,} bytes, but the file holds {held:,}. Check "
+            "that the two belong together, and the header's size, bands and data type."
+        )
+
+
+def _check_zmap(file: File) -> None:
+    """Its numbers have one width, so the last shows whether it was cut short."""
+    with file.open() as stream:
+        stream.seek(max(file.size - 2**12, 0))
+        *_, before, last = stream.read().rstrip(b"\x1a\0").split(b"\n")
+    first = re.match(rb"\s*\S+", before)
+    if first and len(last.rstrip()) % first.end():
+        raise EOFError("it ends within a number")
+
+
+def _gxf_count(text: bytes) -> int:
+    """How many values follow #GRID, as numbers or in base 90 with runs."""
+    header, _, body = text.partition(b"#GRID")
+    body = re.sub(rb"(?m)^\$.*", b"", body)
+    if not (packed := re.search(rb"(?m)^#GTYP\w*\s+([1-9])", header)):
+        return sum(len(line.split()) for line in body.splitlines())
+    width = int(packed[1])
+    body = body.translate(None, b" \r\n\x1a")
+    digits = np.frombuffer(body, np.uint8, len(body) // width * width).reshape(-1, width)
+    runs = np.flatnonzero(digits[:-2, 0] == ord('"'))
+    lengths = (digits[runs + 1] - 37.0) @ 90.0 ** np.arange(width)[::-1]
+    return int(len(digits) + (lengths - 3).sum())
+
+
+def _grib_grids(stream: BinaryIO, size: int) -> Iterator[bytes]:
+    """The grid of each message. GDAL would pad or crop them all to the first."""
+    start = 0
+    while True:
+        stream.seek(start)
+        gap = stream.read(2**16)
+        if not (found := GRIB_START.search(gap)):
+            if b"GRIB" in gap:
+                raise EOFError("it ends within a message")
+            return
+        start += found.start()
+        stream.seek(start)
+        lead = stream.read(16)
+        end = start + int.from_bytes(lead[8:16] if lead[7] == 2 else lead[4:7])
+        stream.seek(min(max(end - 4, start), size))
+        if stream.read(4) != b"7777":
+            raise EOFError("it ends within a message")
+        yield from _grib2_grids(stream, start, end) if lead[7] == 2 else _grib1_grid(stream, start)
+        start = end
+
+
+def _grib1_grid(stream: BinaryIO, start: int) -> Iterator[bytes]:
+    stream.seek(start + 8)
+    product = stream.read(8)
+    if product[7] & 0x80:
+        stream.seek(start + 8 + int.from_bytes(product[:3]))
+        grid = stream.read(28)[5:]
+        check_cells([max(side % 0xFFFF, 1) for side in struct.unpack_from(">2H", grid, 1)])
+        yield grid
+
+
+def _grib2_grids(stream: BinaryIO, start: int, end: int) -> Iterator[bytes]:
+    position = start + 16
+    while position < end - 4:
+        stream.seek(position)
+        length, number = struct.unpack(">IB", stream.read(5))
+        if number == 3:
+            grid = stream.read(min(length - 5, 2**10))
+            check_cells([int.from_bytes(grid[1:5])])
+            yield grid
+        position += max(length, 5)
+
+
+def _check_erdas_spill(file: File, dataset: Any) -> None:
+    """A large image keeps its values in an .ige file, in whole blocks."""
+    with file.open() as stream:
+        if (start := _erdas_spill_start(stream)) is None:
+            return
+    if not (spill := file.sidecar(".ige")):
+        raise InputError(
+            f"The values are in {file.stem}.ige. Upload the two together, or keep them in one "
+            "folder."
+        )
+    block = np.array(dataset.block_shapes[0])
+    cells = int(np.prod(np.ceil(dataset.shape / block) * block))
+    if spill.size < start + dataset.count * cells * _bits(dataset) // 8:
+        raise EOFError(f"{spill.base_name} ends before all of its values")
+
+
+def _erdas_spill_start(stream: BinaryIO) -> int | None:
+    """Walk the tree of nodes: each, and its blocks, must be whole and name no other folder."""
+
+    def at(offset: int, length: int) -> bytes:
+        stream.seek(offset)
+        if len(data := stream.read(length)) < length:
+            raise EOFError("it ends before all of its contents")
+        return data
+
+    (header,) = struct.unpack("<I", at(16, 4))
+    pending, seen = list(struct.unpack("<8xI", at(header, 12))), {0}
+    starts: list[int] = []
+    while pending:
+        if (offset := pending.pop()) in seen:
+            continue
+        seen.add(offset)
+        if len(seen) > _MOST_NODES:
+            raise ValueError("it has too many parts")
+        following, child, data, length, name = struct.unpack("<I8x3I64s", at(offset, 88))
+        at(data + length - 1 if length else 0, 1)
+        if name.startswith(b"RasterDMS\0"):
+            (count,) = struct.unpack("<I", at(data + 14, 4))
+            blocks = np.frombuffer(at(data, length), _ERDAS_BLOCK, count, 22)
+            ends = (blocks["offset"].astype(int) + blocks["size"])[blocks["valid"] > 0]
+            at(int(ends.max(initial=1)) - 1, 1)
+        if name.lower().startswith(b"externalrasterdms"):
+            if re.search(rb"\.\.[/\\]", content := at(data, length)):
+                raise InputError("The image may only lead to an .ige file that came with it.")
+            start = struct.unpack_from("<Q", content, 16 + int.from_bytes(content[:4], "little"))[0]
+            starts.append(start)
+        pending += [following, child]
+    return min(starts, default=None)

@@ -1,0 +1,178 @@
+"""Zarr versions 2 and 3, as a folder or a zip. Only the chunks of a window are read."""
+
+import base64
+import json
+import math
+import re
+import struct
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError
+from dsw_core.field import cf_conventions
+from dsw_core.io.formats.cf_variables import StoredVariable, cf_layers
+from dsw_core.io.limits import check_bytes
+from dsw_core.io.source import File, damage_reported
+from dsw_core.io.stored_arrays import Layer
+
+METADATA = re.compile(r"(?:^|(?<=/))(\.zarray|zarr\.json)$")
+
+# Those that only unpack numbers. A store could otherwise name pickle, which runs code.
+_CODECS = frozenset(
+    {"blosc", "zstd", "zlib", "gzip", "bz2", "lzma", "lz4", "bytes", "transpose", "shuffle"}
+    | {"delta", "fixedscaleoffset", "quantize", "bitround", "astype", "packbits"}
+    | {"crc32", "crc32c", "adler32", "fletcher32", "sharding_indexed"}
+)
+_NUMBERS = re.compile(r"[<>|][fiub]\d|(float|u?int)\d+|bool")
+
+
+def is_zarr_folder(path: Path) -> bool:
+    return any((path / name).is_file() for name in (".zgroup", ".zarray", "zarr.json"))
+
+
+@contextmanager
+def layers(file: File) -> Iterator[list[Layer]]:
+    with ExitStack() as stack:
+        with damage_reported("Zarr"), warnings.catch_warnings(action="ignore"):
+            if isinstance(file.content, Path) and file.content.is_dir():
+                store, descriptions = _folder_store(file.content)
+            else:
+                stream = stack.enter_context(file.open())
+                store, descriptions = _zip_store(zipfile.ZipFile(stream))
+            arrays = {
+                key.rpartition("/")[0]: described
+                for key, text in sorted(descriptions.items())
+                if "shape" in (described := json.loads(text))
+            }
+            root = _common_folder(list(arrays))
+            variables = [
+                _variable(store, path, path.removeprefix(root), described)
+                for path, described in arrays.items()
+                if _NUMBERS.fullmatch(str(described.get("dtype", described.get("data_type"))))
+            ]
+            found = cf_layers([own for variable in variables for own in _with_crs(variable)])
+        yield found
+
+
+def _common_folder(paths: list[str]) -> str:
+    """The folders that a zip wraps round the store, which are no part of a variable's name."""
+    root = re.match(r"(.*\.zarr/|[^/]*/)?", paths[0] if paths else "")
+    return root[0] if root and all(path.startswith(root[0]) for path in paths) else ""
+
+
+def _folder_store(folder: Path) -> tuple[Any, dict[str, bytes]]:
+    from zarr.storage import LocalStore
+
+    def described(group: Path) -> Iterator[tuple[str, bytes]]:
+        """An array's folder is not listed: it can hold millions of chunks."""
+        for path in (group / ".zarray", group / "zarr.json"):
+            if path.is_file():
+                yield path.relative_to(folder).as_posix(), (text := path.read_bytes())
+                if "shape" in json.loads(text):
+                    return
+        for child in group.iterdir():
+            if child.is_dir() and not child.is_symlink():
+                yield from described(child)
+
+    return LocalStore(folder, read_only=True), dict(described(folder))
+
+
+def _zip_store(archive: zipfile.ZipFile) -> tuple[Any, dict[str, bytes]]:
+    from zarr.core.buffer.cpu import Buffer
+    from zarr.storage import MemoryStore
+
+    def unpack(key: str) -> bytes:
+        check_bytes(size := archive.getinfo(key).file_size)
+        with archive.open(key) as member:
+            return member.read(size + 1)
+
+    class Members(dict[str, Any]):
+        """Unpacks a member when it is asked for. Zarr's own zip store takes only a path."""
+
+        def __missing__(self, key: str) -> Any:
+            return Buffer.from_bytes(unpack(key))
+
+    keys = [key for key in archive.namelist() if METADATA.search(key)]
+    check_bytes(sum(archive.getinfo(key).file_size for key in keys))
+    return MemoryStore(Members(), read_only=True), {key: unpack(key) for key in keys}
+
+
+def _variable(store: Any, path: str, name: str, described: dict[str, Any]) -> StoredVariable:
+    import zarr
+
+    codecs = [described.get("filters"), described.get("compressor"), *described.get("codecs", ())]
+    _check_codecs(codecs)
+    if isinstance(last := codecs[-1], dict) and "blosc" in last.get("id", last.get("name", "")):
+        store = _with_whole_chunks(store)
+    array = zarr.open_array(store, path=path, mode="r", zarr_format=described["zarr_format"])
+    attrs: dict[str, Any] = dict(array.attrs)
+    names = attrs.pop("_ARRAY_DIMENSIONS", None) or described.get("dimension_names") or []
+    dimensions = tuple(
+        str(own or f"phony_dim_{index}") for index, own in enumerate(names or [""] * array.ndim)
+    )
+    name = name or "value"
+    fill = described.get("fill_value")
+    if isinstance(encoded := attrs.get("_FillValue"), str) and encoded.endswith("="):
+        (attrs["_FillValue"],) = struct.unpack("<d", base64.b64decode(encoded))
+    # By xarray's convention the fill of version 2 is no-data. A bare array's 0 is only a default.
+    is_labelled = described["zarr_format"] == 2 and names and dimensions != (name,)
+    if fill is not None and (is_labelled or array.fill_value != 0):
+        attrs.setdefault("_FillValue", array.fill_value)
+    load = partial(_values, array, attrs)
+    block_rows = array.chunks[0] if array.ndim else 1
+    return StoredVariable(name, dimensions, array.shape, attrs, load, block_rows)
+
+
+def _with_whole_chunks(store: Any) -> Any:
+    """Blosc trusts the length in a chunk's header, and reads on past the end of a cut one."""
+    from zarr.storage import WrapperStore
+
+    class Checked(WrapperStore[Any]):
+        async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+            chunk = await super().get(key, prototype, byte_range)
+            if chunk is not None and not key.rpartition("/")[2].startswith((".z", "zarr.json")):
+                unpacked, packed = struct.unpack("<4xI4xI", chunk[:16].to_bytes())
+                check_bytes(unpacked)
+                if packed > len(chunk):
+                    raise EOFError(f"the chunk {key} is cut short")
+            return chunk
+
+    return Checked(store)
+
+
+def _with_crs(variable: StoredVariable) -> Iterator[StoredVariable]:
+    """GDAL keeps the coordinate system in an attribute, where CF has a variable for it."""
+    own = variable.attrs.get("_CRS")
+    if isinstance(own, Mapping) and "wkt" in own and "grid_mapping" not in variable.attrs:
+        mapping = f"{variable.name}_crs"
+        yield StoredVariable(f"{variable.path}_crs", (), (), {"crs_wkt": own["wkt"]}, None)
+        variable = replace(variable, attrs={**variable.attrs, "grid_mapping": mapping})
+    yield variable
+
+
+def _check_codecs(part: Any) -> None:
+    if isinstance(part, dict):
+        for key in part.keys() & {"id", "name"}:
+            if isinstance(part[key], str) and part[key].removeprefix("numcodecs.") not in _CODECS:
+                raise InputError(
+                    f"The Zarr store is packed with {part[key][:40]!r}, which is not used here. "
+                    "Save it with Blosc, Zstandard or gzip."
+                )
+        part = list(part.values())
+    for inner in part if isinstance(part, list) else ():
+        _check_codecs(inner)
+
+
+def _values(array: Any, attrs: dict[str, Any], cells: Any) -> Array:
+    check_bytes(array.dtype.itemsize * math.prod(array.chunks))
+    with damage_reported("Zarr"):
+        return cf_conventions.decode_values(np.asarray(array[cells]), attrs)

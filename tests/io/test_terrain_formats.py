@@ -1,0 +1,231 @@
+"""Planetary, lidar and survey formats: they come back whole, or are refused with the cause."""
+
+import json
+import pickle
+import re
+import struct
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from dsw_core import InputError
+from dsw_core.io import ChoiceNeeded, contents, open_grid, read
+from tests.support.raster_writers import TERRAIN, by_gdal, zarr_store
+from tests.support.writers import lines, zipped
+
+ZARR = {"zarr 2": zarr_store(2), "zarr 3": zarr_store(3)}
+WRITERS = TERRAIN | ZARR
+
+
+def terrain(seed=0, rows=6, columns=7):
+    rng = np.random.default_rng(seed)
+    values = rng.integers(100, 3000, (rows, columns)).astype(float)
+    values[2, 1] = np.nan
+    return values, 30_000.0 + 30 * np.arange(rows), 450_000.0 + 30 * np.arange(columns)
+
+
+def on_disk(files, folder):
+    for name, data in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data)
+    return folder / next(iter(files)).partition("/")[0]
+
+
+def assert_is(field, values, y, x):
+    rising = slice(None, None, 1 if field.steps[0] > 0 else -1)
+    assert_array_equal(field.values[rising], values)
+    assert_allclose(field.axes[0].coords[rising], y, atol=1e-2, rtol=0)
+    assert_allclose(field.axes[1].coords, x, atol=1e-2, rtol=0)
+
+
+@pytest.mark.parametrize("format", WRITERS)
+@settings(max_examples=2)
+@given(st.integers(0, 2**32 - 1), st.integers(8, 14), st.integers(8, 14))
+def test_values_and_positions_come_back_from_a_zip(format, seed, rows, columns):
+    grid = terrain(seed, rows, columns)
+    assert_is(read(zipped(WRITERS[format](*grid))), *grid)
+
+
+@pytest.mark.parametrize("format", WRITERS)
+def test_a_window_on_disk_is_a_crop(format, tmp_path):
+    (folder := tmp_path / "Höhen & 地形").mkdir()
+    path = on_disk(WRITERS[format](*terrain()), folder)
+    whole = read(path)
+    assert_is(whole, *terrain())
+    window = pickle.loads(pickle.dumps(open_grid(path))).window(slice(1, 5), slice(3, 6))
+    assert_array_equal(window.values, whole.values[1:5, 3:6])
+
+
+@pytest.mark.parametrize("format", ["envi", "bil", "pds3 detached", "pds4", "isis detached"])
+def test_either_of_a_pair_opens_it_and_neither_does_alone(format, tmp_path):
+    files = TERRAIN[format](*terrain())
+    on_disk(files, tmp_path)
+    for name, data in files.items():
+        if not name.startswith("dem.History"):
+            assert_is(read(tmp_path / name), *terrain())
+            with pytest.raises(InputError, match="together") as refusal:
+                read(data, name=name)
+            assert "damaged" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("format", ["pds3 attached", "pds4", "isis"])
+def test_a_planetary_grid_keeps_its_planet(format):
+    field = read(zipped(TERRAIN[format](*terrain())))
+    assert (field.radius, field.length_unit) == (pytest.approx(3396.19), "m")
+
+
+def test_dted_is_placed_on_its_degree():
+    values = terrain(0, 121, 121)[0]
+    y, x = 43 + np.arange(121) / 120, 7 + np.arange(121) / 120
+    data = by_gdal("n43.dt0", "DTED", "EPSG:4326", "i2", -32767)(values, y, x)["n43.dt0"]
+    assert_is(read(data), values, y, x)
+    assert (read(data).unit, read(data).geographic) == ("m", True)
+    with pytest.raises(InputError, match="truncated"):
+        read(data[:-100])
+
+
+def test_srtm_tiles_of_high_latitudes_are_not_square():
+    heights = (np.arange(3601 * 1801) % 999).astype(">i2").reshape(3601, 1801)
+    field = read(heights.tobytes(), name="N60E010.hgt")
+    assert_array_equal(field.values[-3:], heights[-3:])
+    assert [axis.coords[-1] for axis in field.axes] == pytest.approx([60, 11])
+
+
+@pytest.mark.parametrize("format", WRITERS)
+def test_a_truncated_file_is_an_error_or_loses_nothing(format):
+    files = WRITERS[format](*terrain())
+    holders = [name for name in files if re.search(r"\.(ige|img|cub)$|z/(c/)?0.0$", name)]
+    name = holders[-1] if holders else next(iter(files))
+    data, refused = files[name], 0
+    # Text cannot show a cut within its last number, which has at most six characters here.
+    for length in np.linspace(len(data) / 4, len(data) - 8, 10).astype(int):
+        try:
+            assert_is(read(zipped(files | {name: data[:length]})), *terrain())
+        except InputError:
+            refused += 1
+    assert refused >= 3
+
+
+def oversized(format):
+    """The file with a header that declares 20,000 × 20,000 cells."""
+    files = WRITERS[format](*terrain(0, 23, 29))
+    sizes = rb"(?i)((?:samples|lines|rows|cols|points|elements>)\s*=?\s*|\n|, |n1 |9 )(?:23|29)\b"
+    for name, data in files.items():
+        if format.startswith("erdas"):
+            data = data.replace(struct.pack("<2I", 29, 23), struct.pack("<2I", 20_000, 20_000))
+        elif format == "grib":
+            data = data.replace(struct.pack(">I", 23 * 29), struct.pack(">I", 20_000**2))
+        elif format == "usgs dem":
+            data = data[:828] + b"0.300000D+00" + data[840:858] + b" 99999" + data[864:]
+        elif format == "gslib":
+            data = data.replace(b"1 29 23 1", b"1 20000 20000 1")
+        elif format.startswith("zarr"):
+            data = re.sub(rb"\b(23|29)\b", b"20000", data) if "/z/" in name else data
+        else:
+            data = re.sub(sizes, rb"\g<1>20000", data)
+        files[name] = data
+    return zipped(files)
+
+
+@pytest.mark.parametrize("format", [name for name in WRITERS if name != "zmap by gdal"])
+def test_too_much_is_refused_before_anything_is_allocated(format):
+    data = oversized(format)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=r"too large.*limit"):
+            read(data)
+        assert tracemalloc.get_traced_memory()[1] < 2**25
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_header_that_belongs_to_another_file_is_not_applied(tmp_path):
+    values, y, x = terrain()
+    files = TERRAIN["envi"](values, y, x) | {"dem.csv": lines(-values, ",").encode()}
+    on_disk(files, tmp_path)
+    assert_array_equal(read(tmp_path / "dem.csv").values, -values)
+    with pytest.raises(InputError, match="belong together"):
+        read(zipped(files | {"dem.dat": files["dem.dat"] * 3, "dem.csv": b""}))
+
+
+def test_an_envi_header_scales_and_sizes_a_picture():
+    files = TERRAIN["envi"](*terrain())
+    extra = b"pixel size = {2, 3, units=Meters}\ndata gain values = {0.5}\n"
+    field = read(zipped(files | {"dem.hdr": files["dem.hdr"].partition(b"map info")[0] + extra}))
+    assert (field.steps, field.length_unit) == ((-3, 2), "m")
+    assert_array_equal(field.values, terrain()[0][::-1] / 2)
+
+
+def test_grib_messages_are_bands_of_one_grid():
+    values, y, x = terrain()
+    first, second, other = (
+        TERRAIN["grib"](*grid)["map.grib2"]
+        for grid in ((values, y, x), (values + 1, y, x), (values, y + 900, x))
+    )
+    with pytest.raises(ChoiceNeeded, match="2 layers"):
+        read(first + second)
+    assert_is(read(b"BULLETIN\r\r\n" + first + second, select={"band": 1}), values + 1, y, x)
+    with pytest.raises(InputError, match="different grids"):
+        read(first + other)
+    with pytest.raises(InputError, match="truncated"):
+        read(first + second[:-9], select={"band": 0})
+
+
+@pytest.mark.parametrize(
+    ("title", "steps", "warned"),
+    [
+        ("3 2 2\n2", (1, 1, 1), False),
+        ("grid (3x2x2)\n2", (1, 1, 1), False),
+        ("3 2 2 10 20 5 0 0 0\n2", (5, 20, 10), False),
+        ("3 2 2 5 10 2.5 10 20 5\n2", (5, 20, 10), False),
+        ("3 2 2 7 8 9 10 20 5\n2", (1, 1, 1), True),
+        ("An image\ngrid\n3 2 2\n0 0 0\n10 20 5\n2", (5, 20, 10), False),
+    ],
+)
+def test_gslib_and_sgems_headers(title, steps, warned):
+    data = f"{title}\nfacies\nporosity (%)\n{lines([(0, n) for n in range(12)])}".encode()
+    field = read(data, "porosity")
+    assert_array_equal(field.values, np.arange(12).reshape(2, 2, 3))
+    assert (field.steps, field.unit) == (steps, "%")
+    assert ("unused_coordinates" in [warning.code for warning in field.warnings]) == warned
+
+
+def test_gslib_realisations_are_chosen():
+    data = f"3 2 1\n1\nv\n{lines([[n] for n in range(12)])}".encode()
+    assert_array_equal(read(data, select={"realisation": 1}).values, [[6, 7, 8], [9, 10, 11]])
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_bare_zarr_array_far_beyond_the_limit_is_read_by_window(version, tmp_path):
+    import zarr
+
+    path = tmp_path / "large.zarr"
+    array = zarr.create_array(
+        path, shape=(200_000, 200_000), chunks=(64, 64), dtype="f4", zarr_format=version
+    )
+    array[150_000, 99] = 5
+    with pytest.raises(InputError, match="too large"):
+        read(path)
+    window = open_grid(path).window(slice(150_000, 150_001), slice(98, 100))
+    assert_array_equal(window.values, [[0, 5]])
+
+
+def test_a_zarr_store_offers_its_fields_and_unpickles_nothing():
+    files = ZARR["zarr 2"](*terrain())
+    assert [variable.name for variable in contents(zipped(files))] == ["z"]
+    described = json.loads(files["dem.zarr/z/.zarray"]) | {"filters": [{"id": "pickle"}]}
+    with pytest.raises(InputError, match="pickle"):
+        read(zipped(files | {"dem.zarr/z/.zarray": json.dumps(described)}))
+
+
+def test_a_compressed_gxf_grid_is_counted_through_its_runs():
+    head = b"#POINTS\n4\n#ROWS\n2\n#GTYPE\n1\n#TRANSFORM\n2 10\n#GRID\n"
+    assert_array_equal(
+        read(head + b"%&'(\n\"(&!\n").values, [[12, 12, 12, np.nan], [10, 12, 14, 16]]
+    )
+    with pytest.raises(InputError, match="truncated"):
+        read(head + b"%&'(\n\"(&")
