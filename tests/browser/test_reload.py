@@ -28,6 +28,15 @@ def key_of(app):
     return app.page.evaluate("sessionStorage.dsw_tab_key")
 
 
+def drop_the_connection(app, seconds):
+    app.context.set_offline(seconds > 0)
+    app.page.evaluate("() => { window.dropped = lastSocket; dropped.close(); }")
+    time.sleep(seconds)
+    app.context.set_offline(False)
+    app.page.wait_for_function("lastSocket !== dropped && lastSocket.readyState === 1")
+    app.idle()
+
+
 def test_a_reload_keeps_the_work_for_that_tab_alone(app, browser, grid):
     hide_a_quarter(app.open(), grid)
     assert_has_the_work(app.reload().go("Field").reload())
@@ -67,14 +76,11 @@ def test_work_outlasts_a_dropped_connection_and_its_expiry_is_announced(browser,
             }"""
         )
         hide_a_quarter(app.open(), grid)
-        app.page.evaluate("() => { window.dropped = lastSocket; dropped.close(); }")
-        app.page.wait_for_function("lastSocket !== dropped && lastSocket.readyState === 1")
-        assert_has_the_work(app.idle().click("Invert"), "75%")
+        drop_the_connection(app, seconds=0)
+        assert_has_the_work(app.click("Invert"), "75%")
 
-        app.page.goto(f"{server.url}/_stcore/health")
-        time.sleep(14)
-        app.page.goto(server.url)
-        expect(app.idle().main).to_contain_text("earlier work has expired")
+        drop_the_connection(app, seconds=14)
+        expect(app.click("Invert").main).to_contain_text("earlier work has expired")
         expect(app.main).to_contain_text("kept for 8 seconds")
         expect(app.sidebar).to_contain_text("Jacksboro")
         expect(app.click("Dismiss").main).not_to_contain_text("expired")

@@ -70,8 +70,11 @@ class KeptWork:
         with self._lock:
             self._entries.pop(key, None)
 
-    def expire(self) -> None:
-        """Drop work that is too old or too large, then the oldest until the rest fits."""
+    def expire(self) -> bool:
+        """Drop work that is too old or too large, then the oldest until the rest fits.
+
+        Returns whether any had to go.
+        """
         now, absent = self._clock(), []
         with self._lock:
             entries = list(self._entries.items())
@@ -83,12 +86,14 @@ class KeptWork:
             if now - left_at >= min(RELOAD_SECONDS, self.seconds):
                 entry.size = size = entry.size or count_bytes(entry.session.read_work())
                 absent.append((now - left_at, key, size, entry))
-        room = self.most_bytes
+        room, dropped = self.most_bytes, False
         for away, key, size, entry in sorted(absent):
             if size <= self.most_bytes:
                 room -= size
             if away >= self.seconds or size > self.most_bytes or room < 0:
                 self._drop(key, entry)
+                dropped = True
+        return dropped
 
     def _drop(self, key: str, entry: _Entry) -> None:
         with self._lock:

@@ -5,6 +5,7 @@ the tab gets a new session, it claims the work under its old key. Everything in 
 comes back, so pages need do nothing for it.
 """
 
+import gc
 import logging
 import os
 import secrets
@@ -118,7 +119,10 @@ def _start_keeping() -> KeptWork:
         while True:
             time.sleep(_SECONDS_BETWEEN_SWEEPS)
             try:
-                kept.expire()
+                if kept.expire():
+                    # Streamlit's sessions lie in cycles, which an idle server never collects.
+                    time.sleep(_SECONDS_BETWEEN_SWEEPS)
+                    gc.collect()
             except Exception:  # or one failure would lift the limits for good
                 logging.getLogger(__name__).exception("Could not expire old work")
 
