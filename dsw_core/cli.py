@@ -17,6 +17,7 @@ from dsw_core.commands import terminal
 
 _COMMANDS = {
     "fit": "Estimate the covariance of the field in a file.",
+    "fill": "Fill the gaps of a file by kriging, and write the map and its uncertainty.",
     "tiles": "Fit a large grid tile by tile, and write maps of the parameters.",
 }
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED, _KILLED = 2, 130, 141, 143

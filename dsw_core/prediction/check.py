@@ -49,8 +49,10 @@ def check_fill(filled: Kriging, known: Field | None = None) -> FillCheck:
     """Compare with the values in `known` that a mask hid, or else with held-out patches."""
     field = filled.field
     gaps = filled.mean.observed & ~field.observed
-    if known is not None and np.count_nonzero(tried := gaps & known.observed) >= FEWEST_CELLS:
-        return _score(filled, known.values, tried, held_out=False)
+    if known is not None and _is_same_field(known, field):
+        tried = gaps & known.observed
+        if np.count_nonzero(tried) >= FEWEST_CELLS:
+            return _score(filled, known.values, tried, held_out=False)
     tried = patches_like(gaps, field.observed)
     if np.count_nonzero(tried) < FEWEST_CELLS:
         raise InputError("There are too few observed or filled cells to check the fill.")
@@ -94,6 +96,14 @@ def interpolate_simply(field: Field) -> dict[str, Array]:
         scaled = fillnodata(scaled, field.observed.astype(np.uint8), max(100.0, 2 * reach))
         fills["Inverse distance (GDAL)"] = centre + size * scaled.astype(float)
     return fills | {"Nearest cell": nearest}
+
+
+def _is_same_field(known: Field, field: Field) -> bool:
+    """A cure such as levelling depends on the mask, and then the hidden values are no truth."""
+    if known.shape != field.shape:
+        return False
+    both = known.observed & field.observed
+    return np.array_equal(known.values[both], field.values[both])
 
 
 def _score(filled: Kriging, truth: Array, tried: Mask, held_out: bool) -> FillCheck:

@@ -19,13 +19,14 @@ _PAGES = {
     "field": ("Field", "landscape"),
     "mask": ("Mask", "brush"),
     "fit": ("Fit", "query_stats"),
+    "fill": ("Fill", "format_color_fill"),
     "patches": ("Patches", "grid_view"),
     "two-fields": ("Two fields", "join_inner"),
     "why-debias": ("Why debias", "school"),
     "experiments": ("Experiments", "science"),
     "help": ("Help", "help"),
 }
-_STACKED_ON_A_TABLET = ("mask", "why-debias", "experiments")
+_STACKED_ON_A_TABLET = ("mask", "fill", "why-debias", "experiments")
 
 _navigating = ContextVar("navigating", default=False)
 

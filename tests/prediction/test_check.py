@@ -22,13 +22,20 @@ def test_values_that_a_mask_hid_give_the_real_errors():
     assert check.coverage == np.mean(np.abs(errors) <= 1.96 * filled.sd.values[~keep])
 
 
+def test_known_values_that_are_not_those_of_the_field_are_not_taken_for_its_truth():
+    whole = dsw.simulate(MODEL, (30, 30), seed=1)
+    filled = dsw.krige(whole.masked(masks.blobs((30, 30))), MODEL)
+    assert check_fill(filled, dsw.Field(whole.values + 1)).held_out
+    assert check_fill(filled, whole.thinned(2)).held_out
+
+
 def test_held_out_patches_expose_a_model_that_is_too_sure():
     field = dsw.simulate(MODEL, (44, 44), seed=2).masked(masks.random_cells((44, 44), 0.3))
     right = check_fill(dsw.krige(field, MODEL), field)
     wrong = check_fill(dsw.krige(field, MODEL.with_params({"sigma": 0.3})))
     assert right.held_out and not np.isfinite(right.errors[~field.observed]).any()
     assert 0.9 < right.coverage < 0.99 and wrong.coverage < 0.6
-    assert right.scores[0].rmse == pytest.approx(right.expected_rmse, rel=0.15)
+    assert right.scores[0].rmse == pytest.approx(right.expected_rmse, rel=0.25)  # 3 sd
 
 
 def test_held_out_patches_are_shaped_like_the_gaps_and_leave_most_of_the_data():

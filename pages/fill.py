@@ -1,0 +1,53 @@
+import streamlit as st
+
+from dsw_core.export.filled_maps import describe_fill
+from dsw_core.prediction.kriging import check_fillable
+from dsw_core.ui import navigation
+from dsw_core.ui.fill import area_tab, check_tab, controls, maps_tab
+from dsw_core.ui.session import fit_state, state
+from dsw_core.ui.widgets import model_search
+from dsw_core.ui.widgets.messages import input_errors, literal
+from dsw_core.ui.widgets.progress_block import stoppable
+
+TABS = {"Maps": maps_tab.show, "Check": check_tab.show, "Area mean": area_tab.show}
+
+navigation.header("Fill", "What is in the gaps, and how sure is that?")
+workspace = state.current()
+has_gaps = not workspace.field.observed.all()
+if not has_gaps and not controls.offer_mask():
+    st.stop()
+
+side, view = st.columns([1, 3], gap="medium")
+with side:
+    summary = st.empty()
+    choices = st.container(horizontal=True, vertical_alignment="bottom")
+    about_model = st.empty()
+    actions = st.container(horizontal=True, gap="xsmall")
+with choices:
+    repeat = controls.choose_repeat()
+    within = controls.choose_distance() if has_gaps else None
+with actions:
+    model_search.button(is_wide=True)
+
+with view:
+    with input_errors(stop=True):
+        check_fillable(controls.take_repeat(workspace.field, repeat))
+    model_search.run()
+    token = workspace.token, fit_state.current_plan(), repeat, within
+    with stoppable("fill", token, "Filling", st.empty()), input_errors():
+        result = fit_state.current_fit()
+        with choices:
+            denoise = controls.choose_denoising(result)
+        fill = controls.get_fill(result, repeat, within, denoise)
+        summary.markdown(literal(describe_fill(fill.kriging)))
+        with actions:
+            controls.show_downloads(fill.kriging)
+        names = list(TABS) if has_gaps else ["Maps"] * denoise + ["Area mean"]
+        for name, tab in zip(names, st.tabs(names, key="fill_tab", on_change="rerun"), strict=True):
+            if tab.open:
+                with tab, input_errors():
+                    TABS[name](fill)
+        with about_model:
+            controls.describe_model(result)
+        with side:
+            controls.show_warnings(*workspace.field.warnings, *fill.kriging.warnings)
