@@ -5,20 +5,27 @@ import math
 import streamlit as st
 
 from dsw_core.field import Field
+from dsw_core.field.damage.cures import describe_cures
 from dsw_core.ui.session import reload, state
 from dsw_core.ui.widgets.messages import literal, percent
 
 
 def show() -> None:
     workspace = state.current()
-    field = workspace.cropped
-    cells = math.prod(field.shape)
+    # Thinning changes the cells. Without cures, a large masked field need not be built for this.
+    field = workspace.field if workspace.cures else workspace.cropped
+    cells = math.prod(workspace.cropped.shape)
     with st.container(key="in_use", gap="xxsmall"):
         st.caption("FIELD IN USE")
         st.markdown(f"**{literal(workspace.title)}**")
         cropped = f", cropped from {size_text(workspace.source)}" if workspace.is_cropped else ""
         st.text(f"{size_text(field)} cells{cropped}")
         st.text(f"Cell size {spacing_text(field)}")
+        if workspace.cures and workspace.applied_cures:
+            cures = describe_cures(workspace.applied_cures)
+            st.text(cures[0].upper() + cures[1:])
+        if workspace.repeats:
+            st.text("Slices are repeats")
         st.space("xsmall")
         st.caption("MASK")
         hidden = workspace.hidden_count

@@ -50,15 +50,15 @@ def load(
 
 
 def switch_to(workspace: Workspace) -> None:
-    """Use another field, keeping the present one at hand if work went into its crop or mask."""
+    """Use another field, keeping the present one at hand if work went into it."""
     present = current()
-    if present.is_cropped or present.source_mask is not None:
+    if present.is_cropped or present.source_mask is not None or present.cures:
         st.session_state.previous_workspace = present
     update(workspace)
 
 
 def previous() -> Workspace | None:
-    """The latest cropped or masked field that another has replaced."""
+    """The latest cropped, masked or cured field that another has replaced."""
     return st.session_state.get("previous_workspace")
 
 

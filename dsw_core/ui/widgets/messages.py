@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import streamlit as st
 
 from dsw_core.base.errors import InputError, Notice
+from dsw_core.field.damage.survey import drop_code
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Links, emoji and arrows are recognised even when escaped, so a zero-width space splits them.
@@ -30,7 +31,7 @@ def show_error(message: object) -> None:
 
 def show_notices(notices: Iterable[Notice]) -> None:
     for message in dict.fromkeys(notice.message for notice in notices):
-        st.warning(literal(message), icon=":material/warning:")
+        st.warning(literal(drop_code(message)), icon=":material/warning:")
 
 
 @contextmanager

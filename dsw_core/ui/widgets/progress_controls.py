@@ -9,7 +9,7 @@ from streamlit.delta_generator import DeltaGenerator
 class ProgressRow:
     """A Stop button, and beside it how far the work has come."""
 
-    def __init__(self, place: DeltaGenerator, key: str, stop: Callable[[], object]) -> None:
+    def __init__(self, place: DeltaGenerator, key: str, stop: Callable[[], None]) -> None:
         with place.container(horizontal=True, vertical_alignment="center"):
             help = "Stop now and keep what is done."
             st.button("Stop", f"{key}_stop", help, on_click=stop, icon=":material/stop:")
@@ -27,7 +27,7 @@ class ProgressRow:
 
 
 def show_start_row(
-    label: str, key: str, help: str, start: Callable[[], object], note: str, primary: bool = False
+    label: str, key: str, help: str, start: Callable[[], None], note: str, primary: bool = False
 ) -> None:
     """The button that starts or resumes work, with a `note` on how far the work came."""
     with st.container(horizontal=True, vertical_alignment="center"):
