@@ -31,7 +31,8 @@ def show() -> None:
         hidden = workspace.hidden_count
         nothing = "None in this crop" if workspace.is_masked_outside_crop else "None"
         st.text(f"Hides {percent(hidden, cells)} of the cells" if hidden else nothing)
-        st.text(f"{percent(workspace.observed_count, cells)} observed")
+        observed = int(field.observed.sum()) if workspace.cures else workspace.observed_count
+        st.text(f"{percent(observed, math.prod(field.shape))} observed")
     if earlier := state.previous():
         st.button(
             "Previous field",
