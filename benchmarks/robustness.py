@@ -1,12 +1,14 @@
 """Random fits across models, masks, shapes and scales: none may fail or stop short.
 
-python -m benchmarks.robustness [RUNS]
+python -m benchmarks.robustness [debiased|vecchia] [RUNS]
 """
 
 import math
 import sys
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +16,8 @@ import dsw_core as dsw
 from benchmarks.tables import print_table
 from dsw_core.base.parallel import run_tasks
 from dsw_core.field import masks
+from dsw_core.inference.vecchia.fit import Refiner
+from dsw_core.inference.vecchia.result import VecchiaResult
 from dsw_core.inference.whittle.fit import debiased_result
 
 SHAPES = [(32, 32), (48, 80), (64, 64), (67, 53), (128, 128), (16, 1024), (2000,), (16, 20, 24)]
@@ -68,24 +72,48 @@ def random_case(seed: int) -> Case:
     return Case(field, truth, model, taper, [None, "mean", "mean", "plane"][rng.integers(4)])
 
 
-def outcome(seed: int) -> str:
+def on_a_line(case: Case, kind: int) -> Case:
+    """The same truth, seen only along the last axis or along a diagonal."""
+    field = dsw.simulate(case.truth, case.field.shape, case.field.spacing, kind)
+    *others, last = np.indices(field.shape)
+    keep = np.ones(field.shape, bool)
+    for index in others:
+        keep &= index == (last if kind % 2 and min(field.shape) >= 32 else 3)
+    return (
+        replace(case, field=field.masked(keep))
+        if keep.sum() > 4 * len(case.model.free) + 3
+        else case
+    )
+
+
+def objective_of(result: dsw.FitResult) -> Callable[[dsw.Model], float]:
+    if not isinstance(result, VecchiaResult):
+        return debiased_result(result, "This study").objective_at
+    refiner = Refiner(result.fields, result.settings, result.lattices)
+    return (refiner.noisy_likelihood if result.added_noise else refiner.likelihood).value
+
+
+def outcome(seed: int, method: str = "debiased") -> str:
     """What went wrong with one fit, or "ok"."""
     case = random_case(seed)
+    if method == "vecchia" and seed % 10 == 0:
+        case = on_a_line(case, seed // 10)
     try:
-        fitted = dsw.fit(case.field, case.model, taper=case.taper, trend=case.trend)
-        result = debiased_result(fitted, "This study")
+        taper = case.taper if method == "debiased" else None
+        result = dsw.fit(case.field, case.model, method, taper, case.trend)
         numbers = [*result.params.values(), *result.stderr.values()]
     except (ArithmeticError, ValueError) as error:
         return f"raised {error!r}"
     if np.isnan(numbers).any():
         return "NaN"
-    if result.objective_at(result.model) > result.objective_at(case.truth) + SLACK:
+    objective = objective_of(result)
+    if objective(result.model) > objective(case.truth) + SLACK:
         return "worse than the truth"
     return "ok" if result.converged else "not converged"
 
 
-def main(runs: int = 1000) -> int:
-    outcomes = list(run_tasks(outcome, range(runs)))
+def main(method: str = "debiased", runs: str = "1000") -> int:
+    outcomes = list(run_tasks(partial(outcome, method=method), range(int(runs))))
     print_table(["Outcome", "Fits"], Counter(outcomes).most_common())
     failed = [seed for seed, found in enumerate(outcomes) if found != "ok"]
     if failed:
@@ -94,4 +122,4 @@ def main(runs: int = 1000) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*sys.argv[1:]))

@@ -143,7 +143,12 @@ class _Search:
         fits = {
             form: fit for (form, trend), fit in self._fits.items() if fit and trend == self._trend
         }
-        sound = {form: fit for form, fit in fits.items() if fit.converged} or fits
+        # A grain that wanders over the map raises the likelihood, but has no angle to quote.
+        sound = {
+            form: fit
+            for form, fit in fits.items()
+            if fit.converged and "angle" not in fit.undetermined
+        } or fits
         ranked = sorted(sound, key=lambda form: (len(sound[form].free), sound[form].objective))
         self._form = next(
             form

@@ -33,7 +33,7 @@ class Judge:
         self._refiners: dict[str | None, Refiner] = {}
         self._inflation = 1.0
 
-    def fit(self, template: Model, trend: str, start: Model | None = None) -> FitResult:
+    def fit(self, template: Model, trend: str | None, start: Model | None = None) -> FitResult:
         if any(self._wavelengths):
             return fit(self._fields, template, trend=trend, wavelengths=self._wavelengths)
         result = self._refiner(trend).fit(template, start, _ROUGHLY)

@@ -82,7 +82,7 @@ class Refiner:
             )
             with suppress(TooSmooth):
                 maximum = search(self.likelihood).maximise(is_near=start is not None)
-            maximum = maximum or search(self._noisy_likelihood).maximise(is_near=False)
+            maximum = maximum or search(self.noisy_likelihood).maximise(is_near=False)
         if maximum is None:
             raise InputError(
                 f"The {template.describe()} model gives no finite likelihood for this field. "
@@ -91,7 +91,7 @@ class Refiner:
         return VecchiaResult(self._fields, self.lattices, template, self._settings, maximum)
 
     @lazy
-    def _noisy_likelihood(self) -> Likelihood:
+    def noisy_likelihood(self) -> Likelihood:
         squares = sum(dot(values, values) for values in self._residuals)
         noise, rng = _FAINT_NOISE * squares / self.likelihood.count, np.random.default_rng(0)
         noisy = [

@@ -84,7 +84,7 @@ class Evaluation:
         is_profiled: bool,
     ) -> None:
         self.value, self.misfit, self.scale, self.steepness = math.inf, math.nan, 1.0, 0.0
-        sums = []
+        self.noise, sums = likelihood.noise, []
         for part in likelihood.parts:
             at_lags = partial(_sum_scales, cache(part.lattice.covariances))
             slopes = [(at_lags(ahead) - at_lags(behind)) / span for ahead, behind, span in moves]

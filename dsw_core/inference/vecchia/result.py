@@ -40,6 +40,11 @@ class VecchiaResult(FitResult):
         self.fields, self.lattices, self._trial = fields, lattices, maximum.trial
 
     @property
+    def added_noise(self) -> float:
+        """The variance added to the data and to the model, if that was too smooth to compute."""
+        return self._trial.noise
+
+    @property
     def widening(self) -> dict[str, float]:
         """Each error over what a uniform Gaussian field with this model would give."""
         robust, bound = (covariance.diagonal() for covariance in self._covariances)
