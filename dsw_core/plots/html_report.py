@@ -88,7 +88,7 @@ def _figures(
     analysis: Analysis, results: Sequence[FitResult]
 ) -> list[tuple[Callable[[], go.Figure], str]]:
     first, field = results[0], results[0].field
-    drawings = {
+    drawings: dict[str, Callable[[], go.Figure]] = {
         "spectrum": partial(spectra.ring_figure, results),
         "covariance": partial(covariances.covariance_figure, results, analysis.truth),
         "variogram": partial(covariances.variogram_figure, results),

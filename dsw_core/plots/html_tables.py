@@ -111,7 +111,7 @@ def estimates_html(
         cells = [f'<th scope="row" title="{escape(first.help)}">{label}</th>']
         if known:
             cells.append(f"<td>{known[name]:g}</td>" if name in known else "<td>–</td>")
-        cells += (_cell(column, name, numbers) for column in columns)
+        cells += _row_cells(columns, name, numbers)
         lines.append("".join(cells))
     texts = {
         message: _whose(titles, columns) + escape(message) for message, titles in notes.items()
@@ -204,10 +204,22 @@ def _heading(column: Column, numbers: dict[str, int]) -> str:
     return f'<th scope="col"{style}>{swatch}{escape(column.title)} {marks}{hint}</th>'
 
 
+def _row_cells(columns: Sequence[Column], name: str, numbers: dict[str, int]) -> list[str]:
+    """Beside the main column, what no method determines is said once."""
+    first, *others = columns
+    lost = [any(row.name == name and row.undetermined for row in each.rows) for each in columns]
+    if first.main and len(others) > 1 and all(lost):
+        rest = f'<td colspan="{len(others)}"><small>by every method</small></td>'
+        return [_cell(first, name, numbers), rest]
+    return [_cell(column, name, numbers) for column in columns]
+
+
 def _cell(column: Column, name: str, numbers: dict[str, int]) -> str:
     row = next((row for row in column.rows if row.name == name), None)
     if row is None:
-        return '<td class="pending">…</td>' if column.pending and not column.rows else "<td>–</td>"
+        if column.pending and not column.rows:
+            return '<td class="pending">…</td>'
+        return "<td></td>" if column.is_brief else "<td>–</td>"
     states = {"main": column.main, "pending": column.pending, "undetermined": row.undetermined}
     classes = " ".join(state for state, holds in states.items() if holds)
     place = f'class="{classes}" data-cell="{escape(f"{column.title}/{name}")}"'

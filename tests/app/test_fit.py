@@ -21,7 +21,7 @@ from tests.app.harness import errors, go, open_page, plain, press, run, upload
 TRUTH = dsw.Matern(2, 1.8, 0.5)
 FIELD = dsw.simulate(TRUTH, (16, 16), seed=3)
 SAVED = Path(__file__).parents[1] / "fixtures" / "analysis_v1.nc"
-CHECKS = ["Periodogram", "Residuals", "Simulations", "Errors", "Exact likelihood"]
+CHECKS = ["Periodogram", "Residuals", "Simulations", "Errors", "Likelihood"]
 FIGURES = ["Variogram", "Roughness", *CHECKS[:3]]
 RIDGES = dsw.simulate(dsw.Anisotropic(dsw.Exponential(1, 8), 3, 30), (64, 64), seed=0)
 USUAL = ("vecchia", "debiased", "standard", "tapered")
@@ -165,9 +165,9 @@ def test_models_are_compared_and_the_best_can_be_used():
     assert f"Gaussian (in use)</td><td>−{shortfall:.1f}</td><td>worse<" in html(
         open_tab(app, "Models")
     )
-    press_in_tab(open_tab(app, "Exact likelihood"), "Exact likelihood", "Score the methods")
+    press_in_tab(open_tab(app, "Likelihood"), "Likelihood", "Score the methods")
     score = dsw.log_likelihood(FIELD, dsw.fit(FIELD, dsw.Gaussian()).model, "mean")
-    assert f"{score:.1f}" in html(open_tab(app, "Exact likelihood"))
+    assert f"{score:.1f}" in html(open_tab(app, "Likelihood"))
     press_in_tab(open_tab(app, "Models"), "Models", "Use Matérn")
     assert app.session_state.fit_plan.model == dsw.Matern()
 
@@ -189,6 +189,7 @@ def test_find_a_model_puts_the_winner_and_its_trend_in_the_controls(monkeypatch)
     assert app.session_state.fit_extras == ["Anisotropy"]
     assert app.selectbox(key="fit_trend").value == "Plane"
     assert cells_of(choice.best).items() <= cells(app).items()
+    assert f"Matérn about a plane is the best of {len(choice.rows)} tried." in words(app)
     assert refitted == list(USUAL[1:])
     assert html(open_tab(app, "Models")).count("<td>Anisotropic Matérn") == sum(
         row.model.startswith("Anisotropic") for row in choice.rows

@@ -9,14 +9,18 @@ from dsw_core.ui.widgets import model_search
 from dsw_core.ui.widgets.messages import literal
 
 _MOST_CELLS_TRIED_UNASKED = 2**18  # a search of this many takes about ten seconds
-_WORTH_A_CHANGE = 0.8  # of the misfit, for a model that fails too
-_TRENDS = {"plane": " about a plane", "quadratic": " about a curved trend"}
+_WORTH_A_CHANGE = 0.8  # of the misfit, for a model that holds only over some scales
+_TRENDS: dict[str | None, str] = {"plane": " about a plane", "quadratic": " about a curved trend"}
 
 
 def show(answer: Answer) -> None:
-    if not _is_wanted(answer):
-        return
     choice, is_finished = model_search.latest_choice(), model_search.is_finished()
+    if not _is_wanted(answer):
+        if choice and model_search.is_in_use():
+            ending = "." if is_finished else ", until the search was stopped."
+            chosen = f"{_name_model(choice.best)} is the best of {len(choice.rows)} tried{ending}"
+            answer.advice.caption(literal(chosen))
+        return
     with answer.advice.container(horizontal=True, vertical_alignment="center", key="fit_advice"):
         if choice and is_finished and _is_better(choice.best, answer.quoted):
             st.markdown(literal(_describe_trial(choice.best)), width="content")
@@ -28,18 +32,23 @@ def show(answer: Answer) -> None:
                 args=(choice.best,),
                 type="primary",
             )
-        elif choice and is_finished:
-            st.markdown(f"None of the {len(choice.rows)} models tried is much closer.")
-        elif _is_small(answer) and not model_search.is_stopped():
+        elif choice and is_finished and answer.quoted.converged:
+            st.markdown(
+                f"None of the {len(choice.rows)} models tried is much closer. Quote the figures "
+                "measured on the data, under **Roughness**."
+            )
+        elif is_finished:
+            st.markdown("None of the other models that were tried converged either.")
+        elif _is_quick(answer) and not model_search.is_stopped():
             st.markdown(":gray[Other models are being tried…]")
         else:
-            st.markdown("Other models have not all been tried.", width="content")
+            st.markdown("Another model may do better.", width="content")
             model_search.button(primary=True, key="fit_find_advice")
 
 
 def try_out(answer: Answer) -> bool:
     """Whether a search has just ended, so that the page lacks its outcome."""
-    return _is_wanted(answer) and _is_small(answer) and model_search.try_quietly(answer.status)
+    return _is_wanted(answer) and _is_quick(answer) and model_search.try_quietly(answer.status)
 
 
 def _is_wanted(answer: Answer) -> bool:
@@ -47,8 +56,11 @@ def _is_wanted(answer: Answer) -> bool:
     return bool(verdict and (verdict.state == "fails" or not answer.quoted.converged))
 
 
-def _is_small(answer: Answer) -> bool:
-    return sum(field.values.size for field in answer.quoted.fields) <= _MOST_CELLS_TRIED_UNASKED
+def _is_quick(answer: Answer) -> bool:
+    """A search that leaves waves out uses debiased fits, which take ten times as long."""
+    cells = sum(field.values.size for field in answer.quoted.fields)
+    is_refined = not (any(answer.plan.wavelengths) or fit_state.current_band_limit())
+    return is_refined and cells <= _MOST_CELLS_TRIED_UNASKED
 
 
 def _is_better(found: FitResult, present: FitResult) -> bool:
@@ -56,7 +68,8 @@ def _is_better(found: FitResult, present: FitResult) -> bool:
         return False
     if not present.converged or found.verdict.state in ("holds", "close"):
         return True
-    return found.verdict.misfit < _WORTH_A_CHANGE * present.verdict.misfit
+    is_closer = found.verdict.misfit < _WORTH_A_CHANGE * present.verdict.misfit
+    return is_closer and (found.verdict.holds_over is not None or not found.verdict.rejected)
 
 
 def _describe_trial(found: FitResult) -> str:
@@ -64,7 +77,11 @@ def _describe_trial(found: FitResult) -> str:
     outcome = {
         "holds": "fits",
         "close": f"is off by at most {verdict.misfit:.0%}",
-        "fails": f"fails too, but by less ({verdict.misfit:.0%})",
+        "fails": f"holds {verdict.scales_text}",
         "cannot tell": "is not rejected",
     }[verdict.state]
-    return f"Tried: {found.template.describe()}{_TRENDS.get(found.trend or '', '')} {outcome}."
+    return f"Tried: {_name_model(found)} {outcome}."
+
+
+def _name_model(result: FitResult) -> str:
+    return result.template.describe() + _TRENDS.get(result.trend, "")

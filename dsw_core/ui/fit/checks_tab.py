@@ -10,7 +10,7 @@ _CHECKS = {
     "Residuals": figure_tabs.residuals,
     "Simulations": figure_tabs.simulations,
     "Errors": error_checks.show,
-    "Exact likelihood": lambda answer: slow_methods.show_scores(answer.plan, answer.results),
+    "Likelihood": lambda answer: slow_methods.show_scores(answer.plan, answer.results),
 }
 
 

@@ -23,8 +23,7 @@ def button(primary: bool = False, key: str = "find_model", is_wide: bool = False
     st.button(
         "Find a model",
         key,
-        "Try anisotropy, a nugget, up to three scales and a trend, and use the simplest that "
-        "no other beats.",
+        "Tries anisotropy, a nugget, more scales and a trend.",
         on_click=_ask,
         type="primary" if primary else "secondary",
         icon=":material/manage_search:",
