@@ -7,15 +7,10 @@ from dsw_core.ui.session import state
 navigation.header("Field", "What am I analysing?")
 workspace = state.current()
 
-with st.container(horizontal=True, vertical_alignment="center"):
-    st.markdown(
-        "DSW Explorer measures how much a gridded field varies, over what distance and how "
-        "smoothly, with error bars, and fills its gaps. Try the example, or upload your own grid.",
-        width="stretch",
-    )
-    with st.container(horizontal=True, width="content", gap="xsmall"):
-        st.page_link(navigation.page("why-debias"), label="Take the lesson")
-        navigation.help_link("Help")
+st.markdown(
+    "DSW Explorer measures how much a gridded field varies, over what distance and how smoothly, "
+    "with error bars, and fills its gaps. Try the example, or upload your own grid."
+)
 
 controls, view = st.columns([1, 2.1], gap="medium")
 with controls:
@@ -34,6 +29,9 @@ with controls:
         mask = st.button(
             "Mask it first", help="Hide the cells that should not count.", disabled=is_waiting
         )
+    with st.container(horizontal=True, gap="xsmall"):
+        st.page_link(navigation.page("why-debias"), label="Take the lesson")
+        navigation.help_link("Help")
     # A click can arrive with the file, before the buttons are disabled.
     if (fit or mask) and not is_waiting:
         st.switch_page(navigation.page("fit" if fit else "mask"))

@@ -112,7 +112,29 @@ def is_analysis(source: Source) -> bool:
 
 
 def read_analysis(source: Source) -> Analysis:
-    """An analysis saved from the Fit page. Its `.field` is the field as it was fitted."""
+    """An analysis saved from the Fit page, by this version or an earlier one.
+
+    Parameters
+    ----------
+    source : path or bytes
+        The NetCDF file.
+
+    Returns
+    -------
+    Analysis
+        `.field` is the field as it was fitted: masked, cropped and cured. `.uncured` is that
+        before its `.cures`, and `.source` the whole of it. `.to_fit` is what to pass to `fit`: the
+        field, or its slices if they are repeats. `.plan` has the model and the settings.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> saved = dsw.read_analysis("analysis.nc")  # doctest: +SKIP
+    >>> result = dsw.fit(saved.to_fit, saved.plan.model)  # doctest: +SKIP
+    >>> dsw.read_analysis(b"1 2 3")
+    Traceback (most recent call last):
+    dsw_core.base.errors.InputError: The file is not a saved analysis. ...
+    """
     if not is_analysis(source):
         raise InputError('The file is not a saved analysis. Make one with "Save analysis" on Fit.')
     try:

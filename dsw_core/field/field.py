@@ -32,8 +32,33 @@ if TYPE_CHECKING:
 class Field:
     """Values on a regular grid of any dimension, in (…, y, x) order, with NaN where missing.
 
-    Give either `spacing` (one number, or one per axis; 1 by default) or `axes`. Fields are
-    immutable: every method returns a new one.
+    Fields are immutable: every method returns a new one. Read `warnings` before fitting one.
+
+    Parameters
+    ----------
+    values : array_like
+        Real numbers. The hidden cells of a masked array become gaps.
+    spacing : float or sequence of float, optional
+        The cell size, for all axes or for each. 1 by default.
+    axes : sequence of Axis, optional
+        Another field's `axes`, in place of `spacing`.
+    name, unit : str
+        What the values are, for labels.
+    radius : float
+        Of the planet, in km, for axes in degrees.
+    crs : str, optional
+        The coordinate system, as WKT.
+    notices : sequence of Notice
+        Warnings from reading, which `warnings` repeats.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> field = dsw.Field([[1, 2, 3], [4, float("nan"), 6]], 30, name="height", unit="m")
+    >>> field.with_spacing(30, "m")
+    Field('height' in m, shape=(2, 3), spacing=30 m × 30 m)
+    >>> int(field.observed.sum())
+    5
     """
 
     values: Array
@@ -76,12 +101,12 @@ class Field:
         )
 
     def __repr__(self) -> str:
-        unit = f" in {self.unit}" if self.unit else ""
+        measure = f" in {self.unit}" if self.unit else ""
         steps = (
             f"{step:.6g} {unit}".strip()
             for step, unit in zip(self.spacing, self.spacing_units, strict=True)
         )
-        return f"Field({self.name!r}{unit}, shape={self.shape}, spacing={' × '.join(steps)})"
+        return f"Field({self.name!r}{measure}, shape={self.shape}, spacing={' × '.join(steps)})"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -161,17 +186,65 @@ class Field:
 
     @classmethod
     def from_xarray(cls, data: "xarray.DataArray", spacing: Spacing | None = None) -> "Field":
-        """The field in a DataArray, with its coordinates, units and coordinate system."""
+        """The field in a DataArray, with its coordinates, units and coordinate system.
+
+        Parameters
+        ----------
+        data : xarray.DataArray
+            Open its file with ``decode_coords="all"``, so that the grid mapping comes along.
+        spacing : float or sequence of float, optional
+            The step per axis, in place of uneven or curvilinear coordinates.
+
+        Returns
+        -------
+        Field
+            With `valid_range` applied, as by `read`.
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> import xarray as xr
+        >>> dsw.Field.from_xarray(xr.DataArray([3.0, 1.0, 2.0], {"x": [0, 5, 10]})).spacing
+        (5.0,)
+        """
         return cls(**xarray_conversion.field_arguments(data, spacing))
 
     def to_xarray(self) -> "xarray.DataArray":
-        """The values with the file's own coordinates, described by CF attributes."""
+        """The values with the file's own coordinates, described by CF attributes.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> dsw.Field([[1, 2], [3, 4]], 30).to_xarray().x.values.tolist()
+        [0.0, 30.0]
+        """
         return xarray_conversion.data_array(
             self.values, self.axes, self.name, self.unit, self.radius, self.crs
         )
 
     def masked(self, keep: ArrayLike) -> "Field":
-        """Hide the cells where `keep` is False. Cells that are missing stay missing."""
+        """Hide cells. Those that are missing stay missing.
+
+        Parameters
+        ----------
+        keep : array_like of bool
+            Of the field's shape, and False where a cell is to be hidden.
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> field = dsw.Field([3, -1, 2])
+        >>> field.masked(field.values > 0).values.tolist()
+        [3.0, nan, 2.0]
+        """
         keep = np.asarray(keep)
         check_mask_shape(keep, self)
         if keep.dtype != bool and not np.isin(keep, (0, 1)).all():
@@ -179,12 +252,47 @@ class Field:
         return replace(self, values=frozen(np.where(keep, self.values, np.nan)))
 
     def cropped(self, *cells: slice) -> "Field":
-        """The part of the field within one slice of indices per axis."""
+        """A part of the field, with its own coordinates.
+
+        Parameters
+        ----------
+        *cells : slice
+            One slice of indices per axis.
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> dsw.Field([[1, 2, 3], [4, 5, 6]]).cropped(slice(None), slice(1, 3)).shape
+        (2, 2)
+        """
         axes = cropped_axes(self.axes, cells)
         return replace(self, values=self.values[cells], axes=axes)
 
     def sliced(self, index: int, axis: int = 0) -> "Field":
-        """The field with one axis fewer, at one index along `axis`."""
+        """One map of a stack, or one line of a map.
+
+        Parameters
+        ----------
+        index : int
+            Which one, from 0.
+        axis : int
+            The axis that is dropped.
+
+        Returns
+        -------
+        Field
+            With one axis fewer.
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> dsw.Field([[1, 2, 3], [4, 5, 6]]).sliced(1).values.tolist()
+        [4.0, 5.0, 6.0]
+        """
         if not -self.shape[axis] <= index < self.shape[axis]:
             raise InputError(f"There is no slice {index}: the axis has {self.shape[axis]} cells.")
         axes = list(self.axes)
@@ -194,9 +302,26 @@ class Field:
         return replace(self, values=self.values.take(index, axis), axes=tuple(axes))
 
     def with_spacing(self, spacing: Spacing, unit: str | None = None) -> "Field":
-        """The same cells at a stated spacing, in `unit` or else the present one.
+        """The same cells at a stated spacing.
 
-        The file's coordinates give way to distances from the corner. Time keeps its unit.
+        The file's coordinates give way to distances from the corner.
+
+        Parameters
+        ----------
+        spacing : float or sequence of float
+            The cell size, for all axes or for each.
+        unit : str, optional
+            Its unit, or else the present one. Time keeps its unit.
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> dsw.Field([1, 2, 3]).with_spacing(0.5, "km")
+        Field('value', shape=(3,), spacing=0.5 km)
         """
         axes = [
             axis.with_step(size, axis.step_unit if unit is None or axis.kind == "time" else unit)
@@ -206,26 +331,112 @@ class Field:
         return replace(self, axes=tuple(axes), crs=None, notices=notices)
 
     def flipped(self, axis: int) -> "Field":
-        """Mirrored on the map: the coordinates run the other way and the stored order stays."""
+        """Mirrored on the map: the coordinates run the other way and the stored order stays.
+
+        Parameters
+        ----------
+        axis : int
+            0 puts the first row of a bare matrix in the north.
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> dsw.Field([[1, 2], [3, 4]]).flipped(0).steps
+        (-1.0, 1.0)
+        """
         axes = list(self.axes)
         axes[axis] = axes[axis][::-1]
         return replace(self, axes=tuple(axes))
 
     def as_degrees(self) -> "Field":
-        """The last two axes taken as latitude and longitude."""
+        """The last two axes taken as latitude and longitude.
+
+        Returns
+        -------
+        Field
+            With its spacing in km, at its centre.
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> round(dsw.Field([[1, 2], [3, 4]]).as_degrees().spacing[0], 1)
+        111.2
+        """
         return replace(self, axes=geography.as_degrees(self.axes))
 
     def on_planet(self, radius: float | str) -> "Field":
-        """Degrees measured on another sphere, given by a planet's name or a radius in km."""
+        """Degrees measured on another sphere.
+
+        Parameters
+        ----------
+        radius : float or str
+            In km, or a planet's name.
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> round(dsw.Field([[1, 2], [3, 4]]).as_degrees().on_planet("Mars").spacing[0], 1)
+        59.2
+        """
         return replace(self, radius=radius_km(radius))
 
     def levelled(self, axis: int) -> "Field":
-        """DOC"""
+        """Without the offsets of its scan lines: the cure for the warning `striped`.
+
+        The field keeps its own slope and profile across the lines, so their means stay unequal.
+
+        Parameters
+        ----------
+        axis : int
+            The one that the lines run along: −1 for rows, −2 for columns.
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> import numpy as np
+        >>> offsets = np.random.default_rng(0).normal(0, 0.3, (64, 1))
+        >>> scan = dsw.Field(dsw.simulate(dsw.Matern(1, 5, 1.5), (64, 64), seed=0).values + offsets)
+        >>> [warning.code for warning in scan.warnings], scan.levelled(-1).warnings
+        (['striped'], ())
+        """
         lines = check_line_axis(axis, self.ndim)
         return replace(self, values=frozen(stripes.level_lines(self.values, lines)))
 
     def thinned(self, factor: float | Sequence[float]) -> "Field":
-        """DOC"""
+        """On a coarser grid: the cure for the warning `resampled`.
+
+        A field that was interpolated by this factor gets its original nodes back, even where they
+        lie between cells. Any other keeps every `factor`-th cell, from the first.
+
+        Parameters
+        ----------
+        factor : float or sequence of float
+            For the last two axes, or one for each axis.
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> coarse = dsw.simulate(dsw.Exponential(1, 90), (20, 20), 30, seed=0)
+        >>> fine = dsw.Field(coarse.values.repeat(3, 0).repeat(3, 1), 10)
+        >>> fine.thinned(3)
+        Field('value', shape=(20, 20), spacing=30 × 30)
+        """
         values, axes = self.values, list(self.axes)
         for number, each in enumerate(check_factors(factor, self.shape)):
             if each > 1:
@@ -235,12 +446,47 @@ class Field:
         return replace(self, values=values, axes=tuple(axes))
 
     def unwrapped(self, period: float | None = None) -> "Field":
-        """DOC"""
+        """With whole turns added so that no jump is left: the cure for the warning `wrapped`.
+
+        Values that circle a point cannot be unwrapped, and raise `InputError`.
+
+        Parameters
+        ----------
+        period : float, optional
+            One turn, such as 360. By default, the one that the warning names.
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> dsw.Field([350, 355, 5, 10]).unwrapped(360).values.round().tolist()
+        [-10.0, -5.0, 5.0, 10.0]
+        """
         period = wrapping.check_period(self.survey.period if period is None else period)
         return replace(self, values=wrapping.unwrap_values(self.values, period))
 
     def transformed(self, kind: str) -> "Field":
-        """DOC"""
+        """With skewed values brought nearer to Gaussian ones, and labels that say so.
+
+        Parameters
+        ----------
+        kind : {"log", "sqrt", "normal_scores"}
+            The natural logarithm needs positive values, and the root no negative ones. The normal
+            score of the i-th of n values is Φ⁻¹((i − ½) / n), and equal values share one.
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> dsw.Field([1, 4, 9], name="rain", unit="mm").transformed("sqrt")
+        Field('sqrt(rain)' in √mm, shape=(3,), spacing=1)
+        """
         kind = transforms.check_transform(kind)
         name, unit = transforms.transform_labels(self.name, self.unit, kind)
         values = frozen(transforms.transform_values(self.values, kind))

@@ -16,7 +16,7 @@ from dsw_core.ui.widgets.map_look import choose_look
 from dsw_core.ui.widgets.messages import literal
 
 # In pixels. The map gives way to slice sliders and warnings, so that the page needs no scrolling.
-_MAP_HEIGHT, _LEAST_MAP_HEIGHT, _ROW_HEIGHT = 410, 340, 70
+_MAP_HEIGHT, _LEAST_MAP_HEIGHT, _ROW_HEIGHT = 395, 350, 70
 
 
 def show() -> None:

@@ -1,0 +1,80 @@
+import json
+import re
+import runpy
+import sys
+from dataclasses import replace
+
+import netCDF4
+import numpy as np
+import pytest
+
+import dsw_core as dsw
+from dsw_core.export.python_script import script_text
+from dsw_core.export.saved_analysis import Analysis, analysis_bytes
+from dsw_core.field import masks
+from dsw_core.field.damage.cures import parse_cure
+from dsw_core.inference.plan import Plan
+from tests.support.damaged import add_spikes, upsample
+
+PLAN = Plan(dsw.Exponential(), ("debiased",))
+SMALL = dsw.simulate(dsw.Exponential(1, 3), (32, 32), seed=0)
+FINE = add_spikes(30 + upsample(SMALL.values, 3), np.random.default_rng(0))
+CURED = Analysis(
+    dsw.Field(FINE),
+    PLAN,
+    mask=masks.blobs(FINE.shape, 0.1),
+    crop=(slice(1, 90), slice(2, 94)),
+    cures=tuple(map(parse_cure, ["spikes", "thin=3", "rows", "log"])),
+)
+REPEATS = Analysis(dsw.Field(SMALL.values.reshape(4, 16, 16)), PLAN, repeats=True)
+
+
+def save(analysis, folder):
+    result = dsw.fit(analysis.to_fit, PLAN.model)
+    (folder / "a.nc").write_bytes(analysis_bytes(analysis, [result]))
+    return folder / "a.nc", result
+
+
+@pytest.mark.parametrize("analysis", [CURED, REPEATS], ids=["cures", "repeats"])
+def test_the_file_and_the_script_give_the_same_numbers(analysis, tmp_path, monkeypatch, capfd):
+    path, result = save(analysis, tmp_path)
+    back = dsw.read_analysis(path)
+    assert (back.cures, back.repeats, back.source.notices) == (analysis.cures, analysis.repeats, ())
+    np.testing.assert_equal(back.source.values, analysis.source.values)
+    assert dsw.fit(back.to_fit, back.plan.model).params == result.params
+
+    script = script_text([result], "a.nc", analysis.cures, analysis.repeats)
+    assert all(cure.code in script for cure in analysis.cures)
+    (tmp_path / "again.py").write_text(script, encoding="utf-8")
+    monkeypatch.setattr(sys, "argv", ["again.py"])
+    runpy.run_path(str(tmp_path / "again.py"))
+    printed = dict(re.findall(r"(\w+) = (\S+) \+/-", capfd.readouterr().out))
+    assert {name: float(text) for name, text in printed.items()} == pytest.approx(result.params)
+
+
+@pytest.mark.parametrize(
+    ("changes", "version"),
+    [
+        ({"compared": (dsw.Anisotropic(dsw.Spherical()) + dsw.Nugget(),)}, 1),
+        ({"cures": (parse_cure("rows"),)}, 2),
+        ({"repeats": True}, 2),
+        ({"plan": replace(PLAN, methods=("debiased", "vecchia"))}, 2),
+        ({"compared": (dsw.Multiscale(dsw.Matern(), scales=2),)}, 2),
+    ],
+)
+def test_the_version_rises_only_with_what_the_first_release_cannot_read(changes, version, tmp_path):
+    analysis = replace(Analysis(SMALL, PLAN), **changes)
+    path, _ = save(analysis, tmp_path)
+    with netCDF4.Dataset(path) as data:
+        assert data.dsw_analysis_version == version
+    back = dsw.read_analysis(path)
+    assert {name: getattr(back, name) for name in changes} == changes
+
+
+def test_a_cure_that_no_longer_gives_the_saved_field_is_warned_of(tmp_path):
+    path, _ = save(CURED, tmp_path)
+    with netCDF4.Dataset(path, "a") as data:
+        settings = json.loads(data.dsw_settings)
+        settings["cured"][0] += 1
+        data.dsw_settings = json.dumps(settings)
+    assert "cures_changed" in [warning.code for warning in dsw.read_analysis(path).field.warnings]
