@@ -41,7 +41,10 @@ def check_values(values: ArrayLike) -> Array:
         raise InputError(f"The values must form a grid with cells; got shape {given.shape}.")
     # Another field's values cannot change, so they are shared instead of copied.
     shared = type(given) is np.ndarray and is_frozen(given)
-    array = np.array(given, dtype=float, order="C", copy=None if shared else True)
+    with np.errstate(invalid="ignore"):
+        array = np.array(given, dtype=float, order="C", copy=None if shared else True)
+    if not shared:
+        array[np.isnan(array)] = np.nan  # R's NA is a signalling NaN, which makes each sum warn
     if isinstance(given, np.ma.MaskedArray):
         array[np.ma.getmaskarray(given)] = np.nan
     if infinite := np.count_nonzero(np.isinf(array)):

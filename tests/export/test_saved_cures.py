@@ -26,7 +26,11 @@ CURED = Analysis(
     crop=(slice(1, 90), slice(2, 94)),
     cures=tuple(map(parse_cure, ["spikes", "thin=3", "rows", "log"])),
 )
-REPEATS = Analysis(dsw.Field(SMALL.values.reshape(4, 16, 16)), PLAN, repeats=True)
+REPEATS = Analysis(
+    dsw.Field([dsw.simulate(dsw.Exponential(1, 2), (24, 24), seed=n).values for n in range(3)]),
+    PLAN,
+    repeats=True,
+)
 
 
 def save(analysis, folder):

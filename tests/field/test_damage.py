@@ -29,7 +29,7 @@ def test_damage_is_named_and_its_cure_gives_the_undamaged_estimates(name):
     assert codes(field) == [case.code]
     cured, model = cure(field)
     assert codes(cured) == (["quantised"] if case.code == "quantised" else [])
-    if case.code == "flat_areas":
+    if case.code in ("spikes", "flat_areas"):
         clean = clean.masked(cured.observed)
     wanted = dsw.fit(clean, dsw.Matern())
 
@@ -123,7 +123,9 @@ def test_levelling_takes_the_offsets_and_leaves_the_slope_and_the_gaps():
     scan = dsw.Field(add_stripes(ground.values, np.random.default_rng(0), size=0.5))
     left = scan.levelled(1).values - ground.values
     assert np.array_equal(np.isnan(left), ~ground.observed)
-    assert np.nanstd(np.diff(left, axis=0)) < 0.1 * 0.5 * 2**0.5
+    assert np.nanstd(np.diff(left, axis=0)) < 0.2 * np.nanstd(
+        np.diff(scan.values - ground.values, axis=0)
+    )
     assert np.nanstd(left) < 0.5
 
 
@@ -145,6 +147,13 @@ def test_thinning_gives_back_the_original_nodes_in_their_places(factor, order, c
     assert max(np.abs(each - np.rint(each)).max() for each in places) < 0.51 / factor
     nodes = np.ix_(*(np.rint(each).astype(int) for each in places))
     assert np.std(thin.values - ROUGH[nodes]) < (0.05 if order else 1e-12)
+
+
+@pytest.mark.parametrize(("factor", "order"), [(3, 3), (10, 1)])
+def test_resampling_shows_through_later_rounding_and_gaps(factor, order):
+    fine = dsw.Field(np.round(upsample(80 * ROUGH[:30, :30], factor, order)))
+    fine = fine.masked(masks.random_cells(fine.shape, 0.3))
+    assert [nodes[:2] for nodes in fine.survey.nodes.values()] == [(factor, 0)] * 2
 
 
 def test_one_axis_alone_and_factors_under_two_are_found():

@@ -14,7 +14,7 @@ from dsw_core.field.damage.yardstick import (
 _FEWEST_CELLS = 16
 # Rounding and resampling leave terraces at every level. A lake has far more than the next levels.
 _LEVELS_COMPARED = 3
-_EXCESS = 10
+_EXCESS = 5
 _FEWEST_LEVELS = 10  # fewer are classes, not measurements
 _TOUCHING = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
 

@@ -14,7 +14,8 @@ from scipy import fft
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.field.axis import Axis
-from dsw_core.field.damage.yardstick import average_observed, drop_gaps, sample_lines
+from dsw_core.field.damage.rounding import find_rounding
+from dsw_core.field.damage.yardstick import average_observed, drop_gaps, sample_lines, spread_picks
 
 _ORDERS = (1, 2, 3, 4)
 _FEWEST_CELLS, _FEWEST_PERIODS, _LARGEST_FACTOR = 24, 6, 32
@@ -35,6 +36,7 @@ _LEAST_BEAT = 0.15
 # The share of differences that are as good as zero. A continuous spread has about 0.01.
 _VANISHING = 0.08
 _REPEATED_SHARE = 0.8  # of the cells that the factor would repeat
+_CAPPED_QUANTILE = 0.85
 _PADDING = 16
 # Nodes within this many cells of a whole or half cell are taken to lie there.
 _SNAP = 0.2
@@ -98,7 +100,9 @@ def find_nodes(values: Array, axis: int) -> Nodes | None:
         repeated = np.mean(drop_gaps(np.diff(lines)) == 0)
         is_repeated = repeated > _REPEATED_SHARE * (1 - 1 / factor)
         return _place_nodes(factor, crest + factor / 2, kernel) if is_repeated else None
-    # The ripple has a crest or a trough at the nodes. Between them the values are smoother.
+    if ripple.order % 2 == 0:
+        return _place_nodes(factor, crest, kernel)
+    # Third differences have a crest or a trough at the nodes. Between those the field is smoother.
     either = (_place_nodes(factor, at, "smooth") for at in (crest, crest + factor / 2))
     return max(either, key=lambda nodes: _roughness(lines, nodes))._replace(kernel=kernel)
 
@@ -106,7 +110,7 @@ def find_nodes(values: Array, axis: int) -> Nodes | None:
 def _find_ripple(differences: Array, order: int) -> _Ripple | None:
     if len(differences) >= _FEWEST_CELLS:
         differences = differences - average_observed(differences, 0)  # without any stripes
-    sizes = average_observed(np.abs(differences), 0)
+    sizes = average_observed(_cap_sizes(np.abs(differences)), 0)
     seen = ~np.isnan(sizes)
     if np.count_nonzero(seen) < _FEWEST_CELLS - order or not sizes[seen].any():
         return None
@@ -132,6 +136,16 @@ def _find_ripple(differences: Array, order: int) -> _Ripple | None:
     return _Ripple(float(depths[peak]), float(peak / length), order, sizes)
 
 
+def _cap_sizes(sizes: Array) -> Array:
+    """So that one straight ridge, which crosses the cells in a rhythm, cannot outweigh the rest."""
+    sample = drop_gaps(sizes.ravel()[spread_picks(sizes.size, 1024)])
+    if not sample.size:
+        return sizes
+    cap = np.sort(sample)[int(_CAPPED_QUANTILE * sample.size)]
+    # At a large factor nearly all are zero, and the ripple is in the few that are not.
+    return np.minimum(sizes, 2 * cap) if cap > 1e-3 * sample.mean() else sizes
+
+
 def _identify_kernel(lines: Array, ripple: _Ripple) -> Kernel:
     """Repeated cells leave no steps between nodes, and straight lines no bends."""
     if ripple.order == 1:
@@ -148,7 +162,9 @@ def _is_twice_as_fine(lines: Array, ripple: _Ripple) -> bool:
     third, fourth = (np.abs(drop_gaps(np.diff(lines, order))).sum() for order in (3, 4))
     counts = [np.count_nonzero(~np.isnan(np.diff(lines, order))) for order in (3, 4)]
     is_smooth = fourth * counts[0] < _SMOOTH_GROWTH * third * counts[1]
-    return bool(ripple.depth > _DEEP.get(ripple.order, 1) or is_smooth)
+    # Rounding fills in the shortest waves, but would drown a mere beat.
+    is_rounded = ripple.order > 1 and find_rounding(lines) is not None
+    return bool(ripple.depth > _DEEP.get(ripple.order, 1) or is_smooth or is_rounded)
 
 
 def _place_nodes(factor: float, position: float, kernel: Kernel) -> Nodes:
@@ -197,7 +213,7 @@ def read_nodes(values: Array, axis: int, nodes: Nodes) -> Array:
         # The two cells on either side of a node lie on a straight line through it.
         firsts = np.where(below >= 1, below - 1, below + 1)
         return _interpolate(values, axis, positions, firsts.clip(0, size - 2), 2)
-    return _interpolate(values, axis, positions, (below - 1).clip(0, size - 4), 4)
+    return _interpolate(values, axis, positions, (below - 2).clip(0, size - 6), 6)
 
 
 def _interpolate(values: Array, axis: int, positions: Array, firsts: Array, count: int) -> Array:

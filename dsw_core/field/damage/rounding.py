@@ -38,7 +38,7 @@ def find_rounding(values: Array) -> Rounding | None:
     """
     for axis in reversed(map_axes(values)):
         lines = sample_lines(values, axis)
-        if step := _find_step(lines):
+        if step := find_step(lines):
             cells, power = np.count_nonzero(~np.isnan(values)), measure_fine_power(values)
             if are_classes(values) or power > _NOISE_SHARE * drop_gaps(lines).var():
                 return None
@@ -49,7 +49,7 @@ def find_rounding(values: Array) -> Rounding | None:
     return None
 
 
-def _find_step(lines: Array) -> float | None:
+def find_step(lines: Array) -> float | None:
     bends = np.abs(drop_gaps(np.diff(lines, 2)))
     if bends.size < _FEWEST_BENDS:
         return None

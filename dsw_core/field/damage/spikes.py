@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from dsw_core.base.arrays import Array, Mask
+from dsw_core.field.damage.rounding import find_step
 from dsw_core.field.damage.yardstick import (
     MAD_TO_SD,
     are_classes,
@@ -14,6 +15,7 @@ from dsw_core.field.damage.yardstick import (
     measure_fine_power,
     median_observed,
     moves_estimates,
+    sample_lines,
 )
 
 # Heights are in standard deviations of the local relief. A Gaussian field stays below 6.
@@ -21,7 +23,7 @@ _SCREENED_HEIGHT = 4.0
 _SPIKE_HEIGHT = 8.0
 # Drops to the next cell, as shares of a peak's height. One between these two is a shoulder.
 _LEVEL, _SHEER = 0.35, 0.65
-_LONGEST_SCAR, _LARGEST_CLUMP = 64, 128
+_LARGEST_CLUMP = 64  # cells; a longer wall or a wider mesa is taken to be real
 _FEWEST_NEIGHBOURS = 4
 # Many blunders hide the smaller among them, so the search is repeated without those found.
 _PASSES = 3
@@ -42,10 +44,14 @@ class _Peaks(NamedTuple):
 
 def find_spikes(values: Array) -> Mask:
     """The blunders, if together they would move an estimate. Volumes are searched map by map."""
-    spikes = _search_planes(as_planes(values)).reshape(values.shape)
+    planes = as_planes(values)
+    spikes = _search_planes(planes)
+    if spikes.any() and (step := find_step(sample_lines(planes, -1))):
+        # Between the terraces of a rounded field, one step up is no blunder.
+        spikes = _search_planes(planes, least_relief=step / 12**0.5)
     if spikes.any() and (are_classes(values) or _is_skewed_tail(values)):
         spikes[...] = False
-    return spikes
+    return spikes.reshape(values.shape)
 
 
 def _is_skewed_tail(values: Array) -> bool:
@@ -55,11 +61,11 @@ def _is_skewed_tail(values: Array) -> bool:
     return not _search_planes(as_planes(np.log(values + values[values > 0].min()))).any()
 
 
-def _search_planes(planes: Array) -> Mask:
+def _search_planes(planes: Array, least_relief: float = 0.0) -> Mask:
     spikes, energy = np.zeros(planes.shape, bool), 0.0
     cells = np.count_nonzero(~np.isnan(planes))
     for _ in range(_PASSES):
-        found, heights = _find_outstanding(planes)
+        found, heights = _find_outstanding(planes, least_relief)
         if not heights.size:
             break
         spikes.flat[found] = True
@@ -73,10 +79,11 @@ def _search_planes(planes: Array) -> Mask:
     return spikes
 
 
-def _find_outstanding(planes: Array) -> tuple[Array, Array]:
+def _find_outstanding(planes: Array, least_relief: float) -> tuple[Array, Array]:
     """The flat indices of blunders, and how far each is from the plane of its surroundings."""
     reach = (2, 2) if planes.shape[1] >= 3 else (0, 4)
     cells, relief = _screen_cells(planes, reach)
+    relief = np.maximum(relief, least_relief)
     found, heights = [np.empty(0, np.intp)], [np.empty(0)]
     for first in range(0, len(relief), _CANDIDATES_AT_ONCE):
         part = slice(first, first + _CANDIDATES_AT_ONCE)
@@ -159,7 +166,7 @@ def _trace_outlines(planes: Array, peaks: _Peaks) -> tuple[Array, Array]:
     count, offsets = len(peaks.heights), np.indices((3, 3)) - 1
     owners, cells, is_blunder = np.arange(count), peaks.cells, np.ones(count, bool)
     visited = owners * planes.size + np.ravel_multi_index(cells, planes.shape)
-    for _ in range(_LONGEST_SCAR):
+    for _ in range(_LARGEST_CLUMP):
         around = _gather_windows(planes, cells, (1, 1))
         heights = peaks.heights[owners, None, None]
         plain = (around[:, 1:2, 1:2] - around) / heights
