@@ -1,6 +1,6 @@
-"""Are the errors, tests and warnings as good as they claim? Tables for docs/evidence/validation.md.
+"""Are the errors and warnings as good as they claim? Tables for docs/evidence/validation.md.
 
-python -m benchmarks.calibration [circle] [coverage] [goodness] [ranking] [edges]
+python -m benchmarks.calibration [circle] [coverage] [ranking] [edges]
 """
 
 import math
@@ -15,7 +15,6 @@ import numpy as np
 import dsw_core as dsw
 from benchmarks.tables import print_table
 from dsw_core.base.parallel import run_tasks
-from dsw_core.diagnostics.goodness_of_fit import goodness_of_fit
 from dsw_core.diagnostics.model_selection import compare
 from dsw_core.field import masks
 from dsw_core.simulation.circulant import Simulator
@@ -84,10 +83,6 @@ def covered(case: Case, run: int) -> tuple[list[bool], bool]:
     return holds, any(notice.parameters for notice in result.warnings)
 
 
-def rejected(case: Case, run: int) -> bool:
-    return goodness_of_fit(case.fit(run)).rejected
-
-
 def beaten(case: Case, run: int) -> tuple[bool, bool]:
     """Whether a model with a nugget or anisotropy wins by over 5, and by over its margin."""
     plain = case.fit(run)
@@ -140,16 +135,6 @@ def coverage(runs: int = 500, hard_runs: int = 200) -> None:
         print_table(header, rows(cases, count))
 
 
-def goodness(runs: int = 400) -> None:
-    stretched = dsw.Anisotropic(dsw.Matern(1, 5, 0.5), 2, 30)
-    wrong = Case("Ratio 2, fitted as isotropic", stretched, "full", dsw.Matern())
-    cases = [(ORDINARY[k], runs) for k in (0, 2, 3, 4, 5)] + [(wrong, runs // 4)]
-    print_table(
-        ["Truth", "Mask", "Runs", "Rejected at 5%"],
-        ([c.title, c.mask, n, f"{np.mean(c.repeat(rejected, n)):.1%}"] for c, n in cases),
-    )
-
-
 def ranking(runs: int = 100) -> None:
     stretched = dsw.Anisotropic(dsw.Matern(1, 5, 1.5), 1.5, 30)
     smooth = Case("ρ = 10, ν = 1.5", dsw.Matern(1, 10, 1.5), "full")
@@ -168,9 +153,7 @@ def edges(runs: int = 1000) -> None:
     print_table(["Matérn fields, ν ≤ 2.5", "Flagged as band-limited"], [[runs, flagged]])
 
 
-STUDIES: dict[str, Callable[[], None]] = {
-    s.__name__: s for s in (circle, coverage, goodness, ranking, edges)
-}
+STUDIES: dict[str, Callable[[], None]] = {s.__name__: s for s in (circle, coverage, ranking, edges)}
 
 if __name__ == "__main__":
     for study in sys.argv[1:] or STUDIES:

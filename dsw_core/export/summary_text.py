@@ -15,14 +15,10 @@ from dsw_core.inference.vecchia.neighbours import NEIGHBOURS
 from dsw_core.inference.verdict.judgement import TOLERATED
 from dsw_core.models import model_label
 
-CITATION = (
+_CITATION = (
     "Guillaumin, A. P., Sykulski, A. M., Olhede, S. C. and Simons, F. J. (2022). The Debiased "
     "Spatial Whittle Likelihood. Journal of the Royal Statistical Society, Series B. "
     "doi:10.1111/rssb.12539"
-)
-WHICH_TO_QUOTE = (
-    "Quote the debiased estimate. The classical methods beside it are biased by the grid's edges, "
-    "gaps and cell size, and their errors do not include that."
 )
 _REFINED_CITATIONS = (
     "Vecchia, A. V. (1988). Estimation and model identification for continuous spatial processes. "
@@ -111,7 +107,7 @@ def which_to_quote(results: Sequence[FitResult]) -> str:
 
 def citations(results: Sequence[FitResult]) -> list[str]:
     is_refined = any(result.method == "vecchia" for result in results)
-    return [CITATION, *(_REFINED_CITATIONS if is_refined else ())]
+    return [_CITATION, *(_REFINED_CITATIONS if is_refined else ())]
 
 
 def methods_paragraph(results: Sequence[FitResult]) -> str:

@@ -21,6 +21,9 @@ TERRAINS = [
     "files/mb.par.surf.1km.sq.nc",
     "files/shifted_reprojected_xoff200.0_yoff200.0.tif",
     "files/west_bijou_gully.asc",
+    "more_files/5165r.map.cub",
+    "more_files/NStopo.dat",
+    "more_files/n00_e006_3arc_v2.dt1",
     *(f"venus/patch{number}.mat" for number in (1, 2, 3, 4)),
 ]
 

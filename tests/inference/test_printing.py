@@ -36,3 +36,10 @@ def test_a_joint_fit_prints_too():
     printed = repr(dsw.fit_joint(fields, dsw.Correlated(dsw.Exponential())))
     assert "2,048 cells of 2 fields" in printed
     assert "\ncorrelation" in printed
+
+
+def test_a_model_with_a_nugget_is_not_told_to_add_one():
+    field = dsw.Field(dsw.simulate(dsw.Matern(3, 12, 1.5), (96, 96), seed=0).values.round())
+    plain, noisy = (dsw.fit(field, m) for m in (dsw.Matern(), dsw.Matern() + dsw.Nugget()))
+    assert "(quantised)" in repr(plain)
+    assert "(quantised)" not in repr(noisy)

@@ -1,6 +1,7 @@
-"""Which estimates the data do not pin down, and what to do about each.
+"""Which estimates the data do not pin down, and why.
 
-Advice here only ever makes the model simpler, so no two notes can point opposite ways.
+These notes give no advice on the model's form. Such advice is untried, and may undo what a search
+for a model has just found to be better.
 """
 
 import math
@@ -45,10 +46,7 @@ def review(
     """
     found, parameters = Cautions(), model.parameters()
     if not converged:
-        message = (
-            "The fit did not converge, so no interval is valid. "
-            "Try a simpler model, or fix a parameter."
-        )
+        message = "The fit did not converge, so no interval is valid. Try fixing a parameter."
         found.add("not_converged", message, list(spreads), [])
     for name in spreads:
         if parameters[name].kind == "length":
@@ -65,7 +63,7 @@ def review(
     if vague:
         message = (
             f"The observed cells cannot determine {_listed(vague, parameters)}: very different "
-            "values fit equally well. Fix a parameter, or simplify the model."
+            "values fit equally well."
         )
         found.add("not_identifiable", message, vague, vague)
     return found
@@ -92,12 +90,7 @@ def _review_range(
     if value < cell or is_faint:
         shapes = [other for other in companions if parameters[other].kind == "shape"]
         cause = "is below one cell" if value < cell else "shows in next to no correlation"
-        advice = (
-            "Fit with one scale fewer."
-            if parameter.occurrence
-            else "At this cell size the field is much like noise."
-        )
-        message = f"{label} {cause}, so the grid cannot resolve it. {advice}"
+        message = f"{label} {cause}, so the grid cannot tell this scale from noise."
         found.add("range_unresolved", message, [name, *shapes], [name, *shapes])
     elif value * math.exp(_Z * min(spread, _VAGUE)) > _LONG_RANGE_IN_DOMAINS * extent:
         # Correlated fields share their ranges, and number their σ by field.
@@ -120,8 +113,8 @@ def _review_angle(
     stretch = math.log(cast(float, parameters[ratio].value))
     if stretch <= _ISOTROPIC_WITHIN * spreads.get(ratio, 0.0) < math.inf:
         message = (
-            f"{parameters[name].label} means nothing here, as the field cannot be told from an "
-            "isotropic one. Fit without anisotropy."
+            f"{parameters[name].label} means nothing here, as any grain is too faint to have "
+            "a direction."
         )
         found.add("not_identifiable", message, [name], [name])
 
@@ -135,10 +128,10 @@ def _review_bound(found: Cautions, parameter: Parameter) -> None:
         message = f"{label} is 1: the field is not stretched along this angle."
         found.add("at_bound", message, names, [])
     else:
-        advice = "Fix it, or simplify the model."
+        message = f"{label} ran to the limit of the search, so its value means nothing."
         if parameter.base_name in ("nu", "alpha") and cast(float, parameter.value) > 1:
-            advice = "That limit is the Gaussian model, which has one parameter fewer."
-        found.add("at_bound", f"{label} ran to the limit of the search. {advice}", names, names)
+            message += " That limit is the Gaussian model."
+        found.add("at_bound", message, names, names)
 
 
 def _is_vague(parameter: Parameter, spread: float) -> bool:

@@ -164,7 +164,10 @@ class FitResult:
     @property
     def warnings_without_verdict(self) -> tuple[Notice, ...]:
         """All but `poor_fit`, for those who fit by the thousand and cannot test each model."""
-        return (*self._cautions.notices, *self._data_notices, *self.field.warnings)
+        found = (*self._cautions.notices, *self._data_notices, *self.field.warnings)
+        has_nugget = any(p.kind == "noise" for p in self.model.parameter_list())
+        # A nugget is the cure for rounded values.
+        return tuple(notice for notice in found if not (has_nugget and notice.code == "quantised"))
 
     @property
     def undetermined(self) -> tuple[str, ...]:

@@ -164,17 +164,5 @@ def _log_microergodic(model: Model) -> float:
     return 2 * math.log(values["sigma"]) - 2 * values.get("nu", 0.5) * math.log(values["rho"])
 
 
-def with_errors(
-    result: "FitResult",
-    logarithm: Callable[[Model], float],
-    label: str,
-    unit: str,
-    level: float,
-    undetermined: bool,
-) -> Derived:
-    figure = DeltaMethod(result, level).positive(logarithm, label, unit)
-    return replace(figure, undetermined=undetermined or figure.undetermined)
-
-
 def _exp(value: float) -> float:
     return math.inf if value >= 700 else math.exp(value)

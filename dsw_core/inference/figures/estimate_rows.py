@@ -93,27 +93,27 @@ def estimate_rows(
 
 def derived_rows(result: "FitResult") -> list[Row]:
     """Figures that follow from the parameters; none for a method that has no errors."""
-    return _rows_of(result, derived_quantities(result)) if _has_errors(result) else []
+    return figure_rows(result, derived_quantities(result)) if _has_errors(result) else []
 
 
 def terrain_rows(result: "FitResult", distance: float | None = None) -> list[Row]:
     """The figures of `terrain_figures`; none for a method that has no errors.
 
-    A model that fails misstates them, so what can be measured on the data then is.
+    Unless the model holds it may misstate them, so what can be measured on the data then is.
     """
     if not _has_errors(result):
         return []
     figures = terrain_figures(result, distance)
-    if result.verdict.state == "fails":
+    if result.verdict.state != "holds":
         figures = measured_instead(figures, result, distance)
-    return _rows_of(result, figures)
+    return figure_rows(result, figures)
 
 
 def _has_errors(result: "FitResult") -> bool:
     return not any(map(math.isnan, result.stderr.values()))
 
 
-def _rows_of(result: "FitResult", figures: Mapping[str, Derived]) -> list[Row]:
+def figure_rows(result: "FitResult", figures: Mapping[str, Derived]) -> list[Row]:
     return [
         Row(
             name,

@@ -109,7 +109,7 @@ def measured_instead(
                 error,
                 (low, high),
                 not math.isfinite(error),
-                "Measured on the data, as the model does not fit. "
+                "Measured on the data, without the model. "
                 "The error is from the scatter between parts of the map.",
                 is_measured=True,
             )

@@ -9,7 +9,7 @@ import streamlit as st
 from dsw_core.export.csv_writer import csv_bytes
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.estimate_rows import Row, _rows_of, estimate_rows, records
+from dsw_core.inference.figures.estimate_rows import Row, estimate_rows, figure_rows, records
 from dsw_core.inference.figures.terrain import SHORT_RANGE_FIGURES
 from dsw_core.plots.html_tables import Column
 from dsw_core.tiling.homogeneity_test import comparable_figures, describe_differences
@@ -39,7 +39,7 @@ class Answer:
         figures = comparable_figures(results)
         self._sentences = describe_differences(results, figures) if len(results) > 1 else []
         self._rows = {
-            letter: (estimate_rows(result), _rows_of(result, figures[letter]))
+            letter: (estimate_rows(result), figure_rows(result, figures[letter]))
             for letter, result in results.items()
         }
 
