@@ -9,6 +9,8 @@ from dsw_core.diagnostics.model_choice import climb
 from dsw_core.export.json_csv import results_json
 from dsw_core.export.saved_analysis import is_analysis, read_analysis
 from dsw_core.field import Field
+from dsw_core.field.damage.cures import apply_cures
+from dsw_core.field.damage.repeats import split_repeats
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.figures.printing import result_text
 from dsw_core.inference.fit import fit
@@ -19,13 +21,16 @@ _CHOSEN_BY_AUTO = ("scales", "anisotropic", "fix", "method", "taper", "trend")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_reading(parser)
+    options.add_preparing(parser)
     options.add_fitting(parser)
     parser.add_argument("--mask", metavar="FILE", help="a mask, as the Mask page loads and saves")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
 
 def run(args: argparse.Namespace) -> int:
-    result = fit_as_flagged(args, [read_field(args)])
+    cures, (field, are_repeats) = options.cures(args), _read_masked(args)
+    field = apply_cures(field, cures)
+    result = fit_as_flagged(args, split_repeats(field) if args.repeats or are_repeats else [field])
     if args.json:
         print(results_json([result]))
     else:
@@ -47,11 +52,17 @@ def fit_as_flagged(args: argparse.Namespace, fields: Sequence[Field]) -> FitResu
 
 def read_field(args: argparse.Namespace) -> Field:
     """The file or saved analysis, under its `--mask`."""
-    reading = options.reading(args)
+    return _read_masked(args)[0]
+
+
+def _read_masked(args: argparse.Namespace) -> tuple[Field, bool]:
+    """Also whether it was saved as a stack of repeats."""
+    reading, are_repeats = options.reading(args), False
     if not is_analysis(args.file):
         field = read(args.file, **reading)
     elif any(value is not None for value in reading.values()):
         raise InputError("A saved analysis is read as it was saved: drop the flags for reading.")
     else:
-        field = read_analysis(args.file).field
-    return field.masked(read_mask(args.mask, field)) if args.mask else field
+        analysis = read_analysis(args.file)
+        field, are_repeats = analysis.field, analysis.repeats
+    return field.masked(read_mask(args.mask, field)) if args.mask else field, are_repeats

@@ -6,6 +6,7 @@ from operator import add
 from typing import Any
 
 from dsw_core.base.errors import InputError
+from dsw_core.field.damage.cures import CHOICES, Cure, parse_cure
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.methods import METHODS
 from dsw_core.models import FAMILIES, Anisotropic, Model, Multiscale, Nugget
@@ -37,6 +38,25 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         help="the cell size: one number, or one per axis in (y, x) order",
     )
     group.add_argument("--radius", help="a planet's name or its radius in km, for degrees")
+
+
+def add_preparing(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what to do first")
+    group.add_argument(
+        "--cure",
+        metavar="STEP",
+        action="append",
+        help=f"mend or transform the grid: {CHOICES} (may be repeated, and is done in order)",
+    )
+    group.add_argument(
+        "--repeats",
+        action="store_true",
+        help="the slices along the first axis are independent repeats, not a volume",
+    )
+
+
+def cures(args: argparse.Namespace) -> tuple[Cure, ...]:
+    return tuple(map(parse_cure, args.cure or ()))
 
 
 def reading(args: argparse.Namespace) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import sys
 import unicodedata
 
 _AS_FLAGS = {
+    r"In Python: [^;]*; in the terminal: ": "Add ",
     r"wavelengths=\(([^,]+), None\)": r"--wavelengths \1 none",
     r"select=\{'([^']*)': index\}": r"--select \1=INDEX",
     r"spacing=\(([^,()]+), ([^,()]+), ([^,()]+)\)": r"--spacing \1 \2 \3",

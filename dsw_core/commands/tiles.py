@@ -17,11 +17,14 @@ from dsw_core.commands.output_file import check_output, write_output, writing
 from dsw_core.export.grid_files import geotiff_obstacle
 from dsw_core.export.tile_maps import maps_geotiff, maps_netcdf
 from dsw_core.export.tile_resume import resume_file
+from dsw_core.field import Field
+from dsw_core.field.damage.cures import apply_cures
 from dsw_core.inference.methods import QUICK_METHODS, checked_settings
-from dsw_core.io import open_grid
-from dsw_core.tiling.run import Tile, TileJob
+from dsw_core.io import open_grid, read
+from dsw_core.tiling.run import Tile, TileJob, WindowedGrid
 from dsw_core.tiling.tile_result import TileResult, count_reasons, tally
 
+_LABELS = (".hdr", ".lbl", ".xml")
 _CONNECT_SECONDS = 10
 _REASONS_SHOWN = 6
 
@@ -54,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="skip tiles with a smaller share of observed cells (default: 0.5)",
     )
     group.add_argument("--restart", action="store_true", help="discard an unfinished run's tiles")
+    options.add_preparing(parser)
     options.add_fitting(parser, QUICK_METHODS, auto=False)
     where = parser.add_argument_group("where to run").add_mutually_exclusive_group()
     where.add_argument("--workers", metavar="N", type=int, help="processes (default: every core)")
@@ -65,19 +69,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    grid = open_grid(args.file, **options.reading(args))
-    model, settings = (
-        options.model(args, len(grid.shape)),
-        checked_settings(**options.settings(args)),
-    )
-    job = TileJob.checked(grid, model, settings, args.size, args.overlap, args.min_observed)
+    job = _plan_job(args)
+    grid = job.grid
     source = Path(args.file).expanduser()
     output = (args.output or Path(f"{source.stem}_maps.nc")).expanduser()
     is_netcdf = output.suffix.lower() == ".nc"
     check_output(output, source, own_mark=b"dsw_maps_version")
     if not is_netcdf and (obstacle := geotiff_obstacle(grid.axes, grid.crs, grid.radius)):
         raise InputError(obstacle)
-    resume, identity = output.with_name(output.name + ".resume"), _identity(args, source, job)
+    resume, identity = output.with_name(output.name + ".resume"), _identify_job(args, source, job)
     with writing(output):
         with _executor(args) as executor:
             if args.restart:
@@ -92,6 +92,20 @@ def run(args: argparse.Namespace) -> int:
     return 0 if any(tile.figures for tile in done.values()) else 1
 
 
+def _plan_job(args: argparse.Namespace) -> TileJob:
+    cures, settings = options.cures(args), checked_settings(**options.settings(args))
+    grid: Field | WindowedGrid = open_grid(args.file, **options.reading(args))
+    model = options.model(args, max(len(grid.shape) - args.repeats, 1))
+    if cures:  # tile by tile, each would be levelled or scored on a scale of its own
+        try:
+            whole = read(args.file, **options.reading(args))
+        except InputError as error:
+            raise InputError(f"--cure needs the whole grid in memory. {error}") from error
+        grid = apply_cures(whole, cures)
+    tiling = args.size, args.overlap, args.min_observed
+    return TileJob.checked(grid, model, settings, *tiling, cures, args.repeats)
+
+
 def _sides(text: str) -> int | tuple[int, ...]:
     try:
         sides = tuple(map(int, text.lower().split("x")))
@@ -100,16 +114,23 @@ def _sides(text: str) -> int | tuple[int, ...]:
     return sides if len(sides) > 1 else sides[0]
 
 
-def _file_identity(source: Path) -> list[str | int]:
-    """A folder's own size and date do not change with the chunks in it."""
-    files = filter(Path.is_file, source.rglob("*")) if source.is_dir() else [source]
-    stored = [file.stat() for file in files]
+def _identify_file(source: Path) -> list[str | int]:
+    """A folder's own size and date do not change with its chunks, nor a label's with its data."""
+    files = [source]
+    if source.is_dir():
+        files = list(source.rglob("*"))
+    elif source.suffix.lower() in _LABELS:
+        files += (p for p in source.parent.iterdir() if source.stem in (p.stem, p.name))
+    stored = [file.stat() for file in set(files) if file.is_file()]
     return [source.name, sum(s.st_size for s in stored), max(s.st_mtime_ns for s in stored)]
 
 
-def _identity(args: argparse.Namespace, source: Path, job: TileJob) -> dict[str, Any]:
+def _identify_job(args: argparse.Namespace, source: Path, job: TileJob) -> dict[str, Any]:
+    steps = [*map(str, job.cures), *["repeats"] * args.repeats]
     return {
-        "file": _file_identity(source),
+        # An older version compares only the keys that it knows, and must see a difference too.
+        "file": [*_identify_file(source), *steps],
+        "cures or repeats": steps or None,
         **options.reading(args),
         "size": job.layout.size,
         "overlap": job.layout.stride,

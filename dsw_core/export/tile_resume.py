@@ -51,7 +51,8 @@ def _finished(lines: list[bytes], expected: dict[str, Any], name: str) -> dict[i
         header = json.loads(lines[0])
         kind, is_newer = header["format"], header["version"] > FORMAT_VERSION
         if kind == FORMAT and not is_newer:
-            changed = [key for key, value in expected["job"].items() if header["job"][key] != value]
+            old, new = header["job"], expected["job"]
+            changed = [key for key in new | old if old.get(key) != new.get(key)]
             done = dict(_tile(*json.loads(line)) for line in lines[1:])
     except (ValueError, LookupError, TypeError, AttributeError):
         kind = None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -36,10 +37,20 @@ def comparable_figures(results: Mapping[str, FitResult]) -> Figures:
     """Measured on the data where they can be, and at one distance if the units allow."""
     cells = [Roughness.over_one_cell(r.field.axes, r.field.spacing) for r in results.values()]
     distance = max(cell.lag for cell in cells) if len({cell.unit for cell in cells}) == 1 else None
-    return {
-        name: measured_instead(terrain_figures(result, distance), result, distance)
-        for name, result in results.items()
-    }
+    found = {}
+    for name, result in results.items():
+        fitted = terrain_figures(result, distance)
+        measured = measured_instead(fitted, result, distance)
+        found[name] = {key: _widen(measured[key], figure) for key, figure in fitted.items()}
+    return found
+
+
+def _widen(measured: Derived, fitted: Derived) -> Derived:
+    """Blocks of one patch share its long waves, so their scatter alone is too small an error."""
+    if not 0 < measured.stderr < fitted.stderr < math.inf or fitted.undetermined:
+        return measured
+    low, high = (end - fitted.value + measured.value for end in fitted.interval)
+    return replace(measured, stderr=fitted.stderr, interval=(low, high))
 
 
 def differences(

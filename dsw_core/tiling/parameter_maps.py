@@ -9,6 +9,7 @@ import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.field import Field
+from dsw_core.field.damage.cures import describe_cures
 from dsw_core.field.georeferencing import grid_dataset
 from dsw_core.inference.core.settings import Wavelengths
 from dsw_core.inference.methods import checked_settings
@@ -150,6 +151,8 @@ def _description(job: TileJob) -> dict[str, Any]:
         "field": job.grid.name,
         "model": repr(job.recipe.model),
         "settings": json.dumps(vars(job.recipe.settings)),
+        "cures": describe_cures(job.cures),
+        "slices_are_repeats": int(job.recipe.repeats),
         "tile_size": list(job.layout.size),
         "tile_stride": list(job.layout.stride),
         "cells_left_out": list(job.layout.left_out),

@@ -13,6 +13,8 @@ from dsw_core.base.lazy import lazy
 from dsw_core.base.parallel import run_tasks
 from dsw_core.field import Field
 from dsw_core.field.axis import Axis
+from dsw_core.field.damage.cures import Cure
+from dsw_core.field.damage.repeats import split_repeats
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.figures.roughness import Roughness
 from dsw_core.inference.fit import fit
@@ -59,6 +61,7 @@ class Recipe:
     settings: Settings
     min_observed: float
     distance: float
+    repeats: bool = False
 
     def outcome(self, tile: Field) -> TileResult:
         observed = float(tile.observed.mean())
@@ -67,16 +70,20 @@ class Recipe:
             notice = Notice("skipped", reason if observed else "No cell is observed.")
             return TileResult("skipped", observed, notices=(notice,))
         try:
-            return TileResult.of(fit(tile, self.model, **vars(self.settings)), self.distance)
+            data = split_repeats(tile) if self.repeats else tile
+            return TileResult.of(fit(data, self.model, **vars(self.settings)), self.distance)
         except Exception as error:  # whatever one tile does, the others go on
             return TileResult.failure(error, observed)
 
 
 @dataclass(frozen=True, eq=False)
 class TileJob:
+    """`cures` are for the record: they have been applied to the whole `grid`."""
+
     grid: Field | WindowedGrid
     layout: Layout
     recipe: Recipe
+    cures: tuple[Cure, ...] = ()
 
     @classmethod
     def checked(
@@ -87,6 +94,8 @@ class TileJob:
         size: int | Sequence[int],
         overlap: float = 0.0,
         min_observed: Any = 0.5,
+        cures: tuple[Cure, ...] = (),
+        repeats: bool = False,
     ) -> Self:
         """Mistakes that would fail every tile are refused here."""
         if not isinstance(grid, Field | WindowedGrid):
@@ -96,14 +105,19 @@ class TileJob:
                 f"The least share observed must lie from 0 to 1, as 0.5; got {min_observed!r}."
             )
         layout = Layout.checked(grid.shape, size, overlap)
-        model = checked_model(model, len(grid.shape))
+        if repeats and len(grid.shape) < 2:
+            raise InputError("A single line has no slices to take as repeats.")
+        model = checked_model(model, len(grid.shape) - repeats)
         Sampling(Field(range(16)), settings.taper, settings.trend)  # refuses unknown names
-        distance = Roughness.over_one_cell(grid.axes, grid.spacing).lag
-        return cls(grid, layout, Recipe(model, settings, float(min_observed), distance))
+        distance = Roughness.over_one_cell(grid.axes[repeats:], grid.spacing[repeats:]).lag
+        return cls(
+            grid, layout, Recipe(model, settings, float(min_observed), distance, repeats), cures
+        )
 
     @lazy
     def layers(self) -> dict[str, MapLayer]:
-        return list_layers(self.recipe.model, self.grid.axes, self.grid.unit, self.recipe.distance)
+        grid, recipe = self.grid, self.recipe
+        return list_layers(recipe.model, grid.axes[recipe.repeats :], grid.unit, recipe.distance)
 
     def tiles(
         self, executor: Executor | None = None, done: Container[int] = ()

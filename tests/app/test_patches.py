@@ -6,6 +6,7 @@ import streamlit as st
 
 import dsw_core as dsw
 from dsw_core.base.number_format import format_number
+from dsw_core.field.damage.cures import Cure
 from dsw_core.io.source import as_file
 from dsw_core.ui.session.uploads import Upload
 from dsw_core.ui.session.workspace import Workspace
@@ -58,6 +59,23 @@ def test_the_page_opens_on_a_comparison_and_a_box_goes_to_fit_and_back():
     result = dsw.fit(patch.field, dsw.Matern())
     shown = format_number(result.params["rho"], result.stderr["rho"])
     assert f">{shown} ±" in table(app).partition("B/rho")[2]
+
+
+@pytest.mark.parametrize("view", ["Compare boxes", "Map by tiles"])
+def test_cures_and_repeats_apply_to_patches(view):
+    days = dsw.Field([mosaic([[2]], 64).values * scale for scale in (1, -1.1)])
+    app = patches_page(view, mosaic([[2]], 16))
+    cures = (Cure("thin", (1, 2, 2)),)
+    app.session_state.workspace = Workspace.of(days, "Days").with_repeats(True).with_cures(cures)
+    assert not run(app).error
+    if view == "Map by tiles":
+        result = dsw.fit(
+            [days.thinned((1, 2, 2)).sliced(k) for k in (0, 1)], dsw.Matern(), "vecchia"
+        )
+        ((_, tile),) = app.session_state.tiles_job.results
+        assert tile.figures["nu"].value == pytest.approx(result.params["nu"])
+    else:
+        assert "Roughness over 2" in table(app)
 
 
 def test_a_band_limited_field_gets_debiased_fits():

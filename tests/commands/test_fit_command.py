@@ -62,6 +62,26 @@ def test_auto_finds_the_model_and_names_flags_that_repeat_it(capsys, tmp_path):
     assert again["params"] == pytest.approx(found["params"], rel=0.03)
 
 
+def test_the_flag_that_a_warning_names_cures_it(capsys, tmp_path):
+    values = dsw.simulate(dsw.Matern(1, 8, 1), (64, 64), seed=0).values + 30
+    values[5::16, 7::16] += 20
+    np.save(path := str(tmp_path / "spiky.npy"), values)
+    assert main(["fit", path]) == 0
+    printed = capsys.readouterr().out
+    assert "Add --cure spikes" in printed and "Python" not in printed
+    field = dsw.Field(values)
+    result = dsw.fit(field.masked(~field.spikes).transformed("log"), dsw.Matern())
+    assert (
+        printed_json(capsys, path, "--cure", "spikes", "--cure", "log")["params"] == result.params
+    )
+
+
+def test_slices_are_fitted_as_repeats(cube, capsys):
+    days = [dsw.read(cube, "a", {"time": day}) for day in (0, 1)]
+    document = printed_json(capsys, cube, "--variable", "a", "--repeats")
+    assert document["params"] == pytest.approx(dsw.fit(days, dsw.Matern()).params)
+
+
 def test_the_table_has_the_estimates_of_the_default_fit(cube, capsys):
     assert main(["fit", cube, "--variable", "a", "--select", "time=0"]) == 0
     lines = capsys.readouterr().out.splitlines()
@@ -85,6 +105,7 @@ def test_a_saved_analysis_is_fitted_under_its_mask_and_crop(capsys):
         ("--variable a --model spherical --method standard", "no spectral density"),
         ("--variable a --model nugget --anisotropic", "no direction"),
         ("--variable a --model auto --method debiased", "drop --method"),
+        ("--variable a --cure polish", "no cure 'polish'"),
         ("--variable a --scales 0", "--scales must be"),
         ("--variable a --scales 2 --model matern+gaussian", "--scales repeats one model"),
     ],

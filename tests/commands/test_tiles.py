@@ -109,6 +109,37 @@ def test_mistakes_are_refused_before_any_fit(flags, cause, fits, capsys):
     assert cause in capsys.readouterr().err and not fits
 
 
+def test_the_whole_grid_is_cured_and_its_tiles_resume_no_other_run(fits, capsys):
+    cured = [*TILES, "--cure", "normal_scores"]
+    assert main(cured) == 130
+    assert main(TILES) == 2 and "cures" in capsys.readouterr().err
+    assert main(cured) == 0
+    maps = xarray.load_dataset("maps.nc")
+    assert maps.equals(dsw.fit_tiles(FIELD.transformed("normal_scores"), dsw.Exponential(), 16))
+    assert maps.cures == "normal scores taken"
+
+
+def test_a_stack_of_repeats_is_tiled():
+    days = [dsw.simulate(dsw.Exponential(1, 2), (16, 32), seed=day) for day in range(3)]
+    np.save("days.npy", [day.values for day in days])
+    assert main(["tiles", "days.npy", *TILES[2:], "--repeats"]) == 0
+    alone = dsw.fit([day.cropped(slice(0, 16), slice(16, 32)) for day in days], dsw.Exponential())
+    assert xarray.load_dataset("maps.nc").rho[0, 1] == pytest.approx(alone.params["rho"])
+
+
+def test_a_zarr_folder_is_tiled_and_a_changed_chunk_is_noticed(folder, serial, fits, capsys):
+    pytest.importorskip("zarr")
+    FIELD.to_xarray().to_dataset(name="z").to_zarr("grid.zarr", consolidated=False)
+    command = ["tiles", "grid.zarr/", *TILES[2:]]
+    assert main([*command, "-o", "grid.zarr/maps.nc"]) == 2
+    assert main(command) == 130
+    chunk = max((folder / "grid.zarr" / "z").rglob("0*"), key=lambda path: len(path.parts))
+    os.utime(chunk, (4e9, 4e9))
+    assert main(command) == 2 and "differs in its file" in capsys.readouterr().err
+    assert main([*command, "--restart"]) == 0
+    np.testing.assert_allclose(xarray.load_dataset("maps.nc").rho, serial.rho, rtol=1e-5)
+
+
 def test_a_scheduler_without_dask_names_the_extra(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert main([*TILES, "--scheduler", "unused"]) == 2

@@ -3,14 +3,17 @@
 from functools import partial
 from itertools import combinations
 
+import numpy as np
 import streamlit as st
 
+from dsw_core.field import Field
+from dsw_core.field.damage.repeats import split_repeats
 from dsw_core.field.masks import Stroke
 from dsw_core.ui.patches import comparison
 from dsw_core.ui.patches.comparison import COLOURS, HEIGHT, Patch
 from dsw_core.ui.patches.controls import Setup, part_of
 from dsw_core.ui.session import state
-from dsw_core.ui.session.workspace import Crop, whole
+from dsw_core.ui.session.workspace import Crop, Workspace, whole
 from dsw_core.ui.widgets.canvas import Box, canvas
 from dsw_core.ui.widgets.messages import callback_errors
 
@@ -23,7 +26,14 @@ def show(setup: Setup) -> None:
     workspace, drawn = state.current(), _drawn_boxes()
     boxes = _suggest_boxes() if drawn is None else drawn
     patches = [
-        Patch(letter, letter, (workspace.token, repr(box)), partial(part_of, workspace, box), setup)
+        Patch(
+            letter,
+            letter,
+            (workspace.token, repr(box)),
+            partial(part_of, workspace, box),
+            setup,
+            partial(_cut, workspace, box),
+        )
         for letter, box in boxes.items()
     ]
     answer, picker = comparison.lay_out()
@@ -45,6 +55,17 @@ def show(setup: Setup) -> None:
     if shared := [f"{a} and {b}" for a, b in combinations(boxes, 2) if _meet(boxes[a], boxes[b])]:
         picker.caption(f"{'; '.join(shared)} share cells, so the test may miss a difference there.")
     comparison.show(patches, answer, picker)
+
+
+def _cut(workspace: Workspace, box: Crop) -> Field | list[Field]:
+    """From the field as cured whole: normal scores of each patch would hide how they differ."""
+    field, cells = workspace.field, []
+    for part, fine, coarse in zip(box, workspace.cropped.axes, field.axes, strict=True):
+        places = (coarse.coords - fine.coords[0]) / fine.step  # thinning leaves fewer cells
+        first, end = np.searchsorted(places, [part.start - 0.5, part.stop - 0.5]).tolist()
+        cells.append(slice(first, end))
+    patch = field.cropped(*cells)
+    return split_repeats(patch) if workspace.repeats else patch
 
 
 def _menu(patch: Patch, boxes: Boxes) -> None:

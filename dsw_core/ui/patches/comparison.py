@@ -8,6 +8,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from dsw_core.base.errors import InputError
+from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.fit import fit
 from dsw_core.plots import style
@@ -28,13 +29,17 @@ _MOST_BESIDE_THE_PICKER = 2  # a table of more patches takes the page's width
 
 
 class Patch(NamedTuple):
-    """`token` changes with the patch's cells, and `workspace()` holds them."""
+    """`token` changes with the patch's cells, and `workspace()` holds them.
+
+    `cut()` gives what is fitted, where that is not the workspace's own.
+    """
 
     letter: str
     title: str
     token: Hashable
     workspace: Callable[[], Workspace]
     setup: Setup
+    cut: Callable[[], Field | list[Field]] | None = None
 
 
 def free_letter(taken: Sequence[str]) -> str:
@@ -86,7 +91,8 @@ def show(patches: Sequence[Patch], column: DeltaGenerator, picker: DeltaGenerato
 def _fit_patch(patch: Patch) -> FitResult | InputError:
     model, settings = patch.setup
     try:
-        result = fit(patch.workspace().field, model, **vars(settings))
+        data = patch.cut() if patch.cut else patch.workspace().to_fit
+        result = fit(data, model, **vars(settings))
         _ = result.warnings  # the errors and the verdict, while Stop is on offer
     except InputError as error:
         return error.with_traceback(None)

@@ -35,7 +35,7 @@ def choose(files: bool = False) -> Setup:
     """
     key, field = f"{_KEY}_files", Field([[0.0]])
     if not files:
-        key, field = _KEY, state.current().cropped
+        key, field = _KEY, fit_state.current_grid()
         _follow_fit()
     summary = st.empty()
     with st.popover("Model", icon=":material/tune:", help="One model is fitted to every patch."):

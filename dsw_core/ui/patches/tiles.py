@@ -11,6 +11,7 @@ from dsw_core.base.errors import InputError
 from dsw_core.export.grid_files import geotiff_obstacle
 from dsw_core.export.tile_maps import maps_geotiff, maps_netcdf
 from dsw_core.field import Field
+from dsw_core.field.damage.survey import drop_code
 from dsw_core.plots.patches.tile_maps import tile_figure
 from dsw_core.plots.screen_grid import Plane
 from dsw_core.tiling.map_layers import MEASURED
@@ -18,7 +19,7 @@ from dsw_core.tiling.map_reading import describe_map, find_doubts
 from dsw_core.tiling.parameter_maps import in_order
 from dsw_core.tiling.run import Tile, TileJob
 from dsw_core.tiling.tile_result import TileResult, count_reasons, tally
-from dsw_core.ui.patches.controls import Setup, open_in_fit, part_of
+from dsw_core.ui.patches.controls import Setup, open_in_fit
 from dsw_core.ui.session import state
 from dsw_core.ui.widgets.common import chart, download
 from dsw_core.ui.widgets.map_look import current_look
@@ -42,7 +43,8 @@ def show(setup: Setup) -> None:
         return
     answer = st.container(key="tile_answer", gap="xxsmall").empty()
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        job = TileJob.checked(field, setup.model, setup.settings, *_choose_tiling(field))
+        tiling, cures = _choose_tiling(field), workspace.applied_cures
+        job = TileJob.checked(field, *setup, *tiling, cures, workspace.repeats)
         name = _choose_estimate(job)
     count = job.layout.count
     if count > _MOST_TILES:
@@ -76,7 +78,7 @@ def show(setup: Setup) -> None:
     clicked = chart(figure, "tile_maps", _GROWS, on_select="rerun", selection_mode="points")
     for point in clicked.selection.points:
         if "customdata" in point:
-            open_in_fit(part_of(workspace, job.layout.cells(point["customdata"])), setup)
+            open_in_fit(workspace.with_patch(job.layout.cells(point["customdata"])), setup)
     if finished:
         _footer(job, finished, name, file_stem(workspace.title))
 
@@ -172,8 +174,11 @@ def _footer(job: TileJob, done: dict[int, TileResult], name: str, stem: str) -> 
             disabled=bool(obstacle),
         )
     for count, notice in find_doubts(tiles, name, name in job.recipe.model.params).common:
-        st.caption(literal(f"In {count:,} tiles, and so not marked: {notice}"))
+        st.caption(literal(f"In {count:,} tiles, and so not marked: {drop_code(notice.message)}"))
     if causes := count_reasons(tiles):
         with st.expander("Every warning, for any estimate", type="compact"):
-            rows = [(f"{n:,}", status.capitalize(), str(notice)) for n, status, notice in causes]
+            rows = [
+                (f"{n:,}", status.capitalize(), drop_code(notice.message))
+                for n, status, notice in causes
+            ]
             show_table(["Tiles", "Kind", "Reason, as worded for the first of them"], rows)

@@ -71,7 +71,7 @@ def _masked(pair: Pair) -> Pair:
     fields: list[Field] = []
     token = pair.token
     for number, field in enumerate(pair.fields, 1):
-        recipe, keep = _mask_picker(number, field, fields, pair.truth is not None)
+        recipe, keep = _mask_picker(number, field, fields, pair)
         token = token, recipe
         fields.append(
             state.cache_result(f"joint_masked_{number}", token, partial(_hide, field, keep))
@@ -84,9 +84,10 @@ def _hide(field: Field, keep: Callable[[], Mask]) -> Field:
 
 
 def _mask_picker(
-    number: int, field: Field, earlier: list[Field], is_simulated: bool
+    number: int, field: Field, earlier: list[Field], pair: Pair
 ) -> tuple[Hashable, Callable[[], Mask]]:
     """What identifies the mask, and how to build it."""
+    is_simulated = pair.truth is not None
     key = f"joint_mask_{number}_{is_simulated}"
     preset = mask_preset_picker(
         key,
@@ -107,8 +108,11 @@ def _mask_picker(
     drop_zone(key, f"Mask file {number}", help, partial(st.session_state.__setitem__, slot))
     if (upload := st.session_state.get(slot)) is None:
         return None, lambda: field.observed
-    st.caption(literal(upload.name))
-    return upload.id, partial(io.read_mask, upload.file, field)
+    keep, reading = state.cache_result(
+        f"{key}_read", (upload.id, pair.token), partial(io.load_mask, upload.file, field)
+    )
+    st.caption(literal(f"{upload.name}. {reading}" if reading else upload.name))
+    return upload.id, lambda: keep
 
 
 def _drawn_mask(field: Field) -> Mask:

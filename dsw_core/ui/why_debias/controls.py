@@ -78,7 +78,7 @@ def _preset_picker(scene: Scene) -> None:
 def _your_mask() -> Sketch:
     """The mask that came in the link, until this visitor changes their own field or mask."""
     workspace, in_link = state.current(), st.query_params.get("drawn")
-    token, text = st.session_state.get("lesson_mask", (workspace.token, None))
+    token, text = st.session_state.get("_lesson_mask", (workspace.token, None))
     if text is None and in_link:
         text = in_link
     elif text is None or token != workspace.token:
@@ -87,7 +87,7 @@ def _your_mask() -> Sketch:
         sketch = Sketch.from_text(text)
     except InputError as error:
         raise InputError(f"{error} Choose another mask.") from None
-    st.session_state.lesson_mask = workspace.token, text
+    st.session_state["_lesson_mask"] = workspace.token, text
     if text != in_link:
         st.query_params["drawn"] = text
     if sketch.scaled(max(sketch.rows, sketch.columns)).all():
