@@ -26,7 +26,7 @@ _PAGES = {
     "experiments": ("Experiments", "science"),
     "help": ("Help", "help"),
 }
-_STACKED_ON_A_TABLET = ("mask", "fill", "why-debias", "experiments")
+_STACKED_ON_A_TABLET = ("mask", "patches", "fill", "why-debias", "experiments")
 
 _navigating = ContextVar("navigating", default=False)
 

@@ -12,6 +12,8 @@ from dsw_core.ui.widgets.messages import callback_errors, file_stem, literal
 
 # Pixels of height and of width that labels and the colour bar take around a map.
 _MAP_MARGINS = (76, 160)
+# Even a thin strip needs room for the labels of its colour bar.
+_LEAST_MAP_HEIGHT = 260
 # Pages are laid out for a laptop's screen, and this is what a taller one has to spare.
 # An upright one has none, as figures that cannot widen should not grow.
 _SPARE_HEIGHT = "max(0px, min(100vh, 70vw) - 768px)"
@@ -30,21 +32,31 @@ def chart(figure: go.Figure, key: str, grows: float = 0.0, **options: Any) -> An
         "toImageButtonOptions": {"format": "png", "filename": name, "scale": 2},
     }
     height = f"calc({figure.layout.height}px + {grows} * {_SPARE_HEIGHT})"
-    size = f"flex: none; margin-inline: auto; height: {height}; width: {_width(figure, height)}"
+    size = f"flex: none; margin-inline: auto; height: {height}; width: 100%"
+    if aspect := _map_aspect(figure):
+        size += f"; {_size_map(aspect, height)}"
     # A frame of its own keeps the page still while one figure gives way to the next.
-    frame = st.container(key=f"frame_{name}")
+    frame = st.container(key=f"room_{name}").container(key=f"frame_{name}")
     frame.html(f"<style>.st-key-frame_{name} {{ {size} }}</style>")
     return frame.plotly_chart(figure, key=key, config=config, height="stretch", **options)
 
 
-def _width(figure: go.Figure, height: str) -> str:
-    """A single map takes only the width that it needs, which keeps its colour bar beside it."""
+def _map_aspect(figure: go.Figure) -> float | None:
+    """Width over height, if the figure is a single map of true aspect."""
     layout = figure.layout
     x, y = layout.xaxis, layout.yaxis
     if not (y.scaleanchor and x.range and y.range) or x.visible is False or "xaxis2" in layout:
-        return "100%"
-    aspect = abs((x.range[1] - x.range[0]) / (y.range[1] - y.range[0])) / (y.scaleratio or 1)
-    return f"min(100%, {aspect:.4f} * ({height} - {_MAP_MARGINS[0]}px) + {_MAP_MARGINS[1]}px)"
+        return None
+    return abs((x.range[1] - x.range[0]) / (y.range[1] - y.range[0])) / (y.scaleratio or 1)
+
+
+def _size_map(aspect: float, height: str) -> str:
+    """A map takes only the width and height that it needs, so that its colour bar fits it."""
+    above, beside = _MAP_MARGINS
+    return (
+        f"width: min(100%, {aspect:.4f} * ({height} - {above}px) + {beside}px); "
+        f"max-height: max({_LEAST_MAP_HEIGHT}px, (100cqw - {beside}px) / {aspect:.4f} + {above}px)"
+    )
 
 
 def download(
