@@ -119,11 +119,11 @@ def _show_verdict(verdict: Verdict) -> None:
 
 
 def _show_maps(choices: Choices) -> None:
-    columns = st.columns(2, gap="xsmall")
-    for number, (column, field) in enumerate(zip(columns, choices.fields, strict=True), 1):
+    row = st.container(horizontal=True, gap="xsmall", wrap=False)  # columns stack on a tablet
+    for number, field in enumerate(choices.fields, 1):
         title, seen = f"Field {number}", percent(int(field.observed.sum()), field.values.size)
         name = "" if field.name.lower() in (title.lower(), "value") else f" {literal(field.name)},"
-        with column.container(gap="xxsmall"):
+        with row.container(gap="xxsmall"):
             st.caption(f"**{title}:**{name} {seen} observed")
             chart(cross_spectra.thumbnail(field, _MAP_HEIGHT), f"field_{number}", grows=0.3)
 
