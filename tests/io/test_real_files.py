@@ -24,6 +24,8 @@ ENTRIES = [
 DAMAGED = {
     "EMAG2_V2_1x1.grd": {"spikes"},
     "2003.nc": {"quantised"},
+    "a_wlrefcleaned.sgems": {"flat_areas"},
+    "5165r.map.cub": {"quantised"},
     "n00_e006_3arc_v2.dt1": {"suspect_values"},  # the sea is exactly 0
 }
 

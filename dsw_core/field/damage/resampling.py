@@ -84,7 +84,7 @@ def find_nodes(values: Array, axis: int) -> Nodes | None:
     deepest = max(each.depth for each in ripples)
     ripple = next(each for each in ripples if each.depth > _NEARLY_DEEPEST * deepest)
     factor = 1 / ripple.frequency
-    if abs(factor - round(factor)) * lines.shape[1] / factor < 2 * _SNAP:
+    if abs(factor - round(factor)) * lines.shape[1] / factor < _SNAP * max(2, factor / 2):
         factor = float(round(factor))
     kernel = _identify_kernel(lines, ripple)
     if factor > 2 and not _is_twice_as_fine(lines, ripple):
