@@ -1,6 +1,6 @@
 """How often the verdict is wrong, and how long it takes. Tables for docs/method/verdict.md.
 
-python -m benchmarks.verdict [true] [wrong] [speed] [--runs N]
+python -m benchmarks.verdict [true] [wrong] [speed] [--runs N] [--methods …]
 """
 
 import argparse

@@ -197,14 +197,14 @@ def _half_correlation(transects: Sequence[Transect], unit: str) -> list[str]:
         return []
     if early := [own[0] for own, values in transects if values[0] <= 0.5]:
         where = "" if len(early) == len(transects) else " in some directions"
-        return [f"Their correlation is below one half even at {_about(max(early), unit)}{where}."]
+        return [f"Correlation is below one half even at {_about(max(early), unit)}{where}."]
     halves = []
     for own, values in transects:
         if k := int(np.argmax(values <= 0.5)):
             halves.append(float(np.interp(0.5, values[[k, k - 1]], own[[k, k - 1]])))
     if not halves:
         farthest = _about(min(own[-1] for own, _ in transects), unit)
-        return [f"Their correlation is still above one half at {farthest}."]
+        return [f"Correlation is still above one half at {farthest}."]
     low, high = min(halves), max(halves)
     if len(halves) < len(transects):
         at = f"{_about(low, unit)} or more, depending on direction"
@@ -212,7 +212,7 @@ def _half_correlation(transects: Sequence[Transect], unit: str) -> list[str]:
         at = _about(math.sqrt(low * high), unit)
     else:
         at = f"{_about(low, '')} to {_about(high, unit)}, depending on direction"
-    return [f"Their correlation falls to one half at {at}."]
+    return [f"Correlation falls to one half at {at}."]
 
 
 def _texture(known: dict[str, Row]) -> list[str]:

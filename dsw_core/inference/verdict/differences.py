@@ -157,7 +157,7 @@ def _shares(sums: Array) -> Array:
 
 def _measured(series: Series, order: int, longest: float, patch: int, degree: int) -> list[_Sums]:
     shape = series.grids[0].shape
-    cells = sum(np.count_nonzero(grid == grid) for grid in series.grids)
+    cells = sum(int(np.count_nonzero(~np.isnan(grid))) for grid in series.grids)
     ndim, found = max(sum(size > 1 for size in shape), 1), []
     for offset in _offsets(shape, order, longest):
         lag = int(np.abs(offset).max())
@@ -194,7 +194,7 @@ def _patch_sums(
     values = grid[views[-1]] + stencil[0] * grid[views[0]]
     if len(views) == 3:
         values += stencil[1] * grid[views[1]]
-    seen = values == values
+    seen = ~np.isnan(values)
     values[~seen] = 0
     middles = [
         (first.start + last.start) // 2 + first.step * np.arange(size)
@@ -211,6 +211,6 @@ def _patch_sums(
             reached, starts = np.unique(middle // patch, return_index=True)
             summed = np.add.reduceat(array, starts, axis, dtype=float)
             array = np.zeros((*array.shape[:axis], -(-size // patch), *array.shape[axis + 1 :]))
-            array[(*[slice(None)] * axis, reached)] = summed
+            np.moveaxis(array, axis, 0)[reached] = np.moveaxis(summed, axis, 0)
         sums.append(array)
     return sums[0], sums[1], fourths

@@ -45,8 +45,8 @@ class Verdict:
         How often chance, and the estimates' own error, would open gaps this wide. NaN if no test
         was possible.
     misfit : float
-        The widest gap between the data's mean square differences and the model's, at the scales
-        that the data measure: the larger over the smaller, less 1.
+        The widest firmly measured gap between the data's mean square differences and the
+        model's: the larger over the smaller, less 1.
     message : str
         All this in a sentence or two. It is also how a verdict prints.
     holds_over : (float, float) or None

@@ -112,7 +112,7 @@ def _bands(
     if len(sides) > 1:
         turn = np.broadcast_to(np.arctan2(*sampling.frequencies[-2:]), sampling.wavenumber.shape)
     sector = np.rint(turn.ravel() / math.pi * _SECTORS) % _SECTORS
-    bands = []
+    bands: list[tuple[Array, float]] = []
     for ring in range(_MOST_RINGS):
         high = top / 2**ring
         inside = weights * ((wavenumber > max(high / 2, bottom)) & (wavenumber <= high))
