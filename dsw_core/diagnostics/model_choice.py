@@ -98,7 +98,11 @@ def climb(
 
 
 class _Search:
-    """Settles the covariance before trying a trend, as a range too short makes any slope real."""
+    """Settles the covariance before trying a trend, as a range too short makes any slope real.
+
+    A trend is tried in place of the longest scale, never on top of it: the two do the same job,
+    and a polynomial runs wild in a gap.
+    """
 
     def __init__(self, judge: Judge, first: Form) -> None:
         self._judge, self._trend, self._form = judge, _TRENDS[0], first
@@ -114,12 +118,12 @@ class _Search:
 
     def next_step(self) -> tuple[Form, str] | None:
         steps = [(form, self._trend) for form in list_neighbours(self._form, self._best)]
-        steps += [(self._form, trend) for trend in self._higher_trends()]
+        steps += [(self._form.without_longest(), trend) for trend in self._higher_trends()]
         return next((step for step in steps if step not in self._fits), None)
 
     def attempt(self, form: Form, trend: str) -> None:
-        below = self._fits.get((form, _TRENDS[_TRENDS.index(trend) - 1]))
-        nearest = below if below and trend != self._trend else self._best
+        same_form = [fit for (other, _), fit in self._fits.items() if fit and other == form]
+        nearest = same_form[-1] if same_form and trend != self._trend else self._best
         try:
             fit = self._judge.fit(form.template(), trend, starting_model(form, nearest))
         except InputError:  # too few cells for so many parameters, say
@@ -127,8 +131,8 @@ class _Search:
         self._fits[form, trend] = fit if fit and fit.converged else None
         if trend == self._trend:
             self._choose_form()
-        elif all((self._form, other) in self._fits for other in self._higher_trends()):
-            self._choose_trend()
+        elif fit and fit.converged and self._judge.prefers_trend(fit, self._best):
+            self._form, self._trend = form, trend
 
     def polish(self) -> None:
         self._fits[self._form, self._trend] = self._judge.polish(self._best)
@@ -156,12 +160,6 @@ class _Search:
             if not any(self._judge.beats(other, sound[form]) for other in sound.values())
         )
 
-    def _choose_trend(self) -> None:
-        for trend in self._higher_trends():
-            fit = self._fits[self._form, trend]
-            if fit and self._judge.needs_trend(fit, self._best):
-                self._trend = trend
-
     def _row(self, form: Form, trend: str) -> Row:
         fit, best, template = self._fits[form, trend], self._best, form.template()
         gain = best.objective - fit.objective if fit and trend == self._trend else math.nan
@@ -170,7 +168,7 @@ class _Search:
         elif fit is best:
             outcome = "chosen"
         elif trend != self._trend:
-            outcome = "trend not needed" if trend in self._higher_trends() else "needs a trend"
+            outcome = "trend no better" if trend in self._higher_trends() else "needs a trend"
         else:
             is_worse = len(fit.free) <= len(best.free) or self._judge.beats(best, fit)
             outcome = "worse" if is_worse else "no better than chance"

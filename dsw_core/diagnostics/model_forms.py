@@ -20,6 +20,9 @@ class Form(NamedTuple):
     has_nugget: bool = False
     axes: int = 0
 
+    def without_longest(self) -> "Form":
+        return self._replace(scales=max(self.scales - 1, 1))
+
     def template(self) -> Model:
         model: Model = SeparableExponential().for_grid(self.axes) if self.axes else Matern()
         if self.is_anisotropic:
@@ -42,7 +45,7 @@ def list_neighbours(form: Form, fit: FitResult) -> Iterator[Form]:
         yield form._replace(has_nugget=not form.has_nugget)
     sizes = [name for name in fit.free if name.startswith("sigma_")]
     if sizes and not all(_is_beyond_doubt(fit, name, 0) for name in sizes):
-        yield form._replace(scales=form.scales - 1)
+        yield form.without_longest()
     if form.scales < MOST_SCALES and not form.axes:
         yield form._replace(scales=form.scales + 1)
 

@@ -54,23 +54,29 @@ class Judge:
         if any(self._wavelengths):
             best, second = compare([one, other])
             return best.result is one and second.excess > best.margin
-        added = max(len(one.free) - len(other.free), 1)
-        return bool(special.chdtrc(added, 2 * gain / self._inflation) < _LEVEL)
+        return _is_beyond_chance(2 * gain / self._inflation, len(one.free) - len(other.free))
 
-    def needs_trend(self, fitted: FitResult, lower: FitResult) -> bool:
-        """Wald's test of the further terms of a trend, under the covariance fitted with them.
+    def prefers_trend(self, higher: FitResult, lower: FitResult) -> bool:
+        """Whether a fit with a higher trend is the better of two.
 
-        They must also leave less variance: a long scale can grow without limit behind a trend.
+        Restricted likelihoods compare only under one trend, so both covariances are scored under
+        the higher, and its further terms are put to Wald's test.
         """
-        ndim = fitted.field.ndim
-        if fitted.model.variance(ndim) >= lower.model.variance(ndim):
-            return False
-        both = [self._refiner(each.trend).likelihood for each in (lower, fitted)]
-        before, after = (Evaluation(each, fitted.model, [], False).misfit for each in both)
+        plain, trended = (self._refiner(each.trend).likelihood for each in (lower, higher))
+        added, saved = plain.freedom - trended.freedom, len(lower.free) - len(higher.free)
         # A field that is more uneven than its model says has chance slopes that are larger too.
-        unevenness = max(fitted.sandwich.penalty / len(fitted.free), 1.0)
-        added = both[0].freedom - both[1].freedom
-        return bool(added and special.chdtrc(added, (before - after) / unevenness) < _TREND_LEVEL)
+        unevenness = max(higher.sandwich.penalty / len(higher.free), 1.0)
+        gain = 2 * (trended.value(lower.model) - trended.value(higher.model))
+        if any(self._wavelengths):  # this likelihood says nothing of a band-limited covariance
+            gain = 2 * (lower.objective - higher.objective) / unevenness if saved else 0.0
+        covariance = (higher if saved else lower).model
+        before, after = (
+            Evaluation(each, covariance, [], False).misfit for each in (plain, trended)
+        )
+        if saved and _is_beyond_chance(-gain / self._inflation, saved):
+            return False
+        evidence = before - after + (0.0 if saved else gain)
+        return added > 0 and _is_beyond_chance(evidence / unevenness, added, _TREND_LEVEL)
 
     def _refiner(self, trend: str | None) -> Refiner:
         if trend not in self._refiners:
@@ -79,6 +85,10 @@ class Judge:
                 self._fields, Settings("vecchia", None, trend), lattices
             )
         return self._refiners[trend]
+
+
+def _is_beyond_chance(statistic: float, added: int, level: float = _LEVEL) -> bool:
+    return bool(statistic > 0 and special.chdtrc(max(added, 1), statistic) < level)
 
 
 def _kurtosis(result: VecchiaResult) -> float:
