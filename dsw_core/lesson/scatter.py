@@ -67,7 +67,7 @@ def _whittle_parts(sampling: Sampling, method: str, powers: Array) -> _Parts:
 
     def parts(model: Matern) -> tuple[float, Array]:
         spectrum = objective.predictor.predict(model).spectrum.ravel()
-        return weights @ np.log(spectrum), rows @ (weights / spectrum)
+        return float(weights @ np.log(spectrum)), rows @ (weights / spectrum)
 
     return parts
 

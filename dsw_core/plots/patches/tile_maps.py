@@ -101,7 +101,7 @@ def _arrange(figure: go.Figure, terrain: Plane) -> None:
     for panel, heatmap in enumerate(figure.data, 1):
         left = (panel - 1) * (_PANEL_WIDTH + _GUTTER)
         across = x | {"domain": [left, min(left + _PANEL_WIDTH, 1)], "anchor": f"y{panel}"}
-        across |= {"title": x["title"] | {"standoff": 14}, "nticks": 4}
+        across |= {"title": x["title"] | {"standoff": 14}, "nticks": 3}
         up = y | {"anchor": f"x{panel}"}
         if panel > 1:
             across |= {"matches": "x"}

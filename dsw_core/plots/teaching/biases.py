@@ -99,7 +99,10 @@ def scatter(found: Scatter) -> go.Figure:
         found.fields[0].values, style.SEQUENTIAL, f"One of {count} fields", zmin=-3, zmax=3
     )
     methods = list(found.ranges)[::-1]
-    rows = {"tickvals": list(range(len(methods))), "range": (-0.5, len(methods) - 0.4)}
+    rows: dict[str, object] = {
+        "tickvals": list(range(len(methods))),
+        "range": (-0.5, len(methods) - 0.4),
+    }
     rows |= {"ticktext": [style.method_style(method).label for method in methods]}
     rows |= {"showgrid": False, "tickfont": {"size": 15}}
     panel = slide.panel(

@@ -44,7 +44,7 @@ def show(setup: Setup) -> None:
     answer = st.container(key="tile_answer", gap="xxsmall").empty()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         tiling, cures = _choose_tiling(field), workspace.applied_cures
-        job = TileJob.checked(field, *setup, *tiling, cures, workspace.repeats)
+        job = TileJob.checked(field, setup.model, setup.settings, *tiling, cures, workspace.repeats)
         name = _choose_estimate(job)
     count = job.layout.count
     if count > _MOST_TILES:
@@ -132,7 +132,7 @@ def _choose_estimate(job: TileJob) -> str:
         key="tile_quantity",
         persist_state="session",
         help="The first four are measured on the data, and the others come from the fit.",
-        width=230,
+        width=205,
     )
 
 
