@@ -24,7 +24,7 @@ TABS = {
 }
 
 navigation.header("Fit", "What are the parameters, how sure, and does the model hold?")
-side, view = st.container(key="fit_page").columns([1, 2.9], gap="medium")
+side, view = st.columns([1, 2.9], gap="medium")
 with view:
     model_search.run()
 with side:

@@ -23,7 +23,7 @@ def plot(thing: "Field | FitResult | xarray.Dataset", name: str | None = None) -
         fit the coherence too. What `fit_tiles` returns gives the maps of one estimate and of
         its standard error.
     name : str, optional
-        For a tile map only: the estimate to draw, such as "nu". By default, the roughness.
+        For a tile map only: the estimate to draw, such as "nu". By default, "rms_difference".
 
     Returns
     -------

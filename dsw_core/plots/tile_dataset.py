@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     import xarray
 
 _HEIGHT = 440
-_USUAL = "roughness"
+_GEOGRAPHIC = {"degrees_north": "Latitude (°N)", "degrees_east": "Longitude (°E)"}
+_USUAL = "rms_difference"
 _UNFLATTENED = (2, 98)  # percentiles: a few wild tiles must not flatten the colours of the rest
 
 
@@ -66,12 +67,13 @@ def _limits(values: np.ndarray, scale: str) -> dict[str, float]:
 
 def _label(axis: "xarray.DataArray") -> str:
     name = axis.attrs.get("long_name", str(axis.name))
-    return style.escape(style.with_unit(name, axis.attrs.get("units", "")))
+    unit = axis.attrs.get("units", "")
+    return style.escape(_GEOGRAPHIC.get(unit) or style.with_unit(name, unit))
 
 
 def _stretch(y: "xarray.DataArray", x: "xarray.DataArray") -> float | None:
     """The length on the ground of a unit of y over that of x; None if they do not compare."""
     units = [axis.attrs.get("units", "") for axis in (y, x)]
-    if units == ["degrees_north", "degrees_east"]:
+    if units == list(_GEOGRAPHIC):
         return 1 / float(np.cos(np.radians(y.values.mean())))
     return 1.0 if units[0] == units[1] else None

@@ -137,6 +137,22 @@ def test_users_text_stays_text_on_the_page_and_in_what_leaves_it(app, tmp_path):
         assert page.locator("b:text-is('x'), img[alt=a]").count() == 0
 
 
+def test_find_a_model_shows_its_steps_and_stop_keeps_the_best_so_far(app, tmp_path):
+    ridges = dsw.Anisotropic(dsw.Exponential(1, 6), 3, 30)
+    np.save(tmp_path / "ridges.npy", dsw.simulate(ridges, (520, 520), seed=0).values)
+    app.open().click("Upload").upload(tmp_path / "ridges.npy")
+    app.page.get_by_test_id("stSidebarNavLink").filter(has_text="Fit").click()
+    app.widget("fit_find_advice").get_by_role("button").first.click()
+    expect(app.page.locator("tr.marked", has_text="best so far")).to_contain_text("Anisotropic")
+    # The search may end before the click does.
+    app.widget("model_search_stop").get_by_role("button").evaluate_all("all => all[0]?.click()")
+    expect(app.main).to_contain_text(re.compile(r"Anisotropic Matérn is the best of \d+ tried"))
+    expect(app.page.locator("[data-cell='Refined/ratio'] .value")).to_contain_text(
+        re.compile(r"^(2\.9|3\.0)")
+    )
+    app.go("Mask")
+
+
 def test_a_long_fit_shows_progress_and_stops(app, tmp_path):
     np.save(
         tmp_path / "large.npy",

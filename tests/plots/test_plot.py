@@ -55,7 +55,7 @@ def test_a_tile_map_shows_an_estimate_and_its_error_with_users_text_as_text():
     estimate, error = plot(maps, "sigma").data
     assert estimate.z == pytest.approx(maps["sigma"].values)
     assert error.z == pytest.approx(maps["sigma_stderr"].values)
-    assert plot(maps).data[0].z == pytest.approx(maps["roughness"].values)
+    assert plot(maps).data[0].z == pytest.approx(maps["rms_difference"].values)
     assert "<b>x" not in str(plot(maps).layout)
     with pytest.raises(dsw.InputError, match=r"no estimate 'rho'. It has: sigma"):
         plot(maps, "rho")

@@ -95,6 +95,7 @@ def joint_figure(result: JointResult, height: int = 380) -> go.Figure:
         figure.update_yaxes(panel.layout.yaxis, col=column)
         for shape in panel.layout.shapes:
             figure.add_shape(shape, row=1, col=column)
+    figure.update_traces(showlegend=False, line_color=style.NEUTRAL, col=2)
     return figure.update_layout(
         height=height, margin=panel.layout.margin, legend=panel.layout.legend
     )

@@ -172,6 +172,8 @@ class Answer:
         remarks = [f"{' and '.join(who)} not shown. {why}" for why, who in refusals.items()]
         if self.plan.applicable_methods != self.plan.methods:
             remarks.append("Refined is not shown, as it cannot leave waves out.")
+        elif "vecchia" not in self.plan.methods and not any(self.plan.wavelengths):
+            remarks.append("Refined, which is steadier under gaps, is off in the expert settings.")
         if self.quoted.method in self.findings.columns:
             remarks.append(answer_tables.explain_columns(self.finished))
         return [remark for remark in remarks if remark]
