@@ -22,9 +22,9 @@ MOST_UNEVEN = 0.05
 _NAMES: dict[tuple[Role, AxisKind], str] = {
     ("x", "longitude"): r"(nav|grid|geo|decimal|g|r|x|n)?(lon|long|lng|longitude)(s|deg|dd|e|\d)?",
     ("y", "latitude"): r"(nav|grid|geo|decimal|g|r|x|n)?(lat|latitude)(s|deg|dd|n|\d)?",
-    ("x", "plain"): r"(utm|point|grid|n|coord)?x(x|c|s|i|m|km|utm|grid|pos|loc|coord\w*)?"
+    ("x", "plain"): r"(utm|point|grid|n|coord)?x(x|c|s|i|m|km|utm|grid|pos|loc|location|coord\w*)?"
     r"|(utm)?eastings?|east|col|column|westeast|projectionxcoordinate",
-    ("y", "plain"): r"(utm|point|grid|n|coord)?y(y|c|s|i|m|km|utm|grid|pos|loc|coord\w*)?"
+    ("y", "plain"): r"(utm|point|grid|n|coord)?y(y|c|s|i|m|km|utm|grid|pos|loc|location|coord\w*)?"
     r"|(utm)?northings?|north|row|southnorth|projectionycoordinate",
     ("time", "time"): r"t|(valid)?times?|date|datetime|day|month|year",
     ("z", "plain"): r"zz?|depth|lev|level|plev|layer",

@@ -59,6 +59,15 @@ def grid_mapping(place: Placement) -> dict[str, Any]:
     """The attributes of a CF grid mapping. GDAL needs the transform for a single row or column."""
     with warnings.catch_warnings(action="ignore"):  # of what only the WKT can say
         attrs = {key: value for key, value in place.crs.to_cf().items() if value is not None}
+    operation = place.crs.coordinate_operation
+    if operation and operation.method_name == "Pole rotation (GRIB convention)":
+        south, longitude, turn = (parameter.value for parameter in operation.params)
+        attrs |= {  # which pyproj does not translate
+            "grid_mapping_name": "rotated_latitude_longitude",
+            "grid_north_pole_latitude": -south,
+            "grid_north_pole_longitude": longitude % 360 - 180,
+            "north_pole_grid_longitude": -turn,
+        }
     for key in attrs.keys() & {"false_easting", "false_northing"}:
         attrs[key] /= place.scale  # CF gives them in the unit of the coordinates
     transform = " ".join(map(repr, place.transform))

@@ -35,14 +35,18 @@ def parsed_crs(text: str | None) -> Any:
     code = re.fullmatch(r"EPSG:(\d{1,9})", text, re.I)
     with suppress(CRSError):
         system = CRS.from_epsg(code[1]) if code else CRS.from_wkt(text)
-        system = system.sub_crs_list[0] if system.is_compound else system
-        return system.source_crs if system.is_bound else system
+        return system.sub_crs_list[0] if system.is_compound else system
     return None
+
+
+def _unbound(system: Any) -> Any:
+    """Without its shift to WGS 84, which PROJ would give as the system's own operation."""
+    return system.source_crs if system is not None and system.is_bound else system
 
 
 def has_rotated_pole(crs: str | None) -> bool:
     system = parsed_crs(crs)
-    return system is not None and system.is_geographic and system.is_derived
+    return system is not None and system.is_geographic and _unbound(system).is_derived
 
 
 def axis_units(crs: str | None) -> tuple[str, float]:
@@ -57,7 +61,7 @@ def axis_units(crs: str | None) -> tuple[str, float]:
 
 def satellite_height(crs: str | None) -> float | None:
     """The metres per radian of a geostationary view, whose axes CF gives as scanning angles."""
-    operation = getattr(parsed_crs(crs), "coordinate_operation", None)
+    operation = getattr(_unbound(parsed_crs(crs)), "coordinate_operation", None)
     parameters = operation.params if operation else ()
     return next((p.value for p in parameters if p.name.lower() == "satellite height"), None)
 

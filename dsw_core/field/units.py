@@ -39,6 +39,11 @@ _WORD = re.compile(
     r"|db[zm]?|du|cc|ha|acre|px|pixel|cell|count|dn|gpm|masl|mgal|eotvos|api|ntu|utc|fraction)s?",
     re.I,
 )
+_QUALIFIERS = re.compile(
+    r"^\s*(1\s*/|[x×]?\s*10\s*(\^|\*\*|-)-?\d+|1e[+-]?\d+)|(?<=\w/)min\b"
+    r"|\s(per|(above|below|since|rel)\b.*|a\.?s\.?l|a?msl|bsl|[NW]AVD\s?\d*|TVD\w*|TWT|w\.?e)\b",
+    re.I,
+)
 _BRACKETS = re.compile(r"(.+?)[\s_]*[(\[]([^()\[\]]{1,40})[)\]]")
 
 
@@ -62,8 +67,13 @@ def split_unit(label: str) -> tuple[str, str]:
 
 
 def _is_unit(text: str) -> bool:
-    """Whether the text starts with a unit, as "m/s", "10^3 kg" and "m above sea level" do."""
-    if plain_unit(text) in _SPELLINGS or re.match(r"\s*[%‰°]", text):
+    """Whether the text is made of units, as "m/s", "10^3 kg" and "m above sea level" are."""
+    if plain_unit(text) in _SPELLINGS:
         return True
-    word = re.search(r"(?<!\d)(?![eEx]-?\d)[^\W\d_²³¹]+|(?<=\d)[a-df-z]+", text)
-    return bool(word and (_SYMBOL.fullmatch(word[0]) or _WORD.fullmatch(word[0])))
+    if re.match(r"\s*[%‰°]", text):
+        return not re.search(r"[a-z]{4}", text)
+    bare = _QUALIFIERS.sub(" ", text).strip()
+    words = re.findall(r"[^\W\d_²³¹]+", bare)
+    if not words or re.match(r"[\d.]", bare) or re.search(r"\s\d", bare):
+        return False  # "2 m" and "day 3" say where or when
+    return all(_SYMBOL.fullmatch(word) or _WORD.fullmatch(word) for word in words)

@@ -121,16 +121,9 @@ def _valid_values(data: "xarray.DataArray") -> tuple[Array, tuple[Notice, ...]]:
     pending = {key: value for key, value in data.attrs.items() if key not in cf_conventions.LIMITS}
     values = cf_conventions.decode_values(data.values, pending)
     attrs = {**data.encoding, **data.attrs}
-    if "dtype" in data.encoding:
-        dtype = np.dtype(data.encoding["dtype"])
+    if (stored := _as_stored(data, values)) is not None:
         if "zlib" in data.encoding or str(data.encoding.get("source")).endswith((".nc", ".grd")):
-            attrs = dict(cf_conventions.with_default_fill(attrs, dtype))
-        stored = data.values
-        if stored.dtype != dtype or data.encoding.keys() & {"scale_factor", "add_offset"}:
-            stored = (values - attrs.get("add_offset", 0)) / attrs.get("scale_factor", 1)
-            if dtype.kind in "iu":
-                stored = np.nan_to_num(stored).round().astype(np.int64)
-            stored = stored.astype(dtype)
+            attrs = dict(cf_conventions.with_default_fill(attrs, stored.dtype))
         values[np.isnan(cf_conventions.decode_values(stored, attrs))] = np.nan
         return values, ()
     outside = np.isnan(cf_conventions.decode_values(data.values, attrs)) & ~np.isnan(values)
@@ -139,6 +132,21 @@ def _valid_values(data: "xarray.DataArray") -> tuple[Array, tuple[Notice, ...]]:
         "as the array may have been rescaled since. If it was not, hide them, or use dsw.read."
     )
     return values, (Notice("unused_valid_range", message),) if outside.any() else ()
+
+
+def _as_stored(data: "xarray.DataArray", values: Array) -> Array | None:
+    """The numbers in the file, packed again. None if the values no longer fit that packing."""
+    if "dtype" not in data.encoding:
+        return None
+    dtype, attrs = np.dtype(data.encoding["dtype"]), {**data.encoding, **data.attrs}
+    if data.dtype == dtype and not data.encoding.keys() & {"scale_factor", "add_offset"}:
+        return data.values
+    stored = np.nan_to_num((values - attrs.get("add_offset", 0)) / attrs.get("scale_factor", 1))
+    if dtype.kind not in "iu":
+        return stored.astype(dtype)
+    if np.abs(stored - stored.round()).max() > 0.25 or np.ptp(stored) >= 256.0**dtype.itemsize:
+        return None
+    return stored.round().astype(np.int64).astype(dtype)
 
 
 def _coordinate(data: "xarray.DataArray", name: Any) -> Coordinate:

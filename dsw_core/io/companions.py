@@ -12,11 +12,9 @@ from dsw_core.io.formats.gdal import labels
 from dsw_core.io.limits import check_bytes
 from dsw_core.io.source import File
 
-_COMPANION = re.compile(
-    r"\.(hdr|prj|wld|[tpjgb][fglpt]w|(tiff?|png|bil|jpe?g)w|tab|aux\.xml|msk|ovr|aux|rrd|ige|stx"
-    r"|sta|clr|enp|fmt)$",
-    re.I,
-)
+#: Files that mean nothing alone, and those that GIS programs leave beside a raster.
+DESCRIPTIONS = re.compile(r"\.(hdr|prj|wld|[tpjgb][fglp]w|(tiff?|png|bil|jpe?g)w|aux\.xml)$", re.I)
+_EXTRAS = (".msk", ".ovr", ".aux", ".rrd", ".ige", ".stx", ".sta", ".clr", ".enp")
 #: What the values that a .hdr describes are called, likeliest first.
 RAW_ENDINGS = (".bil", ".bsq", ".bip", ".flt", ".img", ".raw", ".bin", ".envi", ".dem", ".dat", "")
 _LABEL_ENDINGS = (".lbl", ".xml", ".lblx")
@@ -27,7 +25,7 @@ def is_companion(file: File) -> bool:
     if file.suffix == ".tab":
         return file.head(6).lower() == b"!table"
     is_metadata = file.suffix == ".xml" and not labels.label_driver(file)
-    return is_metadata or bool(_COMPANION.search(file.name))
+    return is_metadata or file.suffix in _EXTRAS or bool(DESCRIPTIONS.search(file.name))
 
 
 def leading_files(files: Sequence[File]) -> list[File]:
@@ -90,6 +88,6 @@ def completed(earlier: File, later: File) -> File:
     if len(names) < len(parts) or len(grids := group_files(parts)) > 1:
         return later
     named = {name.lower() for name in labels.files_named(grids[0])}
-    stem = grids[0].stem.lower()
+    stem = grids[0].base_name.lower().partition(".")[0]
     belong = all(name in named or name.startswith(f"{stem}.") or name == stem for name in names)
     return grids[0] if belong else later

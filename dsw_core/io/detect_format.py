@@ -67,7 +67,7 @@ def _reader(file: File) -> Reader:
     text = opening(head)
     if _may_be_raw(file, text) and (driver := drivers.driver_by_header(file)):
         return partial(rasters.layers, driver=driver)
-    if file.suffix != ".xml" and companions.is_companion(file):
+    if companions.DESCRIPTIONS.search(file.name):
         raise companions.lone_companion(file)
     unread.refuse_by_signature(head)
     if text is not None and (len(text) < 64 or _is_mostly(r"[ -~\s]", text)):
@@ -85,7 +85,9 @@ def _may_be_raw(file: File, text: str | None) -> bool:
         return False
     if text is None or not _is_mostly(r"[ -~\s]", text):
         return True
-    return file.suffix in companions.RAW_ENDINGS and not _is_mostly(r"[-\d.,;\s]", text)
+    return file.suffix in companions.RAW_ENDINGS and not (
+        _is_mostly(r"[-\d.,;\s]", text) and re.search(r"[,;\s]", text)
+    )
 
 
 def _is_mostly(characters: str, text: str) -> bool:

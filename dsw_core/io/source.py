@@ -66,7 +66,7 @@ class File:
 
     def open(self) -> BinaryIO:
         if self.is_folder:
-            raise InputError(f"There is no file at {self.content}: it is a folder, and not Zarr.")
+            raise InputError(f"There is no file at {self.content!s}: it is a folder, and not Zarr.")
         if isinstance(self.content, Path):
             return self.content.open("rb")
         return _Stoppable(self.content)

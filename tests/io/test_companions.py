@@ -67,6 +67,23 @@ def test_an_aux_file_gives_no_data_scale_unit_and_place(together):
         together({"a.tif": geotiff(VALUES), "a.tif.aux.xml": metadata[:-30]})
 
 
+def test_an_aux_file_beside_a_text_grid(together):
+    metadata = (
+        b'<PAMDataset><SRS>EPSG:32632</SRS><PAMRasterBand band="1"><NoDataValue>205</NoDataValue>'
+        b"<Scale>0.1</Scale></PAMRasterBand></PAMDataset>"
+    )
+    field = together({"a.asc": esri(*GRID), "a.asc.aux.xml": metadata})
+    assert_allclose(field.values[::-1], np.where(VALUES == 205, np.nan, VALUES / 10))
+    assert field.length_unit == "m"
+
+
+def test_a_world_file_is_used_however_it_was_saved_or_is_reported(together):
+    picture = image(np.uint8(VALUES))
+    typed = "30,0 0 0 -20,0 1015 1990".encode("utf-8-sig")
+    assert together({"a.png": picture, "a.pgw": typed}).steps == (-20, 30)
+    assert codes(together({"a.png": picture, "a.pgw": b"30\n0\n"})) == ["unused_coordinates"]
+
+
 def test_a_mask_file_hides_cells(together, tmp_path):
     (folder := tmp_path / "made").mkdir()
     (folder / "a.tif").write_bytes(geotiff(VALUES, UTM))

@@ -118,6 +118,20 @@ def test_a_plain_header_is_used(header, steps, length_unit, unit):
     assert (field.length_unit, field.unit, codes(field)) == (length_unit, unit, [])
 
 
+def test_rows_of_points_take_a_headers_units_and_report_its_size():
+    field = read(f"# Lateral units: mm\n# Value units: nm\n{lines(points(VALUES, Y, X))}".encode())
+    assert (field.length_unit, field.unit, codes(field)) == ("mm", "nm", [])
+    numbered = lines(points(VALUES, np.arange(5), np.arange(6)))
+    assert codes(read(f"# Pixel size: 3 µm\n{numbered}".encode())) == ["unused_coordinates"]
+
+
+def test_full_width_brackets_and_digits():
+    text = lines([["x (m)", "y (m)", "z"], *points(VALUES, Y, X)], ",")
+    field = read(text.translate(str.maketrans("()12", "（）１２")).encode())
+    assert_array_equal(field.values, VALUES)
+    assert field.length_unit == "m"
+
+
 def test_a_plain_scale_and_no_data_value_are_applied():
     field = read(f"# Scale factor: 0.01\n# NoData = {VALUES[1, 1]}\n{lines(VALUES)}".encode())
     assert_allclose(field.values, np.where(VALUES[1, 1] == VALUES, nan, VALUES / 100))
@@ -129,6 +143,8 @@ def test_a_plain_scale_and_no_data_value_are_applied():
     [
         ("# x-length = 2000\n# y-length = 2000", "unused_coordinates"),
         ("# Width: 10 µm", "unused_coordinates"),
+        ("# Resolution: 512", "unused_coordinates"),
+        ("# Resolution: 2 nm\n# Scan size: 10 µm", "unused_coordinates"),
         ("A scan of 5 by 6 mm", "unused_coordinates"),
         ("# Z scale: 2.5 V/div", "unused_scale"),
     ],
@@ -143,6 +159,7 @@ def test_a_header_that_is_not_plain_is_reported(header, code):
 @pytest.mark.parametrize(
     ("label", "unit"),
     [(f"Albedo ({word})", "") for word in ("mean", "max", "min", "std", "2019", "WGS84")]
+    + [(f"Albedo ({words})", "") for words in ("2 m", "500 hPa", "in situ", "day 3", "cell mean")]
     + [(f"v ({unit})", unit) for unit in ("mGal", "m/s", "kg m-2", "°C", "%", "10^3 kg", "m asl")],
 )
 def test_only_a_unit_in_brackets_is_a_unit(label, unit):

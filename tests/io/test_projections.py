@@ -86,6 +86,14 @@ def test_fields_are_written_over_their_source(tmp_path):
         assert data.spatial_ref.grid_mapping_name == "transverse_mercator"
 
 
+def test_a_datum_shift_is_written_back():
+    crs = "+proj=tmerc +lon_0=9 +ellps=intl +towgs84=-87,-98,-121"
+    field = read(geotiff(VALUES, (30, 0, 0, 0, -20, 5e6), crs=crs))
+    with rasterio.MemoryFile(fields_geotiff({"z": field}, {})) as file, file.open() as raster:
+        assert "TOWGS84[-87,-98,-121" in raster.crs.to_wkt()
+    assert (field.length_unit, codes(field)) == ("m", [])
+
+
 def test_xarray_agrees_with_read_or_says_what_it_cannot_see(tmp_path):
     data = mapped(MARS, 10, 20, "degrees")
     whole = Field.from_xarray(opened(data, tmp_path, decode_coords="all").z)

@@ -1,5 +1,6 @@
 """Planetary, lidar and survey formats: they come back whole, or are refused with the cause."""
 
+import gzip
 import json
 import pickle
 import re
@@ -8,6 +9,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import rasterio
+import rasterio.shutil
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -160,6 +163,12 @@ def test_an_envi_header_scales_and_sizes_a_picture():
     assert_array_equal(field.values, terrain()[0][::-1] / 2)
 
 
+def test_envi_values_may_be_compressed():
+    values, header = TERRAIN["envi"](*terrain()).values()
+    files = {"dem.dat": gzip.compress(values), "dem.hdr": header + b"file compression = 1\n"}
+    assert_is(read(zipped(files)), *terrain())
+
+
 def test_grib_messages_are_bands_of_one_grid():
     values, y, x = terrain()
     first, second, other = (
@@ -229,3 +238,48 @@ def test_a_compressed_gxf_grid_is_counted_through_its_runs():
     )
     with pytest.raises(InputError, match="truncated"):
         read(head + b"%&'(\n\"(&")
+
+
+@pytest.mark.parametrize("format", ["zmap", "gxf", "gslib"])
+def test_text_grids_as_editors_save_them(format):
+    (text,) = (data.decode() for data in TERRAIN[format](*terrain()).values())
+    for ending, encoding in (("\r", "utf-8"), ("  \r\n", "utf-8-sig"), ("\n", "utf-16")):
+        assert_is(read(text.replace("\n", ending).encode(encoding)), *terrain())
+
+
+def test_a_pds3_label_may_wrap_its_image_as_lola_does():
+    files = TERRAIN["pds3 detached"](*terrain())
+    label = files["dem.lbl"].replace(b"RECORD_TYPE", b"OBJECT = UNCOMPRESSED_FILE\nRECORD_TYPE")
+    label = label.replace(b"END_OBJECT = IMAGE\n", b"NAME = HEIGHT\nEND_OBJECT\nEND_OBJECT\n")
+    field = read(zipped(files | {"dem.lbl": label.replace(b"\n", b"  \r\n")}))
+    assert_is(field, *terrain())
+    assert field.unit == "m"
+
+
+def test_a_usgs_dem_with_an_old_header():
+    data = TERRAIN["usgs dem"](*terrain())["map.dem"]
+    assert_is(read(data[:168] + b"   0.0".ljust(24) * 15 + data[528:]), *terrain())
+
+
+def test_a_rotated_grib_grid_is_not_plain_latitude_and_longitude():
+    pole = "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +o_lon_p=0 +lon_0=18 +R=6371229"
+    values = terrain(0, 9, 9)[0]
+    with (
+        rasterio.MemoryFile() as file,
+        rasterio.open(
+            "", "w+", "MEM", 9, 9, 1, pole, rasterio.Affine(1, 0, 0, 0, -1, 9), "float32"
+        ) as made,
+    ):
+        made.write(np.nan_to_num(values), 1)
+        rasterio.shutil.copy(made, file.name, driver="GRIB")
+        field = read(file.read())
+    mapping = field.to_xarray().spatial_ref
+    assert (mapping.grid_north_pole_latitude, mapping.grid_north_pole_longitude) == (39.25, -162)
+    assert all(axis.rotated for axis in field.axes)
+
+
+def test_gslib_with_no_size_is_a_series_and_says_so_unless_it_lists_positions():
+    field = read(f"A run\n1\nv\n{lines([[n % 5] for n in range(12)])}".encode())
+    assert (field.shape, field.warnings[0].code) == ((12,), "unused_coordinates")
+    rows = lines((n % 3, n // 3, n) for n in range(12))
+    assert read(f"Cut from 50x50\n3\nXlocation\nYlocation\nv\n{rows}".encode()).shape == (4, 3)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
-from dsw_core.io.formats.gdal.placement import with_projection_file
+from dsw_core.io.formats.gdal.placement import with_companions
 from dsw_core.io.limits import check_cells
 from dsw_core.io.source import File, damage_reported
 from dsw_core.io.stored_arrays import Layer, regular_coordinate
@@ -33,7 +33,7 @@ def surfer_layer(values: Array, y_range: ArrayLike, x_range: ArrayLike) -> Layer
 def layers(file: File) -> Iterator[list[Layer]]:
     with damage_reported("a Surfer grid"), np.errstate(invalid="ignore"):
         layer = _version_6(file) if file.head(4) == b"DSBB" else _version_7(file)
-    yield [with_projection_file(layer, file)]
+    yield [with_companions(layer, file)]
 
 
 def _version_6(file: File) -> Layer:

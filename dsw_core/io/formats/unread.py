@@ -74,6 +74,11 @@ def unknown_format(file: File) -> InputError:
     for endings, advice in _ENDINGS.items():
         if file.suffix in endings:
             return cannot_read(advice)
+    if file.suffix in (".bil", ".bsq", ".bip", ".flt", ".img", ".cub", ".raw", ".dat", ".ige"):
+        return InputError(
+            f"{file.base_name} seems to hold raw values, which need their .hdr or label. Upload "
+            "the two together, or keep them in one folder."
+        )
     return InputError(
         "The file is in none of the formats that can be read. If it holds raw values, upload it "
         "together with its .hdr or label, or keep them in one folder. Otherwise convert it to "

@@ -111,7 +111,7 @@ def _variable(store: Any, path: str, name: str, described: dict[str, Any]) -> St
 
     codecs = [described.get("filters"), described.get("compressor"), *described.get("codecs", ())]
     _check_codecs(codecs)
-    if isinstance(last := codecs[-1], dict) and "blosc" in last.get("id", last.get("name", "")):
+    if isinstance(last := codecs[-1], dict) and "blosc" in str(last.get("id", last.get("name"))):
         store = _with_whole_chunks(store)
     array = zarr.open_array(store, path=path, mode="r", zarr_format=described["zarr_format"])
     attrs: dict[str, Any] = dict(array.attrs)

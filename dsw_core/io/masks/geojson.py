@@ -84,8 +84,8 @@ def _projected(
         return []
     y, x = field.axes[-2:]
     lines = (np.linspace(a.coords[0] - a.step, a.coords[-1] + a.step, 65) for a in (x, y))
-    samples = (place.scale * grid.ravel() for grid in np.meshgrid(*lines))
-    reach = np.column_stack(transform(*samples, direction="INVERSE"))
+    east, north = (place.scale * grid.ravel() for grid in np.meshgrid(*lines))
+    reach = np.column_stack(transform(east, north, direction="INVERSE"))
     if not len(reach := reach[np.isfinite(reach).all(axis=1)]):
         return []
     margin = np.ptp(reach, axis=0) / 20

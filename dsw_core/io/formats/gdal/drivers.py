@@ -1,8 +1,10 @@
 """Which of a fixed list of GDAL's drivers reads a file. GDAL is never left to choose."""
 
 import re
+from dataclasses import replace
 
 from dsw_core.io.formats.gdal.labels import label_driver
+from dsw_core.io.formats.text.decoding import decode_text, opening
 from dsw_core.io.source import File
 
 #: Each driver, with what messages call its format.
@@ -33,20 +35,39 @@ _SIGNATURES = {
     "HFA": rb"EHFA_HEADER_TAG",
     "DTED": rb"((VOL|HDR).{77}){0,2}UHL1\d{7}[EW]",
     "GRIB": rb"[\0-\x7f]{0,1000}?" + GRIB_START.pattern,  # after any bulletin heading
-    "USGSDEM": rb"[^\0]{150} {5}[14]( {5}[0-3]| -9999)[ \d-]{6}( *-?\d*\.\d+([DEde][+-]\d+)?){15}",
-    "ZMap": rb"(![^\n]*\n|\s)*@[^\n]*,\s*GRID\s*,",
-    "GXF": rb"(?=([^\0]*\n)?#POIN\w*\s+\d)([^\0]*\n)?#ROWS\s+\d",
+    "USGSDEM": rb"[^\0]{150} {5}[14]( {5}[0-3]| -9999)[^\n]{366} +[0-3] +[12] +4 +-?\d*\.\d",
+}
+_TEXT_SIGNATURES = {
+    "ZMap": r"(![^\n]*\n|\s)*@[^\n]*,\s*GRID\s*,",
+    "GXF": r"(?=(.*\n)?#POIN\w*\s+\d)(.*\n)?#ROWS\s+\d",
 }
 
 
 def driver_by_signature(file: File) -> str | None:
     head = file.head(_HEAD_BYTES)
-    found = (driver for driver, form in _SIGNATURES.items() if re.match(form, head, re.S))
-    return next(found, None) or label_driver(file)
+    text = opening(head) or ""
+    found = [driver for driver, form in _SIGNATURES.items() if re.match(form, head, re.S)]
+    found += [driver for driver, form in _TEXT_SIGNATURES.items() if re.match(form, text, re.S)]
+    return found[0] if found else label_driver(file)
+
+
+def as_driver_expects(file: File, driver: str) -> File:
+    """Text in one encoding and line end, without the padding and preamble that GDAL trips on."""
+    if driver not in _TEXT_SIGNATURES:
+        return file
+    text = "\n".join(filter(None, map(str.rstrip, decode_text(file.whole()).split("\n"))))
+    if driver == "GXF" and not text.startswith("#"):
+        text = text[text.find("\n#") + 1 :]
+    return replace(file, content=f"{text}\n".encode("ascii", "replace"))
 
 
 def header_of(file: File) -> File | None:
     return file.sidecar(f"{file.suffix}.hdr", ".hdr")
+
+
+def world_file_of(file: File) -> File | None:
+    ending = file.suffix
+    return file.sidecar(f"{ending[:2]}{ending[-1:]}w", f"{ending}w", ".wld", ".tfw", ".pgw")
 
 
 def driver_by_header(file: File) -> str | None:

@@ -32,7 +32,8 @@ def label_driver(file: File) -> str | None:
         return "PDS4"
     if re.search(rb"\^QUBE\s*=", head):
         return "ISIS2"
-    return "PDS" if re.search(rb"(PDS|ODL)_VERSION_ID\s*=", head[:256]) else None
+    is_pds = re.search(rb"(PDS|ODL)_VERSION_ID\s*=", head[:256])
+    return "PDS" if is_pds and _POINTER.search(_text(file)) else None  # tables are read as text
 
 
 def files_named(file: File) -> list[str]:
@@ -107,4 +108,6 @@ def _pds4_names(label: File) -> list[str]:
         for area in root
         if any("}Array" in part.tag for part in area) and "File_Area" in area.tag
     ]
+    if not arrays:
+        raise InputError("The PDS4 label describes no array. If it is a table's, load the table.")
     return [(area.findtext("{*}File/{*}file_name") or "").strip() for area in arrays]

@@ -11,11 +11,12 @@ import numpy as np
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.input_requests import SpacingNeeded
+from dsw_core.field.cf_conventions import decode_values
 from dsw_core.field.planets import radius_of_crs
 from dsw_core.field.projections import axis_units, parsed_crs
 from dsw_core.field.units import plain_unit
-from dsw_core.io.formats.gdal.drivers import header_of
-from dsw_core.io.formats.gdal.sandbox import gdal_calls, open_raster
+from dsw_core.io.formats.gdal.drivers import header_of, world_file_of
+from dsw_core.io.formats.gdal.sandbox import gdal_calls, open_raster, parsed_metadata
 from dsw_core.io.formats.text.decoding import decode_text
 from dsw_core.io.source import File
 from dsw_core.io.stored_arrays import Layer, regular_coordinate
@@ -23,14 +24,36 @@ from dsw_core.io.stored_arrays import Layer, regular_coordinate
 #: Control points place a raster if one even grid passes this close to them all, in cells.
 MOST_CONTROL_MISFIT = 1.0
 
+_PACKING = {"_FillValue": "NoDataValue", "scale_factor": "Scale", "add_offset": "Offset"}
 _ONE_CELL = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 
 
-def with_projection_file(layer: Layer, file: File) -> Layer:
+def with_companions(layer: Layer, file: File) -> Layer:
+    """A grid from a reader of our own, with what GDAL would take from its .aux.xml and .prj."""
+    if metadata := file.sidecar(f"{file.suffix}.aux.xml"):
+        root, load = parsed_metadata(metadata), layer.load
+        packing = {key: root.findtext(f"PAMRasterBand/{tag}") for key, tag in _PACKING.items()}
+        packing = {key: text for key, text in packing.items() if text}
+        crs = root.findtext("SRS") if parsed_crs(root.findtext("SRS")) else None
+        layer = replace(
+            layer,
+            load=lambda cells: decode_values(load(cells), packing),
+            unit=plain_unit(root.findtext("PAMRasterBand/UnitType", "")),
+            crs=crs,
+            radius=radius_of_crs(crs),
+        )
+    return _with_projection_file(layer, file)
+
+
+def _with_projection_file(layer: Layer, file: File) -> Layer:
     """The layer in the system of a .prj beside the file, as WKT or in ArcInfo's keywords."""
-    if layer.crs or not (projection := file.sidecar(".prj")):
+    if not (projection := file.sidecar(".prj")):
         return layer
     text = decode_text(projection.head(2**16)).strip()
+    if heights := re.search(r"^\s*Zunits\s+(meters|feet)", text, re.I | re.M):
+        layer = replace(layer, unit=layer.unit or plain_unit(heights[1]))
+    if layer.crs:
+        return layer
     crs, scale = (text, 1.0) if parsed_crs(text) else _arcinfo_system(text)
     if crs is None:
         message = (
@@ -44,9 +67,7 @@ def with_projection_file(layer: Layer, file: File) -> Layer:
         else c
         for c in layer.coordinates
     )
-    heights = re.search(r"^\s*Zunits\s+(meters|feet)", text, re.I | re.M)
-    unit = layer.unit or (plain_unit(heights[1]) if heights else "")
-    return replace(layer, coordinates=coordinates, unit=unit, crs=crs, radius=radius_of_crs(crs))
+    return replace(layer, coordinates=coordinates, crs=crs, radius=radius_of_crs(crs))
 
 
 def _arcinfo_system(text: str) -> tuple[str | None, float]:
@@ -72,6 +93,9 @@ def place_raster(layer: Layer, dataset: Any, file: File) -> Layer:
             "distances are in pixels. Rectify it with gdalwarp, or state the spacing."
         )
         return _with_notice(layer, Notice("unused_coordinates", message))
+    elif world := world_file_of(file):
+        message = f"{world.base_name} lacks the six numbers of a world file. Check the spacing."
+        return _with_notice(layer, Notice("unused_coordinates", message))
     else:
         return _with_pixel_size(layer, file) if dataset.driver == "ENVI" else layer
     a, b, left, d, e, top = transform
@@ -87,7 +111,7 @@ def place_raster(layer: Layer, dataset: Any, file: File) -> Layer:
     layer = replace(
         layer, coordinates=(band, *plane), crs=crs, radius=radius_of_crs(crs), picture=False
     )
-    layer = with_projection_file(layer, file)
+    layer = _with_projection_file(layer, file)
     if abs(b) * rows <= 0.01 * abs(a) and abs(d) * columns <= 0.01 * abs(e):
         return layer
     unit, scale = axis_units(layer.crs)

@@ -16,7 +16,7 @@ from dsw_core.field import cf_conventions
 from dsw_core.field.coordinates import Coordinate
 from dsw_core.field.units import plain_unit, without_brackets
 from dsw_core.io.formats.gdal import labels, structure
-from dsw_core.io.formats.gdal.drivers import FORMATS
+from dsw_core.io.formats.gdal.drivers import FORMATS, as_driver_expects
 from dsw_core.io.formats.gdal.placement import place_raster
 from dsw_core.io.formats.gdal.sandbox import gdal_calls, open_part, open_raster
 from dsw_core.io.limits import MAX_CELLS, check_cells, check_sides
@@ -29,6 +29,7 @@ _SUBDATASET = re.compile(r"SUBDATASET_\d+_NAME")
 
 @contextmanager
 def layers(file: File, driver: str) -> Iterator[list[Layer]]:
+    file = as_driver_expects(file, driver)
     with ExitStack() as stack:
         with damage_reported(FORMATS[driver]):
             structure.check_before_opening(file, driver)

@@ -17,7 +17,8 @@ from xml.etree import ElementTree
 
 from dsw_core.base.errors import InputError
 from dsw_core.io.formats.gdal import labels
-from dsw_core.io.formats.gdal.drivers import FORMATS, TIFF_STARTS, header_of
+from dsw_core.io.formats.gdal.drivers import FORMATS, TIFF_STARTS, header_of, world_file_of
+from dsw_core.io.formats.text.decoding import decode_text
 from dsw_core.io.source import File, damage_reported
 
 _STAND_IN = (
@@ -110,9 +111,13 @@ def _labelled(label: File, driver: str) -> dict[str, File]:
 def _sidecars(file: File, name: str) -> dict[str, File]:
     """The companions that GDAL should read, by the names under which it looks for them."""
     ending = file.suffix
-    worlds = (f"{ending[:2]}{ending[-1:]}w", f"{ending}w", ".wld", ".tfw", ".pgw")
     found = {f"grid{own}": file.sidecar(own) for own in (".prj", ".ige", ".tab")}
-    found |= {"grid.hdr": header_of(file), "grid.wld": file.sidecar(*worlds)}
+    if header := header_of(file):
+        # Values that were compressed have been unpacked by now.
+        text = re.sub(r"(?im)^\s*file.compression.*", "", decode_text(header.whole()))
+        found["grid.hdr"] = File(header.name, text.encode())
+    if world := world_file_of(file):
+        found["grid.wld"] = File(world.name, "\n".join(decode_text(world.whole()).split()).encode())
     if mask := file.sidecar(f"{ending}.msk"):
         if not mask.head(4).startswith(TIFF_STARTS):
             raise InputError(f"{mask.base_name} is not the TIFF that a mask must be. Remove it.")
@@ -122,9 +127,13 @@ def _sidecars(file: File, name: str) -> dict[str, File]:
     return {key: part for key, part in found.items() if part}
 
 
-def _without_overviews(metadata: File) -> File:
+def parsed_metadata(metadata: File) -> ElementTree.Element:
     with damage_reported(f"XML ({metadata.base_name})"):
-        root = ElementTree.fromstring(metadata.whole())
+        return ElementTree.fromstring(metadata.whole())
+
+
+def _without_overviews(metadata: File) -> File:
+    root = parsed_metadata(metadata)
     for parent in list(root.iter()):
         parent[:] = [child for child in parent if child.get("domain", "").upper() != "OVERVIEWS"]
     return File(metadata.name, ElementTree.tostring(root, "unicode").encode())

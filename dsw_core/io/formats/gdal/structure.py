@@ -89,9 +89,9 @@ def _check_zmap(file: File) -> None:
     """Its numbers have one width, so the last shows whether it was cut short."""
     with file.open() as stream:
         stream.seek(max(file.size - 2**12, 0))
-        *_, before, last = stream.read().rstrip(b"\x1a\0").split(b"\n")
+        *_, before, last = stream.read().splitlines()
     first = re.match(rb"\s*\S+", before)
-    if first and len(last.rstrip()) % first.end():
+    if first and len(last) % first.end():
         raise EOFError("it ends within a number")
 
 

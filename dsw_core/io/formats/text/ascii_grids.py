@@ -7,7 +7,7 @@ import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
-from dsw_core.io.formats.gdal.placement import with_projection_file
+from dsw_core.io.formats.gdal.placement import with_companions
 from dsw_core.io.formats.surfer import surfer_layer
 from dsw_core.io.formats.text.decoding import blocks, decode_text, opening
 from dsw_core.io.formats.text.numbers import COMMA, POINT, SHEET_ERROR
@@ -52,7 +52,7 @@ def esri_layers(file: File) -> list[Layer]:
     nodata = header.get("nodata_value", header.get("nodata", ESRI_DEFAULT_NODATA))
     # The header and the cells often spell float32's extreme with different numbers of digits.
     values[np.isclose(values, nodata, rtol=1e-5 * (abs(nodata) > 1e30), atol=0)] = np.nan
-    return [with_projection_file(Layer("value", tuple(coordinates), values.__getitem__), file)]
+    return [with_companions(Layer("value", tuple(coordinates), values.__getitem__), file)]
 
 
 def _esri_header(text: str) -> tuple[dict[str, float], int]:
@@ -77,7 +77,7 @@ def surfer_layers(file: File) -> list[Layer]:
     text = decode_text(file.whole())
     with damage_reported("a Surfer grid"):
         values = declared_values(text, next(pattern.finditer(text)).end(), shape)
-    return [with_projection_file(surfer_layer(values, numbers[4:6], numbers[2:4]), file)]
+    return [with_companions(surfer_layer(values, numbers[4:6], numbers[2:4]), file)]
 
 
 def _shape(rows: float, columns: float) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """Bytes to text, however it was saved."""
 
 import codecs
+import re
 from collections.abc import Iterator
 
 from dsw_core.base.cancellation import checkpoint
@@ -25,6 +26,7 @@ _RESPELT = {
     "\u2212": "-",
     "\u2013": "-",
 }
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # ASCII as East Asian keyboards type it
 
 
 def _declared_encoding(data: bytes) -> str | None:
@@ -61,7 +63,9 @@ def decode_text(data: bytes) -> str:
 def respelt(text: str) -> str:
     for spelling, plain in _RESPELT.items():
         text = text.replace(spelling, plain)
-    return text
+    return (
+        text if text.isascii() else _FULL_WIDTH.sub(lambda wide: chr(ord(wide[0]) - 0xFEE0), text)
+    )
 
 
 def blocks(text: str, start: int = 0, size: int = 2**18) -> Iterator[str]:

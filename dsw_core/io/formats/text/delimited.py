@@ -36,6 +36,7 @@ _MARKED_CELL = (
 )
 _COMMENT = re.compile(rf'[ \t]*"?(?!{_MARKED_CELL})(?:[#%!>]|//)')
 _COMMENT_LINES = re.compile(rf"^{_COMMENT.pattern}.*|[ \t]#[ \t].*", re.M)
+_SETTING = re.compile(r"[^\W\d][^\d:=]*[:=]\s*\S+( \w+)?\s*")  # such as "north: 100"
 NO_CORNER = "(none)"
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _SAMPLE_CHARACTERS = 2**15
@@ -68,6 +69,7 @@ def parse_table(text: str) -> TextTable:
     lines = _first_lines(text)
     sample = [line for line in lines if line.strip() and not _COMMENT.match(line)][-40:]
     sample = [_COMMENT_LINES.sub("", line) for line in sample]
+    sample = [line for line in sample if not _SETTING.fullmatch(line)] or sample
     separator, width = _layout(sample)
     shares = sorted(filter(None, (_numeric_share(split(line, separator)) for line in sample)))
     usual = shares[len(shares) // 2] if shares else 1

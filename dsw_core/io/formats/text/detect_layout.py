@@ -18,8 +18,8 @@ from dsw_core.io.formats.text.delimited import (
     parse_table,
     split,
 )
-from dsw_core.io.formats.text.matrices import bare_matrix, counts, headed_matrix, is_monotonic
-from dsw_core.io.formats.text.numbers import DATE_UNIT, is_datum
+from dsw_core.io.formats.text.matrices import bare_matrix, headed_matrix, is_monotonic
+from dsw_core.io.formats.text.numbers import DATE_UNIT, counts, is_datum
 from dsw_core.io.formats.text.stated_header import with_stated_header
 from dsw_core.io.formats.unread import BY_XTGEO, cannot_read
 from dsw_core.io.infer_coordinates import Named, bundle_layers
@@ -31,6 +31,12 @@ from dsw_core.io.stored_arrays import Layer, index_coordinates
 Label = tuple[str, str]
 
 MOST_POINT_COLUMNS = 8
+
+_NO_GSLIB_SIZE = Notice(
+    "unused_coordinates",
+    "This GSLIB file does not state the size of its grid, so it is read as a series. If it is a "
+    "grid, start its first line with the number of cells along x, y and z, such as 100 130 1.",
+)
 
 
 @parsed_once
@@ -168,6 +174,8 @@ def _unlabelled(
         if width == 2 and labels and rows > 8:
             return _columns(cells, columns, labels)
         layer = bare_matrix(cells, columns, headed=bool(labels))
+        if width == 1 and [line.strip() for line in cells.above[-2:-1]] == ["1"]:
+            layer = replace(layer, notices=(*layer.notices, _NO_GSLIB_SIZE))
         return [
             replace(layer, name=labels[0][0], unit=labels[0][1] or layer.unit)
             if labels and width == 1

@@ -65,7 +65,7 @@ def layers(file: File) -> list[Layer]:
         "the origin, so distances are in cells. Check the spacing."
     )
     notices = (Notice("unused_coordinates", message),) if header.unclear else ()
-    found = []
+    found: list[Layer] = []
     for index, (name, unit) in enumerate(map(split_unit, header.names)):
         values: Array = table[:, index].reshape(repeats, *header.sizes[::-1])
         name = f"{name}_{index + 1}" if any(layer.name == name for layer in found) else name

@@ -9,14 +9,10 @@ from dsw_core.base.errors import InputError
 from dsw_core.field.coordinates import describe_coordinate, irregularity, meaning
 from dsw_core.field.units import split_unit
 from dsw_core.io.formats.text.delimited import TextTable
-from dsw_core.io.formats.text.numbers import is_number
+from dsw_core.io.formats.text.numbers import counts, is_number
 from dsw_core.io.formats.text.stated_header import with_stated_header
 from dsw_core.io.rounded_positions import unrounded
 from dsw_core.io.stored_arrays import Layer, index_coordinates
-
-
-def counts(values: Array) -> bool:
-    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _is_even(values: Array) -> bool:

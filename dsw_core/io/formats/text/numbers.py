@@ -6,6 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+import numpy as np
+
+from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 
 DATE_UNIT = "days since 1970-01-01"
@@ -59,6 +62,11 @@ class Notation:
 POINT = Notation()
 COMMA = Notation(",", _SPACES)
 COMMA_WITH_POINTS = Notation(",", _SPACES + ".")
+
+
+def counts(values: Array) -> bool:
+    """Whether the values number rows or columns, from 0 or 1."""
+    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def is_gap(cell: str) -> bool:

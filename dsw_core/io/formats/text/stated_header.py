@@ -9,11 +9,14 @@ import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError, Notice
+from dsw_core.field.coordinates import Coordinate
 from dsw_core.field.units import LENGTHS, plain_unit, split_unit
-from dsw_core.io.formats.text.numbers import COMMA, POINT
+from dsw_core.io.formats.text.numbers import COMMA, POINT, counts
 from dsw_core.io.stored_arrays import Cells, Layer, regular_coordinate
 
-_STEP = "(spacing|step(size)?|resolution|interval|increment|(cell|pixel|grid)(size|spacing))"
+_STEP = "(spacing|gridspacing|(cell|pixel)(size|spacing)|step(size)?|resolution|interval|increment)"
+# Without a unit of length these could count pixels, or steps of time.
+_VAGUE = re.compile("step|resolution|interval|increment")
 # Each key is matched in lower case, with only its letters.
 _KEYS = {
     "width": r"width|breite|largeur|x(length|size|range|real|extent)|(length|(scan)?size)x",
@@ -41,7 +44,9 @@ _STATES_SIZE = re.compile(
     r"|[xy]\W?(min|max|range))\W.*\d",
     re.I,
 )
-_STATES_SCALE = re.compile(r"(scal(e|ing)|factor|multipl|\bmult\b|offset|gain|nodata).*\d", re.I)
+_STATES_SCALE = re.compile(
+    r"(scal(e|ing)|factor|multipl|\bmult\b|offset|\bgain|nodata|bit2nm).*\d", re.I
+)
 
 
 class _Amount(NamedTuple):
@@ -55,19 +60,21 @@ def with_stated_header(layer: Layer, lines: Sequence[str], placed: bool = False)
     entries = _entries(lines)
     layer = _with_values(layer, entries, lines)
     if placed:
-        return layer
+        return _with_positions(layer, entries, lines)
     _check_shape(layer, entries)
     if sized := _between_edges(layer, entries) or _with_steps(layer, entries):
         return sized
-    counts = {str(size) for size in layer.shape}
-    doubtful = (
-        line
-        for line in lines
-        if _STATES_SIZE.search(line)
-        and (_has_length(line) or set(re.findall(_NUMBER, line)) - counts)
-    )
     advice = "which gives no plain cell size, so distances are in cells. Check the spacing."
-    return _reported(layer, "unused_coordinates", next(doubtful, None), advice)
+    return _reported(layer, "unused_coordinates", _line_on_size(layer, lines), advice)
+
+
+def _line_on_size(layer: Layer, lines: Sequence[str]) -> str | None:
+    """The first that speaks of a size, other than the number of rows or columns."""
+    sizes = {str(size) for size in layer.shape}
+    for line in filter(_STATES_SIZE.search, lines):
+        if _has_length(line) or set(re.findall(_NUMBER, line)) - sizes:
+            return line
+    return None
 
 
 def _entries(lines: Sequence[str]) -> dict[str, str]:
@@ -77,6 +84,8 @@ def _entries(lines: Sequence[str]) -> dict[str, str]:
         for label, text in _ENTRY.findall(line):
             name, unit = split_unit(label)
             word = re.sub(r"[\W_]", "", name.lower())
+            if _VAGUE.search(word) and not _has_length(f"{text} {unit}"):
+                continue
             for key in (key for key, form in _KEYS.items() if re.fullmatch(form, word)):
                 found.setdefault(key, set()).add(f"{text.strip(', ')} {unit}".strip())
     return {key: texts.pop() for key, texts in found.items() if len(texts) == 1}
@@ -125,6 +134,7 @@ def _with_values(layer: Layer, entries: dict[str, str], lines: Sequence[str]) ->
         line
         for line in lines
         if _STATES_SCALE.search(line)
+        and not re.fullmatch(r"[^\d]*(bit2nm)?[^\d-]*[01](\.0*)?", line, re.I)  # changes nothing
         and not any(numbers.get(key) is not None for key in _entries([line]))
         and not re.match(r"[xy]\W?offset|.*\b1\s*:\s*\d", line, re.I)  # a position; a map's scale
     )
@@ -145,8 +155,8 @@ def _between_edges(layer: Layer, entries: dict[str, str]) -> Layer | None:
     """GRASS gives the outer edges, and writes the north row first."""
     edges = [_number(entries.get(side)) for side in ("north", "south", "east", "west")]
     north, south, east, west = np.array(edges, float)
-    counts = tuple(_number(entries.get(key)) for key in ("rows", "columns"))
-    if not (north > south and east > west and counts == layer.shape):
+    shape = tuple(_number(entries.get(key)) for key in ("rows", "columns"))
+    if not (north > south and east > west and shape == layer.shape):
         return None
     rows, columns = layer.shape
     down, across = (south - north) / rows, (east - west) / columns
@@ -154,6 +164,30 @@ def _between_edges(layer: Layer, entries: dict[str, str]) -> Layer | None:
     return replace(
         layer, coordinates=(y, regular_coordinate("x", columns, west + across / 2, across))
     )
+
+
+def _agree(step: _Amount, whole: _Amount, size: int, shared: str) -> bool:
+    one, every = (value * LENGTHS.get(unit or shared, np.nan) for value, unit in (step, whole))
+    return 0.98 * (size - 1) * one <= every <= 1.02 * size * one
+
+
+def _with_positions(layer: Layer, entries: dict[str, str], lines: Sequence[str]) -> Layer:
+    """Positions in the table take the header's unit. If they only count cells, a size is lost."""
+    unit, points = plain_unit(entries.get("length unit", "")), layer.points
+
+    def labelled(positions: Sequence[Coordinate]) -> tuple[Coordinate, ...]:
+        return tuple(replace(c, unit=unit) if c.horizontal and not c.unit else c for c in positions)
+
+    if entries.keys() & {"dx", "step", "width", "extent"}:
+        across = (points() if points else layer.coordinates)[-1]
+        if across.values is not None and not across.unit and counts(np.unique(across.values)):
+            advice = "but the positions only number the cells. Check the spacing."
+            return _reported(layer, "unused_coordinates", _line_on_size(layer, lines), advice)
+    if unit not in LENGTHS:
+        return layer
+    if points:
+        return replace(layer, points=lambda: labelled(points()))
+    return replace(layer, coordinates=labelled(layer.coordinates))
 
 
 def _with_steps(layer: Layer, entries: dict[str, str]) -> Layer | None:
@@ -165,8 +199,10 @@ def _with_steps(layer: Layer, entries: dict[str, str]) -> Layer | None:
         whole = _amount(entries.get(extent, entries.get("extent")))
         if size == 1:
             continue
-        if not step and whole and (whole.unit or shared):
-            step = _Amount(whole.value / size, whole.unit)
+        if whole and (whole.unit or shared):
+            if step and not _agree(step, whole, size, shared):
+                return None
+            step = step or _Amount(whole.value / size, whole.unit)
         if not step or step.value <= 0 or (step.unit or shared) not in ("", *LENGTHS):
             return None
         steps[name] = _Amount(step.value, step.unit or shared)
@@ -174,12 +210,12 @@ def _with_steps(layer: Layer, entries: dict[str, str]) -> Layer | None:
         return None
     unit = [*steps.values()][-1].unit
     coordinates = list(layer.coordinates)
-    for name, (step, own) in steps.items():
-        index, size = "yx".index(name), layer.shape["yx".index(name)]
-        step *= 1 if own == unit else LENGTHS[own] / LENGTHS[unit]
+    for name, (length, own) in steps.items():
+        index = "yx".index(name)
+        length *= 1 if own == unit else LENGTHS[own] / LENGTHS[unit]
         # Gwyddion, which writes these three, puts the top row first.
         falls = name == "y" and {"width", "height", "unit"} <= entries.keys()
-        first, step = (step * (size - 1), -step) if falls else (0, step)
-        label = coordinates[index].name
-        coordinates[index] = regular_coordinate(label, size, first, step, unit=unit, planar=True)
+        bare = coordinates[index]
+        run = (length * (bare.size - 1), -length) if falls else (0, length)
+        coordinates[index] = regular_coordinate(bare.name, bare.size, *run, unit=unit, planar=True)
     return replace(layer, coordinates=tuple(coordinates))
