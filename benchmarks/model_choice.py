@@ -21,6 +21,7 @@ TRUTHS = {
     "With a nugget": (dsw.Matern(1, 6, 1.5) + dsw.Nugget(0.2), "gaussian"),
     "Anisotropic": (dsw.Anisotropic(dsw.Matern(1, 6, 1), 1.5, 30), "gaussian"),
     "Two scales": (dsw.Multiscale(dsw.Matern(nu=1.5), sigma=(0.5, 1), rho=(2, 16)), "gaussian"),
+    "Range of half the grid": (dsw.Matern(1, 64, 0.5), "gaussian"),
     "Matérn, heavy tails": (dsw.Matern(1, 6, 1), "heavy_tailed"),
 }
 

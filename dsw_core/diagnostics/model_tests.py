@@ -9,7 +9,7 @@ from dsw_core.diagnostics.model_selection import compare
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings, Wavelengths
-from dsw_core.inference.fit import fit
+from dsw_core.inference.fit import fit_steps
 from dsw_core.inference.vecchia.fit import Refiner
 from dsw_core.inference.vecchia.likelihood import Evaluation
 from dsw_core.inference.vecchia.result import VecchiaResult
@@ -35,7 +35,8 @@ class Judge:
 
     def fit(self, template: Model, trend: str | None, start: Model | None = None) -> FitResult:
         if any(self._wavelengths):
-            return fit(self._fields, template, trend=trend, wavelengths=self._wavelengths)
+            settings = Settings("debiased", None, trend, self._wavelengths)
+            return next(fit_steps(self._fields, template, settings, start))
         result = self._refiner(trend).fit(template, start, _ROUGHLY)
         if start is None:
             self._inflation = max(_kurtosis(result) / 3, 1.0)

@@ -72,7 +72,7 @@ def fit_steps(
 ) -> Iterator[FitResult]:
     """`fit`, with a result after every step of a slow method. Only the last can have converged.
 
-    The methods that are not Whittle's set out from `start`, if there is one.
+    A fit of one field sets out from `start`, if there is one.
     """
     fields, method = checked_fields(field), METHODS[settings.method]
     if len(fields) == 1:

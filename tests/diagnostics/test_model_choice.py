@@ -38,6 +38,11 @@ def test_a_plane_is_taken_for_a_trend_and_not_for_a_long_scale():
     assert (best.template, best.trend) == (dsw.Matern(), "plane")
 
 
+def test_a_long_range_is_not_taken_for_a_trend():
+    fields = (dsw.simulate(dsw.Exponential(1, 60), (48, 48), seed=seed) for seed in range(5))
+    assert {dsw.choose_model(field).best.trend for field in fields} == {"mean"}
+
+
 def test_the_winner_is_what_a_fit_of_it_gives():
     field = dsw.simulate(dsw.Anisotropic(PLAIN, 2, 30), (64, 64), seed=3)
     *steps, last = climb(field)

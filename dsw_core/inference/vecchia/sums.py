@@ -1,17 +1,21 @@
 """One field's data, arranged by pattern, and the sums over its cells that the likelihood needs."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from functools import partial, reduce
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
+from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.inference.vecchia.lattice import BATCH, Lattice
 from dsw_core.inference.vecchia.polynomials import Polynomials
-from dsw_core.inference.vecchia.regressions import Regressions, regress
+from dsw_core.inference.vecchia.regressions import regress
 
 # A pattern with this many cells keeps only their Gram matrices, and then costs nothing per cell.
 _COMMON_CELLS = 400
@@ -30,7 +34,7 @@ class Sums:
     squares: Array  # Σ y₀ times y₀ or its derivative, per block
     products: Array  # Σ y yᵀ, with the derivative in the first factor
     information: Array
-    steepness: float = 0.0  # the largest sum of squared weights, which magnifies rounding
+    steepness: float  # the largest sum of squared weights, which magnifies rounding
 
 
 class _Cells(NamedTuple):
@@ -55,7 +59,7 @@ class Observations:
         is_common = lattice.counts >= max(_COMMON_CELLS, len(lattice.cells) // _MOST_COMMON)
         self._common = np.flatnonzero(is_common)
         self._grams = [self._gram(pattern) for pattern in self._common]
-        self._use(np.flatnonzero(~is_common), None)
+        self._use(np.flatnonzero(~is_common), 1.0)
 
     @property
     def pattern_count(self) -> int:
@@ -79,40 +83,40 @@ class Observations:
 
     def sums(self, covariances: Array, noise: float) -> Sums:
         """`covariances` holds the model at the lattice's lags, and then its derivatives."""
-        lattice, rows, width = self.lattice, len(covariances), len(self.trend) + 1
-        table, per_block = lattice.tabulate(covariances), (rows, len(self.block_sizes))
-        total = Sums(
-            np.zeros(per_block),
-            np.zeros(per_block),
-            np.zeros((rows, width, width)),
-            np.zeros((rows - 1, rows - 1)),
-        )
-        for first in range(0, len(self._patterns), BATCH):
-            patterns = self._patterns[first : first + BATCH]
-            slots = lattice.slots[:, patterns]
-            found = regress(lattice, slots, table, noise)
-            steepness = np.einsum("jp,jp->p", found.weights[0], found.weights[0]).max()
-            total.steepness = np.maximum(total.steepness, steepness)
-            if not np.isfinite(steepness):
-                break
-            if self._boosts is not None:
-                boosts = self._boosts[first : first + BATCH]
-            else:
-                boosts = np.ones(len(patterns))
-            self._add_batch(total, found, first, boosts, slots)
-        return total
+        work = partial(self._sum_batch, self.lattice.tabulate(covariances), noise)
+        firsts, members = range(0, len(self._patterns), BATCH), len(self.lattice.slots)
+        workers = fourier.threads((len(self._patterns), members, members))
+        if workers == 1:
+            return reduce(_merge, map(work, firsts))
+        with (
+            ThreadPoolExecutor(workers) as pool,
+            closing(cast(Generator, pool.map(work, firsts))) as parts,
+        ):
+            return reduce(_merge, parts)
 
-    def _use(self, rare: Array, boosts: Array | None) -> None:
-        self._patterns, self._boosts = np.r_[self._common, rare], boosts
+    def _use(self, rare: Array, boosts: Array | float) -> None:
+        self._patterns = np.r_[self._common, rare]
+        self._boosts = np.broadcast_to(boosts, self._patterns.shape)
         self._kept: dict[int, list[_Cells]] = {}
         self._may_keep = self.lattice.counts[rare].sum() <= _MOST_CELLS_KEPT
 
-    def _add_batch(
-        self, total: Sums, found: Regressions, first: int, boosts: Array, slots: Array
-    ) -> None:
-        counts = self.lattice.counts[self._patterns[first : first + BATCH]] * boosts
+    @np.errstate(all="ignore")  # a singular pattern shows in the steepness
+    def _sum_batch(self, table: Array, noise: float, first: int) -> Sums:
+        patterns, boosts = (
+            self._patterns[first : first + BATCH],
+            self._boosts[first : first + BATCH],
+        )
+        slots, counts = self.lattice.slots[:, patterns], self.lattice.counts[patterns] * boosts
+        found = regress(self.lattice, slots, table, noise)
         moves = (found.moves * np.sqrt(counts)).reshape(-1, len(counts) * (len(slots) - 1))
-        total.information += moves @ moves.T + (found.logs[1:] * counts) @ found.logs[1:].T / 2
+        per_block, width = (len(table), len(self.block_sizes)), len(self.trend) + 1
+        total = Sums(
+            logs=np.zeros(per_block),
+            squares=np.zeros(per_block),
+            products=np.zeros((len(table), width, width)),
+            information=moves @ moves.T + (found.logs[1:] * counts) @ found.logs[1:].T / 2,
+            steepness=np.einsum("jp,jp->p", found.weights[0], found.weights[0]).max(),
+        )
         weights, logs = found.weights * np.sqrt(boosts), found.logs * boosts
         moments = np.einsum("kjp,ajp->kap", weights, self._offset_monomials[:, slots])
         mixing = np.einsum("jla,kap->kjlp", self.trend.binomial, moments)
@@ -121,6 +125,7 @@ class Observations:
             total.logs += np.outer(logs[:, p], sizes)
         for cells in self._rare_cells(first):
             _add_cells(total, weights, mixing, logs, cells)
+        return total
 
     def _rare_cells(self, first: int) -> Iterator[_Cells] | list[_Cells]:
         if self._may_keep and first not in self._kept:
@@ -153,6 +158,17 @@ class Observations:
                 rows = np.vstack([self._values.take(some + shifts), self.trend.at_cells(some)])
                 gram += rows @ rows.T
         return grams, sizes
+
+
+def _merge(total: Sums, part: Sums) -> Sums:
+    checkpoint()  # those of other threads reach no watcher
+    return Sums(
+        total.logs + part.logs,
+        total.squares + part.squares,
+        total.products + part.products,
+        total.information + part.information,
+        np.maximum(total.steepness, part.steepness),
+    )
 
 
 def _add_gram(total: Sums, weights: Array, mixing: Array, grams: Array) -> None:
