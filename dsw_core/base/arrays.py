@@ -31,6 +31,13 @@ def _owner(array: Array) -> Array:
     return array.base if type(array.base) is np.ndarray else array
 
 
+def bounding_box(mask: Mask) -> tuple[slice, ...]:
+    """The smallest box that holds every True cell, of which there must be one."""
+    axes = range(mask.ndim)
+    seen = (np.flatnonzero(mask.any(tuple(k for k in axes if k != axis))) for axis in axes)
+    return tuple(slice(int(cells[0]), int(cells[-1]) + 1) for cells in seen)
+
+
 def along(vector: Array, axis: int, ndim: int) -> Array:
     """A vector shaped to broadcast along one axis of an `ndim`-dimensional array."""
     return vector.reshape([-1 if index == axis else 1 for index in range(ndim)])

@@ -1,7 +1,7 @@
 """The periodogram and its expectation.
 
 Start with `sampling.py`, all that follows from the grid, mask, taper and trend. `expectation.py`
-combines that with a covariance on the `lags.py`.
+combines that with a covariance on the `lags.py`, which `lag_nodes.py` evaluates quickly.
 """
 
 from dsw_core.spectral.periodogram import (

@@ -30,7 +30,7 @@ class Expectation:
 
     def of_model(self, model: Model) -> Array:
         sampling = self.sampling
-        reach = lags.reach_in_cells(model, sampling.shape, sampling.steps)
+        reach = lags.reach_in_cells(model, sampling.span, sampling.steps)
         block = lags.covariance_block(model, sampling.steps, reach)
         expected = self.untrended(block)
         if self.trend_matters:
@@ -40,7 +40,7 @@ class Expectation:
         return expected
 
     def untrended(self, block: Array) -> Array:
-        """Ī when the mean is known."""
+        """Ī when the mean is known: the paper's Lemma 1."""
         weighted = block * self.sampling.lag_weights(lags.reach_of(block))
         weighted *= self.sampling.density_scale
         return lags.even_transform(weighted, self.sampling.shape)
@@ -56,8 +56,8 @@ class Expectation:
         eigenvalues = lags.even_transform((block / size).astype(real, copy=False), basis.padded)
         correction = np.zeros(basis.conjugates[0].shape, real)
         for on_padded, conjugate in zip(basis.on_padded, basis.conjugates, strict=True):
-            spread = fourier.inverse(on_padded * eigenvalues, basis.padded, sampling.shape)
-            spread = spread * sampling.observed
+            spread = fourier.inverse(on_padded * eigenvalues, basis.padded, sampling.span)
+            spread = spread * sampling.observed[sampling.box]
             for vector in basis.vectors:
                 spread -= np.vecdot(vector, spread).sum() / 2 * vector
             cross = sampling.transform(spread)
@@ -68,9 +68,11 @@ class Expectation:
 
     def _transformed_basis(self, reach: lags.Reach, real: type[np.floating]) -> "_Basis":
         sampling, held = self.sampling, self._bases.get(real)
-        if held is None or any(np.add(sampling.shape, reach) > held.padded):
+        if held is None or any(np.add(sampling.span, reach) > held.padded):
             padded = sampling.padded_shape(reach)
-            vectors = [vector.astype(real, copy=False) for vector in sampling.basis]
+            vectors = [
+                np.ascontiguousarray(vector[sampling.box], real) for vector in sampling.basis
+            ]
             held = self._bases[real] = _Basis(
                 vectors,
                 [sampling.transform(vector).conj() for vector in vectors],
@@ -90,7 +92,7 @@ class _Basis(NamedTuple):
 def density_on_grid(model: Model, sampling: Sampling, folds: int = 0) -> Array:
     """The spectral density, with `folds` aliases added on each side of every axis."""
     frequencies = sampling.frequencies
-    density = _folded_density(model, frequencies, sampling.steps, folds)
+    density = folded_density(model, frequencies, sampling.steps, folds)
     if not model.is_mirror_symmetric():
         # Nyquist is both +π and -π. The mean of the two does not depend on the way rows run.
         for axis, size in enumerate(sampling.shape):
@@ -109,10 +111,10 @@ def _nyquist_mean(model: Model, sampling: Sampling, axis: int, folds: int) -> Ar
         cells = [size // 2] if other == axis else range(omega.size)
         choices.append([omega.take(cells, other), mirrored.take(cells, other)])
     signs = product(*choices)
-    return np.mean([_folded_density(model, f, sampling.steps, folds) for f in signs], axis=0)
+    return np.mean([folded_density(model, f, sampling.steps, folds) for f in signs], axis=0)
 
 
-def _folded_density(
+def folded_density(
     model: Model, frequencies: tuple[Array, ...], steps: tuple[float, ...], folds: int
 ) -> Array:
     total = np.zeros(np.broadcast_shapes(*(omega.shape for omega in frequencies)))

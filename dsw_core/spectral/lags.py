@@ -12,7 +12,7 @@ from scipy import fft
 
 from dsw_core.base.arrays import Array, mesh
 from dsw_core.base.cancellation import checkpoint
-from dsw_core.base.fourier import threads
+from dsw_core.base.fourier import real_forward, real_inverse, threads
 from dsw_core.models import Model
 
 Reach = tuple[int, ...]
@@ -42,17 +42,31 @@ def crop_block(block: Array, reach: Reach) -> Array:
     return block[(slice(reach[0] + 1), *others)]
 
 
+def extend_block(block: Array, reach: Reach) -> Array:
+    longer = np.zeros((reach[0] + 1, *(2 * last + 1 for last in reach[1:])), block.dtype)
+    crop_block(longer, reach_of(block))[...] = block
+    return longer
+
+
+def at_zero(block: Array) -> float:
+    return float(block[(0, *reach_of(block)[1:])])
+
+
 def covariance_block(model: Model, steps: Sequence[float], reach: Reach) -> Array:
     """The model's covariance as a half block. `steps` are signed, as in `Field.steps`."""
+    return covariance_at(model, steps, [np.arange(last + 1) for last in reach])
+
+
+def covariance_at(model: Model, steps: Sequence[float], cells: Sequence[Array]) -> Array:
+    """The same on chosen lags: per axis, rising from 0 and counted in cells."""
     mirrored = model.is_mirror_symmetric()
-    firsts = [0 if mirrored or axis == 0 else -last for axis, last in enumerate(reach)]
     lags = [
-        step * np.arange(first, last + 1)
-        for step, first, last in zip(steps, firsts, reach, strict=True)
+        step * (some if mirrored or axis == 0 else np.concatenate([-some[:0:-1], some]))
+        for axis, (step, some) in enumerate(zip(steps, cells, strict=True))
     ]
     block = np.broadcast_to(model.covariance(*mesh(lags)), [len(axis) for axis in lags])
     if mirrored:
-        for axis in range(1, len(reach)):
+        for axis in range(1, len(cells)):
             block = np.concatenate([block[_on(axis, slice(None, 0, -1))], block], axis)
     return block
 
@@ -78,9 +92,11 @@ def even_transform(block: Array, shape: Sequence[int]) -> Array:
         _add_wrapped(folded[rows - len(beyond) :], np.flip(beyond))
     if len(shape) == 1:
         return fft.hfft(folded, shape[0])[:rows]
-    spectrum = fft.rfftn(folded, axes=range(1, len(shape)), workers=workers)
+    spectrum = real_forward(folded, shape[-1], workers)
+    for axis in range(1, len(shape) - 1):
+        spectrum = fft.fft(spectrum, axis=axis, overwrite_x=True, workers=workers)
     np.conjugate(spectrum, out=spectrum)
-    return fft.irfft(spectrum, shape[0], axis=0, norm="forward", workers=workers)
+    return real_inverse(spectrum, shape[0], workers, axis=0, norm="forward")
 
 
 def _add_wrapped(target: Array, source: Array, axis: int = 1) -> None:

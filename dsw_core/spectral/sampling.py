@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from dsw_core.base import fourier
-from dsw_core.base.arrays import Array, Mask, dot, mesh, norm
+from dsw_core.base.arrays import Array, Mask, bounding_box, dot, mesh, norm
 from dsw_core.base.errors import InputError
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
@@ -15,7 +15,7 @@ from dsw_core.spectral import lags
 from dsw_core.spectral.tapers import taper_window
 from dsw_core.spectral.trends import remove_trend, trend_basis
 
-_EXACT_IN_SINGLE = 2**18
+_EXACT_IN_SINGLE = 2**18  # counts of pairs up to this come out of an FFT to within a half
 
 
 class Sampling:
@@ -45,6 +45,16 @@ class Sampling:
         return reduce(np.multiply, mesh(self._windows)) * self.observed
 
     @lazy
+    def box(self) -> tuple[slice, ...]:
+        """Round the observed cells. Moving it to the grid's corner changes only phases."""
+        return bounding_box(self.observed)
+
+    @lazy
+    def span(self) -> tuple[int, ...]:
+        """The shape of the box. No two observed cells are further apart."""
+        return self.observed[self.box].shape
+
+    @lazy
     def frequencies(self) -> tuple[Array, ...]:
         """Angular frequency along each axis, in radians per unit of increasing coordinate."""
         cycles = [*map(fft.fftfreq, self.shape[:-1]), fft.rfftfreq(self.shape[-1])]
@@ -67,9 +77,10 @@ class Sampling:
         return remove_trend(np.where(self.observed, values, 0.0), self.basis)
 
     def transform(self, residuals: Array) -> Array:
-        """F(g·x) for an x that is zero in the gaps."""
+        """F(g·x) for an x that is zero in the gaps, given on the whole grid or on the box."""
         if self.taper is not None:
-            residuals = residuals * self.modulation.astype(residuals.dtype, copy=False)
+            window = self.modulation[self.box if residuals.shape == self.span else ...]
+            residuals = np.multiply(residuals, window, dtype=residuals.dtype)
         return fourier.forward(residuals, self.shape)
 
     def periodogram(self, residuals: Array) -> Array:
@@ -88,21 +99,24 @@ class Sampling:
     def lag_weights(self, reach: lags.Reach) -> Array:
         """c_g(u) = Σ g(s) g(s+u) / Σ g² as a half block."""
         held = self._lag_weights
+        if any(np.greater_equal(reach, self.span)):
+            within = tuple(np.minimum(reach, np.subtract(self.span, 1)).tolist())
+            return lags.extend_block(self.lag_weights(within), reach)
         if held is None or any(np.greater(reach, lags.reach_of(held))):
             held = self._lag_weights = self._autocorrelation(self.padded_shape(reach))
         return lags.crop_block(held, reach)
 
     def padded_shape(self, reach: lags.Reach) -> tuple[int, ...]:
-        """A grid on which lags up to the reach do not wrap, with room for the reach to grow."""
+        """A grid on which the box's lags up to the reach do not wrap, with room for it to grow."""
         return fourier.fast_shape(
             [
                 size + min(size - 1, last + last // 8)
-                for size, last in zip(self.shape, reach, strict=True)
+                for size, last in zip(self.span, reach, strict=True)
             ]
         )
 
     def _autocorrelation(self, padded: tuple[int, ...]) -> Array:
-        reach = [min(big - size, size - 1) for big, size in zip(padded, self.shape, strict=True)]
+        reach = [min(big - size, size - 1) for big, size in zip(padded, self.span, strict=True)]
         offsets = [np.arange(-last if axis else 0, last + 1) for axis, last in enumerate(reach)]
         if self.is_complete:
             factors = [
@@ -111,10 +125,10 @@ class Sampling:
             ]
             return reduce(np.multiply, mesh(factors))
         if self.taper is not None:
-            return _lagged_sums(self.modulation, padded, offsets) / self.energy
+            return _lagged_sums(self.modulation[self.box], padded, offsets) / self.energy
         # These are counts of pairs. Rounding makes them exact, from single precision if few.
         real = np.float32 if self.count <= _EXACT_IN_SINGLE else np.float64
-        counts = _lagged_sums(self.observed.astype(real), padded, offsets)
+        counts = _lagged_sums(self.observed[self.box].astype(real), padded, offsets)
         return np.divide(np.rint(counts, out=counts), self.energy, dtype=float)
 
 

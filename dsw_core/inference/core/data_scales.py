@@ -1,10 +1,12 @@
 """The scales of the observed data, which starting values, bounds and warnings refer to."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Self
 
 import numpy as np
 
+from dsw_core.base.arrays import bounding_box
 from dsw_core.field import Field
 from dsw_core.models import Parameter
 
@@ -19,14 +21,9 @@ class DataScales:
     @classmethod
     def of(cls, field: Field, *companions: Field) -> Self:
         """Of one field, or of several on one grid, where a cell counts if any observes it."""
-        extents, observed = [], field.observed
-        for companion in companions:
-            observed = observed | companion.observed
-        for axis, step in enumerate(field.spacing):
-            others = tuple(other for other in range(field.ndim) if other != axis)
-            seen = np.flatnonzero(observed.any(axis=others))
-            extents.append(float(seen[-1] - seen[0] + 1) * step)
-        return cls(field.spacing, tuple(extents))
+        span = bounding_box(reduce(np.logical_or, (one.observed for one in (field, *companions))))
+        sides = zip(span, field.spacing, strict=True)
+        return cls(field.spacing, tuple((cells.stop - cells.start) * step for cells, step in sides))
 
     @property
     def ndim(self) -> int:

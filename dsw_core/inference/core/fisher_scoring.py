@@ -1,9 +1,13 @@
-"""Fisher scoring within bounds, for any negative log-likelihood."""
+"""Fisher scoring within bounds and a trust region, for any negative log-likelihood.
+
+When the model is wrong, as on real terrain, the information can be a fraction of the true
+curvature, and plain scoring zigzags. So the *excess* of curvature over information is learnt from
+the steps taken, by the structured secant update of Dennis, Gay and Welsch (1981).
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -13,12 +17,20 @@ from dsw_core.base.arrays import Array
 TOLERANCE = 0.005
 """How far from the optimum a fit may stop, in the likelihood's own standard errors."""
 
-_LONGEST_STEP = 1.5
-_SHORT_STEP = 0.03
+_LONGEST_STEP = 1.5  # per coordinate, most of which are logarithms
+_SHORT_STEP = 0.03  # the quadratic model holds this far, so a last step needs no check
+_LEAST_RADIUS = 0.02  # after a step that was taken; refused ones may shrink it further
+_BEST_CONTRACTION = 0.05  # no step is trusted to land closer than this share of its length
 _MOST_ITERATIONS = 200
-_SECANT_WITHIN = 6.0
-_ROUNDING_STALL = 0.2
+_MOST_REFUSALS = 12  # in a row; the step is then lost in rounding
+_STALL = 0.2  # standard errors: a search that stalls this close has converged
 _RIDGE = 1e-3  # keeps a parameter that the data cannot see from drifting
+# Of the information. Secants may lower the curvature to what the last step met, within these.
+_LEAST_CURVATURE = (0.05, 0.4)
+_SINGULAR = 1e-11  # an eigenvalue of a unit-diagonal matrix that is only rounding
+# Shares of the gain that the quadratic model promised, for a step to be taken, for the trust
+# region to stay, and for it to grow.
+_SUFFICIENT, _FAIR, _GOOD = 1e-3, 0.25, 0.6
 
 
 class Evaluation(Protocol):
@@ -34,7 +46,8 @@ class Evaluation(Protocol):
 class Optimum:
     """`point` is the last evaluated point plus `last_step`, which was too small to need a check.
 
-    `distance` is the length of that step in standard errors.
+    `distance` is the length of that step in standard errors, and `excess` the curvature that the
+    search found beyond the information.
     """
 
     point: Array
@@ -43,6 +56,7 @@ class Optimum:
     evaluation: Evaluation
     last_step: Array
     distance: float = math.inf
+    excess: Array | None = None
 
 
 def minimise(
@@ -52,102 +66,140 @@ def minimise(
     upper: Array,
     tolerance: float = TOLERANCE,
     previous: float = math.inf,
+    excess: Array | None = None,
+    is_futile: Callable[[Array], bool] | None = None,
+    patience: int = _MOST_ITERATIONS,
 ) -> Optimum:
     """Stops on the Newton decrement, which is in units of the likelihood and not of the data.
 
-    `previous` is the `distance` of the step that led to `start`, if there was one. How fast the
-    steps shrink tells how close the next will land.
+    `previous` and `excess` are the `distance` and `excess` of a search that led to `start`: how
+    fast the steps shrink tells how close the next will land. The search gives up, unconverged,
+    rather than step to a point that `is_futile`. After `patience` iterations, creeping along a
+    flat valley counts as a stall.
     """
     point, current, stay = start, evaluate(start), np.zeros_like(start)
     if not start.size or not math.isfinite(current.value):
         return Optimum(point, current.value, math.isfinite(current.value), current, stay)
-    history: list[tuple[Array, Array]] = []
-    radius = _LONGEST_STEP
-    for _ in range(_MOST_ITERATIONS):
-        gradient, information = current.derivatives()
+    excess = np.zeros((start.size, start.size)) if excess is None else excess
+    radius, behind = _LONGEST_STEP, None
+    gradient, information = current.derivatives()
+    for iteration in range(_MOST_ITERATIONS):
+        if iteration == patience:
+            tolerance = max(tolerance, _STALL)
         if not (np.isfinite(gradient).all() and np.isfinite(information).all()):
             break
-        recent = history[-start.size :] if previous < _SECANT_WITHIN else []
-        history = [*recent, (point, gradient)]
-        curvature = _with_secants(information, history) + _RIDGE * np.eye(start.size)
-        room = lower - point, upper - point
-        step, gain = _bounded_step(gradient, curvature, room, _LONGEST_STEP)
-        distance = math.sqrt(2 * max(gain, 0.0))
-        contraction = min(max(distance / previous, 0.05), 1.0) if 0 < previous < math.inf else 1.0
-        is_short = np.abs(step).max() < _SHORT_STEP
-        if distance * (contraction if is_short else 1.0) < tolerance:
+        ridged = information + _RIDGE * np.eye(start.size)
+        least = _LEAST_CURVATURE[1]
+        if behind is not None:
+            stride, change = point - behind[0], gradient - behind[1]
+            excess = _updated(excess, stride, change, behind[2], ridged)
+            least = np.clip(change @ stride / (stride @ ridged @ stride), *_LEAST_CURVATURE)
+        quadratic = _Quadratic(gradient, _curvature(ridged, excess, least), point, lower, upper)
+        step, gain = quadratic.best_step(_LONGEST_STEP)
+        distance, is_short = math.sqrt(2 * max(gain, 0.0)), np.abs(step).max() < _SHORT_STEP
+        contraction = 1.0
+        if is_short and 0 < previous < math.inf:
+            contraction = min(max(distance / previous, _BEST_CONTRACTION), 1.0)
+        if distance * contraction < tolerance:
             if not is_short:
                 step, gain = stay, 0.0
             final = np.clip(point + step, lower, upper)
-            return Optimum(final, current.value - gain, True, current, step, distance)
-        if radius < _LONGEST_STEP:
-            step, gain = _bounded_step(gradient, curvature, room, radius)
-        moved = _line_search(evaluate, point, current, step, float(gradient @ step), lower, upper)
-        if moved is None:
-            if len(history) > 1:  # blame the secants first
-                previous = math.inf
-                continue
-            return Optimum(point, current.value, distance < _ROUNDING_STALL, current, stay)
-        share, point, current = moved
-        longest = share * float(np.abs(step).max())
-        radius = min(2 * radius, _LONGEST_STEP) if share == 1 else max(longest, 0.05)
-        previous = distance
+            return Optimum(final, current.value - gain, True, current, step, distance, excess)
+        if is_futile and is_futile(point + step):
+            break
+        if moved := _trusted_move(evaluate, quadratic, current.value, radius):
+            behind, fall = (point, gradient, ridged), current.value - moved[1].value
+            # Only a step that did as promised says anything of how well the next will land.
+            previous = distance if abs(fall - gain) < (1 - _GOOD) * gain else math.inf
+            point, current, radius = moved
+            gradient, information = current.derivatives()
+        elif excess.any():  # blame the secants first
+            excess, behind, previous, radius = 0 * excess, None, math.inf, _LONGEST_STEP
+        else:
+            return Optimum(point, current.value, distance < _STALL, current, stay)
     return Optimum(point, current.value, False, current, stay)
 
 
-def _line_search(
-    evaluate: Callable[[Array], Evaluation],
-    point: Array,
-    current: Evaluation,
-    step: Array,
-    slope: float,
-    lower: Array,
-    upper: Array,
-) -> tuple[float, Array, Evaluation] | None:
-    share = 1.0
-    for _ in range(12):
-        candidate = np.clip(point + share * step, lower, upper)
-        trial = evaluate(candidate)
-        rise = trial.value - current.value
-        if rise < min(1e-3 * share * slope, 0.0):
-            return share, candidate, trial
-        bend = rise - share * slope
-        vertex = -slope * share / (2 * bend) if math.isfinite(rise) and bend > 0 else 0.0
-        share *= min(max(vertex, 0.1), 0.5)
+@dataclass(frozen=True)
+class _Quadratic:
+    gradient: Array
+    curvature: Array
+    point: Array
+    lower: Array
+    upper: Array
+
+    def best_step(self, radius: float) -> tuple[Array, float]:
+        """Within the bounds and `radius` of the point, with what it should gain."""
+        lower = np.maximum(self.lower - self.point, -radius)
+        upper = np.minimum(self.upper - self.point, radius)
+        scale, roots, vectors = _scaled_root(self.curvature)
+        target = -(vectors.T @ (self.gradient / scale)) / roots
+        step = vectors @ (target / roots) / scale
+        if (step < lower).any() or (step > upper).any():
+            from scipy.optimize import lsq_linear
+
+            bounds = lower * scale, upper * scale
+            solution = lsq_linear(roots[:, None] * vectors.T, target, bounds, "bvls", tol=1e-14)
+            step = np.clip(solution.x / scale, lower, upper)
+        return step, -float(self.gradient @ step + step @ self.curvature @ step / 2)
+
+
+def _trusted_move(
+    evaluate: Callable[[Array], Evaluation], quadratic: _Quadratic, value: float, radius: float
+) -> tuple[Array, Evaluation, float] | None:
+    """A better point, its evaluation and the next radius.
+
+    A refused step is solved again in a smaller region. Unlike a line search, that keeps the whole
+    correction across a narrow valley and shortens only the stride along it.
+    """
+    for _ in range(_MOST_REFUSALS):
+        step, gain = quadratic.best_step(radius)
+        candidate = np.clip(quadratic.point + step, quadratic.lower, quadratic.upper)
+        trial, length = evaluate(candidate), float(np.abs(step).max())
+        fall, slope = value - trial.value, float(quadratic.gradient @ step)
+        if fall > max(_SUFFICIENT * gain, 0.0):
+            if fall > _GOOD * gain:
+                radius = min(max(radius, 2 * length), _LONGEST_STEP)
+            elif fall < _FAIR * gain:
+                radius = max(_GOOD * length, _LEAST_RADIUS)
+            return candidate, trial, radius
+        if not length:
+            break
+        vertex = slope / (2 * (fall + slope)) if fall + slope < 0 else 0.0  # of the parabola
+        radius = length * min(max(vertex, 0.2), 0.5)
     return None
 
 
-def _with_secants(information: Array, history: list[tuple[Array, Array]]) -> Array:
-    """BFGS updates from the last steps: when the model is wrong, so is its information."""
-    curvature = information
-    for (before, old), (after, new) in pairwise(history):
-        step, change = after - before, new - old
-        predicted = curvature @ step
-        expected, found = step @ predicted, step @ change
-        if expected <= 0:
-            continue
-        if found < 0.2 * expected:  # Powell's damping keeps the matrix positive definite
-            blend = 0.8 * expected / (expected - found)
-            change, found = blend * change + (1 - blend) * predicted, 0.2 * expected
-        curvature = curvature + np.outer(change, change) / found
-        curvature -= np.outer(predicted, predicted) / expected
-    return curvature
+def _updated(excess: Array, step: Array, change: Array, before: Array, after: Array) -> Array:
+    """The least change to `excess` that explains the `change` of gradient over the step, given
+    the information `before` and `after` it."""
+    unexplained = change - (before + after) / 2 @ step
+    seen, foreseen = abs(unexplained @ step), abs(step @ excess @ step)
+    if seen < foreseen:  # what was learnt far from here fades
+        excess = excess * (seen / foreseen)
+    surprise = unexplained - excess @ step
+    expected = after @ step
+    along = change if change @ step > expected @ step else expected
+    if not along @ step > 0:
+        return excess
+    along = along / (along @ step)
+    cross = np.outer(surprise, along)
+    return excess + cross + cross.T - (surprise @ step) * np.outer(along, along)
 
 
-def _bounded_step(
-    gradient: Array, curvature: Array, room: tuple[Array, Array], radius: float
-) -> tuple[Array, float]:
-    """The best step for the quadratic model within the bounds, and what it should gain."""
-    lower, upper = np.maximum(room[0], -radius), np.minimum(room[1], radius)
-    scale = np.sqrt(np.maximum(np.diag(curvature), _RIDGE))
-    eigenvalues, vectors = np.linalg.eigh(curvature / np.outer(scale, scale))
-    roots = np.sqrt(np.maximum(eigenvalues, 1e-11))
-    target = -(vectors.T @ (gradient / scale)) / roots
-    step = vectors @ (target / roots) / scale
-    if (step < lower).any() or (step > upper).any():
-        from scipy.optimize import lsq_linear
+def _curvature(information: Array, excess: Array, least: float) -> Array:
+    """Their sum, but in no direction under the share `least` of the information."""
+    if not excess.any():
+        return information
+    scale, roots, vectors = _scaled_root(information)
+    whitening = vectors / roots / scale[:, None]
+    shares, turn = np.linalg.eigh(whitening.T @ excess @ whitening)
+    root = (vectors * roots * scale[:, None]) @ turn
+    return root * np.maximum(1 + shares, least) @ root.T
 
-        bounds = lower * scale, upper * scale
-        solution = lsq_linear(roots[:, None] * vectors.T, target, bounds, "bvls", tol=1e-14)
-        step = np.clip(solution.x / scale, lower, upper)
-    return step, -float(gradient @ step + step @ curvature @ step / 2)
+
+def _scaled_root(matrix: Array) -> tuple[Array, Array, Array]:
+    """The roots of the diagonal, and the roots and vectors of the matrix scaled by them."""
+    scale = np.sqrt(np.maximum(np.diag(matrix), _RIDGE))
+    eigenvalues, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    return scale, np.sqrt(np.maximum(eigenvalues, _SINGULAR)), vectors

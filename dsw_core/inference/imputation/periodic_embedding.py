@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsw_core.base import fourier
-from dsw_core.base.arrays import Array
+from dsw_core.base.arrays import Array, bounding_box
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
@@ -27,7 +27,7 @@ _LEFT_PER_CELL = 1e-5
 
 
 def observed_box(field: Field) -> tuple[slice, ...]:
-    return tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(field.observed))
+    return bounding_box(field.observed)
 
 
 def embedding_shape(shape: tuple[int, ...]) -> tuple[int, ...]:

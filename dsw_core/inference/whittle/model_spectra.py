@@ -1,7 +1,7 @@
 """The spectrum that each method predicts for a model, and how it changes with the model."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
@@ -12,6 +12,7 @@ from dsw_core.base.arrays import Array, dot
 from dsw_core.models import Model
 from dsw_core.spectral import lags
 from dsw_core.spectral.expectation import Expectation, density_on_grid
+from dsw_core.spectral.lag_nodes import LagNodes, sample_covariance
 from dsw_core.spectral.sampling import Sampling
 
 STEEP = 1e-7
@@ -19,6 +20,11 @@ STEEP = 1e-7
 
 _NEGLIGIBLE = 1e-7  # lags are cut where the covariance is this share of the weakest spectrum
 _SMALL_GRID = 4096  # cells; with fewer, the trend takes a large part of the power
+# Single precision leaves about 1e-7 √(variance / Ī) of Ī in the trend's correction. Slopes only
+# weigh the frequencies, so they can bear that down to this share of the variance.
+_SINGLE_SLOPES = 1e-6
+_LEAST_DENSITY = 1e-100  # of the peak: a Gaussian density underflows, and I/Ī must not overflow
+_ROUNDING = 1e-16  # of the peak: below this a transform may even be negative
 
 Change = Callable[[Model, Model | None], Array]
 """The spectrum of one model less that of another, or by default less the one predicted."""
@@ -58,6 +64,26 @@ def linear_change(
     return change
 
 
+def density_spectrum(model: Model, density_of: Callable[[Model], Array]) -> ModelSpectrum:
+    density = density_of(model)
+    spectrum = np.maximum(density, _LEAST_DENSITY * density.max())
+    return ModelSpectrum(spectrum, linear_change(density, density_of, np.asarray))
+
+
+def stack_spectra(parts: Sequence[ModelSpectrum]) -> ModelSpectrum:
+    """One model's spectra under several masks, along a new first axis."""
+
+    def change(ahead: Model, behind: Model | None) -> Array:
+        return np.array([part.change(ahead, behind) for part in parts])
+
+    def rough_change(ahead: Model, behind: Model | None) -> Array:
+        return np.array([(part.rough_change or part.change)(ahead, behind) for part in parts])
+
+    spectra, is_steep = np.array([part.spectrum for part in parts]), any(p.is_steep for p in parts)
+    neglected = math.hypot(*(part.neglected for part in parts))
+    return ModelSpectrum(spectra, change, is_steep, rough_change, neglected)
+
+
 class DensityPredictor:
     """The standard methods: the spectral density, whatever the mask, taper and trend."""
 
@@ -67,10 +93,9 @@ class DensityPredictor:
         self._sampling, self._folds, self._unused = sampling, folds, unused
 
     def predict(self, model: Model, with_trend: bool = True) -> ModelSpectrum:
-        density = self._density(model)
-        spectrum = np.maximum(density, 1e-100 * density.max())
-        spectrum.flat[self._unused] = spectrum.max()
-        return ModelSpectrum(spectrum, linear_change(density, self._density, np.asarray))
+        prediction = density_spectrum(model, self._density)
+        prediction.spectrum.flat[self._unused] = prediction.spectrum.max()
+        return prediction
 
     def _density(self, model: Model) -> Array:
         return density_on_grid(model, self._sampling, self._folds)
@@ -86,14 +111,12 @@ class ExpectationPredictor:
         self._tolerance: float | None = None
 
     def predict(self, model: Model, with_trend: bool = True) -> ModelSpectrum:
-        reach, block, spectrum, lowest = self._untrended(model)
-        linear: Callable[[Array], Array] = self._expectation.untrended
-        rough = linear
-        highest, neglected = spectrum.max(), math.inf
+        nodes, values, block, spectrum, lowest = self._untrended(model)
+        highest, neglected, slopes_real = spectrum.max(), math.inf, None
         if with_trend and self.trend_matters:
             # Where correlation dies out within the grid, the correction is small.
-            sampling = self._sampling
-            is_small = all(np.add(reach, 1) < sampling.shape) and sampling.count > max(
+            sampling, reach = self._sampling, lags.reach_of(block)
+            is_small = all(np.add(reach, 1) < sampling.span) and sampling.count > max(
                 math.prod(reach), _SMALL_GRID
             )
             real = np.float32 if is_small and lowest > STEEP * highest else np.float64
@@ -104,34 +127,48 @@ class ExpectationPredictor:
                 correction /= spectrum
                 neglected = math.sqrt(2 * dot(correction, correction))
             spectrum.flat[self._unused] = highest
-            lowest, linear = spectrum.min(), partial(self._with_trend, real=real)
-        if lowest < 1e-16 * highest:
-            np.maximum(spectrum, 1e-16 * highest, out=spectrum)
-        source = partial(lags.covariance_block, steps=self._sampling.steps, reach=reach)
+            lowest = spectrum.min()
+            variance = lags.at_zero(block) * sampling.density_scale
+            is_mild = sampling.count > _SMALL_GRID and lowest > _SINGLE_SLOPES * variance
+            slopes_real = np.float32 if is_mild else real
+        if lowest < _ROUNDING * highest:
+            np.maximum(spectrum, _ROUNDING * highest, out=spectrum)
+        change, rough_change = (
+            linear_change(values, nodes.covariance, partial(self._transform, nodes, real))
+            for real in (slopes_real, None)
+        )
         is_steep = bool(lowest < STEEP * highest)
-        change, rough_change = (linear_change(block, source, each) for each in (linear, rough))
         return ModelSpectrum(spectrum, change, is_steep, rough_change, neglected)
 
-    def _untrended(self, model: Model) -> tuple[lags.Reach, Array, Array, float]:
+    def _untrended(self, model: Model) -> tuple[LagNodes, Array, Array, Array, float]:
         sampling = self._sampling
         if self._tolerance is None:
             # The variogram at one cell is a fair guess of the spectrum's weakest part.
             roughness = 1 - model.neighbour_correlation(sampling.steps)
             self._tolerance = max(_NEGLIGIBLE * roughness, lags.ROUNDING)
-        reach = lags.reach_in_cells(model, sampling.shape, sampling.steps, self._tolerance)
-        block = lags.covariance_block(model, sampling.steps, reach)
+        reach = lags.reach_in_cells(model, sampling.span, sampling.steps, self._tolerance)
+        nodes, values = sample_covariance(model, sampling.steps, reach, self._tolerance)
+        block = nodes.block(values)
         spectrum = self._expectation.untrended(block)
         spectrum.flat[self._unused] = spectrum.max()
         lowest = spectrum.min()
-        variance = block[(0, *reach[1:])] * sampling.density_scale
-        needed = max(_NEGLIGIBLE * lowest / variance, lags.ROUNDING)
+        variance = lags.at_zero(block)
+        needed = max(_NEGLIGIBLE * lowest / variance / sampling.density_scale, lags.ROUNDING)
         if self._tolerance > 10 * needed:
             self._tolerance = needed
-            if lags.reach_in_cells(model, sampling.shape, sampling.steps, needed) != reach:
+            if (
+                lags.reach_in_cells(model, sampling.span, sampling.steps, needed) != reach
+                or nodes.error(values) > 10 * needed * variance
+            ):
                 return self._untrended(model)
-        return reach, block, spectrum, lowest
+        elif 10 * self._tolerance < needed:  # a wild trial point need not slow the rest
+            self._tolerance = needed
+        return nodes, values, block, spectrum, lowest
 
-    def _with_trend(self, block: Array, real: type[np.floating]) -> Array:
-        spectrum = self._expectation.trend_correction(block, real)
-        spectrum += self._expectation.untrended(block)
+    def _transform(self, nodes: LagNodes, real: type[np.floating] | None, values: Array) -> Array:
+        """With the trend's correction in precision `real`, or without it."""
+        block = nodes.block(values)
+        spectrum = self._expectation.untrended(block)
+        if real is not None:
+            spectrum += self._expectation.trend_correction(block, real)
         return spectrum

@@ -1,8 +1,14 @@
-"""Finding the minimum of a Whittle objective, and not merely a minimum."""
+"""Finding the minimum of a Whittle objective, and not merely a minimum.
+
+A good start needs two or three steps. Where it needs more, on a large grid, the long way and all
+other starts are taken on a sketch of the objective, and only the last steps on the objective.
+"""
 
 import math
-from dataclasses import dataclass
-from typing import cast
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,13 +20,23 @@ from dsw_core.inference.core.fisher_scoring import TOLERANCE, Optimum, minimise
 from dsw_core.inference.core.initial_values import other_guesses
 from dsw_core.inference.core.search_space import SearchSpace, order_scales
 from dsw_core.inference.whittle.objective import Objective, Trial
+from dsw_core.inference.whittle.sketch import Sketcher
 from dsw_core.models import Model, single_scales
 
-_RESTARTS = 3
-_SCOUTING_TOLERANCE = 0.15
-_FEW_CELLS = 600
-_MANY_CELLS = 20_000
-_RUGGED_SWEEP = np.linspace(-1.2, 1.2, 121)
+_RESTARTS = 3  # per term of the model
+_DISTINCT_STARTS = 0.5  # in some coordinate, most of which are logarithms
+_SAME_VALLEY = 0.1  # a scout this close to a known minimum would end in it
+_ENOUGH_ARRIVALS = 4  # once this many scouts have found nothing new, the rest stay at home
+_FAR = 0.2  # a start this far from the minimum is worth a sketch
+_SCOUTING_TOLERANCE = 0.15  # standard errors: enough to tell which of two minima is lower
+_WARM_UP_TOLERANCE = 1.0  # the trend's correction moves the minimum about as much
+_TIE = 1e-3  # in the objective
+_FEW_CELLS = 600  # with fewer, chance alone makes several minima
+_MANY_CELLS = 20_000  # with more, a range beyond the patch is no accident of the search
+# With this many cells, the real errors are several times those that the tolerance counts in. A
+# search that has crept along a flat valley for this many iterations may then stop.
+_LEAKY_CELLS, _PATIENCE = 5000, 20
+_RUGGED_SWEEP = np.linspace(-1.2, 1.2, 121)  # the spherical model's minima lie a few % apart
 
 
 def estimate(
@@ -31,15 +47,10 @@ def estimate(
     tolerance: float = TOLERANCE,
 ) -> Estimate:
     """Descend from the model `first`, and from other starts too wherever that may not suffice."""
-    search = _Search(objective, SearchSpace(template, first, domain, profile=True), tolerance)
+    space = SearchSpace(template, first, domain, profile=True)
+    search = _Search(objective, space, first, domain, tolerance)
     with np.errstate(all="ignore"):  # a wild trial point gets an infinite value and is refused
-        best = search.descend(search.space.point(first))
-        if search.space.names and search.is_doubtful(best, domain):
-            starts = [search.space.point(guess) for guess in other_guesses(template, first, domain)]
-            best = search.best_of(best, starts)
-        for name, parameter in template.parameters().items():
-            if parameter.role.rugged and parameter.value is None:
-                best = search.sweep(best, search.space.names.index(name))
+        best = search.minimum()
     if not math.isfinite(best.value):
         raise InputError(
             f"The {template.describe()} model gives no finite likelihood for this field. "
@@ -53,20 +64,80 @@ def estimate(
 class _Search:
     objective: Objective
     space: SearchSpace
+    first: Model
+    domain: DataScales
     tolerance: float
 
-    def descend(self, start: Array, warm_up: bool = True) -> Optimum:
-        objective, space, previous = self.objective, self.space, math.inf
+    def minimum(self) -> Optimum:
+        space, start = self.space, self.space.point(self.first)
+        parameters, rugged, best = space.template.parameters(), self._rugged, None
+        if space.names and not rugged and (sketcher := Sketcher(self.objective)).is_worthwhile:
+            if sum(parameters[name].kind == "length" for name in space.names) < 2:
+                best = self.descend(start, leash=_FAR)
+            if best is None or not best.converged or self._is_doubtful(best):
+                best = self._by_sketch(sketcher, start)
+            if best is not None and best.converged:
+                return best
+        best = self._with_restarts(self.descend(start))
+        for coordinate in rugged:
+            best = self._sweep(best, coordinate)
+        return best
+
+    @property
+    def _rugged(self) -> list[int]:
+        parameters = self.space.template.parameters()
+        return [k for k, name in enumerate(self.space.names) if parameters[name].role.rugged]
+
+    def descend(
+        self,
+        start: Array,
+        warm_up: bool = True,
+        excess: Array | None = None,
+        leash: float = math.inf,
+    ) -> Optimum:
+        """Gives up, unconverged, rather than go further than `leash` along any coordinate."""
+        objective, space, previous, origin = self.objective, self.space, math.inf, start
+
+        def is_far(point: Array) -> bool:
+            return bool(np.abs(point - origin).max() > leash)
+
+        run = partial(self._minimise, is_futile=is_far)
         if warm_up and objective.predictor.trend_matters:
             # The trend's correction is dear and usually small: get close without it.
-            near = minimise(objective.over(space, False), start, space.lower, space.upper, 1.0)
+            near = run(objective.over(space, False), start, tolerance=_WARM_UP_TOLERANCE)
+            if not near.converged and leash < math.inf:
+                return near
             if near.converged and not space.at_bounds(near.point):
-                start = near.point
+                start, excess = near.point, near.excess
                 previous = near.distance if near.last_step.any() else math.inf
         evaluate = objective.over(space, slack=min(self.tolerance, TOLERANCE))
-        return minimise(evaluate, start, space.lower, space.upper, self.tolerance, previous)
+        return run(evaluate, start, tolerance=self.tolerance, previous=previous, excess=excess)
 
-    def is_doubtful(self, found: Optimum, domain: DataScales) -> bool:
+    def _minimise(
+        self, evaluate: Callable[[Array], Trial], start: Array, **options: Any
+    ) -> Optimum:
+        if self.objective.sampling.count > _LEAKY_CELLS and self.tolerance >= TOLERANCE:
+            options["patience"] = _PATIENCE
+        return minimise(evaluate, start, self.space.lower, self.space.upper, **options)
+
+    def _by_sketch(self, sketcher: Sketcher, point: Array) -> Optimum | None:
+        """Each sketch is drawn afresh where the last had its minimum."""
+        excess = None
+        for is_thorough in (False, True):
+            model = self.space.model(point)
+            predictor = self.objective.predictor
+            sketch = sketcher.sketch(model, predictor.predict(model, is_thorough).spectrum)
+            if sketch is None:
+                return None
+            rough = replace(self, objective=sketch, tolerance=_SCOUTING_TOLERANCE)
+            found = rough.descend(point, excess=excess)
+            if is_thorough:
+                found = rough._with_restarts(found)
+            point, excess = found.point, found.excess
+        return self.descend(point, warm_up=False, excess=excess)
+
+    def _is_doubtful(self, found: Optimum) -> bool:
+        domain = self.domain
         cells = self.objective.sampling.count
         if not found.converged or cells < _FEW_CELLS:
             return True
@@ -74,7 +145,6 @@ class _Search:
         for name in self.space.names:
             parameter, value = fitted[name], cast(float, fitted[name].value)
             if parameter.kind == "length":
-                # Real terrain often outranges its patch. With many cells that is no accident.
                 is_long = value >= domain.extent(parameter) and cells < _MANY_CELLS
                 if parameter.occurrence or is_long or value <= domain.cell(parameter) / 2:
                     return True
@@ -82,16 +152,23 @@ class _Search:
                 return True
         return any(fitted[name].kind not in ("noise", "length") for name in stuck)
 
-    def best_of(self, best: Optimum, starts: list[Array]) -> Optimum:
-        values = self._values(starts)
+    def _with_restarts(self, best: Optimum) -> Optimum:
+        space = self.space
+        if not space.names or not self._is_doubtful(best):
+            return best
+        starts = [
+            space.point(one) for one in other_guesses(space.template, self.first, self.domain)
+        ]
         chosen: list[Array] = []
-        restarts = _RESTARTS * len(single_scales(self.space.template))
-        for k in np.argsort(values):
-            if len(chosen) < restarts and all(np.abs(starts[k] - c).max() > 0.5 for c in chosen):
-                chosen.append(starts[k])
-        return self._improved(best, chosen)
+        for k in np.argsort(self._values(starts)):
+            start = self._ordered(starts[k])
+            if all(np.abs(start - other).max() > _DISTINCT_STARTS for other in chosen):
+                chosen.append(start)
+            if len(chosen) == _RESTARTS * len(single_scales(space.template)):
+                break
+        return self._improved(best, chosen, may_merge=not self._rugged)
 
-    def sweep(self, best: Optimum, coordinate: int) -> Optimum:
+    def _sweep(self, best: Optimum, coordinate: int) -> Optimum:
         """Try the deepest dips of a fine scan along one coordinate."""
         space = self.space
         points = np.tile(best.point, (len(_RUGGED_SWEEP), 1))
@@ -104,18 +181,39 @@ class _Search:
     def _values(self, points: list[Array]) -> list[float]:
         return [trial.value for trial in map(self.objective.over(self.space), points)]
 
-    def _improved(self, best: Optimum, starts: list[Array]) -> Optimum:
-        evaluate, space = self.objective.over(self.space), self.space
+    def _improved(self, best: Optimum, starts: list[Array], may_merge: bool = False) -> Optimum:
+        """With `may_merge`, a scout is called off once it nears a known minimum."""
+        evaluate = self.objective.over(self.space)
+        known, arrivals = [self._ordered(best.point)] * best.converged, 0
+
+        def is_known(point: Array) -> bool:
+            nonlocal arrivals
+            ordered = self._ordered(point)
+            is_near = any(np.abs(ordered - other).max() < _SAME_VALLEY for other in known)
+            arrivals += is_near
+            return is_near
+
+        scout = partial(self._minimise, is_futile=is_known if may_merge else None)
         for start in starts:
-            other = minimise(evaluate, start, space.lower, space.upper, _SCOUTING_TOLERANCE)
+            if arrivals >= _ENOUGH_ARRIVALS:
+                break
+            other = scout(evaluate, start, tolerance=_SCOUTING_TOLERANCE)
+            if other.converged:
+                known.append(self._ordered(other.point))
             if best.converged and other.value > best.value:
                 continue
-            other = self.descend(other.point, warm_up=False)
+            other = self.descend(other.point, warm_up=False, excess=other.excess)
             # A tie keeps the first, so that rounding cannot choose between equal answers.
-            margin = 1e-3 * (1 if best.converged else -1 if other.converged else 0)
+            margin = _TIE * (1 if best.converged else -1 if other.converged else 0)
             if other.value < best.value - margin:
                 best = other
         return best
+
+    def _ordered(self, point: Array) -> Array:
+        """The point of the same model with its scales in order."""
+        space = self.space
+        found = Estimate(space.model(space.clip(point)), math.nan, False)
+        return space.point(order_scales(found, space.template).model)
 
 
 def _model_at(optimum: Optimum) -> Model:

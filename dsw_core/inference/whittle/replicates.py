@@ -1,6 +1,5 @@
 """One covariance for independent fields on one grid, each with its own gaps and its own trend."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -17,7 +16,7 @@ from dsw_core.inference.core.estimate import Estimate
 from dsw_core.inference.core.initial_values import first_guess
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.whittle.fit import WhittleResult, check_frequencies
-from dsw_core.inference.whittle.model_spectra import ModelSpectrum, Predictor
+from dsw_core.inference.whittle.model_spectra import ModelSpectrum, Predictor, stack_spectra
 from dsw_core.inference.whittle.multistart import estimate
 from dsw_core.inference.whittle.objective import Objective, Share
 from dsw_core.models import Model, checked_model
@@ -102,21 +101,7 @@ class _StackedPredictor:
         self.trend_matters = any(predictor.trend_matters for predictor in predictors)
 
     def predict(self, model: Model, with_trend: bool = True) -> ModelSpectrum:
-        parts = [predictor.predict(model, with_trend) for predictor in self._predictors]
-
-        def change(ahead: Model, behind: Model | None) -> Array:
-            return np.array([part.change(ahead, behind) for part in parts])
-
-        def rough_change(ahead: Model, behind: Model | None) -> Array:
-            return np.array([(part.rough_change or part.change)(ahead, behind) for part in parts])
-
-        return ModelSpectrum(
-            np.array([part.spectrum for part in parts]),
-            change,
-            any(part.is_steep for part in parts),
-            rough_change,
-            math.hypot(*(part.neglected for part in parts if part.rough_change)),
-        )
+        return stack_spectra([each.predict(model, with_trend) for each in self._predictors])
 
 
 class ReplicateResult(WhittleResult):

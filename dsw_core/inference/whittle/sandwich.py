@@ -32,6 +32,7 @@ PRECISION = 0.03
 
 _HOPELESS = 2.0  # an error of this size on log scale is never quoted, so it needs no precision
 _HESSIAN_STEP = 0.003  # on the linked scale: second differences need a longer step than slopes
+_UNMEASURABLE = 1.0  # along a direction this vague, such a step would measure only rounding
 _LEAST_CURVATURE = 0.01  # of the information: keeps a biased fit's errors finite
 _LOOSEST_SHARE = 0.15  # beyond this precision, a few probes misjudge their own scatter
 
@@ -58,10 +59,6 @@ class Linearisation:
             slope /= self.spectrum
         self.basis, self.loadings = orthonormalise_slopes(slopes, objective.weights)
 
-    def whitened_covariance(self, share: Share | None = None) -> WhitenedCovariance:
-        index, sampling, weights, _ = share or self.objective.shares()[0]
-        return whiten_field(sampling, self._actual or self.model, self.spectrum[index], weights)
-
     def sandwich(self, precision: float = PRECISION) -> Sandwich:
         influence, unseen = influence_of(self.loadings)
         if self._actual is not None and self.basis:
@@ -73,7 +70,7 @@ class Linearisation:
         precision = max(precision, min(precision * leeway, _LOOSEST_SHARE))
         terms = (
             (
-                self.whitened_covariance(share),
+                self._whitened(share),
                 [row[share.index] for row in self.basis],
                 share.factor,
             )
@@ -81,15 +78,23 @@ class Linearisation:
         )
         return probed_sandwich(terms, influence, unseen, precision)
 
+    def _whitened(self, share: Share) -> WhitenedCovariance:
+        model = self._actual or self.model
+        return whiten_field(share.sampling, model, self.spectrum[share.index], share.weights)
+
     def _relative_hessian(self, directions: Array) -> Array:
         """The objective's Hessian over its information. They differ when the spectrum is biased."""
-        links, size = self._links, directions.shape[1]
+        links, hessian = self._links, np.eye(directions.shape[1])
         centre = np.array([link.forward(self.model.params[name]) for name, link in links.items()])
-        lengths = np.minimum(1.0, _HESSIAN_STEP / np.abs(directions).max(axis=0))
-        steps = (directions * lengths).T
+        spreads = np.abs(directions).max(axis=0)
+        seen = spreads < _UNMEASURABLE
+        if not seen.any():
+            return hessian
+        lengths = np.minimum(1.0, _HESSIAN_STEP / spreads[seen])
+        steps = (directions[:, seen] * lengths).T
         lowest = centre - 2 * np.abs(steps).max(axis=0)
         if not all(map(is_within, links.values(), lowest)):
-            return np.eye(size)
+            return hessian
 
         def value(step: Array) -> float:
             moved = zip(links.items(), centre + step, strict=True)
@@ -98,11 +103,13 @@ class Linearisation:
 
         middle = value(0 * centre)
         bends = [value(step) + value(-step) - 2 * middle for step in steps]
-        hessian = np.diag(bends)
-        for j, k in combinations(range(size), 2):
+        measured = np.diag(bends)
+        for j, k in combinations(range(len(steps)), 2):
             both = value(steps[j] + steps[k]) + value(-steps[j] - steps[k]) - 2 * middle
-            hessian[j, k] = hessian[k, j] = (both - bends[j] - bends[k]) / 2
-        return _positive(2 * hessian / np.outer(lengths, lengths), _LEAST_CURVATURE)
+            measured[j, k] = measured[k, j] = (both - bends[j] - bends[k]) / 2
+        measured *= 2 / np.outer(lengths, lengths)
+        hessian[np.ix_(seen, seen)] = _positive(measured, _LEAST_CURVATURE)
+        return hessian
 
 
 def probed_sandwich(

@@ -9,11 +9,12 @@ from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
 from dsw_core.models import Model
 from dsw_core.spectral import lags
+from dsw_core.spectral.lag_nodes import sample_covariance
 from dsw_core.spectral.sampling import Sampling
 
-_SINGLE_PRECISION_SPAN = 1e7
+_SINGLE_PRECISION_SPAN = 1e10  # its rounding, 1e-7, grows by the root of the spectrum's span
 _NEGLIGIBLE = 1e-4  # lags are cut where the covariance is this share of the weakest spectrum
-_EVEN = 1e-5  # a row that varies less than this is one number and the rounding of a difference
+_EVEN = 1e-4  # a row that varies less than this is one number and the rounding of a difference
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ class WhitenedCovariance:
         if self.components:
             return 0.0
         used = row[self.weights > 0]
-        return float(used[0]) if np.ptp(used) <= _EVEN * abs(used[0]) else 0.0
+        mean = float(used.mean())
+        return mean if used.std() <= _EVEN * abs(mean) else 0.0
 
     def _detrended(self, batch: Array) -> Array:
         cells = tuple(range(-len(self.shape), 0))
@@ -80,16 +82,17 @@ def whiten_field(
     real = np.float32 if highest < _SINGLE_PRECISION_SPAN * lowest else np.float64
     weakest = min(lowest / model.variance(len(sampling.shape)) / sampling.density_scale, 1)
     tolerance = max(_NEGLIGIBLE * weakest, lags.ROUNDING)
-    reach = lags.reach_in_cells(model, sampling.shape, sampling.steps, tolerance)
-    padded = fourier.fast_shape(np.add(sampling.shape, reach).tolist())
-    eigenvalues = lags.even_transform(lags.covariance_block(model, sampling.steps, reach), padded)
+    reach = lags.reach_in_cells(model, sampling.span, sampling.steps, tolerance)
+    padded = fourier.fast_shape(np.add(sampling.span, reach).tolist())
+    nodes, values = sample_covariance(model, sampling.steps, reach, tolerance)
+    eigenvalues = lags.even_transform(nodes.block(values), padded)
     eigenvalues *= sampling.density_scale * sampling.observed.size / sampling.energy / highest
     return WhitenedCovariance(
         sampling.shape,
         weights,
         (np.sqrt(highest / expected) * (weights > 0)).astype(real),
-        sampling.modulation.astype(real),
-        [vector.astype(real) for vector in sampling.basis],
+        sampling.modulation[sampling.box].astype(real),
+        [vector[sampling.box].astype(real) for vector in sampling.basis],
         padded,
         eigenvalues.astype(real),
     )
