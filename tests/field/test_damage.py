@@ -85,6 +85,12 @@ def test_a_skewed_field_is_not_spiked_but_its_blunders_are():
     assert np.argwhere(dsw.Field(heights).spikes).tolist() == [[20, 30]]
 
 
+def test_a_blunder_alone_in_a_gap_goes_with_the_others():
+    values = SMOOTH.copy()
+    values[10:20, 10:20], values[15, 15], values[40, 40] = np.nan, 20, -20
+    assert np.argwhere(dsw.Field(values).spikes).tolist() == [[15, 15], [40, 40]]
+
+
 def test_harmless_damage_is_let_pass():
     puddle, pimple = SMOOTH.copy(), ROUGH.copy()
     puddle[5:10, 5:10] = puddle[7, 7]
@@ -259,6 +265,20 @@ def test_the_first_example_is_sound_and_the_second_has_its_shallows_set_to_one_d
     first, second = (example.load() for example in list(examples.EXAMPLES.values())[:2])
     assert codes(first) == []
     assert set(second.values[second.flats]) == {-1}
+
+
+@pytest.mark.parametrize(
+    ("code", "spoil"),
+    [
+        ("spikes", lambda z, rng: z + 300 * (rng.random(z.shape) < 3e-4)),
+        ("striped", lambda z, rng: add_stripes(z, rng, size=5)),
+        ("quantised", lambda z, _: 10 * np.round(z / 10)),
+        ("resampled", lambda z, _: np.round(upsample(z[:100, :100], 3))),
+    ],
+)
+def test_damage_is_found_in_a_real_landscape(code, spoil):
+    heights = spoil(examples.DEFAULT.load().values, np.random.default_rng(0))
+    assert codes(dsw.Field(heights)) == [code]
 
 
 @needs_shared_data

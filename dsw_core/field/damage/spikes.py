@@ -27,6 +27,8 @@ _LARGEST_CLUMP = 64  # cells; a longer wall or a wider mesa is taken to be real
 _FEWEST_NEIGHBOURS = 4
 # Many blunders hide the smaller among them, so the search is repeated without those found.
 _PASSES = 3
+_SKEWED = 5  # the 98th percentile over the median
+_RARE = 0.001
 _BEND_GAIN = 6  # the variance of second differences of unit noise
 _CANDIDATES_AT_ONCE = 2**15
 # More cells than this beside the peaks are a pattern, such as tracks, and not worth the walk.
@@ -51,12 +53,26 @@ def find_spikes(values: Array) -> Mask:
         spikes = _search_planes(planes, least_relief=step / 12**0.5)
     if spikes.any() and (are_classes(values) or _is_skewed_tail(values)):
         spikes[...] = False
+    if spikes.any():
+        spikes |= _find_strays(np.where(spikes, np.nan, planes))
     return spikes.reshape(values.shape)
+
+
+def _find_strays(planes: Array) -> Mask:
+    """Lone cells far outside the range of the rest, with too little ground around to judge by."""
+    low, high = np.quantile(drop_gaps(planes), [_RARE, 1 - _RARE])
+    strays = (planes < 2 * low - high) | (planes > 2 * high - low)
+    if strays.any():
+        strays &= (
+            ndimage.correlate(strays.astype(np.int8), np.ones((1, 3, 3)), mode="constant") <= 2
+        )
+    return strays
 
 
 def _is_skewed_tail(values: Array) -> bool:
     """Peaks that a logarithm takes away, as in rain or ore grades, call for that transform."""
-    if not np.fmin.reduce(values, None) >= 0:
+    lowest, middle, high = np.quantile(drop_gaps(values), [0, 0.5, 0.98])
+    if lowest < 0 or high < _SKEWED * middle:
         return False
     return not _search_planes(as_planes(np.log(values + values[values > 0].min()))).any()
 
