@@ -14,8 +14,9 @@ from dsw_core.inference.figures.estimate_rows import estimate_rows, terrain_rows
 from dsw_core.inference.methods import METHODS
 from dsw_core.inference.plan import Plan
 from dsw_core.inference.whittle import fit
-from dsw_core.ui.fit import advice, downloads
+from dsw_core.ui.fit import advice, answer, downloads
 from dsw_core.ui.session.workspace import Workspace
+from dsw_core.ui.widgets import model_search
 from tests.app.harness import errors, go, open_page, plain, press, run, upload
 
 TRUTH = dsw.Matern(2, 1.8, 0.5)
@@ -183,19 +184,21 @@ def test_find_a_model_puts_the_winner_and_its_trend_in_the_controls(monkeypatch)
     field = dsw.Field(RIDGES.values + 0.5 * np.arange(64))
     choice, refitted, real = dsw.choose_model(field), [], Plan.fit
     assert ("ratio" in choice.best.params, choice.best.trend) == (True, "plane")
-    app = open_page("fit", field)
+    app = open_page("mask", field)
+    app.session_state.fit_methods = ["vecchia"]
+    go(app, "fit")
     monkeypatch.setattr(Plan, "fit", lambda *given: refitted.append(given[2]) or real(*given))
     run(app.button(key="find_model").click())
     assert app.session_state.fit_extras == ["Anisotropy"]
     assert app.selectbox(key="fit_trend").value == "Plane"
     assert cells_of(choice.best).items() <= cells(app).items()
     assert f" about a plane is the best of {len(choice.rows)} tried." in words(app)
-    assert refitted == list(USUAL[1:])
+    assert refitted == ["debiased"]
     assert html(open_tab(app, "Models")).count("<td>Anisotropic Matérn") == sum(
         row.model.startswith("Anisotropic") for row in choice.rows
     )
     app.session_state.workspace = Workspace.of(FIELD, "Another file")
-    assert run(app).session_state.fit_plan == Plan(dsw.Matern())
+    assert run(app).session_state.fit_plan == Plan(dsw.Matern(), ("debiased", "vecchia"))
 
 
 def test_advice_has_been_tried_and_following_it_gives_a_model_that_holds():
@@ -213,6 +216,23 @@ def test_a_large_field_is_searched_only_on_request(monkeypatch):
     app = open_page("fit", RIDGES)
     assert "model_search_job" not in app.session_state
     assert "The model fits" in words(run(app.button(key="fit_find_advice").click()))
+
+
+def test_a_slow_search_pauses_unasked_and_the_button_goes_on_from_there(monkeypatch):
+    monkeypatch.setattr(model_search, "_SECONDS_UNASKED", 1e-6)
+    app = open_page("fit", RIDGES)
+    (first,) = app.session_state.model_search_job.results
+    assert "The model fits" in words(run(app.button(key="fit_find_advice").click()))
+    assert app.session_state.model_search_job.results[0] is first
+
+
+def test_several_scales_on_a_large_field_get_the_other_methods_on_request(monkeypatch):
+    monkeypatch.setattr(answer, "_MOST_CELLS_WITH_SCALES", 100)
+    app = open_page("mask", FIELD)
+    app.session_state.fit_scales, app.session_state.fit_methods = "2", ["vecchia"]
+    app.session_state.fit_family = "Exponential"
+    assert {place.split("/")[0] for place in cells(go(app, "fit"))} == {"Refined"}
+    assert "Debiased/rho_2" in cells(press(app, "Add the other methods"))
 
 
 def test_a_test_with_little_power_gets_no_tick():

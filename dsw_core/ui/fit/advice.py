@@ -8,7 +8,7 @@ from dsw_core.ui.session import fit_state
 from dsw_core.ui.widgets import model_search
 from dsw_core.ui.widgets.messages import literal
 
-_MOST_CELLS_TRIED_UNASKED = 2**18  # a search of this many takes about ten seconds
+_MOST_CELLS_TRIED_UNASKED = 2**18  # with more, one step of a search may take many seconds
 _WORTH_A_CHANGE = 0.8  # of the misfit, for a model that holds only over some scales
 _TRENDS: dict[str | None, str] = {"plane": " about a plane", "quadratic": " about a curved trend"}
 
@@ -39,7 +39,7 @@ def show(answer: Answer) -> None:
             )
         elif is_finished:
             st.markdown("None of the other models that were tried converged either.")
-        elif _is_quick(answer) and not model_search.is_stopped():
+        elif _is_quick(answer) and model_search.may_try_quietly():
             st.markdown(":gray[Other models are being tried…]")
         else:
             st.markdown("Another model may do better.", width="content")

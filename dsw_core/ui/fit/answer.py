@@ -12,6 +12,7 @@ from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.methods import QUICK_METHODS
 from dsw_core.inference.plan import Plan
 from dsw_core.inference.verdict.judgement import Verdict
+from dsw_core.models import Nugget, single_scales
 from dsw_core.plots.fit import answer_tables
 from dsw_core.plots.html_tables import Column, estimates_html, method_column
 from dsw_core.plots.style import METHODS, method_style
@@ -22,6 +23,7 @@ from dsw_core.ui.widgets.messages import literal, show_error
 from dsw_core.ui.widgets.progress_block import stoppable
 from dsw_core.ui.widgets.tables import show_html
 
+_MOST_CELLS_WITH_SCALES = 2**18  # beyond this, Whittle fits of several scales take minutes
 _ICONS = {
     "holds": ":green[:material/check_circle:]",
     "close": ":blue[:material/adjust:]",
@@ -42,6 +44,7 @@ class Findings:
     summary: str = ""
     verdict: Verdict | None = None
     tables: dict[str, str] = field(default_factory=dict)
+    wants_others: bool = False
 
 
 class Answer:
@@ -109,6 +112,16 @@ class Answer:
     def fit_others(self) -> bool:
         """Whether any fit is new, so that the figures lack it. Each may fail on its own."""
         others, before = self.findings.others, len(self.findings.others)
+        if self._waits_for_request:
+            self.notes.button(
+                "Add the other methods",
+                "fit_add_others",
+                "With several scales on a field this large, they take minutes.",
+                on_click=setattr,
+                args=(self.findings, "wants_others", True),
+                type="tertiary",
+                icon=":material/add:",
+            )
         with self.notes, self.working("others", "Fitting by the other methods"):
             for method in self._other_methods:
                 if method not in others:
@@ -135,8 +148,15 @@ class Answer:
                     self._draw()
 
     @property
+    def _waits_for_request(self) -> bool:
+        scales = [term for term in single_scales(self.plan.model) if not isinstance(term, Nugget)]
+        is_large = sum(each.values.size for each in self.quoted.fields) > _MOST_CELLS_WITH_SCALES
+        has_others = len(self.plan.applicable_methods) > 1
+        return has_others and len(scales) > 1 and is_large and not self.findings.wants_others
+
+    @property
     def _other_methods(self) -> list[str]:
-        methods = self.plan.applicable_methods
+        methods = () if self._waits_for_request else self.plan.applicable_methods
         return [each for each in methods if each in QUICK_METHODS and each != self.quoted.method]
 
     def _draw(self) -> None:

@@ -1,5 +1,6 @@
 """Find a model: the button, the steps as they arrive, and the winner put in Fit's controls."""
 
+import time
 from collections.abc import Callable, Hashable
 from functools import partial
 
@@ -16,6 +17,16 @@ from dsw_core.ui.widgets.progress_steps import Job
 from dsw_core.ui.widgets.tables import show_html
 
 _JOB, _WANTED = "model_search_job", "model_search_wanted"
+_SECONDS_UNASKED = 5.0  # of processor time: a search under many gaps can take a minute
+
+
+class _Search(Job[ModelChoice]):
+    processor_seconds = 0.0
+
+    def advance(self) -> None:
+        started = time.thread_time()
+        super().advance()
+        self.processor_seconds += time.thread_time() - started
 
 
 def button(primary: bool = False, key: str = "find_model", is_wide: bool = False) -> None:
@@ -47,7 +58,7 @@ def run() -> None:
         with steps:
             show_html(search_html(choice, is_final=False))
 
-    _advance(job, row, "Finding a model", show_steps)
+    _advance(job, row, "Finding a model", show_steps, lambda: job.running)
     st.session_state.pop(_WANTED, None)
     place.empty()
     if job.results:
@@ -60,12 +71,18 @@ def run() -> None:
 def try_quietly(status: DeltaGenerator) -> bool:
     """Search without changing the controls, so that advice can be tried before it is given.
 
-    Returns whether there was anything left to do.
+    It pauses after a few seconds, and the button goes on from there. Returns whether it ran.
     """
+    if not may_try_quietly():
+        return False
     job = _current_job() or _start_job()
-    was_running = job.running
-    _advance(job, status, "Trying other models", lambda _choice: None)
-    return was_running
+    _advance(job, status, "Trying other models", lambda _choice: None, may_try_quietly)
+    return True
+
+
+def may_try_quietly() -> bool:
+    job = _current_job()
+    return job is None or (job.running and job.processor_seconds < _SECONDS_UNASKED)
 
 
 def latest_choice() -> ModelChoice | None:
@@ -79,11 +96,6 @@ def is_finished() -> bool:
     return bool(job and job.finished)
 
 
-def is_stopped() -> bool:
-    job = _current_job()
-    return bool(job and not (job.running or job.finished))
-
-
 def is_in_use() -> bool:
     """Whether Fit's model and trend are those that the search chose."""
     choice, plan = latest_choice(), fit_state.current_plan()
@@ -91,7 +103,8 @@ def is_in_use() -> bool:
 
 
 def _ask() -> None:
-    if is_stopped():
+    job = _current_job()
+    if job and not (job.running or job.finished):
         del st.session_state[_JOB]
     st.session_state[_WANTED] = _token()
 
@@ -105,28 +118,32 @@ def _token() -> Hashable:
     return state.current().token, _wavelengths()
 
 
-def _current_job() -> Job[ModelChoice] | None:
-    job: Job[ModelChoice] | None = st.session_state.get(_JOB)
+def _current_job() -> _Search | None:
+    job: _Search | None = st.session_state.get(_JOB)
     if job and job.token != _token():
         st.session_state.pop(_JOB).stop()
         return None
     return job
 
 
-def _start_job() -> Job[ModelChoice]:
+def _start_job() -> _Search:
     steps = partial(climb, state.current().to_fit, _wavelengths())
-    job = st.session_state[_JOB] = Job(_token(), steps, total=0)
+    job = st.session_state[_JOB] = _Search(_token(), steps, total=0)
     return job
 
 
 def _advance(
-    job: Job[ModelChoice], place: DeltaGenerator, doing: str, show: Callable[[ModelChoice], None]
+    job: _Search,
+    place: DeltaGenerator,
+    doing: str,
+    show: Callable[[ModelChoice], None],
+    goes_on: Callable[[], bool],
 ) -> None:
     """The number of steps is not known beforehand, so there is a count in place of a bar."""
     if not job.running:
         return
     row = ProgressRow(place, "model_search", job.stop)
-    while job.running:
+    while goes_on():
         row.update(f"{doing}… {len(job.results)} tried" if job.results else f"{doing}…")
         if job.results:
             show(job.results[-1])
