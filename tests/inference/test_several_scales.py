@@ -4,7 +4,8 @@ import pytest
 import dsw_core as dsw
 from dsw_core import examples
 from dsw_core.field import masks
-from dsw_core.inference.whittle import sketch, trace_estimation
+from dsw_core.inference.fit import fit_steps
+from dsw_core.inference.whittle import multistart, sketch, trace_estimation
 from dsw_core.models import Multiscale
 from tests.support import dense
 
@@ -68,3 +69,11 @@ def test_probes_under_heavy_leakage_are_unbiased_and_as_precise_as_they_claim(mo
         ratios.append(values * np.sqrt(linear.sandwich().covariance.diagonal() / exact.diagonal()))
     np.testing.assert_allclose(np.mean(ratios, axis=0), 1, atol=0.015)
     assert 0 < np.std(ratios, axis=0).max() < 0.035
+
+
+def test_a_given_start_is_followed_and_no_other_tried(monkeypatch):
+    field, model = dsw.simulate(TRUTH, (96, 96), seed=0), Multiscale(dsw.Matern())
+    cold = dsw.fit(field, model)
+    monkeypatch.delattr(multistart, "other_guesses")
+    (warm,) = fit_steps(field, model, cold.settings, TRUTH)
+    assert warm.objective == pytest.approx(cold.objective, abs=0.01)

@@ -12,7 +12,7 @@ from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.inference.core import data_warnings
-from dsw_core.inference.core.data_checks import check_count, checked_residuals
+from dsw_core.inference.core.data_checks import check_count, checked_residuals, checked_start
 from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.estimate import Estimate, Sandwich
 from dsw_core.inference.core.initial_values import first_guess
@@ -75,24 +75,31 @@ class WhittleResult(FitResult):
         return fourier.full_spectrum(half, self.field.shape)
 
 
-def whittle_fit(field: Field, model: Model, settings: Settings) -> WhittleResult:
+def whittle_fit(
+    field: Field, model: Model, settings: Settings, start: Model | None = None
+) -> WhittleResult:
+    """From `start`, with no other tried, or else from the data's variogram."""
     sampling = Sampling(field, settings.taper, settings.trend)
     template = checked_model(model, field.ndim)
     residuals = checked_residuals(field, sampling, len(template.free))
     objective = Objective(sampling, settings, sampling.periodogram(residuals))
     check_frequencies(objective, template)
     domain = DataScales.of(field)
-    with np.errstate(all="ignore"):
-        first = first_guess(template, sampling, residuals, domain)
+    if start is None:
+        with np.errstate(all="ignore"):
+            first = first_guess(template, sampling, residuals, domain)
+    else:
+        first = checked_start(template, start, field.ndim)
     del residuals
-    return WhittleResult(field, template, estimate(objective, template, first, domain), objective)
+    found = estimate(objective, template, first, domain, is_trusted=start is not None)
+    return WhittleResult(field, template, found, objective)
 
 
 def whittle_steps(
     field: Field, model: Model, settings: Settings, start: Model | None = None
 ) -> Iterator[WhittleResult]:
-    """A Whittle fit is one quick step, and finds its own start."""
-    yield whittle_fit(field, model, settings)
+    """A Whittle fit is one quick step."""
+    yield whittle_fit(field, model, settings, start)
 
 
 def fit_to_expectation(

@@ -1,7 +1,7 @@
 """Finding the minimum of a Whittle objective, and not merely a minimum.
 
-A good start needs two or three steps. Where it needs more, on a large grid, the long way and all
-other starts are taken on a sketch of the objective, and only the last steps on the objective.
+One descent usually does. A model of several scales, or a doubtful end, calls for other starts too.
+On a large grid those run on a sketch of the objective, and only the last steps on the objective.
 """
 
 import math
@@ -27,7 +27,6 @@ _RESTARTS = 3  # per term of the model
 _DISTINCT_STARTS = 0.5  # in some coordinate, most of which are logarithms
 _SAME_VALLEY = 0.1  # a scout this close to a known minimum would end in it
 _ENOUGH_ARRIVALS = 4  # once this many scouts have found nothing new, the rest stay at home
-_FAR = 0.2  # a start this far from the minimum is worth a sketch
 _SCOUTING_TOLERANCE = 0.15  # standard errors: enough to tell which of two minima is lower
 _WARM_UP_TOLERANCE = 1.0  # the trend's correction moves the minimum about as much
 _TIE = 1e-3  # in the objective
@@ -45,10 +44,14 @@ def estimate(
     first: Model,
     domain: DataScales,
     tolerance: float = TOLERANCE,
+    is_trusted: bool = False,
 ) -> Estimate:
-    """Descend from the model `first`, and from other starts too wherever that may not suffice."""
+    """Descend from the model `first`, and from other starts too wherever that may not suffice.
+
+    If `first` is trusted, any descent from it that converges suffices.
+    """
     space = SearchSpace(template, first, domain, profile=True)
-    search = _Search(objective, space, first, domain, tolerance)
+    search = _Search(objective, space, first, domain, tolerance, is_trusted)
     with np.errstate(all="ignore"):  # a wild trial point gets an infinite value and is refused
         best = search.minimum()
     if not math.isfinite(best.value):
@@ -67,51 +70,44 @@ class _Search:
     first: Model
     domain: DataScales
     tolerance: float
+    is_trusted: bool
 
     def minimum(self) -> Optimum:
         space, start = self.space, self.space.point(self.first)
-        parameters, rugged, best = space.template.parameters(), self._rugged, None
-        if space.names and not rugged and (sketcher := Sketcher(self.objective)).is_worthwhile:
-            if sum(parameters[name].kind == "length" for name in space.names) < 2:
-                best = self.descend(start, leash=_FAR)
-            if best is None or not best.converged or self._is_doubtful(best):
-                best = self._by_sketch(sketcher, start)
-            if best is not None and best.converged:
-                return best
-        best = self._with_restarts(self.descend(start))
-        for coordinate in rugged:
-            best = self._sweep(best, coordinate)
-        return best
+        kinds = [space.template.parameters()[name].kind for name in space.names]
+        sketcher = Sketcher(self.objective)
+        if not kinds or self._rugged or not sketcher.is_worthwhile:
+            best = self._with_restarts(self.descend(start))
+            for coordinate in self._rugged:
+                best = self._sweep(best, coordinate)
+            return best
+        direct = None
+        if kinds.count("length") < 2:
+            direct = self.descend(start)
+            if not self._is_doubtful(direct):
+                return direct
+        best = self._by_sketch(sketcher, direct.point if direct and direct.converged else start)
+        if best is None or not best.converged:
+            return self._with_restarts(direct or best or self.descend(start))
+        return direct if direct and not _is_better(best, direct) else best
 
     @property
     def _rugged(self) -> list[int]:
         parameters = self.space.template.parameters()
         return [k for k, name in enumerate(self.space.names) if parameters[name].role.rugged]
 
-    def descend(
-        self,
-        start: Array,
-        warm_up: bool = True,
-        excess: Array | None = None,
-        leash: float = math.inf,
-    ) -> Optimum:
-        """Gives up, unconverged, rather than go further than `leash` along any coordinate."""
-        objective, space, previous, origin = self.objective, self.space, math.inf, start
-
-        def is_far(point: Array) -> bool:
-            return bool(np.abs(point - origin).max() > leash)
-
-        run = partial(self._minimise, is_futile=is_far)
+    def descend(self, start: Array, warm_up: bool = True, excess: Array | None = None) -> Optimum:
+        objective, space, previous = self.objective, self.space, math.inf
         if warm_up and objective.predictor.trend_matters:
             # The trend's correction is dear and usually small: get close without it.
-            near = run(objective.over(space, False), start, tolerance=_WARM_UP_TOLERANCE)
-            if not near.converged and leash < math.inf:
-                return near
+            near = self._minimise(objective.over(space, False), start, tolerance=_WARM_UP_TOLERANCE)
             if near.converged and not space.at_bounds(near.point):
                 start, excess = near.point, near.excess
                 previous = near.distance if near.last_step.any() else math.inf
         evaluate = objective.over(space, slack=min(self.tolerance, TOLERANCE))
-        return run(evaluate, start, tolerance=self.tolerance, previous=previous, excess=excess)
+        return self._minimise(
+            evaluate, start, tolerance=self.tolerance, previous=previous, excess=excess
+        )
 
     def _minimise(
         self, evaluate: Callable[[Array], Trial], start: Array, **options: Any
@@ -139,7 +135,9 @@ class _Search:
     def _is_doubtful(self, found: Optimum) -> bool:
         domain = self.domain
         cells = self.objective.sampling.count
-        if not found.converged or cells < _FEW_CELLS:
+        if self.is_trusted or not found.converged:
+            return not found.converged
+        if cells < _FEW_CELLS:
             return True
         fitted, stuck = _model_at(found).parameters(), self.space.at_bounds(found.point)
         for name in self.space.names:
@@ -203,9 +201,7 @@ class _Search:
             if best.converged and other.value > best.value:
                 continue
             other = self.descend(other.point, warm_up=False, excess=other.excess)
-            # A tie keeps the first, so that rounding cannot choose between equal answers.
-            margin = _TIE * (1 if best.converged else -1 if other.converged else 0)
-            if other.value < best.value - margin:
+            if _is_better(other, best):
                 best = other
         return best
 
@@ -214,6 +210,12 @@ class _Search:
         space = self.space
         found = Estimate(space.model(space.clip(point)), math.nan, False)
         return space.point(order_scales(found, space.template).model)
+
+
+def _is_better(other: Optimum, best: Optimum) -> bool:
+    """A tie keeps the first, so that rounding cannot choose between equal answers."""
+    margin = _TIE * (1 if best.converged else -1 if other.converged else 0)
+    return other.value < best.value - margin
 
 
 def _model_at(optimum: Optimum) -> Model:
