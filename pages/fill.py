@@ -19,15 +19,13 @@ if not has_gaps and not controls.offer_mask():
 
 side, view = st.columns([1, 3], gap="medium")
 with side:
-    summary = st.empty()
-    choices = st.container(horizontal=True, vertical_alignment="bottom")
-    about_model = st.empty()
-    actions = st.container(horizontal=True, gap="xsmall")
-with choices:
-    repeat = controls.choose_repeat()
-    within = controls.choose_distance() if has_gaps else None
-with actions:
-    model_search.button(is_wide=True)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        repeat = controls.choose_repeat()
+        within = controls.choose_distance() if has_gaps else None
+        model_search.button()
+        noise = st.empty()
+    summary, about_model = st.empty(), st.empty()
+    actions = st.container(horizontal=True, vertical_alignment="center", gap="xsmall")
 
 with view:
     with input_errors(stop=True):
@@ -36,7 +34,7 @@ with view:
     token = workspace.token, fit_state.current_plan(), repeat, within
     with stoppable("fill", token, "Filling", st.empty()), input_errors():
         result = fit_state.current_fit()
-        with choices:
+        with noise:
             denoise = controls.choose_denoising(result)
         fill = controls.get_fill(result, repeat, within, denoise)
         summary.markdown(literal(describe_fill(fill.kriging)))
@@ -45,6 +43,9 @@ with view:
         names = list(TABS) if has_gaps else ["Maps"] * denoise + ["Area mean"]
         for name, tab in zip(names, st.tabs(names, key="fill_tab", on_change="rerun"), strict=True):
             if tab.open:
+                if name == "Maps":
+                    with actions:
+                        maps_tab.show_controls(fill)
                 with tab, input_errors():
                     TABS[name](fill)
         with about_model:

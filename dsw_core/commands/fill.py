@@ -12,7 +12,9 @@ from dsw_core.commands.fit import fit_as_flagged, read_field
 from dsw_core.commands.output_file import check_output, write_output
 from dsw_core.export import filled_maps
 from dsw_core.export.grid_files import geotiff_obstacle
+from dsw_core.export.saved_analysis import is_analysis, read_analysis
 from dsw_core.field import Field
+from dsw_core.field.damage.cures import apply_cures
 from dsw_core.inference.figures.printing import result_text
 from dsw_core.prediction.check import check_fill
 from dsw_core.prediction.kriging import Kriging, cells_to_fill, check_fillable, krige
@@ -23,6 +25,7 @@ _BAR = "Filling {percentage:3.0f}%|{bar}| {elapsed}"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_reading(parser)
+    options.add_preparing(parser)
     options.add_fitting(parser)
     parser.set_defaults(model=options.AUTO)
     parser.add_argument("--mask", metavar="FILE", help="a mask, whose hidden cells are filled too")
@@ -39,7 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     mark = filled_maps.VERSION_ATTRIBUTE.encode()
     check_output(args.output, args.file, args.mask, own_mark=mark)
-    field, geotiff = read_field(args), args.output.suffix.lower() != ".nc"
+    cures, geotiff = options.cures(args), args.output.suffix.lower() != ".nc"
+    field = apply_cures(read_field(args), cures)
     _refuse_early(args, field, geotiff)
     if args.model != options.AUTO and args.method is None:
         args.method = "vecchia"
@@ -65,6 +69,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _refuse_early(args: argparse.Namespace, field: Field, geotiff: bool) -> None:
     """What would otherwise fail only after the fit."""
+    if args.repeats or (is_analysis(args.file) and read_analysis(args.file).repeats):
+        raise InputError("Repeats are filled one at a time: take one from the file with --select.")
     check_fillable(field)
     generator(args.simulate)
     if geotiff and (obstacle := geotiff_obstacle(field.axes, field.crs, field.radius)):

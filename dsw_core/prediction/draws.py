@@ -57,7 +57,7 @@ class Sampler:
                 break
             before, shares = np.append(shares, 0), length * vectors @ (vectors[0] / np.sqrt(values))
             beside.append(math.sqrt(dot(image, image)))
-            if min(np.linalg.norm(shares - before), length * beside[-1]) <= _TOLERANCE:
-                return sum(share * vector for share, vector in zip(shares, basis, strict=True))
+            if min(math.dist(shares, before), length * beside[-1]) <= _TOLERANCE:
+                return sum(map(np.multiply, shares, basis), np.zeros_like(noise))
             basis.append(image / beside[-1])
         raise not_converged()

@@ -96,7 +96,7 @@ class Neighbourhoods:
             if cells.size == 1:
                 return
             width *= 2
-            for axis in np.flatnonzero(size * self._steps * 2**0.5 <= width):
+            for axis in np.flatnonzero(size * self._steps * 2**0.5 <= width).tolist():
                 size[axis] *= 2
                 near, far = _split_pairs(inland, axis, np.inf)
                 cells = np.where(near <= far, *_split_pairs(cells, axis, -1))

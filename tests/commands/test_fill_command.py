@@ -44,12 +44,21 @@ def test_without_flags_a_model_is_chosen_and_the_netcdf_names_it(dem):
     assert eval(xr.load_dataset(out).attrs["model"]) == best.model
 
 
+def test_a_cured_field_is_filled_on_its_own_grid_over_the_source(dem):
+    out = dem.with_name("out.tif")
+    assert main(["fill", str(dem), "-o", str(out), "--model", "matern", "--cure", "thin=2"]) == 0
+    with rasterio.open(out) as file, rasterio.open(dem) as source:
+        assert file.shape == (12, 15) and file.bounds == pytest.approx(source.bounds, abs=0.01)
+        assert np.isfinite(file.read()).all()
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
         ("--model gaussian --fix sigma=20 --fix rho=400", "did not converge"),
         ("--model matern --denoise", "no nugget"),
         ("--within 0", "at least 1 cell"),
+        ("--repeats", "one at a time"),
         ("--simulate -1", "seed"),
     ],
 )

@@ -53,7 +53,8 @@ def _link_maps(maps: list[go.Figure]) -> go.Figure:
         (row, column), tag = divmod(number, 2), str(number + 1) if number else ""
         x = across | {"domain": _COLUMNS[column], "anchor": f"y{tag}"}
         y = up | {"domain": _ROWS[row], "anchor": f"x{tag}"}
-        x["constraintoward"] = ("right", "left")[column]
+        # Labels at the inner edges of the two columns would otherwise meet.
+        x |= {"constraintoward": ("right", "left")[column], "ticklabeloverflow": "hide past domain"}
         if number:
             x["matches"], y["matches"], y["scaleanchor"] = "x", "y", None
         for axis, is_inner in (x, row == 0), (y, column == 1):

@@ -28,7 +28,7 @@ def show(fill: Fill) -> None:
     def draw(shape: Stroke | None, _erase: bool = False) -> None:
         st.session_state[_REGION] = view, number + 1, shape
 
-    figures, picture = st.columns([1, 1.6], gap="medium")
+    figures, picture = st.columns([1, 1.9], gap="medium")
     with picture:
         with st.container(horizontal=True, vertical_alignment="center"):
             tool = st.segmented_control(
@@ -49,8 +49,7 @@ def show(fill: Fill) -> None:
                 disabled=region is None,
             )
         index = slice_picker(filled.field, "shown_slice")
-        options = {"tool": tool, "keep": region, "index": index, "height": 400}
-        canvas("fill_canvas", filled.mean, fill.token, draw, **options)
+        canvas("fill_canvas", filled.mean, fill.token, draw, tool=tool, keep=region, index=index)
         through = " It goes through every slice." if index else ""
         st.caption(f"Draw on the map to choose a region.{through}")
     with figures:

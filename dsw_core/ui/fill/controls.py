@@ -125,7 +125,8 @@ def describe_model(result: FitResult) -> None:
     """Which model was used, and whether to trust it."""
     is_found = model_search.is_in_use()
     source = "The model found" if is_found else "The model from Fit"
-    text = literal(f"{source}: {result.model.describe()}.")
+    trend = "" if result.trend == "mean" else f", about a {result.trend or 'mean of zero'}"
+    text = literal(f"{source}: {result.model.describe()}{trend}.")
     if result.converged and result.verdict.state != "fails":
         st.caption(text)
     else:
@@ -146,7 +147,7 @@ def show_downloads(kriging: Kriging) -> None:
     write = partial(filled_file, kriging, current_seed())
     holds = "The filled map, its sd and the realistic fill, on the field's own coordinates."
     obstacle = geotiff_obstacle(field.axes, field.crs, field.radius)
-    look = {"icon": ":material/download:", "width": "stretch"}
-    download("NetCDF", write, f"{stem}.nc", "application/x-netcdf", help=holds, **look)
-    options = {"help": obstacle or holds, "disabled": bool(obstacle), **look}
+    icon = ":material/download:"
+    download("NetCDF", write, f"{stem}.nc", "application/x-netcdf", help=holds, icon=icon)
+    options = {"help": obstacle or holds, "disabled": bool(obstacle), "icon": icon}
     download("GeoTIFF", partial(write, geotiff=True), f"{stem}.tif", "image/tiff", **options)

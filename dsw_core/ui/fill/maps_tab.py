@@ -9,30 +9,33 @@ from dsw_core.plots.screen_grid import Plane
 from dsw_core.ui.fill.controls import Fill, current_seed
 from dsw_core.ui.session import state
 from dsw_core.ui.widgets.common import chart, slice_picker
-from dsw_core.ui.widgets.map_look import choose_look
+from dsw_core.ui.widgets.map_look import choose_look, current_look
 
 _QUICK_CELLS = 2**18  # a larger field shows three maps while its realistic fill is made
 _FREE_ASPECT, _NARROWEST, _WIDEST = 1.5, 0.5, 4.0
-_MOST_HEIGHT = "max(560px, 100vh - 190px)"
+_MOST_HEIGHT = "max(560px, 100vh - 170px)"
+
+
+def show_controls(fill: Fill) -> None:
+    st.button(
+        "Another realistic fill",
+        help="Draw another of the fields that the data allow.",
+        on_click=lambda: st.session_state.update(fill_seed=current_seed() + 1),
+        type="tertiary",
+        icon=":material/casino:",
+    )
+    choose_look(fill.kriging.field)
 
 
 def show(fill: Fill) -> None:
     field, seed = fill.kriging.field, current_seed()
+    look = current_look(field)
     index = slice_picker(field, "shown_slice")
     place = st.container(key="fill_frame").empty()
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.caption(
-            "The filled map is the best guess, and so is smoother than the truth. A realistic "
-            "fill has the right roughness, and is one of many that the data allow."
-        )
-        st.button(
-            "Another realistic fill",
-            help="Draw another of the fields that the data allow.",
-            on_click=lambda: st.session_state.update(fill_seed=seed + 1),
-            type="tertiary",
-            icon=":material/casino:",
-        )
-        look = choose_look(field)
+    st.caption(
+        "The filled map is the best guess, and smoother than the truth. A realistic fill is one "
+        "of many that the data allow."
+    )
     if field.ndim > 1:
         st.html(_frame_style(field))
 
