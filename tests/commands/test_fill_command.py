@@ -48,8 +48,10 @@ def test_a_cured_field_is_filled_on_its_own_grid_over_the_source(dem):
     out = dem.with_name("out.tif")
     assert main(["fill", str(dem), "-o", str(out), "--model", "matern", "--cure", "thin=2"]) == 0
     with rasterio.open(out) as file, rasterio.open(dem) as source:
-        assert file.shape == (12, 15) and file.bounds == pytest.approx(source.bounds, abs=0.01)
-        assert np.isfinite(file.read()).all()
+        mean, kept = file.read(1), source.read(1, masked=True)
+        assert mean.shape == (12, 15) and np.isfinite(mean).all()
+        for row, column in np.argwhere(file.read(2) == 0):
+            assert mean[row, column] == kept[source.index(*file.xy(row, column))]
 
 
 @pytest.mark.parametrize(
