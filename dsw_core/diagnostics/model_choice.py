@@ -7,7 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from dsw_core.base.errors import InputError
-from dsw_core.diagnostics.model_forms import Form, list_neighbours, simplest_form, starting_model
+from dsw_core.diagnostics.model_forms import (
+    Form,
+    has_runaway_scale,
+    list_neighbours,
+    simplest_form,
+    starting_model,
+)
 from dsw_core.diagnostics.model_tests import Judge
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
@@ -126,12 +132,16 @@ class _Search:
         nearest = same_form[-1] if same_form and trend != self._trend else self._best
         try:
             fit = self._judge.fit(form.template(), trend, starting_model(form, nearest))
+            if has_runaway_scale(fit):
+                fit = self._judge.fit(form.template(), trend, starting_model(form, fit))
         except InputError:  # too few cells for so many parameters, say
             fit = None
-        self._fits[form, trend] = fit if fit and fit.converged else None
+        if fit and (not fit.converged or has_runaway_scale(fit)):
+            fit = None
+        self._fits[form, trend] = fit
         if trend == self._trend:
             self._choose_form()
-        elif fit and fit.converged and self._judge.prefers_trend(fit, self._best):
+        elif fit and self._judge.prefers_trend(fit, self._best):
             self._form, self._trend = form, trend
 
     def polish(self) -> None:

@@ -3,12 +3,17 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Anisotropic, Matern, Model, Multiscale, Nugget, SeparableExponential
 
 MOST_SCALES = 3
 _NEXT_SCALE = 4.5  # a new scale starts this many times longer than the last
+_PLATEAU = 0.3  # of the patch
+_RUNAWAY = 10.0  # times the variance of the data, which a long range seldom misses by so much
+_PAIRS = 4000
 _BEYOND_DOUBT = 5.0  # standard errors from nothing, at which a term is not worth a fit without it
 
 
@@ -63,6 +68,11 @@ def starting_model(form: Form, fit: FitResult) -> Model:
     elif 0 < len(pairs) < form.scales:
         sigma, rho = pairs.pop()
         pairs += _split(sigma, rho, known["nu"], max(fit.domain.extents))
+    # A range near the patch's size lies on a plateau of the likelihood, where a search stalls.
+    extent = max(fit.domain.extents)
+    for k, (sigma, rho) in enumerate(pairs):
+        if rho > _PLATEAU * extent:
+            pairs[k] = _shorten(sigma, rho, known["nu"], _PLATEAU * extent / 3)
     values = {"ratio": 1.0, "angle": 0.0, "tau": 0.0} | known
     for k, (sigma, rho) in enumerate(pairs, 1):
         suffix = f"_{k}" if form.scales > 1 else ""
@@ -70,11 +80,30 @@ def starting_model(form: Form, fit: FitResult) -> Model:
     return template.with_params({name: values[name] for name in template.free})
 
 
+def _shorten(sigma: float, rho: float, nu: float, shorter: float) -> tuple[float, float]:
+    """A shorter scale that is about as rough from cell to cell."""
+    return sigma * (shorter / rho) ** min(nu, 1.5), shorter
+
+
 def _split(sigma: float, rho: float, nu: float, extent: float) -> list[tuple[float, float]]:
     """Two scales in place of one, together about as rough from cell to cell as it is."""
-    short = min(rho / 2, extent / 4 / _NEXT_SCALE)
-    share = (short / rho) ** min(nu, 1.5)
-    return [(0.9 * sigma * share, short), (sigma * min(2 * share, 1), short * _NEXT_SCALE)]
+    first, short = _shorten(sigma, rho, nu, min(rho / 2, extent / 4 / _NEXT_SCALE))
+    return [(0.9 * first, short), (min(2 * first, sigma), short * _NEXT_SCALE)]
+
+
+def has_runaway_scale(fit: FitResult) -> bool:
+    """Whether the longest of several scales has cells differ far more than they do.
+
+    Vecchia's likelihood sees one neighbourhood at a time, where a huge smooth term passes for
+    the local slopes that a shorter one would explain.
+    """
+    if "sigma_2" not in fit.params or fit.trend != "mean":
+        return False
+    field = fit.field
+    cells = np.random.default_rng(0).choice(np.flatnonzero(field.observed), (2, _PAIRS))
+    lags = np.diff(np.unravel_index(cells, field.shape), axis=1)[:, 0] * np.c_[list(field.steps)]
+    modelled = fit.model.variance(field.ndim) - fit.model.covariance(*lags).mean()
+    return bool(modelled > _RUNAWAY * np.mean(np.diff(field.values.take(cells), axis=0) ** 2) / 2)
 
 
 def _last_axes(fit: FitResult) -> list[tuple[float, float]]:

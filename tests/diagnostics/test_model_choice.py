@@ -32,10 +32,17 @@ def test_the_true_model_is_chosen(truth, innovations):
     assert row.model == truth.describe() and len(choice.table) > 4
 
 
-def test_a_plane_is_taken_for_a_trend_and_not_for_a_long_scale():
-    values = dsw.simulate(PLAIN, (96, 96), seed=2).values + 0.15 * np.arange(96)
+@pytest.mark.parametrize(
+    ("truth", "slope", "form"),
+    [
+        (PLAIN, 0.15, dsw.Matern()),
+        (dsw.Anisotropic(dsw.Exponential(1, 8), 3, 30), 0.5, dsw.Anisotropic(dsw.Matern())),
+    ],
+)
+def test_a_plane_is_taken_for_a_trend_and_not_for_a_long_scale(truth, slope, form):
+    values = dsw.simulate(truth, (64, 64), seed=0).values + slope * np.arange(64)
     best = dsw.choose_model(dsw.Field(values)).best
-    assert (best.template, best.trend) == (dsw.Matern(), "plane")
+    assert (best.template, best.trend) == (form, "plane")
 
 
 def test_a_long_range_is_not_taken_for_a_trend():
