@@ -50,7 +50,7 @@ def describe_fill(filled: Kriging) -> str:
         median, most = (in_units(f(filled.sd.values[made]), filled) for f in (np.median, np.max))
         text += f", with a median sd of {median} and a largest of {most}"
     left = np.count_nonzero(~filled.mean.observed)
-    return f"{text}. {left:,} cells far from data are left missing." if left else f"{text}."
+    return f"{text}. Far from data, {left:,} cells are left missing." if left else f"{text}."
 
 
 def describe_check(check: FillCheck, filled: Kriging) -> str:

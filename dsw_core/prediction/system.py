@@ -26,7 +26,7 @@ ROUNDING = 1e-13
 """Of the variance: added as noise to a dense block, so that a very smooth model has a factor."""
 
 _DENSE_CELLS = 1600  # up to here the exact factor is quick, and it copes with smoother models
-_NEIGHBOURS = 24
+_NEIGHBOURS = 32  # 24 take nearly twice the steps on smooth terrain, and 44 gain little
 _TOLERANCE = 1e-7  # the largest whitened residual, which is about the fill's error over σ
 _LOOSE_TOLERANCE = 1e-2  # for variances, whose error is of second order in the residual
 _MOST_MISMATCH = 1e-5  # of the data's size, at an observed cell: beyond it rounding has won

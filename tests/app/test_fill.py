@@ -50,7 +50,7 @@ def test_a_hidden_sea_can_be_left_alone():
     land = np.indices((30, 40))[1] < 20
     app = open_page("fill", dsw.simulate(MODEL, (30, 40), seed=0), mask=land)
     app.session_state.fill_extent = "Only near data"
-    assert "Filled 300 cells" in words(run(app)) and "300 cells far from data" in words(app)
+    assert "Filled 300 cells" in words(run(app)) and "300 cells are left missing" in words(app)
 
 
 def test_the_check_of_a_transformed_field_is_in_its_own_units():
@@ -67,6 +67,15 @@ def test_an_independent_repeat_is_filled_from_its_own_cells():
     app.session_state.workspace = workspace = app.session_state.workspace.with_repeats(True)
     run(labelled(run(app).number_input, "Slice to fill").set_value(2))
     np.testing.assert_array_equal(shown_fill(app).field.values, workspace.field.values[2])
+
+
+def test_a_range_beyond_the_field_leaves_the_standard_error_undetermined():
+    field = dsw.simulate(MODEL, (30, 30), seed=0)
+    app = open_page("fill", field, mask=masks.blobs(field.shape))
+    assert float(plain(on_tab(app, "Area mean").metric[2].value)) < 1
+    ramp = dsw.Field(np.indices((30, 30))[1] + 0.05 * field.values)
+    app = open_page("fill", ramp, mask=masks.blobs(field.shape))
+    assert on_tab(app, "Area mean").metric[2].value == "undetermined"
 
 
 def test_a_field_that_is_all_hidden_gets_a_message():

@@ -6,7 +6,7 @@ import numpy as np
 import streamlit as st
 
 from dsw_core.base.arrays import Mask
-from dsw_core.base.number_format import format_number, quantity
+from dsw_core.base.number_format import UNDETERMINED, format_number, quantity
 from dsw_core.export.filled_maps import in_units
 from dsw_core.field.masks import Stroke, Tool
 from dsw_core.prediction.kriging import AreaMean, Kriging
@@ -18,6 +18,7 @@ from dsw_core.ui.widgets.messages import literal
 
 _TOOLS: tuple[Tool, ...] = ("rectangle", "ellipse", "polygon")
 _REGION = "fill_region"
+_STILL_CORRELATED = 0.5  # between opposite corners: most of the variance is then never seen
 
 
 def show(fill: Fill) -> None:
@@ -66,28 +67,35 @@ def _cells_of(stroke: Stroke, filled: Kriging) -> Mask:
 
 
 def _show_figures(area: AreaMean, filled: Kriging, place: str) -> None:
-    mean = format_number(area.mean, area.fill_error or area.stderr)
-    effective = area.effective_cells
-    rows = [
-        (f"Mean of {place}", quantity(mean, filled.field.unit), f"Over {area.cells:,} cells."),
-        (
-            "Error from the gaps",
-            in_units(area.fill_error, filled),
-            "How far that may be from the mean of the true values here.",
-        ),
-        (
-            "Standard error",
-            in_units(area.stderr, filled),
-            "How far a mean over this area strays by chance. Quote it if the field is noise "
-            "about a level, as the difference of two DEMs is.",
-        ),
-        (
-            "Effective independent cells",
-            f"{effective:,.0f}" if effective >= 100 else format_number(effective),
-            "So many unrelated cells would give the same standard error.",
-        ),
-    ]
-    for label, value, meaning in rows:
-        with st.container(gap=None):
-            st.metric(label, literal(value))
-            st.caption(meaning)
+    mean = quantity(format_number(area.mean, area.fill_error or area.stderr), filled.field.unit)
+    _show_figure(f"Mean of {place}", mean, f"Over {area.cells:,} cells, observed or filled.")
+    missed = in_units(area.fill_error, filled)
+    _show_figure("Error from the gaps", missed, "How far that may be from the true values' mean.")
+    if _reaches_beyond_field(filled):
+        why = "The model's range is longer than the field, so the data cannot fix it."
+        _show_figure("Standard error", UNDETERMINED, why)
+        return
+    _show_figure(
+        "Standard error",
+        in_units(area.stderr, filled),
+        "How far a mean over this area strays by chance. Quote it if the field is noise about a "
+        "level, as the difference of two DEMs is.",
+    )
+    cells = area.effective_cells
+    _show_figure(
+        "Effective independent cells",
+        f"{cells:,.0f}" if cells >= 100 else format_number(cells),
+        "So many unrelated cells would give the same standard error.",
+    )
+
+
+def _reaches_beyond_field(filled: Kriging) -> bool:
+    field, model = filled.field, filled.model
+    diagonal = np.multiply(field.shape, field.steps)[:, None]
+    return model.covariance(*diagonal).item() > _STILL_CORRELATED * model.variance(field.ndim)
+
+
+def _show_figure(label: str, value: str, meaning: str) -> None:
+    with st.container(gap=None):
+        st.metric(label, literal(value))
+        st.caption(meaning)

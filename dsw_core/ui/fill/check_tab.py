@@ -18,6 +18,7 @@ from dsw_core.ui.widgets.tables import show_table
 
 # Errors within a gap are alike, so a sound band's share strays this far from 95%.
 _LEAST_COVERAGE, _MOST_COVERAGE = 0.90, 0.985
+_CLEARLY_WORSE = 1.05
 
 
 def show(fill: Fill) -> None:
@@ -34,7 +35,7 @@ def show(fill: Fill) -> None:
             )
         elif check.coverage > _MOST_COVERAGE:
             st.caption("The band is wider than it need be here.")
-        if check.scores[0].rmse > min(score.rmse for score in check.scores):
+        if check.scores[0].rmse > _CLEARLY_WORSE * min(score.rmse for score in check.scores):
             st.warning(
                 "Simple interpolation does better here. Wide gaps need a model that has the "
                 "field's large scales too.",
