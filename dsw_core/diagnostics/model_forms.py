@@ -92,12 +92,12 @@ def _split(sigma: float, rho: float, nu: float, extent: float) -> list[tuple[flo
 
 
 def has_runaway_scale(fit: FitResult) -> bool:
-    """Whether the longest of several scales has cells differ far more than they do.
+    """Whether a further scale, or one behind a trend, has cells differ far more than they do.
 
     Vecchia's likelihood sees one neighbourhood at a time, where a huge smooth term passes for
     the local slopes that a shorter one would explain.
     """
-    if "sigma_2" not in fit.params or fit.trend != "mean":
+    if "sigma_2" not in fit.params and fit.trend == "mean":
         return False
     field = fit.field
     cells = np.random.default_rng(0).choice(np.flatnonzero(field.observed), (2, _PAIRS))
