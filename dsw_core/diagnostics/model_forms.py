@@ -94,8 +94,8 @@ def _split(sigma: float, rho: float, nu: float, extent: float) -> list[tuple[flo
 def has_runaway_scale(fit: FitResult) -> bool:
     """Whether a further scale, or one behind a trend, has cells differ far more than they do.
 
-    Vecchia's likelihood sees one neighbourhood at a time, where a huge smooth term passes for
-    the local slopes that a shorter one would explain.
+    A huge smooth term is little more than one random slope, which costs a likelihood next to
+    nothing, but it would misstate every distance.
     """
     if "sigma_2" not in fit.params and fit.trend == "mean":
         return False
