@@ -84,9 +84,9 @@ def score_terrain() -> Iterator[Row]:
 def compare_sd(side: int = 384, cells: int = 8) -> Iterator[Row]:
     """Against a solve with every observed cell, at cells from the shore to the deepest."""
     field = dsw.Field(np.zeros((side, side))).masked(masks.blobs((side, side), 0.3))
-    for name, model in (
-        MODELS | {"With a nugget": dsw.Matern(1, 40, 1.5) + dsw.Nugget(0.1)}
-    ).items():
+    noisy = dsw.Matern(1, 40, 1.5) + dsw.Nugget(0.1)
+    harder = {"With a nugget": noisy, "Long range, ν = 1.8": dsw.Matern(1, 200, 1.8)}
+    for name, model in (MODELS | harder).items():
         sd, gaps = dsw.krige(field, model, "plane").sd.values.ravel(), ~field.observed.ravel()
         ranked = np.flatnonzero(gaps)[np.argsort(sd[gaps])]
         system = KrigingSystem(field, GridCovariance(field, model), "plane")

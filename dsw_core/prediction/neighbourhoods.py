@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import distance
 
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.cancellation import checkpoint
 
 _TILE_CELLS = 256
+_DEEP = 16  # cells from the nearest observed one
 _PROBES = 256  # a candidate's distance from a tile is measured to at most this many of its cells
 _FAR_PENALTY = 0.6  # blocks wider than a tile's depth in its gap are screened by nearer data
 _COMPANION_PENALTY = 3  # a cell beside a chosen one ranks as if it were this much farther
@@ -74,6 +76,16 @@ class Neighbourhoods:
 
         ranked = cells[np.argsort(scores, kind="stable")]
         return ranked[np.sort(np.unique(ranked, return_index=True)[1])[:count]]
+
+    def is_deep(self, tile: Array) -> bool:
+        """Whether a tile lies so far from data that its variance changes smoothly."""
+        return bool(self._depth[tile].min() >= _DEEP)
+
+    def spread(self, values: Array, probes: Array, tile: Array) -> Array:
+        """Values at some of a tile's cells, carried to all of them by inverse distance."""
+        here, there = (self._places(cells) @ self._metric for cells in (tile, probes))
+        weights = (distance.cdist(here, there, "sqeuclidean") + 1) ** -2
+        return weights @ values / weights.sum(axis=1)
 
     def _places(self, cells: Array) -> Array:
         return np.transpose(np.unravel_index(cells, self._observed.shape))

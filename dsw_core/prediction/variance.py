@@ -4,6 +4,8 @@ Leaving cells out can only overstate a variance. A tile's neighbours come in ord
 Cholesky factor also tells what the second half of them gained. While that is much, it takes more.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,8 @@ _FEW_TILES = 400  # fewer tiles than this can afford to start with more neighbou
 _MOST_NEIGHBOURS = 3000
 _SETTLED = 0.1  # of the variance: what the second half of the neighbours may gain
 _SETTLED_WITH_NOISE = 0.04  # noise averages out slowly, so more is still to come
+_SETTLED_DEEP, _PLENTY_DEEP = 0.025, 1000  # deep in a gap too, until it has so many neighbours
+_DEEP_PROBES = 48
 _ENTRIES_AT_ONCE = 2**20
 
 
@@ -41,24 +45,53 @@ def kriging_variance(
     if len(known) ** 2 * (len(known) / 3 + len(cells)) <= _AFFORDABLE:
         found.values.flat[cells] = _solve_tile(system, trend, cells, known, denoise)[0]
         return found
-    observed, done = system.observed.reshape(wanted.shape), 0
+    observed = system.observed.reshape(wanted.shape)
     neighbourhoods = Neighbourhoods(observed, wanted, system.covariance.metric())
     plenty = np.clip((_FEW_TILES / len(neighbourhoods.tiles)) ** 0.5, 1, 2.9)
-    for tile in neighbourhoods.tiles:
-        count, left = round(plenty * _FEWEST_NEIGHBOURS[wanted.ndim - 1]), tile
-        while len(left) and count <= _MOST_NEIGHBOURS:
-            near = neighbourhoods.choose(left, count)
-            found.values.flat[left], settled = _solve_tile(system, trend, left, near, denoise)
-            count, left = 2 * count, left[~settled & (len(near) < len(known))]
-        found.unsettled.flat[left] = True
-        progress((done := done + 1) / len(neighbourhoods.tiles))
+    count = round(plenty * _FEWEST_NEIGHBOURS[wanted.ndim - 1])
+    solve = partial(_solve_tile, system, trend, denoise=denoise)
+    usual = _SETTLED_WITH_NOISE if system.covariance.noise else _SETTLED
+    for number, tile in enumerate(neighbourhoods.tiles):
+        settled = _settle_tile(solve, neighbourhoods, tile, count, usual, len(known))
+        found.values.flat[tile], found.unsettled.flat[tile] = settled
+        progress((number + 1) / len(neighbourhoods.tiles))
     return found
+
+
+def _settle_tile(
+    solve: Callable[[Array, Array], tuple[Array, Array]],
+    neighbourhoods: Neighbourhoods,
+    tile: Array,
+    count: int,
+    usual: float,
+    available: int,
+) -> Variances:
+    """Double the neighbours of the cells that need it. In a deep tile, a few stand for the rest."""
+    variance, gains = solve(tile, neighbourhoods.choose(tile, count))
+    first, is_deep = variance.copy(), neighbourhoods.is_deep(tile)
+    stride = len(tile) // _DEEP_PROBES + 1 if is_deep else 1
+    left = probes = np.random.default_rng(0).permutation(len(tile))[::stride]
+    while True:
+        allowed = _SETTLED_DEEP if is_deep and count < _PLENTY_DEEP else usual
+        left = left[(gains[left] > allowed * variance[left]) & (count < available)]
+        if not len(left) or (count := 2 * count) > _MOST_NEIGHBOURS:
+            break
+        variance[left], gains[left] = solve(tile[left], neighbourhoods.choose(tile[left], count))
+    unsettled = np.isin(np.arange(len(tile)), left)
+    if stride > 1 and (variance != first).any() and first.all():
+        shares = variance[probes] / first[probes]
+        variance = first * neighbourhoods.spread(shares, tile[probes], tile)
+        unsettled[:] = unsettled.any()
+    return Variances(variance, unsettled)
 
 
 def _solve_tile(
     system: KrigingSystem, trend: Array, cells: Array, near: Array, denoise: bool
-) -> tuple[Array, Mask]:
-    """c(0) − cᵀC⁻¹c + uᵀ·trend·u, where u = f − FᵀC⁻¹c is the trend that the weights miss."""
+) -> tuple[Array, Array]:
+    """The variances, and what the second half of the `near` cells took off them.
+
+    c(0) − cᵀC⁻¹c + uᵀ·trend·u, where u = f − FᵀC⁻¹c is the trend that the weights miss.
+    """
     covariance, half = system.covariance, len(near) // 2
     own = covariance.variance - denoise * covariance.noise
     block = covariance.between(near, near)
@@ -78,6 +111,4 @@ def _solve_tile(
         first, second = (np.einsum("ij,ij->i", part, part) for part in np.hsplit(white, [half]))
         variances.append(own - first - second + np.einsum("ki,ki->i", missed, trend @ missed))
         gains.append(second)
-    variance = np.maximum(np.concatenate(variances), 0)
-    allowed = _SETTLED_WITH_NOISE if covariance.noise else _SETTLED
-    return variance, np.concatenate(gains) <= allowed * variance
+    return np.maximum(np.concatenate(variances), 0), np.concatenate(gains)

@@ -93,6 +93,17 @@ def test_the_ways_of_large_grids_match_dense_kriging_deep_in_gaps(as_if_large, m
     np.testing.assert_allclose(filled.sd.values[~keep], dense_sd(errors, field)[~keep], rtol=0.05)
 
 
+def test_the_sd_holds_far_out_in_a_sea_beside_a_long_ranged_terrain(monkeypatch):
+    model = dsw.Matern(1, 200, 1.8)
+    field = dsw.Field(np.zeros((64, 128))).masked(np.indices((64, 128))[1] < 40)
+    exact = dsw.krige(field, model, "plane").sd.values  # small enough to use every cell
+    monkeypatch.setattr(variance, "_AFFORDABLE", 0)
+    monkeypatch.setattr(variance, "_FEW_TILES", 0)
+    tiled = dsw.krige(field, model, "plane").sd.values
+    assert (tiled != exact).any()
+    np.testing.assert_allclose(tiled, exact, rtol=0.05)
+
+
 def test_denoising_predicts_the_field_without_its_nugget_everywhere(as_if_large):
     field = gappy(NOISY, masks.blobs((30, 34)))
     filled = dsw.krige(field, NOISY, "plane", denoise=True)
