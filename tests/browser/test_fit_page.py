@@ -107,12 +107,12 @@ def test_a_venus_patch_needs_no_expert_setting_and_leaves_as_a_report(app, tmp_p
 
 @needs_shared_data
 def test_three_models_are_compared_saved_and_reopened_on_another_server(app, new_app, tmp_path):
-    app.open().click("Upload").upload(DATA / "files" / "satelliteData.mat")
+    app.open().click("Upload").upload(DATA / "files" / "elev.tif")
     app.go("Fit").click("Nugget").choose("Model", "Exponential").click("Models")
     ranking = app.page.locator(".dsw-table", has_text="Models that you tried")
     expect(ranking.locator("tbody tr")).to_have_count(3)
     before = numbers(app.page), ranking.inner_text(), app.widget("in_use").inner_text()
-    saved = shutil.copy(app.download("Save analysis"), tmp_path / "clouds.nc")
+    saved = shutil.copy(app.download("Save analysis"), tmp_path / "saved.nc")
     with serve() as restarted:
         app = new_app(restarted.url).open().click("Upload").upload(saved).go("Fit").click("Models")
         ranking = app.page.locator(".dsw-table", has_text="Models that you tried")

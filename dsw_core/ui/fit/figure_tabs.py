@@ -22,6 +22,7 @@ from dsw_core.ui.widgets.common import bind_value, chart, slice_picker
 from dsw_core.ui.widgets.messages import input_errors, literal
 
 _HEIGHT = 295
+_MOST_ROWS_OF_A_SHORT_TABLE = 5
 
 
 def spectrum(answer: Answer) -> None:
@@ -88,7 +89,9 @@ def _show(answer: Answer, name: str, draw: Callable[[], go.Figure], *options: Ha
     inputs = answer.plan, answer.quoted.model, len(answer.results), options
     with input_errors(), answer.working(name, "Drawing", options):
         figure = fit_state.cache_for_field(f"fit_{name}", inputs, draw)
-        chart(figure, f"fit_{name}", grows=0.5 if name == "frequencies" else 0.75)
+        # A long table takes the height that a tall screen has to spare.
+        has_room = len(answer.quoted.params) <= _MOST_ROWS_OF_A_SHORT_TABLE
+        chart(figure, f"fit_{name}", grows=has_room * (0.5 if name == "frequencies" else 0.75))
 
 
 def _captioned(*names: str, option_share: float = 0.25) -> DeltaGenerator:
