@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -15,10 +16,10 @@ from dsw_core.inference.vecchia.likelihood import Likelihood, Trial
 TOLERANCE = 0.05
 _SCOUTING_TOLERANCE = 0.3
 _MOST_ROUNDS = 12
+_KEPT_PROMISE = 0.3
+_CLOSE = 6.0  # standard errors, within which the secants of plain steps are a good guide
 _TRUSTED = 0.5  # how far the sample is believed in one round, on the search's logarithmic scales
-_NEAR_ROUNDING = (
-    0.03  # of the steepest that can be computed; a stray step from below that is refused
-)
+_NEAR_ROUNDING = 0.03  # of the steepest that can be computed
 
 
 class TooSmooth(Exception):
@@ -35,26 +36,35 @@ class Descent:
 
     def scout(self, start: Array) -> Optimum:
         """Roughly where this start leads, on the sample."""
-        sample = self.likelihood.sample
-        return self._minimise(lambda at: self._trial(sample, at), start, _SCOUTING_TOLERANCE)
+        evaluate, space = partial(self._trial, self.likelihood.sample), self.space
+        return minimise(evaluate, start, space.lower, space.upper, _SCOUTING_TOLERANCE)
 
     def finish(self, start: Array) -> Optimum:
         """The optimum of the whole likelihood."""
-        whole, point, distance, trusted = self.likelihood, start, math.inf, _TRUSTED
+        whole, space, tolerance = self.likelihood, self.space, self._tolerance
+        point, distance, trusted, excess = start, math.inf, _TRUSTED, None
         for _ in range(_MOST_ROUNDS if whole.sample is not whole else 0):
             here = self._trial(whole, point)
             if not math.isfinite(here.value):
                 break
-            lower, upper = self.space.clip(point - trusted), self.space.clip(point + trusted)
-            guess = minimise(self._corrected(here, point), point, lower, upper, self._tolerance)
-            ahead = math.sqrt(2 * max(here.value - guess.value, 0.0))
-            if ahead**2 < self._tolerance * min(distance, 10 * ahead) + self._tolerance**2:
+            box = space.clip(point - trusted), space.clip(point + trusted)
+            guess = minimise(self._corrected(here, point), point, *box, tolerance, excess=excess)
+            promised, excess = here.value - guess.value, guess.excess
+            ahead = math.sqrt(2 * max(promised, 0.0))
+            # Near the optimum, and wherever the sample misleads, plain steps do as well.
+            if ahead**2 < tolerance * min(distance, 10 * ahead) + tolerance**2:
                 break
-            if self._trial(whole, guess.point).value < here.value:
+            gained = here.value - self._trial(whole, guess.point).value
+            length = float(np.abs(guess.point - point).max())
+            if gained > 0:
                 point, distance = guess.point, ahead
-            else:
-                trusted = float(np.abs(guess.point - point).max()) / 4
-        return self._minimise(lambda at: self._trial(whole, at), point, self._tolerance, distance)
+            if not gained > _KEPT_PROMISE * promised:
+                if not ahead > _CLOSE:
+                    distance = math.inf
+                    break
+                trusted = length / 4
+        evaluate = partial(self._trial, whole)
+        return minimise(evaluate, point, space.lower, space.upper, tolerance, distance, excess)
 
     def _corrected(self, here: Trial, point: Array) -> Callable[[Array], Evaluation]:
         """The sample's likelihood, tilted to have the value and the slope of the whole at `point`.
@@ -82,15 +92,6 @@ class Descent:
             raise TooSmooth
         if trial.value < (best.value if best else math.inf):
             self._best = trial
-
-    def _minimise(
-        self,
-        evaluate: Callable[[Array], Evaluation],
-        start: Array,
-        tolerance: float,
-        previous: float = math.inf,
-    ) -> Optimum:
-        return minimise(evaluate, start, self.space.lower, self.space.upper, tolerance, previous)
 
 
 class _Tilted:
