@@ -1,6 +1,6 @@
 """Kriging on real data, and its speed: `python -m benchmarks.kriging [heaton|terrain|sd|speed]`.
 
-The first two read ../shared/data. `speed` takes the sides to try, as in `speed 1024 2048 4096`.
+The first two need the public data. `speed` takes the sides to try, as in `speed 1024 2048 4096`.
 """
 
 import resource
@@ -15,15 +15,15 @@ from scipy import interpolate, stats
 
 import dsw_core as dsw
 from benchmarks.tables import machine, print_table
+from benchmarks.terrains import HEATON_CELL
 from dsw_core import examples
 from dsw_core.base.arrays import Array
 from dsw_core.field import masks
 from dsw_core.prediction.check import BAND
 from dsw_core.prediction.covariance import GridCovariance
 from dsw_core.prediction.system import KrigingSystem
+from tests.support.shared_data import DATA
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-HEATON_SPACING = 0.009274
 TERRAINS = {
     "Jacksboro": (Path(examples.__file__).with_name("jacksboro_fault_dem.nc"), 256, 256),
     "Vinschgau": (DATA / "files" / "elev_vinschgau.tif", None, None),
@@ -42,7 +42,7 @@ def score_heaton() -> Iterator[Row]:
     for name in "satellite", "simulated":
         started, cpu = time.perf_counter(), time.process_time()
         data = np.load(DATA / "heaton" / f"{name}.npz")
-        field = dsw.Field(data["train"], HEATON_SPACING).flipped(0)
+        field = dsw.Field(data["train"], HEATON_CELL).flipped(0)
         best = dsw.choose_model(field).best
         chosen = time.perf_counter()
         filled = dsw.krige(field, best.model, best.trend)
