@@ -16,6 +16,7 @@ from dsw_core.inference.vecchia.likelihood import Likelihood, Trial
 TOLERANCE = 0.05
 _SCOUTING_TOLERANCE = 0.3
 _MOST_ROUNDS = 12
+_SAMPLES_PER_PASS = 6  # a round on the sample saves a whole pass, so it must cost less than one
 _KEPT_PROMISE = 0.3
 _CLOSE = 6.0  # standard errors, within which the secants of plain steps are a good guide
 _TRUSTED = 0.5  # how far the sample is believed in one round, on the search's logarithmic scales
@@ -43,11 +44,13 @@ class Descent:
         """The optimum of the whole likelihood."""
         whole, space, tolerance = self.likelihood, self.space, self._tolerance
         point, distance, trusted, excess = start, math.inf, _TRUSTED, None
-        for _ in range(_MOST_ROUNDS if whole.sample is not whole else 0):
+        pays = whole.pattern_count > _SAMPLES_PER_PASS * whole.sample.pattern_count
+        for _ in range(_MOST_ROUNDS if pays else 0):
             here = self._trial(whole, point)
             if not math.isfinite(here.value):
                 break
-            box = space.clip(point - trusted), space.clip(point + trusted)
+            reach = trusted * self._units(here)
+            box = space.clip(point - reach), space.clip(point + reach)
             guess = minimise(self._corrected(here, point), point, *box, tolerance, excess=excess)
             promised, excess = here.value - guess.value, guess.excess
             ahead = math.sqrt(2 * max(promised, 0.0))
@@ -55,7 +58,7 @@ class Descent:
             if ahead**2 < tolerance * min(distance, 10 * ahead) + tolerance**2:
                 break
             gained = here.value - self._trial(whole, guess.point).value
-            length = float(np.abs(guess.point - point).max())
+            length = float(np.abs((guess.point - point) / self._units(here)).max())
             if gained > 0:
                 point, distance = guess.point, ahead
             if not gained > _KEPT_PROMISE * promised:
@@ -65,6 +68,12 @@ class Descent:
                 trusted = length / 4
         evaluate = partial(self._trial, whole)
         return minimise(evaluate, point, space.lower, space.upper, tolerance, distance, excess)
+
+    def _units(self, here: Trial) -> Array:
+        """1 on a logarithmic scale. A nugget's share is linear, and bends on its own size."""
+        errors = 1 / np.sqrt(here.derivatives()[1].diagonal() + 1)
+        share = np.minimum(here.point + _CLOSE * errors, 1)
+        return np.where(self.space.is_linear, share, 1.0)
 
     def _corrected(self, here: Trial, point: Array) -> Callable[[Array], Evaluation]:
         """The sample's likelihood, tilted to have the value and the slope of the whole at `point`.
