@@ -81,6 +81,10 @@ class Neighbourhoods:
         """Whether a tile lies so far from data that its variance changes smoothly."""
         return bool(self._depth[tile].min() >= _DEEP)
 
+    def touches_edge(self, tile: Array) -> bool:
+        places = self._places(tile)
+        return bool(((places == 0) | (places + 1 == self._observed.shape)).any())
+
     def spread(self, values: Array, probes: Array, tile: Array) -> Array:
         """Values at some of a tile's cells, carried to all of them by inverse distance."""
         here, there = (self._places(cells) @ self._metric for cells in (tile, probes))

@@ -21,7 +21,7 @@ _FEWEST_NEIGHBOURS = (128, 256, 512)  # in 1, 2 and 3 dimensions
 _FEW_TILES = 400  # fewer tiles than this can afford to start with more neighbours
 _MOST_NEIGHBOURS = 3000
 _SETTLED = 0.1  # of the variance: what the second half of the neighbours may gain
-_SETTLED_WITH_NOISE = 0.04  # noise averages out slowly, so more is still to come
+_SETTLED_SLOWLY = 0.04  # more is still to come with noise, and at the grid's edge
 _SETTLED_DEEP, _PLENTY_DEEP = 0.025, 1000  # deep in a gap too, until it has so many neighbours
 _DEEP_PROBES = 48
 _ENTRIES_AT_ONCE = 2**20
@@ -50,8 +50,9 @@ def kriging_variance(
     plenty = np.clip((_FEW_TILES / len(neighbourhoods.tiles)) ** 0.5, 1, 2.9)
     count = round(plenty * _FEWEST_NEIGHBOURS[wanted.ndim - 1])
     solve = partial(_solve_tile, system, trend, denoise=denoise)
-    usual = _SETTLED_WITH_NOISE if system.covariance.noise else _SETTLED
     for number, tile in enumerate(neighbourhoods.tiles):
+        is_slow = system.covariance.noise or neighbourhoods.touches_edge(tile)
+        usual = _SETTLED_SLOWLY if is_slow else _SETTLED
         settled = _settle_tile(solve, neighbourhoods, tile, count, usual, len(known))
         found.values.flat[tile], found.unsettled.flat[tile] = settled
         progress((number + 1) / len(neighbourhoods.tiles))
@@ -94,7 +95,7 @@ def _solve_tile(
     """
     covariance, half = system.covariance, len(near) // 2
     own = covariance.variance - denoise * covariance.noise
-    block = covariance.between(near, near)
+    block = covariance.upper_triangle(near)
     np.fill_diagonal(block, (1 + ROUNDING) * covariance.variance)
     lower, failed = lapack.dpotrf(block.T, lower=True, overwrite_a=True, clean=False)
     if failed:
