@@ -1,4 +1,4 @@
 """What is asked of a finished fit: is another model better, and what do refits and the data say.
 
-Each file stands alone and takes a `FitResult`. Start with `model_selection.py`.
+Start with `model_choice.py`, the search behind `choose_model`.
 """

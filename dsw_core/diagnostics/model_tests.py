@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from dsw_core.diagnostics.model_selection import compare
+from dsw_core.diagnostics.information_criterion import compare
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings, Wavelengths

@@ -37,6 +37,8 @@ class Correlated(Model):
         One value per field.
     shift : bool or sequence of float
         For two fields, δ₂ - δ₁ as (…, y, x) in their length unit, or True to estimate it.
+    count : int
+        How many fields it describes. A fit sets this from the fields.
 
     Examples
     --------

@@ -179,6 +179,8 @@ class SeparableExponential(Model):
         The standard deviation. None is estimated, here and below.
     rho_x, rho_y, rho_z : float, optional
         The ranges, each in its own axis's unit. Those of axes that the field lacks are ignored.
+    ndim : int
+        How many axes it has. A fit sets this from the field.
 
     Examples
     --------

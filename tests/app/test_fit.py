@@ -9,7 +9,7 @@ from scipy import fft
 import dsw_core as dsw
 from dsw_core import examples
 from dsw_core.diagnostics.method_agreement import explain_difference
-from dsw_core.diagnostics.model_selection import taper_advice
+from dsw_core.diagnostics.taper_advice import taper_advice
 from dsw_core.inference.figures.estimate_rows import estimate_rows, terrain_rows
 from dsw_core.inference.methods import METHODS
 from dsw_core.inference.plan import Plan
@@ -73,9 +73,9 @@ def fits(monkeypatch):
     """The method of every Whittle fit that is made."""
     made, real = [], fit.whittle_fit
 
-    def counted(field, model, settings):
+    def counted(field, model, settings, start=None):
         made.append(settings.method)
-        return real(field, model, settings)
+        return real(field, model, settings, start)
 
     monkeypatch.setattr(fit, "whittle_fit", counted)
     return made

@@ -77,6 +77,6 @@ def test_a_study_starts_from_the_current_fit():
     field = dsw.simulate(dsw.Matern(2, 6, 0.5), (40, 40), spacing=2.0, seed=0)
     app = open_page("experiments", field)
     start(run(app.selectbox(key="study").select("From the current fit")))
-    fitted = dsw.fit(field, dsw.Matern()).params
+    fitted = dsw.fit(field, dsw.Matern(), "vecchia").params
     assert any(f"ρ = {fitted['rho']:.3g}" in text.value for text in app.markdown)
     assert [set(each.estimates) for each in app.session_state.study_job.results] == [{*fitted}] * 4

@@ -16,6 +16,7 @@ def test_shapes_land_where_they_are_drawn_on_a_zoomed_map_and_ctrl_z_undoes(app,
     # Dragging the map further than it goes ends at its top left corner.
     app.page.get_by_role("button", name="Move the map").click()
     app.drag((0.1, 0.9), (0.9, 0.1), settle=False).idle().click("Brush")
+    expect(app.page.locator(".map")).to_have_attribute("data-tool", "brush")
     app.drag((0.2, 0.8), (0.2, 0.8)).drag((0.5, 0.5), (0.9, 0.9), settle=False)
     app.page.keyboard.press("Control+z")
     hidden = ~saved_mask(app.strokes_received().idle(), "NPY")

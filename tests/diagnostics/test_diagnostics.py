@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core.diagnostics.model_selection import compare, taper_advice
+from dsw_core.diagnostics.information_criterion import compare
+from dsw_core.diagnostics.taper_advice import taper_advice
 from dsw_core.diagnostics.variogram import Variogram
 from dsw_core.field import masks
 from dsw_core.spectral.band_limit import band_limit
