@@ -5,7 +5,7 @@ import math
 from dsw_core.inference.core.result import FitResult
 
 _BEYOND_CHANCE = 3.0  # standard errors, as several parameters are compared
-_FEW_GAPS = 0.001
+_FEW_GAPS = 0.005
 
 
 def explain_difference(refined: FitResult, debiased: FitResult) -> str:

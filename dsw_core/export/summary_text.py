@@ -78,7 +78,9 @@ def quote_hint(result: FitResult) -> str:
         return "best estimate, model unconfirmed"
     if verdict.state == "holds":
         return "the one to quote"
-    return f"quote {verdict.scales_text}" if verdict.holds_over else "the model does not hold"
+    if verdict.holds_over:
+        return f"quote {verdict.scales_text}"
+    return "an approximation" if verdict.state == "close" else "the model does not hold"
 
 
 def which_to_quote(results: Sequence[FitResult]) -> str:
@@ -92,7 +94,8 @@ def which_to_quote(results: Sequence[FitResult]) -> str:
     elif verdict.holds_over:
         sentences = [f"Quote {name}, and say that the model holds {verdict.scales_text}."]
     else:
-        sentences = ["The model does not hold, so quote the figures measured on the data instead."]
+        fault = "is only an approximation" if verdict.state == "close" else "does not hold"
+        sentences = [f"The model {fault}, so quote the figures measured on the data instead."]
     if first.method == "vecchia" and "debiased" in methods:
         sentences.append(
             "The debiased estimate scatters more than the refined one, most of all under gaps."

@@ -40,6 +40,7 @@ p.dsw-remark, .dsw-more { font-size: .86rem; line-height: 1.35; margin: .3rem .4
 @media (max-width: 1000px) {
   .dsw-table { font-size: .85rem; }
   .dsw-table th, .dsw-table td { padding-inline: .25rem; }
+  .dsw-table th:not(.main):has(.swatch) { white-space: nowrap; }
   .dsw-table th small { white-space: normal; }
   .dsw-table .main small { display: block; }
   .dsw-table td[title] span { white-space: normal; }
@@ -191,8 +192,8 @@ def _mark(number: int, message: str) -> str:
 
 
 def _marks(notices: Iterable[Notice], numbers: dict[str, int]) -> str:
-    messages = dict.fromkeys(map(_message, notices))
-    return "".join(_mark(numbers[message], message) for message in messages if message in numbers)
+    messages = set(map(_message, notices))
+    return "".join(_mark(number, text) for text, number in numbers.items() if text in messages)
 
 
 def _heading(column: Column, numbers: dict[str, int]) -> str:

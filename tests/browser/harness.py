@@ -163,7 +163,7 @@ class App:
             has=self.page.get_by_test_id("stWidgetLabel").get_by_text(label, exact=True)
         )
         # Scrolling closes an open list, so it must be over before the click.
-        box.scroll_into_view_if_needed()
+        box.get_by_role("combobox").hover()
         self.idle(quiet_ms=100)
         box.get_by_role("combobox").click()
         self.page.get_by_role("option", name=option, exact=True).click()

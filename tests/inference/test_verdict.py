@@ -12,6 +12,7 @@ from dsw_core.field import masks
 from dsw_core.inference.verdict.differences import difference_evidence
 from dsw_core.inference.verdict.series import series_of
 from tests.support import dense
+from tests.support.semivariances import semivariance_ratios
 from tests.support.shared_data import DATA, needs_shared_data
 
 ROUGH = dsw.Exponential(1, 4)
@@ -87,6 +88,20 @@ def test_a_missed_long_scale_leaves_the_short_distances_holding():
     assert verdict.is_poor
     assert verdict.scales_text in ("from 30 to 120 m", "from 30 to 240 m")
     assert verdict.scales_text in verdict.message
+
+
+def test_agreement_at_the_sill_alone_is_no_range_of_scales():
+    field = dsw.simulate(ROUGH, (256, 256), seed=0)
+    verdict = dsw.fit(field, dsw.Exponential(1, 8)).verdict  # right from 16 cells on
+    assert (verdict.state, verdict.holds_over) == ("fails", None)
+
+
+@needs_shared_data
+def test_a_large_gap_that_loose_estimates_could_close_earns_no_tick():
+    field = dsw.read(DATA / "files" / "elev.tif")
+    result = dsw.fit(field, dsw.Anisotropic(dsw.Multiscale(dsw.Matern(), 2)), "vecchia")
+    assert semivariance_ratios(field, result.model)[0].max() > 2
+    assert result.verdict.state == "cannot tell"
 
 
 def test_a_biased_method_does_not_hide_behind_a_true_family():

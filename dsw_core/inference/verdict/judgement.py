@@ -26,6 +26,7 @@ _DECISIVE = 0.001
 TOLERATED = 0.25  # the larger over the smaller, less 1: a model 20% below the data
 _WELL_MEASURED = 0.07  # an error at which chance seldom opens a gap beyond the tolerated one
 _INFORMATIVE = 0.3  # a scale with a larger error supports no model
+_STRIKING = 3.0  # errors: a large gap this clear earns no tick, though the estimates could close it
 _ENOUGH_VALUES = 1000  # with fewer, a misfit of the tolerated size often goes unseen
 _LEEWAY = 2.0  # times the estimates' covariance, as errors are rough where they are large
 _WIDEST_LEEWAY = 4.0  # a variance on log scale, for what is not determined at all
@@ -84,7 +85,10 @@ class Verdict:
 
 @dataclass(frozen=True)
 class _Finding:
-    """What one series shows. Scales are in cells, and `gap` is log(data/model) at the `worst`."""
+    """What one series shows. Scales are in cells, and `gap` is log(data/model) at the `worst`.
+
+    `striking` is the widest gap that is large and clear by itself, or 0.
+    """
 
     label: str
     p_value: float
@@ -93,6 +97,7 @@ class _Finding:
     turns: bool
     holding: dict[float, bool]
     count: float
+    striking: float
 
 
 def judge(result: "FitResult") -> Verdict:
@@ -166,7 +171,9 @@ def _finding(label: str, evidence: Evidence, gaps: Array, chance: float, looks: 
     alike = gaps[evidence.cells == evidence.cells[worst]]
     turns = bool(np.ptp(alike) > abs(gaps[worst]))
     scale, gap = float(evidence.cells[worst]), float(gaps[worst])
-    return _Finding(label, chance, gap, scale, turns, holding, evidence.count)
+    is_clear = np.abs(gaps) > np.maximum(_STRIKING * errors, 2 * math.log1p(TOLERATED))
+    striking = float(np.abs(gaps[is_clear & (errors < _INFORMATIVE)]).max(initial=0))
+    return _Finding(label, chance, gap, scale, turns, holding, evidence.count, striking)
 
 
 def _verdict(result: "FitResult", findings: list[_Finding]) -> Verdict:
@@ -191,7 +198,8 @@ def _verdict(result: "FitResult", findings: list[_Finding]) -> Verdict:
         return replace(verdict, message=message)
     if misfit <= TOLERATED:
         message = f"The model is close but not exact ({odds}): it is off by about {misfit:.0%}"
-        message += f" at worst, and holds {scales}." if held else " at worst."
+        unsure = " where best measured, but no range of scales is confirmed."
+        message += f" at worst, and holds {scales}." if held else unsure
         return replace(verdict, state="close", message=message)
     place = _with_unit(_rounded(worst.worst * cell), unit)
     size = f"{misfit:.0%} more" if misfit < 1 else f"{_rounded(1 + misfit)} times as much"
@@ -213,15 +221,21 @@ def _weakness(result: "FitResult", findings: list[_Finding], misfit: float) -> s
         return "the test has too few cells side by side, or a few extreme ones outweigh the rest"
     if any(parameters[name].kind != "angle" for name in result.undetermined):
         return "with undetermined parameters, the test has little power"
-    if misfit > TOLERATED:
-        return f"it is off by {misfit:.0%}, but estimates this loose could be so by chance"
+    widest = max(misfit, *(math.expm1(found.striking) for found in findings))
+    if widest > TOLERATED:
+        size = f"{widest:.0%}" if widest < 1 else f"a factor of {_rounded(1 + widest)}"
+        return (
+            f"at some distances it is off by {size}, which may be chance with estimates this loose"
+        )
     return ""
 
 
 def _longest_run(findings: list[_Finding]) -> list[float]:
+    """It must start among the shorter half of the scales: at the sill, any model holds."""
     scales = sorted({scale for found in findings for scale in found.holding})
     runs = groupby(scales, lambda scale: all(found.holding.get(scale, True) for found in findings))
-    return max((list(run) for holds, run in runs if holds), key=len, default=[])
+    held = [list(run) for holds, run in runs if holds]
+    return max((run for run in held if run[0] < scales[len(scales) // 2]), key=len, default=[])
 
 
 def _cell_size(field: Field) -> tuple[float, str]:
