@@ -26,7 +26,7 @@ class Lattice:
 
     def __init__(self, field: Field, neighbours: int = NEIGHBOURS) -> None:
         self.shape = field.shape
-        pools = find_pools(field, min(neighbours, np.count_nonzero(field.observed) - 1) or 1)
+        pools = find_pools(field, min(neighbours, int(field.observed.sum()) - 1) or 1)
         self.offsets = np.concatenate([pool.offsets * pool.stage.stride for pool in pools])
         self.shifts = self.offsets @ _index_steps(field.shape)
         firsts = np.cumsum([0, *(len(pool.offsets) for pool in pools)])

@@ -93,7 +93,7 @@ def _search(
     while places.size:
         keys = _take_nearest(level, places, offsets, wanted)
         done = np.bitwise_count(keys).sum(axis=1) >= enough
-        if len(offsets) < size or not _may_widen(level, offsets, np.count_nonzero(~done)):
+        if len(offsets) < size or not _may_widen(level, offsets, int((~done).sum())):
             done[:] = True
         if done.any():
             patterns, counts, order = _group(keys[done])

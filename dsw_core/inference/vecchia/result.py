@@ -73,7 +73,7 @@ class VecchiaResult(FitResult):
         for covariance in robust_covariance(information, trial.scores[:, searched]):
             lost = np.isinf(covariance.diagonal())
             known = slopes @ np.nan_to_num(covariance, posinf=0) @ slopes.T
-            linked.append(with_unseen(known, (np.abs(slopes[:, lost]) > 1e-4).any(axis=1)))
+            linked.append(with_unseen(known, np.abs(slopes[:, lost]).max(axis=1, initial=0) > 1e-4))
         return tuple(linked)
 
     def _linked_slopes(self) -> Array:

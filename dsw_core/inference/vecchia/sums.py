@@ -58,7 +58,7 @@ class Observations:
         self._offset_monomials = trend.at_offsets(lattice.offsets)
         is_common = lattice.counts >= max(_COMMON_CELLS, len(lattice.cells) // _MOST_COMMON)
         self._common = np.flatnonzero(is_common)
-        self._grams = [self._gram(pattern) for pattern in self._common]
+        self._grams = [self._gram(pattern) for pattern in self._common.tolist()]
         self._use(np.flatnonzero(~is_common), 1.0)
 
     @property

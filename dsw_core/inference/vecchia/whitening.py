@@ -42,7 +42,8 @@ class Whitening:
 
         shape = len(self.lattice.cells), len(self.lattice.slots)
         kind = np.int32 if shape[0] * shape[1] < 2**31 else np.int64
-        entries, columns, done = np.empty(shape, real), np.empty(shape, kind), 0
+        entries: Array = np.empty(shape, real)
+        columns, done = np.empty(shape, kind), 0
         for cells, members, weights in self._rows():
             rows = slice(done, done := done + len(cells))
             entries[rows], columns[rows] = weights.T, members.T

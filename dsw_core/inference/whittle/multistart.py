@@ -86,10 +86,10 @@ class _Search:
             direct = self.descend(start)
             if not self._is_doubtful(direct):
                 return direct
-        best = self._by_sketch(sketcher, direct.point if direct and direct.converged else start)
-        if best is None or not best.converged:
-            return self._with_restarts(direct or best or self.descend(start))
-        return direct if direct and not _is_better(best, direct) else best
+        found = self._by_sketch(sketcher, direct.point if direct and direct.converged else start)
+        if found is None or not found.converged:
+            return self._with_restarts(direct or found or self.descend(start))
+        return direct if direct and not _is_better(found, direct) else found
 
     @property
     def _rugged(self) -> list[int]:

@@ -117,7 +117,7 @@ def count_bytes(work: object) -> int:
 def _copy_mutable(value: Any) -> Any:
     """Copy what pages change in place. Fields, arrays and results never change, and are shared."""
     if isinstance(value, dict):
-        twin = copy.copy(value)
+        twin: Any = copy.copy(value)
         twin.update({key: _copy_mutable(item) for key, item in twin.items()})
         return twin
     if type(value) in (list, tuple, set):

@@ -65,7 +65,7 @@ def model_form(key: str, ndim: int) -> Model:
         model += _family("Second model", f"{key}_second", help)()
     if _ANISOTROPY in extras and ndim > 1:
         model = Anisotropic(model)
-    if scales not in ("1", _MIXED):
+    if scales and scales not in ("1", _MIXED):
         model = Multiscale(model, int(scales))
     if _NUGGET in extras:
         model += Nugget()
