@@ -31,6 +31,7 @@ _SCOUTING_TOLERANCE = 0.15  # standard errors: enough to tell which of two minim
 _WARM_UP_TOLERANCE = 1.0  # the trend's correction moves the minimum about as much
 _TIE = 1e-3  # in the objective
 _FEW_CELLS = 600  # with fewer, chance alone makes several minima
+_SKETCHED_CELLS = 5000  # with fewer, rival minima lie closer than a sketch can tell apart
 _MANY_CELLS = 20_000  # with more, a range beyond the patch is no accident of the search
 # With this many cells, the real errors are several times those that the tolerance counts in. A
 # search that has crept along a flat valley for this many iterations may then stop.
@@ -76,7 +77,8 @@ class _Search:
         space, start = self.space, self.space.point(self.first)
         kinds = [space.template.parameters()[name].kind for name in space.names]
         sketcher = Sketcher(self.objective)
-        if not kinds or self._rugged or not sketcher.is_worthwhile:
+        is_small = self.objective.sampling.count < _SKETCHED_CELLS
+        if not kinds or is_small or self._rugged or not sketcher.is_worthwhile:
             best = self._with_restarts(self.descend(start))
             for coordinate in self._rugged:
                 best = self._sweep(best, coordinate)
