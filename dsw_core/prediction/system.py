@@ -112,7 +112,7 @@ class KrigingSystem:
         on_trend = self._basis @ np.linalg.solve(self._triangle.T, self._trend @ weights)
         error = weights - self._whiten.T @ on_trend
         target = self._whiten @ (self.covariance.times(error) - noise)
-        tolerance = _LOOSE_TOLERANCE**2 * np.abs(target).max()
+        tolerance = _TOLERANCE * np.abs(target).max()  # the variance can be a minute share of σ²
         error -= self._whiten.T @ self._solve(target, self._basis, tolerance)
         return max(dot(error, self.covariance.times(error) - 2 * noise) + dot(weights, noise), 0.0)
 

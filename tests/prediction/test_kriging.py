@@ -148,6 +148,13 @@ def test_an_area_mean_has_the_errors_of_dense_algebra(as_if_large, denoise):
     assert area == pytest.approx(expected, rel=1e-4)
 
 
+def test_the_gaps_error_in_a_mean_is_right_where_it_is_a_minute_share_of_sigma():
+    field = dsw.Field(np.zeros((192, 192))).masked(masks.blobs((192, 192), 0.3))
+    filled = dsw.krige(field, dsw.Matern(1, 200, 1.8), "plane")
+    sd = np.where(field.observed, np.inf, filled.sd.values)
+    assert filled.area_mean(sd == sd.min()).fill_error == pytest.approx(sd.min(), rel=0.02)
+
+
 def test_cells_beyond_the_distance_asked_for_stay_missing():
     field = gappy(NOISY, np.indices((12, 20))[1] < 8)
     near, whole = dsw.krige(field, NOISY, within=3), dsw.krige(field, NOISY)
