@@ -156,7 +156,7 @@ def test_wavelength_limits_are_inclusive():
     assert np.flatnonzero(used).tolist() == [*range(2, 11), *range(30, 39)]
 
 
-@pytest.mark.parametrize("seed", [*range(30), 866])
+@pytest.mark.parametrize("seed", [*range(30), 866, 1693, 1739, 1797])
 def test_random_fits_reach_an_optimum_at_least_as_good_as_the_truth(seed):
     assert robustness.outcome(seed) == "ok"
 

@@ -26,7 +26,6 @@ from dsw_core.models import Model, single_scales
 _RESTARTS = 3  # per term of the model
 _DISTINCT_STARTS = 0.5  # in some coordinate, most of which are logarithms
 _SAME_VALLEY = 0.1  # a scout this close to a known minimum would end in it
-_ENOUGH_ARRIVALS = 4  # once this many scouts have found nothing new, the rest stay at home
 _SCOUTING_TOLERANCE = 0.15  # standard errors: enough to tell which of two minima is lower
 _WARM_UP_TOLERANCE = 1.0  # the trend's correction moves the minimum about as much
 _TIE = 1e-3  # in the objective
@@ -139,7 +138,7 @@ class _Search:
         cells = self.objective.sampling.count
         if self.is_trusted or not found.converged:
             return not found.converged
-        if cells < _FEW_CELLS:
+        if cells < _FEW_CELLS or self._rugged:
             return True
         fitted, stuck = _model_at(found).parameters(), self.space.at_bounds(found.point)
         for name in self.space.names:
@@ -184,19 +183,14 @@ class _Search:
     def _improved(self, best: Optimum, starts: list[Array], may_merge: bool = False) -> Optimum:
         """With `may_merge`, a scout is called off once it nears a known minimum."""
         evaluate = self.objective.over(self.space)
-        known, arrivals = [self._ordered(best.point)] * best.converged, 0
+        known = [self._ordered(best.point)] * best.converged
 
         def is_known(point: Array) -> bool:
-            nonlocal arrivals
             ordered = self._ordered(point)
-            is_near = any(np.abs(ordered - other).max() < _SAME_VALLEY for other in known)
-            arrivals += is_near
-            return is_near
+            return any(np.abs(ordered - other).max() < _SAME_VALLEY for other in known)
 
         scout = partial(self._minimise, is_futile=is_known if may_merge else None)
         for start in starts:
-            if arrivals >= _ENOUGH_ARRIVALS:
-                break
             other = scout(evaluate, start, tolerance=_SCOUTING_TOLERANCE)
             if other.converged:
                 known.append(self._ordered(other.point))
