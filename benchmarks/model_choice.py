@@ -14,6 +14,7 @@ import dsw_core as dsw
 from benchmarks.tables import machine, print_table
 from benchmarks.terrains import TERRAINS
 from dsw_core.base.parallel import run_tasks
+from dsw_core.spectral.sampling import Sampling
 from tests.support.semivariances import semivariance_ratios
 
 TRUTHS = {
@@ -47,7 +48,9 @@ def terrain() -> None:
         field, started = TERRAINS[name](), time.perf_counter()
         best = dsw.choose_model(field).best
         seconds = time.perf_counter() - started
-        pooled, by_axis = semivariance_ratios(field, best.model)
+        rest = Sampling(field, None, best.trend).residuals(field.values)
+        detrended = dsw.Field(rest, axes=field.axes).masked(field.observed)
+        pooled, by_axis = semivariance_ratios(detrended, best.model)
         spans = (f"{np.nanmin(each):.2f}–{np.nanmax(each):.2f}" for each in (pooled, by_axis))
         return [name, f"{best.template.describe()}, {best.trend}", *spans, f"{seconds:.1f}"]
 
