@@ -16,7 +16,6 @@ from dsw_core.inference.vecchia.likelihood import Likelihood, Trial
 TOLERANCE = 0.05
 _SCOUTING_TOLERANCE = 0.3
 _MOST_ROUNDS = 12
-_SAMPLES_PER_PASS = 6  # a round on the sample saves a whole pass, so it must cost less than one
 _KEPT_PROMISE = 0.3
 _CLOSE = 6.0  # standard errors, within which the secants of plain steps are a good guide
 _TRUSTED = 0.5  # how far the sample is believed in one round, on the search's logarithmic scales
@@ -35,17 +34,16 @@ class Descent:
         self._best: Trial | None = None
         self._recent: dict[tuple[int, bytes], Trial] = {}
 
-    def scout(self, start: Array) -> Optimum:
+    def scout(self, start: Array, tolerance: float = _SCOUTING_TOLERANCE) -> Optimum:
         """Roughly where this start leads, on the sample."""
         evaluate, space = partial(self._trial, self.likelihood.sample), self.space
-        return minimise(evaluate, start, space.lower, space.upper, _SCOUTING_TOLERANCE)
+        return minimise(evaluate, start, space.lower, space.upper, tolerance)
 
     def finish(self, start: Array) -> Optimum:
         """The optimum of the whole likelihood."""
         whole, space, tolerance = self.likelihood, self.space, self._tolerance
         point, distance, trusted, excess = start, math.inf, _TRUSTED, None
-        pays = whole.pattern_count > _SAMPLES_PER_PASS * whole.sample.pattern_count
-        for _ in range(_MOST_ROUNDS if pays else 0):
+        for _ in range(_MOST_ROUNDS if whole.is_dear else 0):
             here = self._trial(whole, point)
             if not math.isfinite(here.value):
                 break

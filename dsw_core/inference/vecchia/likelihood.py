@@ -24,8 +24,9 @@ _NUDGE = 3e-4
 _STEEPEST = 1e10
 _STEEPEST_WITH_NOISE = 1e13
 _CELLS_PER_TERM = 2
-_SAMPLE_PER_STAGE = 100
-_WORTH_SAMPLING = 4000
+# From so many patterns, a rough sample is worth finding a start on, and a fine one taking steps on.
+_WORTH_SAMPLING, _WORTH_STEPS = 4000, 12_000
+_ROUGH_PER_STAGE, _FINE_PER_STAGE = 50, 100
 
 
 class Likelihood:
@@ -54,13 +55,18 @@ class Likelihood:
     def pattern_count(self) -> int:
         return sum(part.pattern_count for part in self.parts)
 
+    @property
+    def is_dear(self) -> bool:
+        return self.pattern_count > _WORTH_STEPS
+
     @lazy
     def sample(self) -> Self:
         """A quick stand-in on some of the patterns, or the likelihood itself if they are few."""
         if self.pattern_count <= _WORTH_SAMPLING:
             return self
         sample = copy.copy(self)
-        sample.parts = [part.thinned(_SAMPLE_PER_STAGE) for part in self.parts]
+        per_stage = _FINE_PER_STAGE if self.is_dear else _ROUGH_PER_STAGE
+        sample.parts = [part.thinned(per_stage) for part in self.parts]
         return sample
 
     def value(self, model: Model) -> float:

@@ -20,6 +20,7 @@ _FEW_CELLS = 600
 _MANY_CELLS = 20_000
 _RUGGED_SWEEP = np.linspace(-1.2, 1.2, 61)
 _DIPS = 3
+_SAMPLE_NOISE = 3.0  # standard errors, by which a sample's optimum misses the whole's anyway
 _SAME_POINT = 0.02
 _TIE = 1e-2  # in log-likelihood: rounding must not choose between equal answers
 
@@ -53,7 +54,7 @@ class Search:
         """None if no model has a finite likelihood. Unless `is_near`, other starts may be tried."""
         space, start = self._space, self._space.point(self._first)
         if not is_near and self._likelihood.sample is not self._likelihood:
-            start = self._descent.scout(start).point
+            start = self._descent.scout(start, _SAMPLE_NOISE).point
         best = self._descent.finish(start)
         if not is_near and space.names and self._is_doubtful(best):
             best = self._improve(best, self._other_starts())

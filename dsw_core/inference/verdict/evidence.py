@@ -77,6 +77,7 @@ def chance_of(gaps: Array, variances: Array) -> Array:
     return np.minimum(2 * np.where(gaps < 0, np.maximum(below, lognormal), lognormal), 1.0)
 
 
+@np.errstate(invalid="ignore")  # a step to a model without gaps is refused
 def _least_distance(evidence: Evidence, leeway: Leeway, gaps: Array, slopes: Array) -> float:
     """The χ² of the sharp gaps and of the estimates' error, at the truth that makes it least.
 
