@@ -102,6 +102,7 @@ def test_with_every_earlier_cell_estimates_and_model_errors_are_the_exact_ones(t
 
 def test_steps_on_a_sample_of_the_patterns_end_at_the_same_optimum(monkeypatch):
     field = dsw.simulate(dsw.Matern(1, 8, 1), (110, 110), seed=3)
+    monkeypatch.setattr(likelihood, "_WORTH_STEPS", 0)
     field = field.masked(masks.random_cells(field.shape, 0.4))
     assert (whole := refiner(field).likelihood).sample is not whole
     sampled = refine(field, dsw.Matern())
