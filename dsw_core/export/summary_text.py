@@ -74,7 +74,7 @@ def quote_hint(result: FitResult) -> str:
     verdict = result.verdict
     if not result.converged:
         return "not converged"
-    if verdict.state == "cannot tell":
+    if verdict.state == "cannot tell" and not verdict.holds_over:
         return "best estimate, model unconfirmed"
     if verdict.state == "holds":
         return "the one to quote"
@@ -89,7 +89,7 @@ def which_to_quote(results: Sequence[FitResult]) -> str:
     name, verdict = f"the {METHODS[first.method].label.lower()} estimate", first.verdict
     if not first.converged:
         return "The fit did not converge, so there is no estimate to quote."
-    if not verdict.rejected:
+    if verdict.state == "holds" or not (verdict.rejected or verdict.holds_over):
         sentences = [f"Quote {name}."]
     elif verdict.holds_over:
         sentences = [f"Quote {name}, and say that the model holds {verdict.scales_text}."]

@@ -102,6 +102,7 @@ def test_a_large_gap_that_loose_estimates_could_close_earns_no_tick():
     result = dsw.fit(field, dsw.Anisotropic(dsw.Multiscale(dsw.Matern(), 2)), "vecchia")
     assert semivariance_ratios(field, result.model)[0].max() > 2
     assert result.verdict.state == "cannot tell"
+    assert result.verdict.scales_text == "from 0.93 to 1.9 km"
 
 
 def test_a_biased_method_does_not_hide_behind_a_true_family():

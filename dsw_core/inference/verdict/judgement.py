@@ -192,6 +192,11 @@ def _verdict(result: "FitResult", findings: list[_Finding]) -> Verdict:
         if weakness := _weakness(result, findings, misfit):
             message = f"Cannot tell whether the model holds ({odds}): {weakness}."
             return replace(verdict, state="cannot tell", message=message, holds_over=None)
+        if striking := max(found.striking for found in findings):
+            message = f"Cannot tell whether the model holds everywhere ({odds}): "
+            message += _describe_loose_gap(math.expm1(striking)) + "."
+            message += f" It holds {scales}." if held else ""
+            return replace(verdict, state="cannot tell", message=message)
         message = (
             f"The model fits: the data's {measure} strays no more than chance allows ({odds})."
         )
@@ -221,13 +226,12 @@ def _weakness(result: "FitResult", findings: list[_Finding], misfit: float) -> s
         return "the test has too few cells side by side, or a few extreme ones outweigh the rest"
     if any(parameters[name].kind != "angle" for name in result.undetermined):
         return "with undetermined parameters, the test has little power"
-    widest = max(misfit, *(math.expm1(found.striking) for found in findings))
-    if widest > TOLERATED:
-        size = f"{widest:.0%}" if widest < 1 else f"a factor of {_rounded(1 + widest)}"
-        return (
-            f"at some distances it is off by {size}, which may be chance with estimates this loose"
-        )
-    return ""
+    return _describe_loose_gap(misfit) if misfit > TOLERATED else ""
+
+
+def _describe_loose_gap(gap: float) -> str:
+    size = f"{gap:.0%}" if gap < 1 else f"a factor of {_rounded(1 + gap)}"
+    return f"at some distances it is off by {size}, which may be chance with estimates this loose"
 
 
 def _longest_run(findings: list[_Finding]) -> list[float]:
