@@ -20,5 +20,16 @@ def netcdf_bytes(data: "xarray.Dataset | xarray.DataArray") -> bytes:
         except (OSError, UnicodeError):
             if str(path).isascii():
                 raise
-            return bytes(data.to_netcdf(engine="netcdf4"))  # the library misspelt the folder
+            return _write_in_memory(data)  # the library misspelt the folder
         return path.read_bytes()
+
+
+def _write_in_memory(data: "xarray.Dataset | xarray.DataArray") -> bytes:
+    """By hand, as only a recent xarray does this with the netCDF4 engine."""
+    import netCDF4
+    import xarray
+
+    dataset = data if isinstance(data, xarray.Dataset) else data.to_dataset()
+    file = netCDF4.Dataset("data.nc", "w", memory=1)
+    dataset.dump_to_store(xarray.backends.NetCDF4DataStore(file))
+    return bytes(file.close())
