@@ -11,7 +11,6 @@ from dsw_core.spectral import lags
 
 _CLOSEST_LAGS = 150  # their outline gives the shape of the correlation's contours
 _SEARCHED_LAGS = 20_000
-_STRIP = 48  # rows looked up at once, which stay in cache
 _ROUNDING = 1e-15  # of the largest eigenvalue
 
 
@@ -44,14 +43,6 @@ class GridCovariance:
         """A dense block of C."""
         apart = self._code(rows)[:, None] - self._code(columns)
         return self._table.take(np.abs(apart, out=apart), mode="clip")
-
-    def upper_triangle(self, cells: Array) -> Array:
-        """The block of C among these cells, for half the lookups: right from the diagonal up."""
-        codes, block = self._code(cells), np.zeros((len(cells), len(cells)))
-        for first in range(0, len(cells), _STRIP):
-            apart = codes[first : first + _STRIP, None] - codes[first:]
-            block[first : first + _STRIP, first:] = self._table.take(np.abs(apart), mode="clip")
-        return block
 
     def metric(self) -> Array:
         """A matrix that turns offsets in cells into coordinates in which the model has no grain.

@@ -95,7 +95,7 @@ def _solve_tile(
     """
     covariance, half = system.covariance, len(near) // 2
     own = covariance.variance - denoise * covariance.noise
-    block = covariance.upper_triangle(near)
+    block = covariance.between(near, near)
     np.fill_diagonal(block, (1 + ROUNDING) * covariance.variance)
     lower, failed = lapack.dpotrf(block.T, lower=True, overwrite_a=True, clean=False)
     if failed:
