@@ -11,7 +11,7 @@ from dsw_core.inference.whittle.objective import Objective
 from dsw_core.inference.whittle.sandwich import Linearisation
 from dsw_core.spectral.sampling import Sampling
 
-_WORTHWHILE = 0.85  # a smaller gain is within the noise of the predicted errors
+_WORTHWHILE = 0.85  # of the present errors: a smaller gain is not worth advising
 
 
 @dataclass(frozen=True)

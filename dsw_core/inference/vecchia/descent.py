@@ -47,8 +47,8 @@ class Descent:
             here = self._trial(whole, point)
             if not math.isfinite(here.value):
                 break
-            reach = trusted * self._units(here)
-            box = space.clip(point - reach), space.clip(point + reach)
+            units = self._units(here)
+            box = space.clip(point - trusted * units), space.clip(point + trusted * units)
             guess = minimise(self._corrected(here, point), point, *box, tolerance, excess=excess)
             promised, excess = here.value - guess.value, guess.excess
             ahead = math.sqrt(2 * max(promised, 0.0))
@@ -56,7 +56,7 @@ class Descent:
             if ahead**2 < tolerance * min(distance, 10 * ahead) + tolerance**2:
                 break
             gained = here.value - self._trial(whole, guess.point).value
-            length = float(np.abs((guess.point - point) / self._units(here)).max())
+            length = float(np.abs((guess.point - point) / units).max())
             if gained > 0:
                 point, distance = guess.point, ahead
             if not gained > _KEPT_PROMISE * promised:
