@@ -1,11 +1,17 @@
 import pytest
 
+from tests.browser.brake import Brake
 from tests.browser.harness import App, chromium, serve
 
 
 @pytest.fixture(scope="session")
-def server():
-    with serve() as running:
+def brake(tmp_path_factory):
+    return Brake(tmp_path_factory.mktemp("brake") / "steps")
+
+
+@pytest.fixture(scope="session")
+def server(brake):
+    with serve(brake.command) as running:
         yield running
 
 

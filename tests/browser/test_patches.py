@@ -61,17 +61,19 @@ def test_from_an_srtm_tile_to_a_map_of_roughness(app):
     expect(app.widget("tile_summary")).to_contain_text("6 tiles")
 
 
-def test_boxes_are_compared_and_a_stopped_map_keeps_its_tiles(app, tmp_path):
+def test_boxes_are_compared_and_a_stopped_map_keeps_its_tiles(app, brake, tmp_path):
     np.save(tmp_path / "halves.npy", mosaic([[2, 7]], 96).values)
     app.open().click("Upload").upload(tmp_path / "halves.npy").go("Patches")
     app.drag((0.55, 0.05), (0.95, 0.95)).drag((0.05, 0.05), (0.45, 0.95))
     expect(app.widget("patch_verdicts")).to_contain_text("A > B")
 
     app.click("Map by tiles").fill("Tile size (cells)", 16).choose("Overlap", "75%")
-    app.page.get_by_role("button", name="Fit 945 tiles").filter(visible=True).click()
-    expect(app.page.locator("[class*=st-key-tiles_preview]").first).to_be_visible()
-    app.click("Stop", within=app.main)
+    with brake.holding(after_steps=20):
+        app.page.get_by_role("button", name="Fit 945 tiles").filter(visible=True).click()
+        expect(app.main).to_contain_text("20 of 945 tiles")
+        expect(app.page.locator("[class*=st-key-tiles_preview]").first).to_be_visible()
+        app.click("Stop", within=app.main)
     expect(app.widget("tile_summary")).to_contain_text("pending")
     expect(app.main).to_contain_text("Carry on")
     maps = xarray.load_dataset(app.download("NetCDF"), engine="netcdf4")
-    assert 0 < maps.roughness.count() < 945
+    assert maps.roughness.count() == 20

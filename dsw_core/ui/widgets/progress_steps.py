@@ -130,13 +130,15 @@ def _run(
     row = ProgressRow(st.empty(), key, job.stop)
     picture = st.empty()
     next_progress = next_drawing = 0.0
+    drawn = 0
     while job.running:
         if time.monotonic() >= next_progress:
             row.update(job.progress_text(noun), len(job.results) / max(job.total, 1))
             next_progress = time.monotonic() + _SECONDS_BETWEEN_PROGRESS
-        if preview and job.results and (started := time.monotonic()) >= next_drawing:
+        if preview and len(job.results) > drawn and (started := time.monotonic()) >= next_drawing:
+            drawn = len(job.results)
             with picture.container():
-                preview(list(job.results), f"{key}_preview_{len(job.results)}")
+                preview(list(job.results), f"{key}_preview_{drawn}")
             # Slow drawings come less often, so that the work keeps most of the time.
             spent = time.monotonic() - started
             next_drawing = started + max(_SECONDS_BETWEEN_DRAWINGS, 5 * spent)
