@@ -1,4 +1,4 @@
-"""Holds a server's long work, so that a test of Stop cannot lose a race with a quick machine.
+"""Holds a server's long work, so that a test can interrupt it however quick the machine is.
 
 `python -m tests.browser.brake FILE run app.py` is Streamlit with the brake fitted.
 """
@@ -23,7 +23,7 @@ class Brake:
 
     @contextmanager
     def holding(self, after_steps=0):
-        """Work that is not counted in steps, such as one fit, is held only by 0."""
+        """Work that is not counted in steps, such as a fit or a stroke, is held only by 0."""
         draft = self._path.with_suffix(".draft")
         draft.write_text(str(after_steps))
         draft.replace(self._path)
@@ -40,10 +40,13 @@ class Brake:
 
 
 def _fit_to_the_app(brake):
-    """Held work goes on drawing its progress, which is how Streamlit hears of a click."""
+    """Held work goes on using Streamlit, which is how a click can end its run."""
+    import streamlit as st
+
+    from dsw_core.field.masks import Stroke
     from dsw_core.ui.widgets import progress_block, progress_steps
 
-    watched_by, advance = progress_block.watched_by, progress_steps.Job.advance
+    watched_by, advance, cells = progress_block.watched_by, progress_steps.Job.advance, Stroke.cells
 
     def watched_and_held(watch):
         def watch_while_held():
@@ -60,7 +63,14 @@ def _fit_to_the_app(brake):
         else:
             advance(job)
 
+    def cells_once_released(stroke, shape):
+        while brake.holds_at(0):
+            time.sleep(_PAUSE_SECONDS)
+            st.session_state.get("workspace")
+        return cells(stroke, shape)
+
     progress_block.watched_by, progress_steps.Job.advance = watched_and_held, advance_unless_held
+    Stroke.cells = cells_once_released
 
 
 if __name__ == "__main__":

@@ -28,6 +28,19 @@ def test_shapes_land_where_they_are_drawn_on_a_zoomed_map_and_ctrl_z_undoes(app,
     assert hidden[shapes(-1 / SIDE)].all() and not hidden[~shapes(1 / SIDE)].any()
 
 
+def test_strokes_that_the_next_action_interrupts_are_each_applied_once(app, brake):
+    app.open("mask").click("Rectangle")
+    with brake.holding():
+        for corner in (-0.02, -0.02), (1.01, 1.01):
+            app.drag(corner, (0.5, 0.5), settle=False)
+            expect(app.page.get_by_test_id("stStatusWidget")).to_be_attached()
+        app.page.get_by_role("radio", name="Ellipse").click()
+        app.page.wait_for_timeout(500)
+    expect(app.strokes_received().sidebar).to_contain_text("Hides 50")
+    expect(app.idle().click("Undo").sidebar).to_contain_text("Hides 25")
+    expect(app.click("Undo").sidebar).to_contain_text("100% observed")
+
+
 def test_two_fingers_zoom_and_draw_nothing(app):
     app.open("mask")
     touch = app.context.new_cdp_session(app.page)

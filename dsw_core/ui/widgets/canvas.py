@@ -66,24 +66,27 @@ def canvas(
     `token` must change when `field` does. Strokes are in the stored order of the last two axes
     (one row, for a 1-D field): use `stroke.box(shape)` or `stroke.cells(shape)`. Cells outside
     `keep` are veiled, and `brush` is the brush's width as a share of the map's longer side on
-    the screen, so that zooming in makes it finer. Ctrl+Z calls `on_undo`.
+    the screen, so that zooming in makes it finer. Ctrl+Z calls `on_undo`. Either callback may be
+    cut short and called again, so it must write to the session state once, as its last step.
     """
     view = state.cache_result(f"{key}_view", (token, index), lambda: _view(field, index), keep=2)
     look = current_look(field)
     view_id = str(hash((token, index)))
-    done = f"{key}_last_stroke"
+    # Any use of the session state may end an overtaken run, and writing to this dict cannot.
+    done = st.session_state.setdefault(f"{key}_done", {"id": 0})
+
+    def list_new_strokes() -> list[dict[str, Any]]:
+        """The browser repeats a stroke until it is acknowledged, so quick ones are never lost."""
+        strokes = st.session_state.get(key, {}).get("strokes") or ()
+        return [sent for sent in strokes if sent["id"] > done["id"]]
 
     def receive() -> None:
-        # The browser repeats a stroke until it is acknowledged, so quick ones are never lost.
-        for sent in st.session_state[key]["strokes"] or ():
-            if sent["id"] > st.session_state.get(done, 0):
-                st.session_state[done] = sent["id"]
-                if sent["view"] != view_id:
-                    continue
-                if "undo" not in sent:
-                    on_stroke(_stroke(sent, field), sent["erase"])
-                elif on_undo:
-                    on_undo()
+        for sent in list_new_strokes():
+            if sent["view"] == view_id and "undo" not in sent:
+                on_stroke(_stroke(sent, field), sent["erase"])
+            elif sent["view"] == view_id and on_undo:
+                on_undo()
+            done["id"] = sent["id"]
 
     def draw_sheet(name: str, cells: tuple[slice, ...]) -> dict[str, Any]:
         """The images of some cells of the last two axes."""
@@ -109,7 +112,7 @@ def canvas(
 
     data = view | {
         "view": view_id,
-        "done": st.session_state.get(done, 0),
+        "done": done["id"],
         "sheets": sheets,
         "canUndo": on_undo is not None,
         "boxes": [_outline(box, field) for box in boxes],
@@ -119,6 +122,9 @@ def canvas(
         "height": height,
     }
     _component(key=key, data=data, on_strokes_change=receive, on_window_change=lambda: None)
+    if list_new_strokes():  # a click cut the callback short
+        receive()
+        st.rerun()
 
 
 def _view(field: Field, index: tuple[int, ...]) -> dict[str, Any]:
