@@ -44,6 +44,7 @@ def simplest_form(field: Field) -> Form:
 def list_neighbours(form: Form, fit: FitResult) -> Iterator[Form]:
     """The forms with one term more, and those with one fewer that might do as well."""
     is_map = sum(extent > 2 * step for extent, step in _last_axes(fit)) == 2 and not form.axes
+    is_map = is_map and not fit.domain.is_track
     if is_map and not (form.is_anisotropic and _is_beyond_doubt(fit, "ratio", 1)):
         yield form._replace(is_anisotropic=not form.is_anisotropic)
     if not (form.has_nugget and _is_beyond_doubt(fit, "tau", 0)):

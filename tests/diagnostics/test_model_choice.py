@@ -94,3 +94,29 @@ def test_a_difference_between_the_methods_is_explained_only_where_there_is_one()
     assert sentence(dsw.simulate(PLAIN, (96, 96), seed=0)) == ""
     terrain = examples.DEFAULT.load().cropped(slice(160), slice(160))
     assert "gaps leak" in sentence(terrain.masked(masks.random_cells(terrain.shape, 0.02)))
+
+
+def binned_tracks(*slopes):
+    """Straight lines over a smooth isotropic field, sampled finely and moved to cell centres."""
+    fine = dsw.simulate(dsw.Matern(1, 40, 1.5), (1000, 1000), seed=0).values
+    values, rows = np.full((200, 200), np.nan), np.arange(1000)
+    for slope in slopes:
+        columns = (500 + slope * (rows - 500)).astype(int)
+        values[rows // 5, columns // 5] = fine[rows, columns]
+    return dsw.Field(values)
+
+
+def test_one_slanting_track_shows_no_grain():
+    track = binned_tracks(0.45)
+    assert not any("Anisotropic" in row.model for row in dsw.choose_model(track).rows)
+    for method in "vecchia", "debiased":
+        forced = dsw.fit(track, dsw.Anisotropic(dsw.Matern()), method)
+        assert {"rho", "ratio", "angle"} <= set(forced.undetermined)
+        assert any("along one line" in notice.message for notice in forced.warnings)
+    assert "rho" not in dsw.fit(track, dsw.Exponential(1), "vecchia").undetermined
+
+
+def test_tracks_that_cross_and_narrow_strips_are_maps():
+    strip = dsw.simulate(PLAIN, (4, 300), seed=0)
+    for field in binned_tracks(0.45, -0.45), strip:
+        assert "Anisotropic" in dsw.choose_model(field).rows[1].model

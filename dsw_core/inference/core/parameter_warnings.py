@@ -48,7 +48,9 @@ def review(
     if not converged:
         message = "The fit did not converge, so no interval is valid. Try fixing a parameter."
         found.add("not_converged", message, list(spreads), [])
-    for name in spreads:
+    if domain.is_track:
+        _review_track(found, [parameters[name] for name in spreads])
+    for name in [name for name in spreads if name not in found.undetermined]:
         if parameters[name].kind == "length":
             _review_range(found, parameters[name], model, spreads, domain, is_white)
         elif parameters[name].kind == "angle":
@@ -67,6 +69,15 @@ def review(
         )
         found.add("not_identifiable", message, vague, vague)
     return found
+
+
+def _review_track(found: Cautions, free: list[Parameter]) -> None:
+    """A line shows one range. The steps of its cells can pass for a strong grain."""
+    shape = [each for each in free if each.kind in ("length", "ratio", "angle")]
+    if len(shape) > 1 and any(each.kind != "length" for each in shape):
+        names = [each.name for each in shape]
+        message = "The cells lie along one line, which shows one range and no grain."
+        found.add("not_identifiable", message, names, names)
 
 
 def _review_range(
