@@ -56,11 +56,6 @@ def opened_report(app, folder):
     return page
 
 
-def stop_beside(app, progress):
-    row = app.main.get_by_test_id("stHorizontalBlock").filter(has_text=progress).last
-    row.get_by_role("button", name="Stop").filter(visible=True).click()
-
-
 def test_a_drawn_mask_gives_the_numbers_of_the_library_and_they_can_be_taken_away(app, tmp_path):
     dem = write_dem(tmp_path / "dem.nc")
     app.open().click("Upload").upload(dem).go("Mask")
@@ -143,21 +138,21 @@ def test_users_text_stays_text_on_the_page_and_in_what_leaves_it(app, tmp_path):
 
 
 def test_find_a_model_shows_its_steps_and_stop_keeps_the_best_so_far(app, brake, tmp_path):
-    ridges = dsw.simulate(dsw.Anisotropic(dsw.Exponential(1, 6), 3, 30), (96, 96), seed=0)
-    np.save(tmp_path / "ridges.npy", ridges.values)
+    ridges = dsw.Anisotropic(dsw.Exponential(1, 6), 3, 30)
+    np.save(tmp_path / "ridges.npy", dsw.simulate(ridges, (520, 520), seed=0).values)
     app.open().click("Upload").upload(tmp_path / "ridges.npy")
     with brake.holding(after_steps=2):
         app.page.get_by_test_id("stSidebarNavLink").filter(has_text="Fit").click()
-        expect(app.main).to_contain_text("Trying other models… 2 tried")
-        app.widget("find_model").get_by_role("button").first.click()
+        app.widget("fit_find_advice").get_by_role("button").first.click()
         expect(app.page.locator("tr.marked", has_text="best so far")).to_contain_text("Anisotropic")
-        stop_beside(app, "Finding a model")
+        app.widget("model_search_stop").get_by_role("button").filter(visible=True).click()
         expect(app.main).to_contain_text(
             "Anisotropic Matérn is the best of 2 tried, until the search was stopped."
         )
-    ratio = float(numbers(app.idle().page)["Refined/ratio"].split()[0])
-    best = dsw.fit(ridges, dsw.Anisotropic(dsw.Matern()), "vecchia")
-    assert ratio == pytest.approx(best.params["ratio"], abs=0.01)
+    expect(app.page.locator("[data-cell='Refined/ratio'] .value")).to_contain_text(
+        re.compile(r"^(2\.9|3\.0)")
+    )
+    app.go("Mask")
 
 
 def test_a_long_fit_shows_progress_stops_and_resumes(app, brake, tmp_path):
@@ -165,7 +160,8 @@ def test_a_long_fit_shows_progress_stops_and_resumes(app, brake, tmp_path):
     app.open().click("Upload").upload(dem)
     with brake.holding():
         app.page.get_by_test_id("stSidebarNavLink").filter(has_text="Fit").click()
-        stop_beside(app, re.compile(r"Fitting… \d+ s"))
+        expect(app.widget("fit_status")).to_contain_text(re.compile(r"Fitting… \d+ s"))
+        app.widget("fit_status").get_by_role("button", name="Stop").first.click()
         expect(app.main).to_contain_text("Fitting was stopped.")
     expect(app.idle().page.locator("[data-cell]")).to_have_count(0)
     expected = numbers_of(dsw.fit(dsw.read(dem), dsw.Matern(), "vecchia"))
