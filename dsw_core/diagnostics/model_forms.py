@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsw_core.field import Field
+from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Anisotropic, Matern, Model, Multiscale, Nugget, SeparableExponential
 
@@ -43,8 +44,7 @@ def simplest_form(field: Field) -> Form:
 
 def list_neighbours(form: Form, fit: FitResult) -> Iterator[Form]:
     """The forms with one term more, and those with one fewer that might do as well."""
-    is_map = sum(extent > 2 * step for extent, step in _last_axes(fit)) == 2 and not form.axes
-    is_map = is_map and not fit.domain.is_track
+    is_map = _is_map(fit.domain) and not form.axes
     if is_map and not (form.is_anisotropic and _is_beyond_doubt(fit, "ratio", 1)):
         yield form._replace(is_anisotropic=not form.is_anisotropic)
     if not (form.has_nugget and _is_beyond_doubt(fit, "tau", 0)):
@@ -107,8 +107,10 @@ def has_runaway_scale(fit: FitResult) -> bool:
     return bool(modelled > _RUNAWAY * np.mean(np.diff(field.values.take(cells), axis=0) ** 2) / 2)
 
 
-def _last_axes(fit: FitResult) -> list[tuple[float, float]]:
-    return list(zip(fit.domain.extents, fit.domain.spacing, strict=True))[-2:]
+def _is_map(domain: DataScales) -> bool:
+    """Whether the cells spread along both of the last two axes, so that a grain could show."""
+    sides = zip(domain.extents[-2:], domain.spacing[-2:], strict=True)
+    return sum(extent > 2 * step for extent, step in sides) == 2 and not domain.is_track
 
 
 def _is_beyond_doubt(fit: FitResult, name: str, nothing: float) -> bool:

@@ -23,7 +23,7 @@ class DataScales:
 
     spacing: tuple[float, ...]
     extents: tuple[float, ...]
-    is_track: bool = False
+    is_track: bool
 
     @classmethod
     def of(cls, field: Field, *companions: Field) -> Self:

@@ -69,10 +69,3 @@ class Whitening:
                 if own[0] == own[-1]:  # one pattern, whose column broadcasts
                     own = own[:1]
                 yield some, some + shifts.take(own, axis=1), weights.take(own, axis=1)
-
-
-def stage_numbers(lattice: Lattice) -> Array:
-    """For each cell its place in `lattice.stages`, and -1 in the gaps."""
-    numbers = np.full(lattice.shape, -1, np.int16)
-    numbers.flat[lattice.cells] = np.repeat(lattice.stage_of, lattice.counts)
-    return numbers
