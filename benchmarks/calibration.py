@@ -15,8 +15,8 @@ import numpy as np
 import dsw_core as dsw
 from benchmarks.tables import print_table
 from dsw_core.base.parallel import run_tasks
-from dsw_core.diagnostics.information_criterion import compare
 from dsw_core.field import masks
+from dsw_core.inference.selection.information_criterion import compare
 from dsw_core.simulation.circulant import Simulator
 from dsw_core.spectral.band_limit import band_limit
 

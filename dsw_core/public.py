@@ -1,14 +1,14 @@
 """The public names, which `dsw_core` hands on. Each import shows where one lives."""
 
+from dsw_core.assessment.bootstrap import bootstrap
 from dsw_core.base.errors import InputError, Notice
-from dsw_core.diagnostics.bootstrap import bootstrap
-from dsw_core.diagnostics.model_choice import choose_model
 from dsw_core.export.saved_analysis import read_analysis
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.exact.likelihood import log_likelihood
 from dsw_core.inference.fit import fit, noise_free_fit
 from dsw_core.inference.joint.fit import fit_joint
+from dsw_core.inference.selection.model_choice import choose_model
 from dsw_core.io import read
 from dsw_core.models import (
     Anisotropic,

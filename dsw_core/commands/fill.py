@@ -14,10 +14,10 @@ from dsw_core.export import filled_maps
 from dsw_core.export.grid_files import geotiff_obstacle
 from dsw_core.export.saved_analysis import is_analysis, read_analysis
 from dsw_core.field import Field
-from dsw_core.field.damage.cures import apply_cures
-from dsw_core.inference.figures.printing import result_text
+from dsw_core.field.preparation import apply_cures
 from dsw_core.prediction.check import check_fill
 from dsw_core.prediction.kriging import Kriging, cells_to_fill, check_fillable, krige
+from dsw_core.report.printing import result_text
 from dsw_core.simulation.circulant import generator
 
 _BAR = "Filling {percentage:3.0f}%|{bar}| {elapsed}"

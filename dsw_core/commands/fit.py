@@ -5,16 +5,15 @@ from collections.abc import Sequence
 
 from dsw_core.base.errors import InputError
 from dsw_core.commands import options, terminal
-from dsw_core.diagnostics.model_choice import climb
 from dsw_core.export.json_csv import results_json
 from dsw_core.export.saved_analysis import is_analysis, read_analysis
 from dsw_core.field import Field
-from dsw_core.field.damage.cures import apply_cures
-from dsw_core.field.damage.repeats import split_repeats
+from dsw_core.field.preparation import apply_cures, split_repeats
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.printing import result_text
 from dsw_core.inference.fit import fit
+from dsw_core.inference.selection.model_choice import climb
 from dsw_core.io import read, read_mask
+from dsw_core.report.printing import result_text
 
 _CHOSEN_BY_AUTO = ("scales", "anisotropic", "fix", "method", "taper", "trend")
 

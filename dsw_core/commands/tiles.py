@@ -18,7 +18,7 @@ from dsw_core.export.grid_files import geotiff_obstacle
 from dsw_core.export.tile_maps import maps_geotiff, maps_netcdf
 from dsw_core.export.tile_resume import resume_file
 from dsw_core.field import Field
-from dsw_core.field.damage.cures import apply_cures
+from dsw_core.field.preparation import apply_cures
 from dsw_core.inference.methods import QUICK_METHODS, checked_settings
 from dsw_core.io import open_grid, read
 from dsw_core.tiling.run import Tile, TileJob, WindowedGrid

@@ -8,14 +8,14 @@ from typing import Any
 from dsw_core.export.csv_writer import csv_bytes
 from dsw_core.export.model_serialisation import model_record
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.estimate_rows import (
+from dsw_core.report.estimate_rows import (
     Row,
     derived_rows,
     estimate_rows,
     records,
     terrain_rows,
 )
-from dsw_core.inference.figures.roughness import Roughness
+from dsw_core.report.roughness import Roughness
 
 FORMAT_VERSION = 1
 

@@ -16,16 +16,16 @@ from dsw_core.export.json_csv import results_json
 from dsw_core.export.model_serialisation import model_from, model_record
 from dsw_core.field import Field
 from dsw_core.field.axis import Axis
-from dsw_core.field.damage.cures import Cure, apply_cures, parse_cure
-from dsw_core.field.damage.repeats import split_repeats
+from dsw_core.field.damage.cures import Cure, parse_cure
+from dsw_core.field.preparation import apply_cures, split_repeats
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.estimate_rows import estimate_rows, records
 from dsw_core.inference.plan import Plan
 from dsw_core.io.formats.hdf5 import opened_hdf5
 from dsw_core.io.formats.netcdf_writer import netcdf_bytes
 from dsw_core.io.limits import check_cells
 from dsw_core.io.source import Source, as_file
 from dsw_core.models import Model, complete_model
+from dsw_core.report.estimate_rows import estimate_rows, records
 
 # Version 2 has cures, repeats, and the methods and models that are not listed below. An analysis
 # with none of those is still written as version 1, so that the first release opens it.

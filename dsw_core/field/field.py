@@ -246,7 +246,7 @@ class Field:
         [3.0, nan, 2.0]
         """
         keep = np.asarray(keep)
-        check_mask_shape(keep, self)
+        check_mask_shape(keep, self.shape)
         if keep.dtype != bool and not np.isin(keep, (0, 1)).all():
             raise InputError("A mask must hold only True (keep) and False (hide), or 1 and 0.")
         return replace(self, values=frozen(np.where(keep, self.values, np.nan)))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,10 @@ from dsw_core.base.arrays import Array, frozen, is_frozen
 from dsw_core.base.errors import InputError
 from dsw_core.field.axis import Axis
 
-if TYPE_CHECKING:
-    from dsw_core.field.field import Field
 
-
-def check_mask_shape(mask: Array, field: "Field") -> None:
-    if mask.shape != field.shape:
-        raise InputError(f"The mask has shape {mask.shape} but the field has shape {field.shape}.")
+def check_mask_shape(mask: Array, shape: tuple[int, ...]) -> None:
+    if mask.shape != shape:
+        raise InputError(f"The mask has shape {mask.shape} but the field has shape {shape}.")
 
 
 def cropped_axes(axes: Sequence[Axis], cells: Sequence[slice]) -> tuple[Axis, ...]:

@@ -9,11 +9,9 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from dsw_core.base.errors import InputError
-from dsw_core.export import summary_text
 from dsw_core.export.saved_analysis import Analysis
 from dsw_core.field.damage.cures import describe_cures
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.terrain import scale_curve
 from dsw_core.models import model_label
 from dsw_core.plots import html_tables
 from dsw_core.plots.field import maps
@@ -21,6 +19,8 @@ from dsw_core.plots.field.relief import looks_like_elevation
 from dsw_core.plots.fit import answer_tables, covariances, diagnostics, spectra
 from dsw_core.plots.fit.scale_curves import scale_figure
 from dsw_core.plots.style import METHODS
+from dsw_core.report import summary_text
+from dsw_core.report.terrain import scale_curve
 
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"

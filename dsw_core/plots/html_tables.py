@@ -8,9 +8,9 @@ from html import escape
 from dsw_core.base.errors import Notice
 from dsw_core.field.damage.survey import drop_code
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.estimate_rows import Row, estimate_rows
 from dsw_core.models import Model
 from dsw_core.plots.style import NEUTRAL, method_style, with_unit
+from dsw_core.report.estimate_rows import Row, estimate_rows
 
 CSS = """
 .dsw-table { overflow-x: auto; font-size: .93rem; }

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from dsw_core.inference.core.parameter_transforms import link_for
 from dsw_core.inference.core.result import FitResult, normal_quantile
-from dsw_core.inference.figures.derived_quantities import Derived
-from dsw_core.inference.figures.roughness import Roughness
-from dsw_core.inference.figures.terrain import measured_instead, terrain_figures
+from dsw_core.report.derived_quantities import Derived
+from dsw_core.report.roughness import Roughness
+from dsw_core.report.terrain import measured_instead, terrain_figures
 from dsw_core.tiling.tile_result import LEVEL
 
 Figures = Mapping[str, Mapping[str, Derived]]

@@ -11,9 +11,9 @@ from dsw_core.field.axis import Axis
 from dsw_core.inference.core.estimate import Estimate, Sandwich
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings
-from dsw_core.inference.figures.derived_quantities import Derived
-from dsw_core.inference.figures.terrain import measured_instead, terrain_figures
 from dsw_core.models import Model, Nugget
+from dsw_core.report.derived_quantities import Derived
+from dsw_core.report.terrain import measured_instead, terrain_figures
 
 ROUGHNESS = "roughness"
 """The model's RMS difference, under the name that the first maps gave it."""

@@ -14,11 +14,11 @@ from dsw_core.base.parallel import run_tasks
 from dsw_core.field import Field
 from dsw_core.field.axis import Axis
 from dsw_core.field.damage.cures import Cure
-from dsw_core.field.damage.repeats import split_repeats
+from dsw_core.field.preparation import split_repeats
 from dsw_core.inference.core.settings import Settings
-from dsw_core.inference.figures.roughness import Roughness
 from dsw_core.inference.fit import fit
 from dsw_core.models import Model, checked_model
+from dsw_core.report.roughness import Roughness
 from dsw_core.spectral.sampling import Sampling
 from dsw_core.tiling.layout import Cells, Layout
 from dsw_core.tiling.map_layers import MapLayer, list_layers

@@ -8,12 +8,12 @@ from scipy import fft
 
 import dsw_core as dsw
 from dsw_core import examples
-from dsw_core.diagnostics.method_agreement import explain_difference
-from dsw_core.diagnostics.taper_advice import taper_advice
-from dsw_core.inference.figures.estimate_rows import estimate_rows, terrain_rows
+from dsw_core.assessment.method_agreement import explain_difference
+from dsw_core.assessment.taper_advice import taper_advice
 from dsw_core.inference.methods import METHODS
 from dsw_core.inference.plan import Plan
 from dsw_core.inference.whittle import fit
+from dsw_core.report.estimate_rows import estimate_rows, terrain_rows
 from dsw_core.ui.fit import advice, answer, downloads
 from dsw_core.ui.session.workspace import Workspace
 from dsw_core.ui.widgets import model_search

@@ -13,9 +13,9 @@ from playwright.sync_api import expect
 
 import dsw_core as dsw
 from dsw_core import examples
-from dsw_core.export.summary_text import plain_summary
-from dsw_core.inference.figures.estimate_rows import estimate_rows
 from dsw_core.inference.methods import METHODS
+from dsw_core.report.estimate_rows import estimate_rows
+from dsw_core.report.summary_text import plain_summary
 from tests.browser.harness import ROOT, serve
 from tests.support.hostile import HOSTILE
 from tests.support.shared_data import DATA, needs_shared_data, reference

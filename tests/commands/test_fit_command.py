@@ -8,7 +8,7 @@ import xarray as xr
 import dsw_core as dsw
 from dsw_core.cli import main
 from dsw_core.field import masks
-from dsw_core.inference.figures.estimate_rows import estimate_rows
+from dsw_core.report.estimate_rows import estimate_rows
 
 
 @pytest.fixture(scope="module")

@@ -23,10 +23,10 @@ from dsw_core.export.json_csv import results_csv, results_json
 from dsw_core.export.model_serialisation import model_code, model_from, model_record
 from dsw_core.export.python_script import script_text
 from dsw_core.export.saved_analysis import Analysis, analysis_bytes, is_analysis
-from dsw_core.export.summary_text import methods_paragraph, plain_summary
 from dsw_core.field import masks
-from dsw_core.inference.figures.estimate_rows import estimate_rows
 from dsw_core.inference.plan import Plan
+from dsw_core.report.estimate_rows import estimate_rows
+from dsw_core.report.summary_text import methods_paragraph, plain_summary
 from tests.support.hostile import HOSTILE, named
 
 ROOT = Path(__file__).resolve().parents[2]

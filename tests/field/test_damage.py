@@ -7,8 +7,9 @@ from scipy import stats
 import dsw_core as dsw
 from dsw_core import examples
 from dsw_core.field import masks
-from dsw_core.field.damage.cures import Cure, apply_cures, describe_cures, parse_cure
+from dsw_core.field.damage.cures import Cure, describe_cures, parse_cure
 from dsw_core.field.damage.survey import drop_code
+from dsw_core.field.preparation import apply_cures
 from tests.support.damaged import CASES, VARIANTS, add_spikes, add_stripes, cure, upsample
 from tests.support.shared_data import DATA, needs_shared_data
 

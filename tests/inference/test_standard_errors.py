@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
+from dsw_core.assessment.bootstrap import bootstrap_draws, summarise_bootstrap
 from dsw_core.base import fourier
-from dsw_core.diagnostics.bootstrap import bootstrap_draws, summarise_bootstrap
 from dsw_core.field import masks
-from dsw_core.inference.figures.derived_quantities import derived_quantities
+from dsw_core.report.derived_quantities import derived_quantities
 from dsw_core.simulation.circulant import Simulator
 from tests.support import dense
 

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 import dsw_core as dsw
 from dsw_core.field import masks
+from dsw_core.field.preparation import apply_cure
 
 
 def add_spikes(values, rng, share=0.002, height=20.0):
@@ -60,7 +61,7 @@ def cure(field):
     """The field and the Matérn model after following the advice of every warning."""
     model = dsw.Matern()
     for finding in field.survey.findings:
-        field = finding.cure.apply_to(field) if finding.cure else field
+        field = apply_cure(field, finding.cure) if finding.cure else field
         model = model + dsw.Nugget(finding.nugget) if finding.nugget else model
     return field, model
 

@@ -4,5 +4,5 @@ Start with `survey.py`, which runs the checks in order and words the warnings. E
 that works on bare arrays: `spikes`, `flats`, `rounding`, `stripes`, `resampling` and `wrapping`.
 `nodata.py` finds undeclared codes for missing values, which the others then pass over.
 `yardstick.py` says whether damage is large enough to matter. `cures.py` is the record of what was
-done about it, `transforms.py` included, and `repeats.py` splits a stack that is no volume.
+done about it, `transforms.py` included.
 """

@@ -1,15 +1,12 @@
-"""The record of what was done to a field: to apply again, to tell in words, and to parse."""
+"""The record of what was done to a field: to tell in words and as code, and to parse."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from dsw_core.base.errors import InputError
 from dsw_core.field.damage.transforms import TRANSFORMS
-
-if TYPE_CHECKING:
-    from dsw_core.field.field import Field
 
 Kind = Literal[
     "spikes", "flats", "rows", "columns", "thin", "unwrap", "log", "sqrt", "normal_scores"
@@ -58,29 +55,8 @@ class Cure:
     def is_transform(self) -> bool:
         return self.kind in TRANSFORMS
 
-    def apply_to(self, field: "Field") -> "Field":
-        match self.kind:
-            case "spikes":
-                return field.masked(~field.spikes)
-            case "flats":
-                return field.masked(~field.flats)
-            case "rows" | "columns":
-                return field.levelled(-1 if self.kind == "rows" else -2)
-            case "thin":
-                return field.thinned(self.numbers if len(self.numbers) > 1 else self.numbers[0])
-            case "unwrap":
-                return field.unwrapped(*self.numbers)
-        return field.transformed(self.kind)
-
     def _join_numbers(self, separator: str) -> str:
         return separator.join(repr(float(number)).removesuffix(".0") for number in self.numbers)
-
-
-def apply_cures(field: "Field", cures: Iterable[Cure]) -> "Field":
-    """The field after each cure in turn. Crop and mask it first."""
-    for cure in cures:
-        field = cure.apply_to(field)
-    return field
 
 
 def describe_cures(cures: Iterable[Cure]) -> str:

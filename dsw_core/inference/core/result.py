@@ -1,8 +1,12 @@
-"""What a fit returns."""
+"""What a fit returns.
+
+Its verdict and its printed form come from higher layers, so they are imported on first use.
+"""
 
 import math
 from collections.abc import Iterator
 from statistics import NormalDist
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +19,10 @@ from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.estimate import Estimate, Sandwich
 from dsw_core.inference.core.parameter_transforms import Link, link_for
 from dsw_core.inference.core.settings import Settings
-from dsw_core.inference.figures.printing import result_html, result_text
-from dsw_core.inference.verdict.judgement import Verdict, judge
 from dsw_core.models import Model
+
+if TYPE_CHECKING:
+    from dsw_core.assessment.verdict.judgement import Verdict
 
 Interval = tuple[float, float]
 
@@ -64,9 +69,13 @@ class FitResult:
         self._at_bounds = found.at_bounds
 
     def __repr__(self) -> str:
+        from dsw_core.report.printing import result_text
+
         return result_text(self, errors=self._errors_are_at_hand)
 
     def _repr_html_(self) -> str:
+        from dsw_core.report.printing import result_html
+
         return result_html(self, errors=self._errors_are_at_hand)
 
     @property
@@ -175,7 +184,7 @@ class FitResult:
         return tuple(name for name in self.free if name in self._cautions.undetermined)
 
     @lazy
-    def verdict(self) -> Verdict:
+    def verdict(self) -> "Verdict":
         """Whether the model describes the data, and over which scales.
 
         It has a `state` ("holds", "close", "fails" or "cannot tell"), a `p_value`, the relative
@@ -190,6 +199,8 @@ class FitResult:
         >>> dsw.fit(field, dsw.Anisotropic(dsw.Exponential())).verdict.state
         'holds'
         """
+        from dsw_core.assessment.verdict.judgement import judge
+
         return judge(self)
 
     @lazy

@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dsw_core.diagnostics.method_agreement import explain_difference
-from dsw_core.diagnostics.model_choice import ModelChoice
-from dsw_core.export.summary_text import quote_hint
+from dsw_core.assessment.method_agreement import explain_difference
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.estimate_rows import derived_rows, terrain_rows
-from dsw_core.inference.figures.terrain import SHORT_RANGE_FIGURES
+from dsw_core.inference.selection.model_choice import ModelChoice
 from dsw_core.plots.html_tables import Column, method_column, text_html
+from dsw_core.report.estimate_rows import derived_rows, terrain_rows
+from dsw_core.report.summary_text import quote_hint
+from dsw_core.report.terrain import SHORT_RANGE_FIGURES
 
 _CONVENTIONS = ("corner_wavenumber", "simons_olhede_range")
 

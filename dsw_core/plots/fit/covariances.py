@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from dsw_core.diagnostics.variogram import Variogram
+from dsw_core.assessment.variogram import Variogram
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.derived_quantities import practical_range
 from dsw_core.models import Model
 from dsw_core.plots import style
 from dsw_core.plots.fit.spectra import LOG_AXIS, square_unit
+from dsw_core.report.derived_quantities import practical_range
 
 
 def covariance_figure(

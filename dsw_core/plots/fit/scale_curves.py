@@ -4,9 +4,9 @@ import numpy as np
 import plotly.graph_objects as go
 
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.terrain import ScaleCurve, terrain_figures
 from dsw_core.plots import style
 from dsw_core.plots.fit.spectra import LOG_AXIS
+from dsw_core.report.terrain import ScaleCurve, terrain_figures
 
 CURVES = {
     "rms_slope": "RMS slope",

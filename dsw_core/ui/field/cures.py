@@ -8,9 +8,10 @@ from typing import NamedTuple
 import streamlit as st
 
 from dsw_core.base.errors import Notice
-from dsw_core.field.damage.cures import Cure, apply_cures, describe_cures, parse_cure
+from dsw_core.field.damage.cures import Cure, describe_cures, parse_cure
 from dsw_core.field.damage.survey import Finding
 from dsw_core.field.damage.transforms import TRANSFORMS
+from dsw_core.field.preparation import apply_cures
 from dsw_core.models import Nugget
 from dsw_core.ui.field.corrections import correct
 from dsw_core.ui.session import fit_state, state

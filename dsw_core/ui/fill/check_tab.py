@@ -6,7 +6,7 @@ from dsw_core.base.errors import InputError
 from dsw_core.base.number_format import format_number
 from dsw_core.export.filled_maps import describe_check, in_units
 from dsw_core.field import Field
-from dsw_core.field.damage.cures import apply_cures
+from dsw_core.field.preparation import apply_cures
 from dsw_core.plots.fill.maps import error_map
 from dsw_core.plots.style import with_unit
 from dsw_core.prediction.check import check_fill

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 
 import streamlit as st
 
+from dsw_core.assessment.verdict.judgement import Verdict
 from dsw_core.base.errors import InputError
-from dsw_core.export import summary_text
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.methods import QUICK_METHODS
 from dsw_core.inference.plan import Plan
-from dsw_core.inference.verdict.judgement import Verdict
 from dsw_core.models import Nugget, single_scales
 from dsw_core.plots.fit import answer_tables
 from dsw_core.plots.html_tables import Column, estimates_html, method_column
 from dsw_core.plots.style import METHODS, method_style
+from dsw_core.report import summary_text
 from dsw_core.ui.fit import slow_methods
 from dsw_core.ui.session import fit_state, state
 from dsw_core.ui.widgets import fit_settings

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import streamlit as st
 
-from dsw_core.diagnostics.bootstrap import Draw, bootstrap_draws, summarise_bootstrap
-from dsw_core.diagnostics.taper_advice import taper_advice
+from dsw_core.assessment.bootstrap import Draw, bootstrap_draws, summarise_bootstrap
+from dsw_core.assessment.taper_advice import taper_advice
 from dsw_core.inference.core.result import FitResult
 from dsw_core.plots import html_tables
 from dsw_core.plots.style import method_style

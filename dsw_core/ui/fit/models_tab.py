@@ -3,9 +3,9 @@
 import streamlit as st
 
 from dsw_core.base.errors import InputError
-from dsw_core.diagnostics.model_tests import Judge
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.fit import checked_fields
+from dsw_core.inference.selection.model_tests import Judge
 from dsw_core.models import Model, model_label
 from dsw_core.plots.fit.answer_tables import format_gain, search_html
 from dsw_core.plots.html_tables import text_html

@@ -4,12 +4,12 @@ from functools import partial
 
 import streamlit as st
 
-from dsw_core.inference.figures.roughness import Roughness
-from dsw_core.inference.figures.terrain import scale_curve
 from dsw_core.plots.fit.answer_tables import terrain_columns
 from dsw_core.plots.fit.scale_curves import CURVES, scale_figure
 from dsw_core.plots.html_report import CAPTIONS
 from dsw_core.plots.style import with_unit
+from dsw_core.report.roughness import Roughness
+from dsw_core.report.terrain import scale_curve
 from dsw_core.ui.fit.answer import Answer
 from dsw_core.ui.session import fit_state
 from dsw_core.ui.widgets.common import bind_value, chart

@@ -9,9 +9,9 @@ import streamlit as st
 from dsw_core.export.csv_writer import csv_bytes
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.estimate_rows import Row, estimate_rows, figure_rows, records
-from dsw_core.inference.figures.terrain import SHORT_RANGE_FIGURES
 from dsw_core.plots.html_tables import Column
+from dsw_core.report.estimate_rows import Row, estimate_rows, figure_rows, records
+from dsw_core.report.terrain import SHORT_RANGE_FIGURES
 from dsw_core.tiling.homogeneity_test import comparable_figures, describe_differences
 from dsw_core.ui.widgets.common import download
 from dsw_core.ui.widgets.messages import literal

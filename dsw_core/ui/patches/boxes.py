@@ -7,8 +7,8 @@ import numpy as np
 import streamlit as st
 
 from dsw_core.field import Field
-from dsw_core.field.damage.repeats import split_repeats
 from dsw_core.field.masks import Stroke
+from dsw_core.field.preparation import split_repeats
 from dsw_core.ui.patches import comparison
 from dsw_core.ui.patches.comparison import COLOURS, HEIGHT, Patch
 from dsw_core.ui.patches.controls import Setup, part_of

@@ -42,7 +42,7 @@ def load(
     """Put a field in use. `mask` has the shape of the whole field, and `crop` indexes it."""
     workspace = Workspace.of(field, title, truth)
     if mask is not None:
-        check_mask_shape(mask, field)
+        check_mask_shape(mask, field.shape)
         workspace = workspace.with_mask(mask)
     if crop is not None:
         workspace = workspace.with_crop(crop)
@@ -75,7 +75,7 @@ def set_mask(keep: Mask | None) -> None:
     """Replace the mask of the cropped field, as one step that can be undone."""
     workspace = current()
     if keep is not None:
-        check_mask_shape(keep, workspace.cropped)
+        check_mask_shape(keep, workspace.cropped.shape)
     update(workspace.with_mask(keep))
 
 

@@ -12,7 +12,7 @@ from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.field.damage.cures import Cure
-from dsw_core.field.damage.repeats import split_repeats
+from dsw_core.field.preparation import apply_cure, split_repeats
 from dsw_core.models import Model
 
 UNDO_STEPS = 30
@@ -126,7 +126,7 @@ class Workspace:
         field, applied = self.uncured, []
         for cure in self.cures:
             try:
-                field = cure.apply_to(field)
+                field = apply_cure(field, cure)
                 applied.append(cure)
             except InputError as error:
                 skipped = Notice("cure_skipped", f"A step is left out ({cure.words}). {error}")

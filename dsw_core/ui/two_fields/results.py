@@ -2,15 +2,15 @@
 
 import streamlit as st
 
+from dsw_core.assessment.verdict.judgement import Verdict
 from dsw_core.base import number_format
 from dsw_core.export.csv_writer import csv_bytes
-from dsw_core.inference.figures.estimate_rows import Row, estimate_rows, records
 from dsw_core.inference.joint.fit import fit_joint
 from dsw_core.inference.joint.result import JointResult
-from dsw_core.inference.verdict.judgement import Verdict
 from dsw_core.plots import style
 from dsw_core.plots.fit import cross_spectra
 from dsw_core.plots.html_tables import Column
+from dsw_core.report.estimate_rows import Row, estimate_rows, records
 from dsw_core.ui.session import state
 from dsw_core.ui.two_fields.controls import Choices
 from dsw_core.ui.widgets.common import chart, download

@@ -7,8 +7,8 @@ from functools import partial
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from dsw_core.diagnostics.model_choice import ModelChoice, climb
 from dsw_core.inference.core.settings import Wavelengths
+from dsw_core.inference.selection.model_choice import ModelChoice, climb
 from dsw_core.plots.fit.answer_tables import search_html
 from dsw_core.ui.session import fit_state, state
 from dsw_core.ui.widgets.messages import show_error

@@ -3,10 +3,10 @@ import pytest
 
 import dsw_core as dsw
 from dsw_core import examples
-from dsw_core.diagnostics.method_agreement import explain_difference
-from dsw_core.diagnostics.model_choice import climb
+from dsw_core.assessment.method_agreement import explain_difference
 from dsw_core.field import masks
 from dsw_core.field.axis import Axis
+from dsw_core.inference.selection.model_choice import climb
 from tests.spectral.test_band_limit_under_gaps import filtered
 from tests.support.semivariances import semivariance_ratios
 from tests.support.shared_data import DATA, needs_shared_data

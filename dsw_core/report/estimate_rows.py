@@ -3,15 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 from dsw_core.base import number_format
 from dsw_core.base.errors import Notice
-from dsw_core.inference.figures.derived_quantities import Derived, Interval, derived_quantities
-from dsw_core.inference.figures.terrain import measured_instead, terrain_figures
-
-if TYPE_CHECKING:
-    from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.core.result import FitResult
+from dsw_core.report.derived_quantities import Derived, Interval, derived_quantities
+from dsw_core.report.terrain import measured_instead, terrain_figures
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,7 @@ class Row:
 
 
 def estimate_rows(
-    result: "FitResult", *, errors: bool = True, units: Mapping[str, str] | None = None
+    result: FitResult, *, errors: bool = True, units: Mapping[str, str] | None = None
 ) -> list[Row]:
     """One row per parameter. Without `errors` nothing is computed, so it returns at once.
 
@@ -91,12 +88,12 @@ def estimate_rows(
     ]
 
 
-def derived_rows(result: "FitResult") -> list[Row]:
+def derived_rows(result: FitResult) -> list[Row]:
     """Figures that follow from the parameters; none for a method that has no errors."""
     return figure_rows(result, derived_quantities(result)) if _has_errors(result) else []
 
 
-def terrain_rows(result: "FitResult", distance: float | None = None) -> list[Row]:
+def terrain_rows(result: FitResult, distance: float | None = None) -> list[Row]:
     """The figures of `terrain_figures`; none for a method that has no errors.
 
     Unless the model holds it may misstate them, so what can be measured on the data then is.
@@ -109,11 +106,11 @@ def terrain_rows(result: "FitResult", distance: float | None = None) -> list[Row
     return figure_rows(result, figures)
 
 
-def _has_errors(result: "FitResult") -> bool:
+def _has_errors(result: FitResult) -> bool:
     return not any(map(math.isnan, result.stderr.values()))
 
 
-def figure_rows(result: "FitResult", figures: Mapping[str, Derived]) -> list[Row]:
+def figure_rows(result: FitResult, figures: Mapping[str, Derived]) -> list[Row]:
     return [
         Row(
             name,

@@ -7,7 +7,7 @@ import pytest
 
 import dsw_core as dsw
 from dsw_core.examples import DEFAULT, EXAMPLES
-from dsw_core.export import summary_text
+from dsw_core.report import summary_text
 from tests.support.shared_data import DATA, needs_shared_data
 
 NUMBER = r"(\d[\d.e-]*(?<![.e-]))"

@@ -3,15 +3,13 @@
 import re
 from dataclasses import replace
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from dsw_core.inference.figures.estimate_rows import derived_rows, estimate_rows, terrain_rows
-from dsw_core.inference.figures.roughness import Roughness
-from dsw_core.inference.figures.terrain import SHORT_RANGE_FIGURES
+from dsw_core.inference.core.result import FitResult
 from dsw_core.models import model_label
-
-if TYPE_CHECKING:
-    from dsw_core.inference.core.result import FitResult
+from dsw_core.report.estimate_rows import derived_rows, estimate_rows, terrain_rows
+from dsw_core.report.roughness import Roughness
+from dsw_core.report.terrain import SHORT_RANGE_FIGURES
 
 _WITHOUT_ERRORS = (
     "Errors, warnings and the verdict take a while on a field this large, and some of these "
@@ -25,7 +23,7 @@ class _Printout(NamedTuple):
     notes: list[str]
 
 
-def result_text(result: "FitResult", *, errors: bool = True) -> str:
+def result_text(result: FitResult, *, errors: bool = True) -> str:
     """The table of `dsw fit`. Without `errors` nothing is computed, so it returns at once."""
     title, table, notes = _printout(result, errors)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
@@ -34,7 +32,7 @@ def result_text(result: "FitResult", *, errors: bool = True) -> str:
     return "\n".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line) for line in lines)
 
 
-def result_html(result: "FitResult", *, errors: bool = True) -> str:
+def result_html(result: FitResult, *, errors: bool = True) -> str:
     title, (header, *rows), notes = _printout(result, errors)
 
     def line(tag: str, cells: tuple[str, ...]) -> str:
@@ -50,7 +48,7 @@ def result_html(result: "FitResult", *, errors: bool = True) -> str:
     )
 
 
-def _printout(result: "FitResult", errors: bool) -> _Printout:
+def _printout(result: FitResult, errors: bool) -> _Printout:
     cells = sum(int(field.observed.sum()) for field in result.fields)
     source = result.field.name if len(result.fields) == 1 else f"{len(result.fields)} fields"
     title = f"{model_label(result.template)}: {result.method} fit to {cells:,} cells of {source}"

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsw_core.assessment.verdict.evidence import Evidence
+from dsw_core.assessment.verdict.model_variance import TAPS, ModelVariance, Offset, polynomials
+from dsw_core.assessment.verdict.series import Series
 from dsw_core.base.arrays import Array
-from dsw_core.inference.verdict.evidence import Evidence
-from dsw_core.inference.verdict.model_variance import TAPS, ModelVariance, Offset, polynomials
-from dsw_core.inference.verdict.series import Series
 from dsw_core.models import Model
 from dsw_core.spectral.trends import TRENDS
 

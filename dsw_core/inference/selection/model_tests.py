@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from dsw_core.diagnostics.information_criterion import compare
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings, Wavelengths
 from dsw_core.inference.fit import fit_steps
+from dsw_core.inference.selection.information_criterion import compare
 from dsw_core.inference.vecchia.fit import Refiner
 from dsw_core.inference.vecchia.likelihood import Evaluation
 from dsw_core.inference.vecchia.result import VecchiaResult

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsw_core.assessment.verdict.differences import directions, odd_stride, shifted_slices
 from dsw_core.base.arrays import Array, dot, mesh
 from dsw_core.field import Field
-from dsw_core.inference.verdict.differences import directions, odd_stride, shifted_slices
 from dsw_core.spectral.trends import remove_trend, trend_basis
 
 _LAGS_PER_OCTAVE = 4

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dsw_core.assessment.measurements import Measurements, Transect
+from dsw_core.assessment.verdict.judgement import TOLERATED
 from dsw_core.base.number_format import format_number, quantity
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.figures.estimate_rows import Row, derived_rows, estimate_rows
-from dsw_core.inference.figures.measurements import Measurements, Transect
-from dsw_core.inference.figures.roughness import Roughness
 from dsw_core.inference.methods import METHODS
 from dsw_core.inference.vecchia.neighbours import NEIGHBOURS
-from dsw_core.inference.verdict.judgement import TOLERATED
 from dsw_core.models import model_label
+from dsw_core.report.estimate_rows import Row, derived_rows, estimate_rows
+from dsw_core.report.roughness import Roughness
 
 _CITATION = (
     "Guillaumin, A. P., Sykulski, A. M., Olhede, S. C. and Simons, F. J. (2022). The Debiased "

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core.diagnostics.information_criterion import compare
-from dsw_core.diagnostics.taper_advice import taper_advice
-from dsw_core.diagnostics.variogram import Variogram
+from dsw_core.assessment.taper_advice import taper_advice
+from dsw_core.assessment.variogram import Variogram
 from dsw_core.field import masks
+from dsw_core.inference.selection.information_criterion import compare
 from dsw_core.spectral.band_limit import band_limit
 from dsw_core.spectral.radial_average import Rings, sector
 from tests.support import dense

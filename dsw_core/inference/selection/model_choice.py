@@ -7,18 +7,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from dsw_core.base.errors import InputError
-from dsw_core.diagnostics.model_forms import (
+from dsw_core.field import Field
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.core.settings import Wavelengths, checked_wavelengths
+from dsw_core.inference.fit import checked_fields
+from dsw_core.inference.selection.model_forms import (
     Form,
     has_runaway_scale,
     list_neighbours,
     simplest_form,
     starting_model,
 )
-from dsw_core.diagnostics.model_tests import Judge
-from dsw_core.field import Field
-from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.core.settings import Wavelengths, checked_wavelengths
-from dsw_core.inference.fit import checked_fields
+from dsw_core.inference.selection.model_tests import Judge
 from dsw_core.spectral.band_limit import band_limit
 
 if TYPE_CHECKING:

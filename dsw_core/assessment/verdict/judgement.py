@@ -3,21 +3,19 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
+from dsw_core.assessment.verdict.differences import difference_evidence
+from dsw_core.assessment.verdict.evidence import Evidence, Leeway, chance_of, p_value
+from dsw_core.assessment.verdict.series import series_of
+from dsw_core.assessment.verdict.wave_bands import band_evidence
 from dsw_core.base.arrays import Array
 from dsw_core.base.number_format import format_number
 from dsw_core.field import Field
-from dsw_core.inference.verdict.differences import difference_evidence
-from dsw_core.inference.verdict.evidence import Evidence, Leeway, chance_of, p_value
-from dsw_core.inference.verdict.series import series_of
-from dsw_core.inference.verdict.wave_bands import band_evidence
+from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Model
-
-if TYPE_CHECKING:
-    from dsw_core.inference.core.result import FitResult
 
 State = Literal["holds", "close", "fails", "cannot tell"]
 
@@ -100,7 +98,7 @@ class _Finding:
     striking: float
 
 
-def judge(result: "FitResult") -> Verdict:
+def judge(result: FitResult) -> Verdict:
     if not result.is_of_data:
         return _untested("it was fitted to an expectation, not to data")
     if not result.converged:
@@ -132,7 +130,7 @@ def _untested(reason: str) -> Verdict:
     return Verdict("cannot tell", math.nan, math.nan, message)
 
 
-def _leeway(result: "FitResult") -> Leeway:
+def _leeway(result: FitResult) -> Leeway:
     """A nugget estimated as zero counts as fixed, so that adding it changes nothing."""
     parameters, links, params = result.model.parameters(), result.links, result.params
     covariance = np.nan_to_num(result.sandwich.covariance, nan=0.0, posinf=0.0)
@@ -176,7 +174,7 @@ def _finding(label: str, evidence: Evidence, gaps: Array, chance: float, looks: 
     return _Finding(label, chance, gap, scale, turns, holding, evidence.count, striking)
 
 
-def _verdict(result: "FitResult", findings: list[_Finding]) -> Verdict:
+def _verdict(result: FitResult, findings: list[_Finding]) -> Verdict:
     chance = min(found.p_value for found in findings)
     worst = max(findings, key=lambda found: abs(found.gap))
     misfit, (cell, unit) = math.expm1(abs(worst.gap)), _cell_size(result.field)
@@ -219,7 +217,7 @@ def _verdict(result: "FitResult", findings: list[_Finding]) -> Verdict:
     return replace(verdict, state="fails", message=message)
 
 
-def _weakness(result: "FitResult", findings: list[_Finding], misfit: float) -> str:
+def _weakness(result: FitResult, findings: list[_Finding], misfit: float) -> str:
     """Why a model that was not rejected may still be wrong; empty if the test had power."""
     parameters = result.model.parameters()
     if min(found.count for found in findings) < _ENOUGH_VALUES:

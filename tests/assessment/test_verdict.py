@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import dsw_core as dsw
 from benchmarks.verdict import shifted_by_half_a_cell
+from dsw_core.assessment.verdict.differences import difference_evidence
+from dsw_core.assessment.verdict.series import series_of
 from dsw_core.examples import DEFAULT
 from dsw_core.field import masks
-from dsw_core.inference.verdict.differences import difference_evidence
-from dsw_core.inference.verdict.series import series_of
 from tests.support import dense
 from tests.support.semivariances import semivariance_ratios
 from tests.support.shared_data import DATA, needs_shared_data

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dsw_core.base.arrays import Array
+from dsw_core.inference.core.result import FitResult
 from dsw_core.models import (
     Correlated,
     Exponential,
@@ -17,9 +17,6 @@ from dsw_core.models import (
     single_scales,
     unstretched,
 )
-
-if TYPE_CHECKING:
-    from dsw_core.inference.core.result import FitResult
 
 Interval = tuple[float, float]
 
@@ -55,7 +52,7 @@ class DeltaMethod:
     A figure is undetermined if it moves with an undetermined parameter of a kind that it `needs`.
     """
 
-    def __init__(self, result: "FitResult", level: float) -> None:
+    def __init__(self, result: FitResult, level: float) -> None:
         self._result, self._z, params = result, result.quantile(level), result.params
         self._moved = [
             result.model.with_params({name: link.backward(link.forward(params[name]) + _NUDGE)})
@@ -110,7 +107,7 @@ class DeltaMethod:
         return any(s and kind in needs for s, kind in zip(slopes, self._lost_kinds, strict=True))
 
 
-def derived_quantities(result: "FitResult", level: float = 0.95) -> dict[str, Derived]:
+def derived_quantities(result: FitResult, level: float = 0.95) -> dict[str, Derived]:
     """`practical_range` and, for one Matérn or exponential term, `microergodic` (σ²/ρ^(2ν))."""
     if isinstance(result.model, Correlated):
         return {}

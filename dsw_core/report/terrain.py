@@ -9,20 +9,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dsw_core.assessment.measurements import Measurements, jackknife_error
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
-from dsw_core.inference.figures.derived_quantities import DeltaMethod, Derived, matern_terms
-from dsw_core.inference.figures.measurements import Measurements, jackknife_error
-from dsw_core.inference.figures.roughness import Roughness
+from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Anisotropic, Correlated, Model
-
-if TYPE_CHECKING:
-    from dsw_core.inference.core.result import FitResult
+from dsw_core.report.derived_quantities import DeltaMethod, Derived, matern_terms
+from dsw_core.report.roughness import Roughness
 
 SHORT_RANGE_FIGURES = ("rms_difference", "rms_slope", "local_hurst")
 """Those that stay determined when ρ is not, and that every model has."""
@@ -35,7 +32,7 @@ _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
 def terrain_figures(
-    result: "FitResult", distance: float | None = None, level: float = 0.95
+    result: FitResult, distance: float | None = None, level: float = 0.95
 ) -> dict[str, Derived]:
     """By name, with those at a distance taken at `distance`, or else at one cell.
 
@@ -78,7 +75,7 @@ def terrain_figures(
 
 
 def measured_instead(
-    figures: dict[str, Derived], result: "FitResult", distance: float | None = None
+    figures: dict[str, Derived], result: FitResult, distance: float | None = None
 ) -> dict[str, Derived]:
     """`figures`, with those that need no model measured on the data, where those reach.
 
@@ -131,7 +128,7 @@ class ScaleCurve:
     data: dict[str, Array]
 
 
-def scale_curve(result: "FitResult", level: float = 0.95) -> ScaleCurve:
+def scale_curve(result: FitResult, level: float = 0.95) -> ScaleCurve:
     """`rms_difference`, `rms_slope`, `hurst`, `fractal_dimension` and `spectral_slope`, from one
     cell to a quarter of the field."""
     if isinstance(result.model, Correlated):
@@ -186,7 +183,7 @@ def _slope_unit(field: Field) -> tuple[float, str]:
     return 1.0, f"{height}/{length}" if height and length else ""
 
 
-def _outgrows_patch(result: "FitResult") -> bool:
+def _outgrows_patch(result: FitResult) -> bool:
     return any(
         notice.code == "range_exceeds_domain" and notice.parameters[0] in result.undetermined
         for notice in result.warnings_without_verdict
@@ -227,7 +224,7 @@ def _limits(delta: DeltaMethod, ndim: int) -> dict[str, Derived]:
     }
 
 
-def _azimuth(result: "FitResult", delta: DeltaMethod) -> dict[str, Derived]:
+def _azimuth(result: FitResult, delta: DeltaMethod) -> dict[str, Derived]:
     if "angle" not in result.params:
         return {}
     angle = result.params["angle"]
@@ -242,7 +239,7 @@ def _azimuth(result: "FitResult", delta: DeltaMethod) -> dict[str, Derived]:
     return {"azimuth": figure}
 
 
-def _conventions(result: "FitResult", delta: DeltaMethod) -> dict[str, Derived]:
+def _conventions(result: FitResult, delta: DeltaMethod) -> dict[str, Derived]:
     """Each Matérn term's range, as other authors state it."""
     terms, unit, figures = matern_terms(result.model), result.field.spacing_units[-1], {}
     for index, term in enumerate(terms):

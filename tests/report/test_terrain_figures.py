@@ -10,8 +10,8 @@ import pytest
 import dsw_core as dsw
 from dsw_core.examples import DEFAULT
 from dsw_core.export.json_csv import results_csv, results_json
-from dsw_core.inference.figures.estimate_rows import terrain_rows
-from dsw_core.inference.figures.terrain import (
+from dsw_core.report.estimate_rows import terrain_rows
+from dsw_core.report.terrain import (
     SHORT_RANGE_FIGURES,
     measured_instead,
     scale_curve,

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
+from dsw_core.assessment.verdict.evidence import Evidence
+from dsw_core.assessment.verdict.series import Series
 from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
 from dsw_core.field import Field
-from dsw_core.inference.verdict.evidence import Evidence
-from dsw_core.inference.verdict.series import Series
 from dsw_core.models import Model
 from dsw_core.spectral.expectation import Expectation
 from dsw_core.spectral.sampling import Sampling
