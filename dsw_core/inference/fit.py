@@ -10,7 +10,8 @@ from dsw_core.inference.core.settings import Settings, Wavelengths
 from dsw_core.inference.joint.alignment import align_fields
 from dsw_core.inference.methods import METHODS, WHITTLE_METHODS, checked_settings
 from dsw_core.inference.whittle.fit import WhittleResult, fit_to_expectation
-from dsw_core.models import Model
+from dsw_core.models import Model, checked_model
+from dsw_core.models.trend import Covariates, Trend, TrendLike
 
 
 def fit(
@@ -18,9 +19,11 @@ def fit(
     model: Model,
     method: str = "debiased",
     taper: str | None = None,
-    trend: str | None = "mean",
+    trend: TrendLike = "mean",
     wavelengths: Wavelengths = (None, None),
     *,
+    covariates: Covariates = (),
+    start: Model | None = None,
     imputations: int | None = None,
     iterations: int | None = None,
     seed: int | None = None,
@@ -37,15 +40,20 @@ def fit(
     model : Model
         Parameters left as None are estimated, and the others held fixed.
     method : str
-        "vecchia" is the refined estimate: nearly as precise as the exact likelihood, and steady
-        under gaps. "debiased" can also leave out waves. "standard", "tapered" and "aliased" are
-        the classical Whittle methods, and "exact" and "imputed" slow references.
+        "refined" (also called "vecchia") is nearly as precise as the exact likelihood, and steady
+        under gaps. "debiased" also supports wavelength limits. "standard", "tapered" and "aliased"
+        are the classical Whittle methods, and "exact" and "imputed" slow references.
     taper : {None, "hann", "tukey"}
         For the Whittle methods.
     trend : {"mean", "plane", "quadratic", None}
-        What is unknown besides the covariance. None says that the mean is zero.
+        The polynomial part of the mean, with unknown coefficients. None says that there is none.
     wavelengths : (float or None, float or None)
         For the Whittle methods: the shortest and longest fitted, in the field's length unit.
+    covariates : list of Field
+        Further terms of the trend, each with an unknown coefficient. They are regridded to the
+        field's grid, and need a value at every observed cell.
+    start : Model, optional
+        A model of the same form to set out from, besides the usual starts. The better optimum wins.
     imputations, iterations, seed : int, optional
         For "imputed" only; 20, 30 and 0 by default.
 
@@ -58,13 +66,38 @@ def fit(
     --------
     >>> import dsw_core as dsw
     >>> field = dsw.simulate(dsw.Matern(sigma=1, rho=5, nu=1.5), (96, 96), seed=0)
-    >>> result = dsw.fit(field, dsw.Matern(), method="vecchia")
+    >>> result = dsw.fit(field, dsw.Matern(), method="refined")
     >>> round(result.params["nu"], 1)
     1.5
     """
     options = {"imputations": imputations, "iterations": iterations, "seed": seed}
+    fields = checked_fields(field)
+    trend = Trend.of(trend, covariates).on(fields[0])
     settings = checked_settings(method, taper, trend, wavelengths, **options)
-    return deque(fit_steps(field, model, settings), maxlen=1).pop()
+    if start is not None:
+        start = _checked_form(start, checked_model(model, fields[0].ndim), fields[0].ndim)
+    usual = deque(fit_steps(fields, model, settings), maxlen=1).pop()
+    if start is None:
+        return usual
+    start = start.with_params({name: usual.params[name] for name in start.free})
+    started = deque(fit_steps(fields, model, settings, start), maxlen=1).pop()
+    return started if started.objective < usual.objective else usual
+
+
+def _checked_form(start: object, template: Model, ndim: int) -> Model:
+    if not isinstance(start, Model):
+        raise InputError(
+            "start must be a model, such as an earlier result's `model`, "
+            f"not {type(start).__name__}."
+        )
+    start = start.for_grid(ndim)
+    if (start.describe(), start.params.keys()) != (template.describe(), template.params.keys()):
+        given, wanted = (f"{m.describe()} ({', '.join(m.params)})" for m in (start, template))
+        raise InputError(
+            f"The starting model must have the form of the model that is fitted, which is "
+            f"{wanted}, but it is {given}."
+        )
+    return start
 
 
 def fit_steps(
@@ -103,7 +136,7 @@ def noise_free_fit(
     truth: Model,
     model: Model,
     method: str = "standard",
-    trend: str | None = None,
+    trend: TrendLike = None,
     *,
     taper: str | None = None,
     wavelengths: Wavelengths = (None, None),
@@ -135,6 +168,6 @@ def noise_free_fit(
     True
     """
     settings = checked_settings(method, taper, trend, wavelengths)
-    if method not in WHITTLE_METHODS:
+    if settings.method not in WHITTLE_METHODS:
         raise InputError(f"A noise-free fit needs a Whittle method: {', '.join(WHITTLE_METHODS)}.")
     return fit_to_expectation(field, truth, model, settings)

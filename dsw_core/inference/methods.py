@@ -14,6 +14,7 @@ from dsw_core.inference.vecchia.fit import vecchia_replicates, vecchia_steps
 from dsw_core.inference.whittle.fit import whittle_steps
 from dsw_core.inference.whittle.replicates import fit_replicates
 from dsw_core.models import Model
+from dsw_core.models.trend import Trend, TrendLike
 
 Steps = Callable[[Field, Model, Any, Model | None], Iterator[FitResult]]
 """From a field, a model, the settings and perhaps a start, ever better results."""
@@ -51,17 +52,19 @@ METHODS = {
         "Imputed", "#E69F00", imputation_steps, is_slow=True, settings=ImputationSettings
     ),
 }
+_ALIASES = {"refined": "vecchia"}
 WHITTLE_METHODS = tuple(name for name, method in METHODS.items() if method.is_spectral)
 SLOW_METHODS = tuple(name for name, method in METHODS.items() if method.is_slow)
 QUICK_METHODS = tuple(name for name in METHODS if name not in SLOW_METHODS)
 
 
 def checked_settings(
-    method: str, taper: str | None, trend: str | None, wavelengths: Any, **options: Any
+    method: str, taper: str | None, trend: TrendLike, wavelengths: Any, **options: Any
 ) -> Settings:
     """`options` are a method's own; None leaves one at its default."""
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"Unknown method {method!r}; use one of {', '.join(METHODS)}.")
+    if not isinstance(method, str) or (method := _ALIASES.get(method, method)) not in METHODS:
+        names = ", ".join([*_ALIASES, *METHODS])
+        raise InputError(f"Unknown method {method!r}; use one of {names}.")
     row, limits = METHODS[method], checked_wavelengths(wavelengths)
     if not row.is_spectral and (taper is not None or any(limits)):
         raise InputError(
@@ -72,7 +75,8 @@ def checked_settings(
     if foreign := sorted(given.keys() - _options(row)):
         owners = " and ".join(name for name in METHODS if foreign[0] in _options(METHODS[name]))
         raise InputError(f"{foreign[0]} applies only to the {owners} method, not to {method}.")
-    return row.settings(method, row.taper if taper is None else taper, trend, limits, **given)
+    taper = row.taper if taper is None else taper
+    return row.settings(method, taper, Trend.of(trend).simplest, limits, **given)
 
 
 def _options(method: Method) -> set[str]:

@@ -4,6 +4,7 @@ Start with `sampling.py`, all that follows from the grid, mask, taper and trend.
 combines that with a covariance on the `lags.py`, which `lag_nodes.py` evaluates quickly.
 """
 
+from dsw_core.models.trend import TRENDS
 from dsw_core.spectral.periodogram import (
     expected_periodogram,
     frequencies,
@@ -13,7 +14,6 @@ from dsw_core.spectral.periodogram import (
     spectral_window,
 )
 from dsw_core.spectral.tapers import TAPERS
-from dsw_core.spectral.trends import TRENDS
 
 __all__ = [
     "TAPERS",

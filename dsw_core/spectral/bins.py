@@ -42,7 +42,7 @@ class Bins:
         from every cell alike.
         """
         sampling, spectrum = self._sampling, self._transform(values)
-        if sampling.basis and sampling.taper is None:
+        if sampling.trend.name and sampling.taper is None:
             spectrum -= spectrum.flat[0] / self._window.flat[0] * self._window
         return spectrum * sampling.density_scale
 

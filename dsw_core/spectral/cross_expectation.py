@@ -12,10 +12,10 @@ import numpy as np
 from dsw_core.base import fourier
 from dsw_core.base.arrays import Array, mesh
 from dsw_core.models import Correlated, Model, Nugget
+from dsw_core.models.trend import remove_trend
 from dsw_core.spectral import lags
 from dsw_core.spectral.expectation import Expectation
 from dsw_core.spectral.sampling import Sampling
-from dsw_core.spectral.trends import remove_trend
 
 Shift = tuple[float, ...]
 

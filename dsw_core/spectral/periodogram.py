@@ -6,12 +6,13 @@ from dsw_core.base import fourier
 from dsw_core.base.arrays import Array, mesh
 from dsw_core.field import Field
 from dsw_core.models import Model, complete_model
+from dsw_core.models.trend import TrendLike
 from dsw_core.spectral.expectation import Expectation, density_on_grid
 from dsw_core.spectral.lags import whole_block
 from dsw_core.spectral.sampling import Sampling
 
 
-def periodogram(field: Field, taper: str | None = None, trend: str | None = None) -> Array:
+def periodogram(field: Field, taper: str | None = None, trend: TrendLike = None) -> Array:
     """The field's power at each Fourier frequency, as a density in the field's own units.
 
     I(ω) = V/(2π)^d |Σ g·x exp(-iω·s)|² / Σ g², for cell volume V and g = mask × taper.
@@ -41,7 +42,7 @@ def periodogram(field: Field, taper: str | None = None, trend: str | None = None
 
 
 def expected_periodogram(
-    field: Field, model: Model, taper: str | None = None, trend: str | None = None
+    field: Field, model: Model, taper: str | None = None, trend: TrendLike = None
 ) -> Array:
     """The exact mean of `periodogram` under a model, with all of its aliasing and leakage.
 

@@ -11,9 +11,9 @@ from dsw_core.base.arrays import Array, Mask, bounding_box, dot, mesh, norm
 from dsw_core.base.errors import InputError
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
+from dsw_core.models.trend import Trend, TrendLike, remove_trend
 from dsw_core.spectral import lags
 from dsw_core.spectral.tapers import taper_window
-from dsw_core.spectral.trends import remove_trend, trend_basis
 
 _EXACT_IN_SINGLE = 2**18  # counts of pairs up to this come out of an FFT to within a half
 
@@ -21,17 +21,17 @@ _EXACT_IN_SINGLE = 2**18  # counts of pairs up to this come out of an FFT to wit
 class Sampling:
     """The modulation g = mask × taper and what follows from it. Spectra are in `rfftn` order."""
 
-    def __init__(self, field: Field, taper: str | None = None, trend: str | None = None) -> None:
+    def __init__(self, field: Field, taper: str | None = None, trend: TrendLike = None) -> None:
         if not isinstance(field, Field):
             raise InputError(f"Expected a dsw.Field, got {type(field).__name__}: use dsw.Field(…).")
         self.shape, self.steps, self.observed = field.shape, field.steps, field.observed
-        self.taper, self.trend = taper, trend
+        self.taper, self.trend = taper, Trend.of(trend)
         self.count = int(np.count_nonzero(self.observed))
         if self.count == 0:
             raise InputError("No cell is observed: the mask or the gaps hide the whole field.")
         self.is_complete = self.count == self.observed.size
         self._windows = [taper_window(taper, size) for size in self.shape]
-        self.basis = trend_basis(self.observed, trend)
+        self.basis = self.trend.basis(field).vectors()
         self.cell_volume = math.prod(field.spacing)
         energy = self.count if taper is None else dot(self.modulation, self.modulation)
         self.energy = float(energy)

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsw_core.assessment.verdict.evidence import Evidence
-from dsw_core.assessment.verdict.model_variance import TAPS, ModelVariance, Offset, polynomials
+from dsw_core.assessment.verdict.model_variance import TAPS, ModelVariance, Offset
 from dsw_core.assessment.verdict.series import Series
 from dsw_core.base.arrays import Array
 from dsw_core.models import Model
-from dsw_core.spectral.trends import TRENDS
+from dsw_core.models.trend import Trend, TrendLike, polynomial_basis, remove_trend
 
 _PATCHES = 1024  # sums are kept per patch, and the model's own variance is worked out on these
 _PATCHES_PER_BLOCK = 16
@@ -42,9 +42,9 @@ class _Sums(NamedTuple):
     excess: float
 
 
-def difference_evidence(series: Series, model: Model, trend: str | None) -> Evidence | None:
+def difference_evidence(series: Series, model: Model, trend: TrendLike) -> Evidence | None:
     """None where too few cells have neighbours, or their values never differ."""
-    shape, degree = series.grids[0].shape, TRENDS.index(trend) - 1
+    shape, degree = series.grids[0].shape, Trend.of(trend).degree
     patch = _patch_side(shape, max(_PATCHES // len(series.grids), 4 * _PATCHES_PER_BLOCK))
     found = _measured(series, 1, math.inf, patch, degree)
     if not found:
@@ -200,8 +200,7 @@ def _patch_sums(
         (first.start + last.start) // 2 + first.step * np.arange(size)
         for first, last, size in zip(views[0], views[-1], values.shape, strict=True)
     ]
-    for vector in polynomials(seen, degree):
-        values -= np.sum(vector * values) * vector
+    remove_trend(values, polynomial_basis(seen, degree))
     values *= values
     total = float(values.sum())
     fourths = float(np.sum(np.square(values / total))) if total else 0.0

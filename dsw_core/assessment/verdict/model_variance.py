@@ -7,7 +7,6 @@ removes the trend, the mean square has mean tr(PA) and variance 2 tr(PAPA).
 
 import math
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from dsw_core.base import fourier
 from dsw_core.base.arrays import Array, mesh
 from dsw_core.models import Model
+from dsw_core.models.trend import polynomial_basis
 
 Offset = tuple[int, ...]
 
@@ -57,7 +57,7 @@ class ModelVariance:
             for each in (squared, squared * self._in_one_block)
         )
         root = np.sqrt(weights)
-        basis, kept, spread = polynomials(root, degree), 1.0, total
+        basis, kept, spread = polynomial_basis(root, degree), 1.0, total
         for vector in basis:
             image = root * self._convolved(table, root * vector)
             kept -= np.sum(vector * image)
@@ -90,18 +90,3 @@ class ModelVariance:
         return fourier.inverse(product, self._padded)[
             tuple(slice(k, 2 * k + 1) for k in self._centre)
         ]
-
-
-def polynomials(root_weights: Array, degree: int) -> list[Array]:
-    """An orthonormal basis of the weighted polynomials on a grid; none below degree 0."""
-    basis: list[Array] = []
-    for power in range(degree + 1):
-        coordinates = mesh([np.linspace(-1, 1, size) for size in root_weights.shape])
-        for factors in combinations_with_replacement(coordinates, power):
-            term = math.prod(factors, start=root_weights.astype(float))
-            before = np.sum(term**2)
-            for vector in basis:
-                term -= np.sum(vector * term) * vector
-            if (after := np.sum(term**2)) > 1e-12 * before:
-                basis.append(term / math.sqrt(after))
-    return basis

@@ -15,6 +15,7 @@ from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
 from dsw_core.field import Field
 from dsw_core.models import Model
+from dsw_core.models.trend import TrendLike
 from dsw_core.spectral.expectation import Expectation
 from dsw_core.spectral.sampling import Sampling
 
@@ -31,7 +32,7 @@ _TAPER_WIDTH = 2  # frequencies this near a limit feel what lies beyond it
 def band_evidence(
     series: Series,
     model: Model,
-    trend: str | None,
+    trend: TrendLike,
     wavelengths: tuple[float | None, float | None],
 ) -> Evidence | None:
     """None where too few frequencies lie within the limits."""

@@ -20,6 +20,7 @@ from dsw_core.inference.core.estimate import Estimate, Sandwich
 from dsw_core.inference.core.parameter_transforms import Link, link_for
 from dsw_core.inference.core.settings import Settings
 from dsw_core.models import Model
+from dsw_core.models.trend import TrendLike
 
 if TYPE_CHECKING:
     from dsw_core.assessment.verdict.judgement import Verdict
@@ -60,6 +61,7 @@ class FitResult:
     """
 
     is_of_data = True  # a noise-free fit is not, and so has nothing to test
+    search_notices: tuple[Notice, ...] = ()  # what the search for a model found
 
     def __init__(self, field: Field, template: Model, settings: Settings, found: Estimate) -> None:
         self.field, self.template, self.settings = field, template, settings
@@ -84,8 +86,8 @@ class FitResult:
         return self.settings.method
 
     @property
-    def trend(self) -> str | None:
-        """The trend that was allowed for, to pass on to `krige`."""
+    def trend(self) -> TrendLike:
+        """The trend, to pass on to `krige`: its name, or an object that also holds covariates."""
         return self.settings.trend
 
     @property
@@ -173,7 +175,12 @@ class FitResult:
     @property
     def warnings_without_verdict(self) -> tuple[Notice, ...]:
         """All but `poor_fit`, for those who fit by the thousand and cannot test each model."""
-        found = (*self._cautions.notices, *self._data_notices, *self.field.warnings)
+        found = (
+            *self.search_notices,
+            *self._cautions.notices,
+            *self._data_notices,
+            *self.field.warnings,
+        )
         has_nugget = any(p.kind == "noise" for p in self.model.parameter_list())
         # A nugget is the cure for rounded values.
         return tuple(notice for notice in found if not (has_nugget and notice.code == "quantised"))

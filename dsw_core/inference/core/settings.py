@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from dsw_core.base.errors import InputError
+from dsw_core.models.trend import TrendLike
 
 Wavelengths = tuple[float | None, float | None]
 
@@ -16,7 +17,7 @@ class Settings:
 
     method: str = "debiased"
     taper: str | None = None
-    trend: str | None = "mean"
+    trend: TrendLike = "mean"
     wavelengths: Wavelengths = (None, None)
 
     @property

@@ -11,6 +11,7 @@ from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.exact.cholesky import Cholesky, Entries, ObservedCells
 from dsw_core.models import Model, complete_model
+from dsw_core.models.trend import TrendLike
 from dsw_core.spectral.sampling import Sampling
 
 MOST_CELLS = 24_000  # one triangle of their matrix takes 2.3 GB
@@ -20,7 +21,7 @@ _SMALLEST_PIVOT = 1e-13
 _PROBES = 512  # they leave about 2% in the information
 
 
-def log_likelihood(field: Field, model: Model, trend: str | None = None) -> float:
+def log_likelihood(field: Field, model: Model, trend: TrendLike = None) -> float:
     """The exact Gaussian log-likelihood of the observed cells, for a mean of zero.
 
     It is -½ (log det C + xᵀC⁻¹x + n log 2π), for the n observed values x with covariance C.
@@ -63,7 +64,7 @@ def check_size(field: Field, most: int, subject: str) -> None:
 class Observations:
     """Per block of cells, the residuals and then the trend's basis, as columns."""
 
-    def __init__(self, field: Field, trend: str | None) -> None:
+    def __init__(self, field: Field, trend: TrendLike) -> None:
         sampling = Sampling(field, None, trend)
         self.cells, self.ndim = ObservedCells(field), field.ndim
         grids = [sampling.residuals(field.values), *sampling.basis]

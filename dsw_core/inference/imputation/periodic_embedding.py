@@ -12,6 +12,7 @@ from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.whittle.model_spectra import STEEP, ModelSpectrum, linear_change
 from dsw_core.models import Model
+from dsw_core.models.trend import TrendLike
 from dsw_core.spectral import lags
 from dsw_core.spectral.sampling import Sampling
 
@@ -68,7 +69,7 @@ class PeriodicPredictor:
 class Embedding:
     """The box round the observed cells, in the corner of a torus 1.25 times as large."""
 
-    def __init__(self, field: Field, trend: str | None) -> None:
+    def __init__(self, field: Field, trend: TrendLike) -> None:
         field = field.cropped(*observed_box(field))
         self.known = Sampling(field, None, trend)
         self._residuals = self.known.residuals(field.values)

@@ -23,6 +23,7 @@ from dsw_core.inference.whittle.model_spectra import (
 )
 from dsw_core.inference.whittle.slopes import difference_along, nudge_for, search_path
 from dsw_core.models import Model
+from dsw_core.models.trend import Trend
 from dsw_core.spectral.sampling import Sampling
 
 FLOOR = 1e-13
@@ -48,7 +49,7 @@ class Share(NamedTuple):
 def frequency_weights(sampling: Sampling, settings: Settings) -> Array:
     """How often each frequency of the half spectrum counts: 0 where it is left out."""
     weights = sampling.multiplicity()
-    if settings.trend is not None:
+    if Trend.of(settings.trend).name is not None:
         weights.flat[0] = 0
     shortest, longest = settings.wavelengths
     slack = 1 + 1e-9  # the limits are inclusive, whatever the rounding
