@@ -10,7 +10,7 @@ import numpy as np
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 
-AxisKind = Literal["plain", "latitude", "longitude", "time"]
+AxisKind = Literal["plain", "latitude", "longitude", "time", "band"]
 Spacing = float | Sequence[float]
 
 _PER_DAY = {"day": 1, "hour": 24, "minute": 1440, "second": 86_400}
@@ -24,6 +24,7 @@ class Axis:
 
     `like_degrees` marks an unlabelled axis that, taken whole, looked like latitude or longitude.
     `parallel` is the latitude along which a longitude axis runs when there is no latitude axis.
+    `calendar` belongs to a time axis, and `labels` are the names of bands, where they have any.
     """
 
     name: str
@@ -33,13 +34,16 @@ class Axis:
     kind: AxisKind = "plain"
     like_degrees: bool = False
     parallel: float = 0.0
+    calendar: str = "standard"
+    labels: Sequence[str] = ()
 
     @classmethod
     def regular(cls, name: str, size: int, step: float, start: float = 0.0, unit: str = "") -> Self:
         return cls(name, start + step * np.arange(size), step, unit)
 
     def __getitem__(self, cells: slice) -> Self:
-        return replace(self, coords=self.coords[cells], step=self.step * (cells.step or 1))
+        step = self.step * (cells.step or 1)
+        return replace(self, coords=self.coords[cells], step=step, labels=self.labels[cells])
 
     @property
     def centre(self) -> float:
@@ -83,6 +87,8 @@ class Axis:
 
     def with_step(self, size: float, unit: str) -> Self:
         """The same cells running the same way, `size` apart and counted from zero."""
+        if self.kind == "band":
+            return self
         coords = size * np.arange(len(self.coords), dtype=float)
         name = {"latitude": "y", "longitude": "x"}.get(self.kind, self.name)
         if self.step < 0:

@@ -153,7 +153,8 @@ def mean_axis(coordinate: Coordinate) -> Axis:
         coords = np.unwrap(coords, period=360)
     step = coordinate.step or float(coords[-1] - coords[0]) / max(len(coords) - 1, 1)
     step = step if step and np.isfinite(step) else 1.0
-    return Axis(coordinate.name, coords, step, coordinate.unit, coordinate.kind)
+    name, unit, kind = coordinate.name, coordinate.unit, coordinate.kind
+    return Axis(name, coords, step, unit, kind, calendar=coordinate.calendar)
 
 
 def irregularity(coordinate: Coordinate) -> str:

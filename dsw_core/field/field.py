@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,9 @@ from dsw_core.field import geography, xarray_conversion
 from dsw_core.field.axis import Axis, Spacing, checked_spacing, default_axis_names
 from dsw_core.field.damage import nodata, resampling, stripes, transforms, wrapping
 from dsw_core.field.damage.survey import Survey
+from dsw_core.field.geometry import declarations, difference, regridding
+from dsw_core.field.geometry.grid import Grid
+from dsw_core.field.metadata import UNBOUNDED, Metadata, Points
 from dsw_core.field.planets import EARTH_RADIUS_KM, radius_km
 from dsw_core.field.validation import (
     check_factors,
@@ -26,6 +29,8 @@ from dsw_core.field.validation import (
 
 if TYPE_CHECKING:
     import xarray
+
+_NO_METADATA = Metadata()
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -50,6 +55,9 @@ class Field:
         The coordinate system, as WKT.
     notices : sequence of Notice
         Warnings from reading, which `warnings` repeats.
+    metadata : Metadata
+        Another field's `metadata`: what its file states about the values, such as their
+        `valid_range`, `vertical_datum`, `standard_name` and `date`.
 
     Examples
     --------
@@ -68,6 +76,7 @@ class Field:
     radius: float
     crs: str | None
     notices: tuple[Notice, ...]
+    metadata: Metadata
 
     def __init__(
         self,
@@ -80,6 +89,7 @@ class Field:
         radius: float = EARTH_RADIUS_KM,
         crs: str | None = None,
         notices: Sequence[Notice] = (),
+        metadata: Metadata = _NO_METADATA,
     ) -> None:
         array = check_values(values)
         if axes is None:
@@ -98,6 +108,7 @@ class Field:
             radius=radius,
             crs=crs,
             notices=tuple(notices),
+            metadata=metadata,
         )
 
     def __repr__(self) -> str:
@@ -107,6 +118,26 @@ class Field:
             for step, unit in zip(self.spacing, self.spacing_units, strict=True)
         )
         return f"Field({self.name!r}{measure}, shape={self.shape}, spacing={' × '.join(steps)})"
+
+    def __sub__(self, other: "Field | float") -> "Field":
+        """The difference from a number, or from a field on the same cells (see `regridded`)."""
+        metadata = self.metadata.for_derived_values()
+        if isinstance(other, int | float | np.number):
+            return replace(self, values=self.values - other, metadata=metadata)
+        if not isinstance(other, Field):
+            return NotImplemented
+        order = difference.align_operand(self.grid, other.grid)
+        factor = difference.convert_unit(self.unit, other.unit)
+        datums = self.metadata.vertical_datum, other.metadata.vertical_datum
+        notices = (*self.notices, *other.notices, *difference.compare_datums(*datums))
+        return replace(
+            self,
+            values=frozen(self.values - factor * other.values[order]),
+            name=difference.name_difference(self.name, other.name),
+            unit=self.unit or other.unit,
+            notices=tuple(dict.fromkeys(notices)),
+            metadata=metadata,
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -149,6 +180,22 @@ class Field:
     def geographic(self) -> bool:
         """Whether positions are latitudes and longitudes, so that the radius matters."""
         return any(axis.in_degrees for axis in self.axes)
+
+    @property
+    def grid(self) -> Grid:
+        """The axes with their coordinate system. For the package's own use."""
+        return Grid(self.axes, self.crs, self.radius)
+
+    @property
+    def is_stack(self) -> bool:
+        """Whether the field is a series of maps, of dates or bands, and not a volume."""
+        return self.ndim == 3 and self.axes[0].kind in ("time", "band")
+
+    @lazy
+    def points(self) -> Points | None:
+        """The scattered points behind the observed cells, if the field was made from points."""
+        binned = self.metadata.points
+        return None if binned is None else binned.locate(self.values, self.axes)
 
     @lazy
     def warnings(self) -> tuple[Notice, ...]:
@@ -270,7 +317,8 @@ class Field:
         (2, 2)
         """
         axes = cropped_axes(self.axes, cells)
-        return replace(self, values=self.values[cells], axes=axes)
+        metadata = self.metadata.cropped(cells, self.shape)
+        return replace(self, values=self.values[cells], axes=axes, metadata=metadata)
 
     def sliced(self, index: int, axis: int = 0) -> "Field":
         """One map of a stack, or one line of a map.
@@ -299,12 +347,58 @@ class Field:
         dropped = axes.pop(axis)
         if dropped.kind == "latitude":
             axes = [replace(kept, parallel=float(dropped.coords[index])) for kept in axes]
-        return replace(self, values=self.values.take(index, axis), axes=tuple(axes))
+        metadata = self.metadata.sliced(dropped, index % self.shape[axis], axis)
+        values = self.values.take(index, axis)
+        return replace(self, values=values, axes=tuple(axes), metadata=metadata)
+
+    def regridded(self, like: "Field", method: str = "cubic") -> "Field":
+        """On the cells of another field, by GDAL's warper, across coordinate systems too.
+
+        Grids without a coordinate system are aligned by their own coordinates. A stack keeps its
+        slices. Gaps stay gaps, and so do the cells that this field does not reach.
+
+        Parameters
+        ----------
+        like : Field
+            The field whose last two axes are wanted. Its values are not used.
+        method : {"cubic", "bilinear", "average", "nearest"}
+            The first two also average where the new cells are larger. Classes need the last.
+
+        Returns
+        -------
+        Field
+
+        Raises
+        ------
+        InputError
+            If the two grids do not overlap.
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> old = dsw.Field([[0, 2], [4, 6]], 20)
+        >>> new = dsw.Field([[1, 2, 3], [3, 4, 5], [5, 6, 9]], 10)
+        >>> (new - old.regridded(new)).values.round(6).tolist()
+        [[1.0, 1.0, 1.0], [1.0, 1.0, 1.0], [1.0, 1.0, 3.0]]
+        """
+        if not isinstance(like, Field):
+            raise InputError(f"Regrid onto another dsw.Field, not a {type(like).__name__}.")
+        values, assumed = regridding.regrid_values(self.values, self.grid, like.grid, method)
+        return replace(
+            self,
+            values=values,
+            axes=(*self.axes[:-2], *like.axes[-2:]),
+            crs=like.crs,
+            radius=like.radius,
+            notices=(*self.notices, *assumed),
+            metadata=self.metadata.without_points(),
+        )
 
     def with_spacing(self, spacing: Spacing, unit: str | None = None) -> "Field":
         """The same cells at a stated spacing.
 
-        The file's coordinates give way to distances from the corner.
+        A different spacing replaces the file's coordinates by distances from the corner. The
+        present one keeps them, in whatever spelling or unit of length it is given.
 
         Parameters
         ----------
@@ -323,12 +417,33 @@ class Field:
         >>> dsw.Field([1, 2, 3]).with_spacing(0.5, "km")
         Field('value', shape=(3,), spacing=0.5 km)
         """
-        axes = [
-            axis.with_step(size, axis.step_unit if unit is None or axis.kind == "time" else unit)
-            for axis, size in zip(self.axes, checked_spacing(spacing, self.ndim), strict=True)
-        ]
+        axes, crs, _ = declarations.declare_spacing(self.grid, spacing, unit)
         notices = tuple(n for n in self.notices if n.code != "unused_coordinates")
-        return replace(self, axes=tuple(axes), crs=None, notices=notices)
+        return replace(self, axes=axes, crs=crs, notices=notices)
+
+    def with_crs(self, crs: Any) -> "Field":
+        """The same coordinates, declared to be in a coordinate system. Nothing is reprojected.
+
+        Parameters
+        ----------
+        crs : str, int or pyproj.CRS
+            A code such as "EPSG:32633", or WKT. Axes without a unit take the system's.
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> dsw.Field([[1, 2], [3, 4]], 30).with_crs("EPSG:32633").length_unit
+        'm'
+        """
+        axes, wkt, radius = declarations.declare_crs(self.grid, crs)
+        datum = declarations.find_vertical_datum(wkt) or self.metadata.vertical_datum
+        metadata = replace(self.metadata, vertical_datum=datum)
+        notices = tuple(n for n in self.notices if n.code != "unknown_projection")
+        return replace(self, axes=axes, crs=wkt, radius=radius, notices=notices, metadata=metadata)
 
     def flipped(self, axis: int) -> "Field":
         """Mirrored on the map: the coordinates run the other way and the stored order stays.
@@ -443,7 +558,8 @@ class Field:
                 nodes = resampling.choose_nodes(each, self.survey.nodes.get(number))
                 values = resampling.read_nodes(values, number, nodes)
                 axes[number] = resampling.thin_axis(axes[number], nodes)
-        return replace(self, values=values, axes=tuple(axes))
+        metadata = self.metadata.without_points()
+        return replace(self, values=values, axes=tuple(axes), metadata=metadata)
 
     def unwrapped(self, period: float | None = None) -> "Field":
         """With whole turns added so that no jump is left: the cure for the warning `wrapped`.
@@ -466,7 +582,8 @@ class Field:
         [-10.0, -5.0, 5.0, 10.0]
         """
         period = wrapping.check_period(self.survey.period if period is None else period)
-        return replace(self, values=wrapping.unwrap_values(self.values, period))
+        values = wrapping.unwrap_values(self.values, period)
+        return replace(self, values=values, metadata=replace(self.metadata, valid_range=UNBOUNDED))
 
     def transformed(self, kind: str) -> "Field":
         """With skewed values brought nearer to Gaussian ones, and labels that say so.
@@ -490,4 +607,6 @@ class Field:
         kind = transforms.check_transform(kind)
         name, unit = transforms.transform_labels(self.name, self.unit, kind)
         values = frozen(transforms.transform_values(self.values, kind))
-        return replace(self, values=values, name=name, unit=unit)
+        function = transforms.transform_function(self.values, kind)
+        metadata = self.metadata.transformed(self.values, function)
+        return replace(self, values=values, name=name, unit=unit, metadata=metadata)

@@ -76,7 +76,9 @@ def grid_mapping(place: Placement) -> dict[str, Any]:
 
 def coordinate_attributes(axis: Axis) -> dict[str, str]:
     attrs = {"units": axis.unit} if axis.unit else {}
-    if axis.kind != "plain":
+    if axis.calendar != "standard":
+        attrs["calendar"] = axis.calendar
+    if axis.kind not in ("plain", "band"):
         attrs["standard_name"] = f"grid_{axis.kind}" if axis.rotated else axis.kind
     elif not axis.unit and not axis.like_degrees:
         attrs["geographic"] = "no"

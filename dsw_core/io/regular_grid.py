@@ -20,8 +20,10 @@ from dsw_core.field.coordinates import (
     stated_axes,
     with_units_of,
 )
-from dsw_core.field.field import cropped_axes
+from dsw_core.field.geometry.declarations import find_vertical_datum
+from dsw_core.field.metadata import Metadata, SlicePosition
 from dsw_core.field.planets import radius_km
+from dsw_core.field.validation import cropped_axes
 from dsw_core.io.limits import MAX_CELLS, check_cells, check_sides
 from dsw_core.io.points import bin_points, place_on_lattice
 from dsw_core.io.stored_arrays import Cells, Layer, with_quiet_gaps
@@ -63,7 +65,25 @@ class StoredGrid:
             radius=layer.radius,
             crs=layer.crs,
             notices=layer.notices,
+            metadata=self._metadata.cropped(cells, [len(axis.coords) for axis in self.axes]),
         )
+
+    @property
+    def _metadata(self) -> Metadata:
+        layer = self.layer
+        dropped = ((layer.coordinates[dimension], at) for dimension, at in self.fixed.items())
+        slices = [_slice_position(*each) for each in dropped if _names_slices(each[0])]
+        return Metadata(vertical_datum=find_vertical_datum(layer.crs), slices=tuple(slices))
+
+
+def _names_slices(coordinate: Coordinate) -> bool:
+    return coordinate.values is not None or (coordinate.labels is not None and coordinate.size > 1)
+
+
+def _slice_position(coordinate: Coordinate, index: int) -> SlicePosition:
+    value = index if coordinate.values is None else coordinate.values[index]
+    label = "" if coordinate.labels is None else coordinate.labels[index]
+    return SlicePosition(coordinate.name, float(value), coordinate.unit, coordinate.calendar, label)
 
 
 def _rising(indices: range) -> slice:

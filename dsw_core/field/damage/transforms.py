@@ -1,5 +1,7 @@
 """Transforms that bring skewed values nearer to a Gaussian field, and the labels that follow."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -34,6 +36,21 @@ def transform_values(values: Array, kind: str) -> Array:
             f"Mask those cells, or use {other}."
         )
     return np.log(values) if kind == "log" else np.sqrt(values)
+
+
+def transform_function(values: Array, kind: str) -> Callable[[Array], Array]:
+    """The transform of these values as a function of any others; NaN outside its domain."""
+
+    def apply(others: Array) -> Array:
+        if kind != "normal_scores":
+            with np.errstate(all="ignore"):
+                return np.log(others) if kind == "log" else np.sqrt(others)
+        if not np.isfinite(others).any():
+            return others
+        ordered = np.sort(values[~np.isnan(values)])
+        return np.interp(others, ordered, _score_normally(ordered)) if ordered.size else others
+
+    return apply
 
 
 def transform_labels(name: str, unit: str, kind: str) -> tuple[str, str]:

@@ -1,0 +1,6 @@
+"""Changes to where a field's cells lie, and how two grids relate.
+
+`declarations.py` applies a spacing or a coordinate system that the user states. `regridding.py`
+carries values onto another grid, and `difference.py` subtracts two fields on one. They work on a
+`Grid`, which `grid.py` defines, so that `Field` can offer them as methods.
+"""
