@@ -4,8 +4,9 @@ import pytest
 import dsw_core as dsw
 from dsw_core import examples
 from dsw_core.field import masks
+from dsw_core.inference.core import multistart
 from dsw_core.inference.fit import fit_steps
-from dsw_core.inference.whittle import multistart, sketch, trace_estimation
+from dsw_core.inference.whittle import sketch, trace_estimation
 from dsw_core.models import Multiscale
 from tests.support import dense
 

@@ -6,9 +6,10 @@ the steps taken, by the structured secant update of Dennis, Gay and Welsch (1981
 """
 
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -59,7 +60,12 @@ class Optimum:
     excess: Array | None = None
 
 
-def minimise(
+def minimise(*arguments: Any, **options: Any) -> Optimum:
+    """Where `descend` ends."""
+    return deque(descend(*arguments, **options), maxlen=1).pop()
+
+
+def descend(
     evaluate: Callable[[Array], Evaluation],
     start: Array,
     lower: Array,
@@ -69,8 +75,10 @@ def minimise(
     excess: Array | None = None,
     is_futile: Callable[[Array], bool] | None = None,
     patience: int = _MOST_ITERATIONS,
-) -> Optimum:
-    """Stops on the Newton decrement, which is in units of the likelihood and not of the data.
+) -> Iterator[Optimum]:
+    """The best point so far before each step, and then the end, which alone can have converged.
+
+    It stops on the Newton decrement, which is in units of the likelihood and not of the data.
 
     `previous` and `excess` are the `distance` and `excess` of a search that led to `start`: how
     fast the steps shrink tells how close the next will land. The search gives up, unconverged,
@@ -79,7 +87,8 @@ def minimise(
     """
     point, current, stay = start, evaluate(start), np.zeros_like(start)
     if not start.size or not math.isfinite(current.value):
-        return Optimum(point, current.value, math.isfinite(current.value), current, stay)
+        yield Optimum(point, current.value, math.isfinite(current.value), current, stay)
+        return
     excess = np.zeros((start.size, start.size)) if excess is None else excess
     radius, behind = _LONGEST_STEP, None
     gradient, information = current.derivatives()
@@ -104,9 +113,11 @@ def minimise(
             if not is_short:
                 step, gain = stay, 0.0
             final = np.clip(point + step, lower, upper)
-            return Optimum(final, current.value - gain, True, current, step, distance, excess)
+            yield Optimum(final, current.value - gain, True, current, step, distance, excess)
+            return
         if is_futile and is_futile(point + step):
             break
+        yield Optimum(point, current.value, False, current, stay)
         if moved := _trusted_move(evaluate, quadratic, current.value, radius):
             behind, fall = (point, gradient, ridged), current.value - moved[1].value
             # Only a step that did as promised says anything of how well the next will land.
@@ -116,8 +127,9 @@ def minimise(
         elif excess.any():  # blame the secants first
             excess, behind, previous, radius = 0 * excess, None, math.inf, _LONGEST_STEP
         else:
-            return Optimum(point, current.value, distance < _STALL, current, stay)
-    return Optimum(point, current.value, False, current, stay)
+            yield Optimum(point, current.value, distance < _STALL, current, stay)
+            return
+    yield Optimum(point, current.value, False, current, stay)
 
 
 @dataclass(frozen=True)

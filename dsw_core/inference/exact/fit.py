@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from dsw_core.inference.core.estimate import (
     Sandwich,
     inverse_information,
 )
-from dsw_core.inference.core.fisher_scoring import minimise
+from dsw_core.inference.core.fisher_scoring import descend
 from dsw_core.inference.core.parameter_transforms import Link
 from dsw_core.inference.core.search_space import ScaledPoint, SearchSpace, order_scales
 from dsw_core.inference.core.settings import Settings
@@ -60,7 +60,7 @@ def check_exact_size(field: Field) -> None:
 def exact_steps(
     field: Field, model: Model, settings: Settings, start: Model | None = None
 ) -> Iterator[ExactResult]:
-    """The best model so far after each factorisation of the covariance matrix."""
+    """The best model so far after each step."""
     check_exact_size(field)
     template, data = checked_model(model, field.ndim), Observations(field, settings.trend)
     for first in starting_models(field, template, settings.trend, start):
@@ -69,47 +69,27 @@ def exact_steps(
         if math.isfinite(trials(origin := space.point(first)).value):
             break
     else:
-        raise InputError(trials.best.problem)
-    while True:
-        with suppress(_Pause):
-            optimum = minimise(trials, origin, space.lower, space.upper, _TOLERANCE)
-            break
-        yield ExactResult(field, template, settings, order_scales(trials.best.estimate(), template))
-        trials.may_evaluate = True
-    assert isinstance(optimum.evaluation, _Trial)
-    fitted, stuck = optimum.evaluation.model(optimum.last_step), space.at_bounds(optimum.point)
-    trials.release()
-    found = Estimate(fitted, optimum.value, optimum.converged, stuck)
-    yield ExactResult(field, template, settings, order_scales(found, template))
-
-
-class _Pause(Exception):
-    """Hands control back between two evaluations, for progress and Stop."""
+        raise InputError(trials(origin).problem)
+    for optimum in descend(trials, origin, space.lower, space.upper, _TOLERANCE):
+        fitted = cast(_Trial, optimum.evaluation).model(optimum.last_step)
+        found = Estimate(fitted, optimum.value, optimum.converged, space.at_bounds(optimum.point))
+        yield ExactResult(field, template, settings, order_scales(found, template))
 
 
 class _Trials:
-    """Remembers every evaluation, so that a paused search can be replayed at no cost."""
+    """Evaluates points, and keeps only the latest factor of the covariance matrix in memory."""
 
     def __init__(self, data: Observations, space: SearchSpace) -> None:
-        self._data, self._space, self.may_evaluate = data, space, True
-        self._seen: dict[bytes, _Trial] = {}
+        self._data, self._space = data, space
+        self._latest: _Trial | None = None
 
     def __call__(self, point: Array) -> "_Trial":
-        key = point.tobytes()
-        if key not in self._seen:
-            self.release()
-            if not self.may_evaluate:
-                raise _Pause
-            self._seen[key], self.may_evaluate = _Trial(self._data, self._space, point), False
-        return self._seen[key]
-
-    @property
-    def best(self) -> "_Trial":
-        return min(self._seen.values(), key=lambda trial: trial.value)
-
-    def release(self) -> None:
-        for trial in self._seen.values():
-            trial.likelihood = None
+        if self._latest is not None:
+            if np.array_equal(point, self._latest.point):
+                return self._latest
+            self._latest.likelihood = None
+        self._latest = _Trial(self._data, self._space, point)
+        return self._latest
 
 
 class _Trial(ScaledPoint):
@@ -117,7 +97,7 @@ class _Trial(ScaledPoint):
 
     def __init__(self, data: Observations, space: SearchSpace, point: Array) -> None:
         super().__init__(space, point)
-        self._data = data
+        self._data, self.point = data, point
         self._derivatives: tuple[Array, Array] | None = None
         self.likelihood: Likelihood | None = None
         try:
@@ -127,9 +107,6 @@ class _Trial(ScaledPoint):
         else:
             self._scale = self.likelihood.misfit / data.freedom if space.is_profiled else 1.0
             self.value = self.likelihood.value(self._scale)
-
-    def estimate(self) -> Estimate:
-        return Estimate(self.model(np.zeros_like(self._point)), self.value, False)
 
     def derivatives(self) -> tuple[Array, Array]:
         if self._derivatives is None:

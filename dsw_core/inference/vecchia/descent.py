@@ -1,7 +1,7 @@
 """Climbing from one start, with few passes over all the patterns of a gappy grid."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import cast
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.inference.core.fisher_scoring import Evaluation, Optimum, minimise
+from dsw_core.inference.core.multistart import IsFutile
 from dsw_core.inference.core.search_space import SearchSpace
 from dsw_core.inference.vecchia.likelihood import Likelihood, Trial
 
@@ -34,12 +35,21 @@ class Descent:
         self._best: Trial | None = None
         self._recent: dict[tuple[int, bytes], Trial] = {}
 
-    def scout(self, start: Array, tolerance: float = _SCOUTING_TOLERANCE) -> Optimum:
+    def values(self, points: Sequence[Array]) -> list[float]:
+        sample = self.likelihood.sample
+        return [Trial(sample, self.space, point, is_bare=True).value for point in points]
+
+    def scout(
+        self, start: Array, is_futile: IsFutile, tolerance: float = _SCOUTING_TOLERANCE
+    ) -> Optimum:
         """Roughly where this start leads, on the sample."""
         evaluate, space = partial(self._trial, self.likelihood.sample), self.space
-        return minimise(evaluate, start, space.lower, space.upper, tolerance)
+        return minimise(evaluate, start, space.lower, space.upper, tolerance, is_futile=is_futile)
 
-    def finish(self, start: Array) -> Optimum:
+    def finish(self, scouted: Optimum) -> Optimum:
+        return self.descend(scouted.point)
+
+    def descend(self, start: Array) -> Optimum:
         """The optimum of the whole likelihood."""
         whole, space, tolerance = self.likelihood, self.space, self._tolerance
         point, distance, trusted, excess = start, math.inf, _TRUSTED, None

@@ -1,0 +1,136 @@
+"""The restart policy: finding the minimum of an objective, and not merely a minimum.
+
+One descent usually does. A model of several scales, or a doubtful end, calls for other starts too.
+Each is scouted cheaply, and followed to its end only if it promises to do better.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol, cast
+
+import numpy as np
+
+from dsw_core.base.arrays import Array
+from dsw_core.inference.core.data_scales import DataScales
+from dsw_core.inference.core.estimate import Estimate
+from dsw_core.inference.core.fisher_scoring import Optimum
+from dsw_core.inference.core.initial_values import other_guesses
+from dsw_core.inference.core.search_space import SearchSpace, order_scales
+from dsw_core.models import Model, single_scales
+
+_RESTARTS = 3  # per term of the model
+_DISTINCT_STARTS = 0.5  # in some coordinate, most of which are logarithms
+_SAME_VALLEY = 0.1  # a scout this close to a known minimum would end in it
+_TIE = 1e-3  # in the objective: rounding must not choose between equal answers
+_FEW_CELLS = 600  # with fewer, chance alone makes several minima
+_MANY_CELLS = 20_000  # with more, a range beyond the patch is no accident of the search
+_RUGGED_SWEEP = np.linspace(-1.2, 1.2, 121)  # the spherical model's minima lie a few % apart
+
+IsFutile = Callable[[Array], bool] | None
+
+
+class Landscape(Protocol):
+    """An objective over a search space. Values and scouts may come from a cheap stand-in."""
+
+    def values(self, points: Sequence[Array]) -> list[float]:
+        """The objective at each point."""
+
+    def scout(self, start: Array, is_futile: IsFutile) -> Optimum:
+        """Roughly where this start leads. It gives up rather than step to a futile point."""
+
+    def finish(self, scouted: Optimum) -> Optimum:
+        """The minimum of the objective itself, from the end of a scout."""
+
+
+@dataclass(frozen=True)
+class Multistart:
+    """`first` is a rough model of the data, and `cells` the number of observations."""
+
+    landscape: Landscape
+    space: SearchSpace
+    first: Model
+    domain: DataScales
+    cells: int
+
+    def improve(self, best: Optimum, is_trusted: bool = False) -> Optimum:
+        """`best`, or a lower minimum. One that converged from a trusted start needs no restarts."""
+        if self.space.names and self.is_doubtful(best, is_trusted):
+            best = self._try_starts(best, self._other_starts())
+        for coordinate in self.rugged_coordinates:
+            best = self._try_starts(best, self._dips(best, coordinate))
+        return best
+
+    @property
+    def rugged_coordinates(self) -> list[int]:
+        parameters = self.space.template.parameters()
+        return [k for k, name in enumerate(self.space.names) if parameters[name].role.rugged]
+
+    def is_doubtful(self, found: Optimum, is_trusted: bool = False) -> bool:
+        if is_trusted or not found.converged:
+            return not found.converged
+        if self.cells < _FEW_CELLS or self.rugged_coordinates:
+            return True
+        fitted, domain = self.space.model(found.point).parameters(), self.domain
+        for name in self.space.names:
+            parameter, value = fitted[name], cast(float, fitted[name].value)
+            if parameter.kind == "length":
+                is_long = value >= domain.extent(parameter) and self.cells < _MANY_CELLS
+                if parameter.occurrence or is_long or value <= domain.cell(parameter) / 2:
+                    return True
+            elif parameter.role.is_unscaled:
+                return True
+        stuck = self.space.at_bounds(found.point)
+        return any(fitted[name].kind not in ("noise", "length") for name in stuck)
+
+    def _other_starts(self) -> list[Array]:
+        """The most promising of a coarse sweep, no two alike."""
+        space, chosen = self.space, list[Array]()
+        guesses = other_guesses(space.template, self.first, self.domain)
+        starts = [space.point(guess) for guess in guesses]
+        for k in np.argsort(self.landscape.values(starts)):
+            start = self._ordered(starts[k])
+            if all(np.abs(start - other).max() > _DISTINCT_STARTS for other in chosen):
+                chosen.append(start)
+            if len(chosen) == _RESTARTS * len(single_scales(space.template)):
+                break
+        return chosen
+
+    def _dips(self, best: Optimum, coordinate: int) -> list[Array]:
+        """The deepest points of a fine scan along one coordinate."""
+        points = np.tile(best.point, (len(_RUGGED_SWEEP), 1))
+        points[:, coordinate] += _RUGGED_SWEEP
+        points = self.space.clip(points)
+        values = np.array([math.inf, *self.landscape.values(list(points)), math.inf])
+        dips = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
+        return list(points[dips[np.argsort(values[dips + 1])][:_RESTARTS]])
+
+    def _try_starts(self, best: Optimum, starts: list[Array]) -> Optimum:
+        known = [self._ordered(best.point)] * best.converged
+
+        def is_known(point: Array) -> bool:
+            ordered = self._ordered(point)
+            return any(np.abs(ordered - other).max() < _SAME_VALLEY for other in known)
+
+        (to_beat,) = self.landscape.values([best.point])
+        for start in starts:
+            scouted = self.landscape.scout(start, None if self.rugged_coordinates else is_known)
+            if scouted.converged:
+                known.append(self._ordered(scouted.point))
+            if best.converged and scouted.value > to_beat:
+                continue
+            if is_better(other := self.landscape.finish(scouted), best):
+                best, (to_beat,) = other, self.landscape.values([other.point])
+        return best
+
+    def _ordered(self, point: Array) -> Array:
+        """The point of the same model with its scales in order."""
+        space = self.space
+        found = Estimate(space.model(space.clip(point)), math.nan, False)
+        return space.point(order_scales(found, space.template).model)
+
+
+def is_better(other: Optimum, best: Optimum) -> bool:
+    """A tie keeps the first, unless only the other has converged."""
+    margin = _TIE * (1 if best.converged else -1 if other.converged else 0)
+    return other.value < best.value - margin
