@@ -15,6 +15,7 @@ from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.whittle.fit import whittle_fit
 from dsw_core.models import Model
+from dsw_core.models.trend import TrendLike
 from dsw_core.spectral.sampling import Sampling
 
 
@@ -28,7 +29,7 @@ class ReferenceResult(FitResult):
 
 
 def starting_models(
-    field: Field, template: Model, trend: str | None, start: Model | None
+    field: Field, template: Model, trend: TrendLike, start: Model | None
 ) -> Iterator[Model]:
     """`start` or the debiased estimate, then a rough guess in case that cannot be used."""
     sampling = Sampling(field, None, trend)

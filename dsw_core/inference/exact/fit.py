@@ -22,6 +22,7 @@ from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.exact.likelihood import Likelihood, Observations, check_size
 from dsw_core.inference.warm_start import ReferenceResult, starting_models
 from dsw_core.models import Model, checked_model
+from dsw_core.models.trend import TrendLike
 
 MOST_CELLS = 8192  # a step then takes seconds, and its time grows with the cube
 
@@ -38,7 +39,7 @@ class ExactResult(ReferenceResult):
 
 
 def fisher_information(
-    field: Field, model: Model, links: Mapping[str, Link], trend: str | None
+    field: Field, model: Model, links: Mapping[str, Link], trend: TrendLike
 ) -> Array:
     """Of the linked parameters. Only the field's grid and mask count."""
     if not links:

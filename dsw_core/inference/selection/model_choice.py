@@ -19,6 +19,7 @@ from dsw_core.inference.selection.model_forms import (
     starting_model,
 )
 from dsw_core.inference.selection.model_tests import Judge
+from dsw_core.models.trend import Covariates, Trend
 from dsw_core.spectral.band_limit import band_limit
 
 if TYPE_CHECKING:
@@ -57,7 +58,10 @@ class ModelChoice:
 
 
 def choose_model(
-    field: Field | Sequence[Field], wavelengths: Wavelengths | None = None
+    field: Field | Sequence[Field],
+    wavelengths: Wavelengths | None = None,
+    *,
+    covariates: Covariates = (),
 ) -> ModelChoice:
     """Find the simplest Matérn model that no other beats beyond chance.
 
@@ -70,6 +74,8 @@ def choose_model(
         The data, or independent repeats on one grid.
     wavelengths : (float or None, float or None), optional
         Fit only these waves, by the debiased method. By default, all that the field has.
+    covariates : list of Field
+        Terms of the trend in every model that is tried, as for `fit`.
 
     Returns
     -------
@@ -85,16 +91,20 @@ def choose_model(
     >>> best.model.describe(), best.trend
     ('Matérn + Nugget', 'mean')
     """
-    return deque(climb(field, wavelengths), maxlen=1).pop()
+    return deque(climb(field, wavelengths, covariates=covariates), maxlen=1).pop()
 
 
 def climb(
-    field: Field | Sequence[Field], wavelengths: Wavelengths | None = None
+    field: Field | Sequence[Field],
+    wavelengths: Wavelengths | None = None,
+    *,
+    covariates: Covariates = (),
 ) -> Iterator[ModelChoice]:
     """`choose_model`, with the choice so far after every fit."""
     fields = checked_fields(field)
     limits = (band_limit(fields[0]), None) if wavelengths is None else wavelengths
-    search = _Search(Judge(fields, checked_wavelengths(limits)), simplest_form(fields[0]))
+    placed = Trend.of(None, covariates).on(fields[0]).covariates
+    search = _Search(Judge(fields, checked_wavelengths(limits), placed), simplest_form(fields[0]))
     yield search.choice()
     while step := search.next_step():
         search.attempt(*step)

@@ -9,6 +9,7 @@ from dsw_core.field import Field
 from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Anisotropic, Matern, Model, Multiscale, Nugget, SeparableExponential
+from dsw_core.models.trend import Trend
 
 MOST_SCALES = 3
 _NEXT_SCALE = 4.5  # a new scale starts this many times longer than the last
@@ -98,7 +99,7 @@ def has_runaway_scale(fit: FitResult) -> bool:
     A huge smooth term is little more than one random slope, which costs a likelihood next to
     nothing, but it would misstate every distance.
     """
-    if "sigma_2" not in fit.params and fit.trend == "mean":
+    if "sigma_2" not in fit.params and Trend.of(fit.trend).name == "mean":
         return False
     field = fit.field
     cells = np.random.default_rng(0).choice(np.flatnonzero(field.observed), (2, _PAIRS))

@@ -15,6 +15,7 @@ from dsw_core.inference.vecchia.likelihood import Evaluation
 from dsw_core.inference.vecchia.result import VecchiaResult
 from dsw_core.inference.vecchia.whitening import Whitening
 from dsw_core.models import Model
+from dsw_core.models.trend import Trend, TrendLike
 from dsw_core.spectral.sampling import Sampling
 
 # A search makes about five tests, and should add a needless term under one time in twenty.
@@ -28,12 +29,15 @@ _ROUGHLY = 1.0
 class Judge:
     """Fits models to the same data and compares them: refined, unless waves are left out."""
 
-    def __init__(self, fields: Sequence[Field], wavelengths: Wavelengths) -> None:
-        self._fields, self._wavelengths = fields, wavelengths
-        self._refiners: dict[str | None, Refiner] = {}
+    def __init__(
+        self, fields: Sequence[Field], wavelengths: Wavelengths, covariates: Sequence[Field] = ()
+    ) -> None:
+        self._fields, self._wavelengths, self._covariates = fields, wavelengths, covariates
+        self._refiners: dict[TrendLike, Refiner] = {}
         self._inflation = 1.0
 
-    def fit(self, template: Model, trend: str | None, start: Model | None = None) -> FitResult:
+    def fit(self, template: Model, trend: TrendLike, start: Model | None = None) -> FitResult:
+        trend = Trend.of(trend, self._covariates).simplest
         if any(self._wavelengths):
             settings = Settings("debiased", None, trend, self._wavelengths)
             return next(fit_steps(self._fields, template, settings, start))
@@ -79,7 +83,7 @@ class Judge:
         evidence = before - after + (0.0 if saved else gain)
         return added > 0 and _is_beyond_chance(evidence / unevenness, added, _TREND_LEVEL)
 
-    def _refiner(self, trend: str | None) -> Refiner:
+    def _refiner(self, trend: TrendLike) -> Refiner:
         if trend not in self._refiners:
             lattices = next((each.lattices for each in self._refiners.values()), None)
             self._refiners[trend] = Refiner(

@@ -34,9 +34,11 @@ def vecchia_steps(
     yield Refiner([field], settings).fit(model, start)
 
 
-def vecchia_replicates(fields: Sequence[Field], model: Model, settings: Settings) -> VecchiaResult:
+def vecchia_replicates(
+    fields: Sequence[Field], model: Model, settings: Settings, start: Model | None = None
+) -> VecchiaResult:
     """Independent fields on one grid, each with its own gaps and trend."""
-    return Refiner(fields, settings).fit(model)
+    return Refiner(fields, settings).fit(model, start)
 
 
 class Refiner:

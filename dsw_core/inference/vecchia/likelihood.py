@@ -14,9 +14,9 @@ from dsw_core.field import Field
 from dsw_core.inference.core.search_space import SearchSpace
 from dsw_core.inference.vecchia.blocks import BLOCKS, label_blocks
 from dsw_core.inference.vecchia.lattice import Lattice
-from dsw_core.inference.vecchia.polynomials import Polynomials
 from dsw_core.inference.vecchia.sums import Observations, Sums
 from dsw_core.models import Model, single_scales
+from dsw_core.models.trend import Trend, TrendLike
 
 # Central differences. Rounding swamps a smaller step on a smooth model.
 _NUDGE = 3e-4
@@ -37,17 +37,17 @@ class Likelihood:
         fields: Sequence[Field],
         lattices: Sequence[Lattice],
         residuals: Sequence[Array],
-        trend: str | None,
+        trend: TrendLike,
         noise: float = 0.0,
     ) -> None:
         self.noise, blocks = noise, math.ceil(BLOCKS / len(fields))
         self.parts = []
         for field, lattice, values in zip(fields, lattices, residuals, strict=True):
-            polynomials = Polynomials(field.observed, trend)
+            basis = Trend.of(trend).basis(field)
             labels = label_blocks(field.observed, blocks) + 1
             # The trend undoes most of what the first cells say, so they get a block apart.
-            labels.flat[lattice.cells[: _CELLS_PER_TERM * len(polynomials)]] = 0
-            self.parts.append(Observations(lattice, values, polynomials, labels))
+            labels.flat[lattice.cells[: _CELLS_PER_TERM * len(basis)]] = 0
+            self.parts.append(Observations(lattice, values, basis, labels))
         self.count = sum(len(lattice.cells) for lattice in lattices)
         self.freedom = self.count - sum(part.trend.orthonormal.shape[1] for part in self.parts)
 

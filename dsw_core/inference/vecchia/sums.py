@@ -14,8 +14,8 @@ from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.inference.vecchia.lattice import BATCH, Lattice
-from dsw_core.inference.vecchia.polynomials import Polynomials
 from dsw_core.inference.vecchia.regressions import regress
+from dsw_core.models.trend import TrendBasis
 
 # A pattern with this many cells keeps only their Gram matrices, and then costs nothing per cell.
 _COMMON_CELLS = 400
@@ -27,7 +27,7 @@ _MOST_CELLS_KEPT = 2**19  # beyond this, neighbours' values are gathered anew at
 @dataclass
 class Sums:
     """The first axis holds a value and then its derivatives. y is a cell's innovation, followed
-    by those of the trend's monomials.
+    by those of the trend's monomials and covariates.
     """
 
     logs: Array  # Σ log variance, per block
@@ -38,19 +38,22 @@ class Sums:
 
 
 class _Cells(NamedTuple):
-    """Cells of rare patterns: their places in a batch, blocks, members' values and monomials."""
+    """Cells of rare patterns: their places in a batch, blocks, members' values and monomials,
+    and the members' values of each covariate.
+    """
 
     owners: Array
     blocks: Array
     values: Array
     monomials: Array
+    covariates: list[Array]
 
 
 class Observations:
     """`residuals` must be zero in the gaps, and `blocks` number the blocks of the map."""
 
     def __init__(
-        self, lattice: Lattice, residuals: Array, trend: Polynomials, blocks: Array
+        self, lattice: Lattice, residuals: Array, trend: TrendBasis, blocks: Array
     ) -> None:
         self.lattice, self.trend = lattice, trend
         self._values, self._blocks = residuals.ravel(), blocks.ravel()
@@ -98,7 +101,8 @@ class Observations:
         self._patterns = np.r_[self._common, rare]
         self._boosts = np.broadcast_to(boosts, self._patterns.shape)
         self._kept: dict[int, list[_Cells]] = {}
-        self._may_keep = self.lattice.counts[rare].sum() <= _MOST_CELLS_KEPT
+        grids = 1 + len(self.trend.covariates)
+        self._may_keep = grids * self.lattice.counts[rare].sum() <= _MOST_CELLS_KEPT
 
     @np.errstate(all="ignore")  # a singular pattern shows in the steepness
     def _sum_batch(self, table: Array, noise: float, first: int) -> Sums:
@@ -120,8 +124,8 @@ class Observations:
         weights, logs = found.weights * np.sqrt(boosts), found.logs * boosts
         moments = np.einsum("kjp,ajp->kap", weights, self._offset_monomials[:, slots])
         mixing = np.einsum("jla,kap->kjlp", self.trend.binomial, moments)
-        for p, (grams, sizes) in enumerate(self._grams[first : first + BATCH]):
-            _add_gram(total, weights[..., p], mixing[..., p], grams)
+        for p, (grams, whole, sizes) in enumerate(self._grams[first : first + BATCH]):
+            _add_gram(total, weights[..., p], mixing[..., p], grams, whole)
             total.logs += np.outer(logs[:, p], sizes)
         for cells in self._rare_cells(first):
             _add_cells(total, weights, mixing, logs, cells)
@@ -139,25 +143,35 @@ class Observations:
         cells, owners = lattice.cells_of(patterns)
         for start in range(0, len(cells), _CELLS_AT_ONCE):
             some, own = (each[start : start + _CELLS_AT_ONCE] for each in (cells, owners))
-            values = self._values.take(some + shifts.take(own, axis=1))
-            yield _Cells(own + skipped, self._blocks[some], values, self.trend.at_cells(some))
+            members = some + shifts.take(own, axis=1)
+            values, monomials, *covariates = self._rows(some, members)
+            yield _Cells(own + skipped, self._blocks[some], values, monomials, covariates)
 
-    def _gram(self, pattern: int) -> tuple[Array, Array]:
-        """Per block, the Gram matrix of the members' values and the monomials, and its cells."""
+    def _rows(self, cells: Array, members: Array) -> list[Array]:
+        """A monomial is whitened from its value at the cell, and a covariate like the data."""
+        covariates = (grid.take(members) for grid in self.trend.covariates)
+        return [self._values.take(members), self.trend.monomials_at(cells), *covariates]
+
+    def _gram(self, pattern: int) -> tuple[Array, Array, Array]:
+        """Gram matrices of the members' values per block and of all `_rows`; the blocks' cells."""
         lattice = self.lattice
         cells = lattice.cells[lattice.starts[pattern] : lattice.starts[pattern + 1]]
         blocks = self._blocks[cells]
         cells = cells[np.argsort(blocks, kind="stable")]
         sizes = np.bincount(blocks, minlength=len(self.block_sizes))
         shifts = lattice.shifts[lattice.slots[:, pattern], None]
-        grams = np.zeros((len(sizes), *[len(shifts) + len(self.trend)] * 2))
+        members = len(shifts)
+        width = members * (1 + len(self.trend.covariates)) + len(self.trend.monomials)
+        grams, whole = np.zeros((len(sizes), members, members)), np.zeros((width, width))
         for gram, own in zip(grams, np.split(cells, np.cumsum(sizes)[:-1]), strict=True):
             checkpoint()
             for start in range(0, len(own), _CELLS_AT_ONCE):
                 some = own[start : start + _CELLS_AT_ONCE]
-                rows = np.vstack([self._values.take(some + shifts), self.trend.at_cells(some)])
-                gram += rows @ rows.T
-        return grams, sizes
+                rows = np.vstack(self._rows(some, some + shifts))
+                products = rows @ rows.T
+                gram += products[:members, :members]
+                whole += products
+        return grams, whole, sizes
 
 
 def _merge(total: Sums, part: Sums) -> Sums:
@@ -171,19 +185,24 @@ def _merge(total: Sums, part: Sums) -> Sums:
     )
 
 
-def _add_gram(total: Sums, weights: Array, mixing: Array, grams: Array) -> None:
-    members = weights.shape[1]
-    total.squares += weights @ (grams[:, :members, :members] @ weights[0]).T
-    filters = np.zeros((len(weights), mixing.shape[1] + 1, grams.shape[1]))
-    filters[:, 0, :members], filters[:, 1:, members:] = weights, mixing
-    total.products += filters @ (grams.sum(axis=0) @ filters[0].T)
+def _add_gram(total: Sums, weights: Array, mixing: Array, grams: Array, whole: Array) -> None:
+    members, monomials = weights.shape[1], mixing.shape[1]
+    total.squares += weights @ (grams @ weights[0]).T
+    filters = np.zeros((*total.products.shape[:2], len(whole)))
+    filters[:, 0, :members] = weights
+    filters[:, 1 : 1 + monomials, members : members + monomials] = mixing
+    for row, first in enumerate(range(members + monomials, len(whole), members), 1 + monomials):
+        filters[:, row, first : first + members] = weights
+    total.products += filters @ (whole @ filters[0].T)
 
 
 def _add_cells(total: Sums, weights: Array, mixing: Array, logs: Array, cells: _Cells) -> None:
     owners, blocks = cells.owners, cells.blocks.astype(np.intp)
-    white = np.empty((len(weights), mixing.shape[1] + 1, len(owners)))
-    np.einsum("kjc,jc->kc", weights.take(owners, axis=2), cells.values, out=white[:, 0])
-    np.einsum("kjlc,lc->kjc", mixing.take(owners, axis=3), cells.monomials, out=white[:, 1:])
+    white, end = np.empty((*total.products.shape[:2], len(owners))), 1 + mixing.shape[1]
+    weights = weights.take(owners, axis=2)
+    for row, values in (0, cells.values), *enumerate(cells.covariates, end):
+        np.einsum("kjc,jc->kc", weights, values, out=white[:, row])
+    np.einsum("kjlc,lc->kjc", mixing.take(owners, axis=3), cells.monomials, out=white[:, 1:end])
     total.products += white @ white[0].T
     for sums, terms in (total.squares, white[:, 0] * white[0, 0]), (total.logs, logs[:, owners]):
         sums += [np.bincount(blocks, row, sums.shape[1]) for row in terms]
