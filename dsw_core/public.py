@@ -25,6 +25,7 @@ from dsw_core.models import (
     Spherical,
 )
 from dsw_core.plots.main_figure import plot
+from dsw_core.prediction.filling.fill import fill
 from dsw_core.prediction.kriging import krige
 from dsw_core.simulation.multivariate import simulate
 from dsw_core.spectral import expected_periodogram, periodogram
@@ -51,6 +52,7 @@ __all__ = [
     "bootstrap",
     "choose_model",
     "expected_periodogram",
+    "fill",
     "fit",
     "fit_joint",
     "fit_tiles",

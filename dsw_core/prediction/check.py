@@ -10,6 +10,7 @@ from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
+from dsw_core.prediction.filling.filled import Filled
 from dsw_core.prediction.kriging import Kriging, krige_cells
 
 BAND = 1.96
@@ -45,7 +46,7 @@ class FillCheck:
     held_out: bool
 
 
-def check_fill(filled: Kriging, known: Field | None = None) -> FillCheck:
+def check_fill(filled: Filled | Kriging, known: Field | None = None) -> FillCheck:
     """Compare with the values in `known` that a mask hid, or else with held-out patches."""
     field = filled.field
     gaps = filled.mean.observed & ~field.observed
@@ -56,6 +57,8 @@ def check_fill(filled: Kriging, known: Field | None = None) -> FillCheck:
     tried = patches_like(gaps, field.observed)
     if np.count_nonzero(tried) < FEWEST_CELLS:
         raise InputError("There are too few observed or filled cells to check the fill.")
+    if isinstance(filled, Filled):
+        return _score(filled.without(tried), field.values, tried, held_out=True)
     trial = krige_cells(field.masked(~tried), filled.model, filled.trend, tried)
     return _score(trial, field.values, tried, held_out=True)
 
@@ -106,7 +109,7 @@ def _is_same_field(known: Field, field: Field) -> bool:
     return np.array_equal(known.values[both], field.values[both])
 
 
-def _score(filled: Kriging, truth: Array, tried: Mask, held_out: bool) -> FillCheck:
+def _score(filled: Filled | Kriging, truth: Array, tried: Mask, held_out: bool) -> FillCheck:
     scores = []
     for method, fill in (
         {"Kriging": filled.mean.values} | interpolate_simply(filled.field)

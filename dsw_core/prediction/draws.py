@@ -36,7 +36,7 @@ class Sampler:
     @lazy
     def _whiten(self) -> Any:
         whole = replace(self._like, values=np.zeros(self._like.shape))
-        return whitening_matrix(whole, self._covariance)
+        return whitening_matrix(whole, self._covariance)[0]
 
     def _colour(self, white: Array) -> Array:
         weights = self._whiten.T @ white

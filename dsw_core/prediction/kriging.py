@@ -8,21 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
-from threadpoolctl import threadpool_limits
 
-from dsw_core.base.arrays import Array, Mask, dot, frozen
+from dsw_core.base.arrays import Array, Mask, frozen
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.models import Model, complete_model
-from dsw_core.models.base import Sum
-from dsw_core.models.multiscale import single_scales
-from dsw_core.prediction.covariance import GridCovariance
-from dsw_core.prediction.draws import Sampler
-from dsw_core.prediction.system import KrigingSystem, Progress, ignore_progress
-from dsw_core.prediction.variance import kriging_variance
+from dsw_core.prediction.predictor import Predictor
+from dsw_core.prediction.system import Progress, ignore_progress, part_of
 from dsw_core.simulation.circulant import Seed, generator
-from dsw_core.spectral import TRENDS
+from dsw_core.models.trend import Covariates, Trend, TrendLike
 
 MOST_CELLS = 4096**2
 
@@ -43,7 +38,7 @@ class Kriging:
 
     field: Field
     model: Model
-    trend: str | None
+    trend: TrendLike
     denoise: bool
     mean: Field
     sd: Field
@@ -71,13 +66,8 @@ class Kriging:
         >>> filled.simulate(seed=0).values[[0, 2]].tolist()
         [1.0, 3.0]
         """
-        rng, system = generator(seed), self._system
-        free = self._sampler.draw(rng) if self._sampler else np.zeros(len(system.observed))
-        noise = math.sqrt(system.covariance.noise) * rng.standard_normal(len(free))
-        error = free - system.predict(free + noise)
-        if not self.denoise:
-            error = np.where(system.observed, 0, error + noise)
-        return replace(self.mean, values=self.mean.values + error.reshape(self.mean.shape))
+        error = self._predictor.draw_error(generator(seed))
+        return replace(self.mean, values=self.mean.values + error)
 
     def area_mean(self, region: ArrayLike | None = None) -> AreaMean:
         """The mean of a region's n cells, observed or filled, with its errors.
@@ -104,40 +94,24 @@ class Kriging:
         >>> round(area.mean, 6), round(area.stderr, 6), round(area.effective_cells, 6)
         (3.0, 1.0, 4.0)
         """
-        inside = (self.mean if region is None else self.mean.masked(region)).observed.ravel()
-        if not (cells := int(np.count_nonzero(inside))):
-            raise InputError("The region holds no observed or filled cell. Choose another.")
-        covariance, weights = self._covariance, inside / cells
-        variance = dot(weights, covariance.times(weights))
-        unknown = weights if self.denoise else weights * ~self.field.observed.ravel()
-        missed = self._system.sum_variance(unknown, self.denoise) if unknown.any() else 0.0
-        mean = float(self.mean.values.ravel()[inside].mean())
-        effective = covariance.variance / variance
-        return AreaMean(mean, math.sqrt(variance), effective, math.sqrt(missed), cells)
+        weights, cells = region_weights(self.mean, region)
+        variance, missed = self._predictor.level_variance(weights), self._predictor.sum_variance
+        mean = float(self.mean.values[weights > 0].mean())
+        effective = self.model.variance(self.field.ndim) / variance
+        return AreaMean(mean, math.sqrt(variance), effective, math.sqrt(missed(weights)), cells)
 
     @lazy
-    def _covariance(self) -> GridCovariance:
-        return GridCovariance(self.field, self.model)
-
-    @lazy
-    def _system(self) -> KrigingSystem:
+    def _predictor(self) -> Predictor:
         """Built again when needed, so that a result which is only looked at stays small."""
-        return KrigingSystem(self.field, self._covariance, self.trend)
-
-    @lazy
-    def _sampler(self) -> Sampler | None:
-        """For the model without its nugget, if anything is left."""
-        if not self._covariance.noise:
-            return Sampler(self.field, self._covariance)
-        terms = tuple(term for term in single_scales(self.model) if not term.white_variance())
-        return Sampler(self.field, GridCovariance(self.field, Sum(terms))) if terms else None
+        return Predictor(self.field, self.model, self.trend, self.denoise)
 
 
 def krige(
     field: Field,
     model: Model,
-    trend: str | None = "mean",
+    trend: TrendLike = "mean",
     *,
+    covariates: Covariates = (),
     within: float | None = None,
     denoise: bool = False,
     progress: Progress | None = None,
@@ -157,6 +131,8 @@ def krige(
         With a value for every parameter, such as a fit's `model`.
     trend : {"mean", "plane", "quadratic", None}
         What the field varies about, such as a fit's `trend`. None is a known mean of zero.
+    covariates : sequence of Field
+        Other grids that join the trend. They are regridded if need be.
     within : float, optional
         Fill only the cells within this many cells of an observed one. The others stay missing.
     denoise : bool
@@ -180,18 +156,19 @@ def krige(
     """
     check_fillable(field)
     model = complete_model(model, field.ndim)
-    if trend not in TRENDS:
-        raise InputError(f"Unknown trend {trend!r}; use None, 'mean', 'plane' or 'quadratic'.")
+    placed = Trend.of(trend, covariates).on(field)
     if denoise and not model.white_variance():
         raise InputError("The model has no nugget, so there is no noise to remove. Add one.")
     wanted = cells_to_fill(field, within) | (field.observed & bool(denoise))
-    return krige_cells(field, model, trend, wanted, bool(denoise), progress or ignore_progress)
+    check_covered(placed, wanted)
+    progress = progress or ignore_progress
+    return krige_cells(field, model, placed.simplest, wanted, bool(denoise), progress)
 
 
 def krige_cells(
     field: Field,
     model: Model,
-    trend: str | None,
+    trend: TrendLike,
     wanted: Mask,
     denoise: bool = False,
     progress: Progress = ignore_progress,
@@ -199,21 +176,31 @@ def krige_cells(
     """Predict the `wanted` cells, and leave the others as they are."""
     mean, sd, unsettled = field.values, np.where(field.observed, 0.0, np.nan), 0
     if wanted.any():
-        # The matrices are small, and BLAS's threads would only wait for each other.
-        with threadpool_limits(1):
-            system = KrigingSystem(field, GridCovariance(field, model), trend)
-            predicted = system.predict(field.values.ravel(), lambda share: progress(share / 2))
-            found = kriging_variance(system, wanted, denoise, lambda s: progress((1 + s) / 2))
+        predictor = Predictor(field, model, trend, denoise)
+        predicted = predictor.predict(part_of(progress, 0, 0.5)).values
+        found = predictor.variance(wanted, part_of(progress, 0.5, 1))
         mean = np.where(wanted, predicted.reshape(field.shape), mean)
-        sd, unsettled = np.where(wanted, np.sqrt(found.values), sd), found.unsettled.sum()
+        sd, unsettled = np.where(wanted, np.sqrt(found.values), sd), int(found.unsettled.sum())
     progress(1.0)
-    message = (
-        f"The sd of {unsettled:,} cells may be more than 5% too large: under this model they "
-        "depend on more neighbours than can be solved for. The filled values are exact."
-    )
-    warnings = (Notice("approximate_sd", message),) if unsettled else ()
+    warnings = unsettled_notices(unsettled)
     maps = _on_grid(field, mean, field.name), _on_grid(field, sd, f"sd of {field.name}")
     return Kriging(field, model, trend, denoise, *maps, warnings)
+
+
+def unsettled_notices(cells: int) -> tuple[Notice, ...]:
+    message = (
+        f"The sd of {cells:,} cells may be more than 5% too large: under this model they "
+        "depend on more neighbours than can be solved for. The filled values are exact."
+    )
+    return (Notice("approximate_sd", message),) if cells else ()
+
+
+def region_weights(filled: Field, region: ArrayLike | None) -> tuple[Array, int]:
+    """The weights that average a region's observed and filled cells, and their number."""
+    inside = (filled if region is None else filled.masked(region)).observed
+    if not (cells := int(np.count_nonzero(inside))):
+        raise InputError("The region holds no observed or filled cell. Choose another.")
+    return inside / cells, cells
 
 
 def check_fillable(field: Field) -> None:
@@ -229,6 +216,17 @@ def check_fillable(field: Field) -> None:
         )
     if not field.observed.any():
         raise InputError("The field has no observed cell to fill its gaps from.")
+
+
+def check_covered(trend: Trend, wanted: Mask) -> None:
+    """Refuse a covariate, already on the grid, that lacks cells which are to be filled."""
+    for covariate, name in zip(trend.covariates, trend.covariate_names, strict=True):
+        if covariate.observed.any() and (lacking := np.count_nonzero(wanted & ~covariate.observed)):
+            raise InputError(
+                f"The covariate {name!r} lacks values at {lacking:,} of the "
+                f"{np.count_nonzero(wanted):,} cells to fill. Fill its own gaps first, or fill "
+                "only the gaps that it covers."
+            )
 
 
 def cells_to_fill(field: Field, within: float | None) -> Mask:

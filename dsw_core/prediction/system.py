@@ -6,7 +6,7 @@ needed. Each costs two FFTs and two sparse products.
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -15,9 +15,9 @@ from dsw_core.base.arrays import Array, dot
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.vecchia.lattice import Lattice
-from dsw_core.inference.vecchia.polynomials import Polynomials
 from dsw_core.inference.vecchia.whitening import Whitening
 from dsw_core.prediction.covariance import GridCovariance
+from dsw_core.models.trend import Trend, TrendLike, polynomial_basis
 
 Progress = Callable[[float], object]
 """Hears the share of the work that is done."""
@@ -34,8 +34,20 @@ _MOST_STEPS = 2000
 _PATIENCE = 100  # steps in which the residual must halve
 
 
+class Prediction(NamedTuple):
+    """A flat grid of kriged `values`, and the trend's `coefficients` on the system's `terms`."""
+
+    values: Array
+    coefficients: Array
+
+
 def ignore_progress(share: float) -> None:
     """The `Progress` of work that nobody watches."""
+
+
+def part_of(progress: Progress, start: float, end: float) -> Progress:
+    """The `Progress` of a step that takes the whole from `start` to `end`."""
+    return lambda share: progress(start + share * (end - start))
 
 
 def not_converged() -> InputError:
@@ -45,59 +57,90 @@ def not_converged() -> InputError:
     )
 
 
-def whitening_matrix(field: Field, covariance: GridCovariance) -> Any:
-    """The sparse W, with a row per observed cell and a column per grid cell."""
+def whitening_matrix(field: Field, covariance: GridCovariance) -> tuple[Any, Array]:
+    """The sparse W, with a column per grid cell, and the observed cell of each of its rows."""
     from scipy import sparse
 
     cells = np.flatnonzero(field.observed)
     if len(cells) > _DENSE_CELLS:
-        return Whitening(Lattice(field, _NEIGHBOURS), covariance.model).matrix()
+        lattice = Lattice(field, _NEIGHBOURS)
+        return Whitening(lattice, covariance.model).matrix(), lattice.cells
     block = covariance.between(cells, cells) + ROUNDING * covariance.variance * np.eye(len(cells))
     lower, failed = linalg.lapack.dpotrf(block, lower=True)
     if failed:
         raise not_converged()
     rows = sparse.csr_array(linalg.lapack.dtrtri(lower, lower=True)[0])
     shape = len(cells), field.values.size
-    return sparse.csr_array((rows.data, cells[rows.indices], rows.indptr), shape)
+    return sparse.csr_array((rows.data, cells[rows.indices], rows.indptr), shape), cells
+
+
+def trend_terms(field: Field, trend: Trend) -> Array:
+    """F, with a flat grid per row: orthonormal on the observed cells, the polynomial's first."""
+    basis = trend.basis(field)
+    possible = len(basis.monomials)
+    if basis.orthonormal.shape[1] < len(basis):  # a grid of one row has no slope across it
+        possible = len(polynomial_basis(np.ones(field.shape), trend.degree))
+    if basis.orthonormal.shape[1] < possible + len(trend.covariates):
+        raise InputError(
+            f"The observed cells are too few, or too nearly in line, to fix a {trend.name} trend "
+            "across the gaps. Use a simpler trend."
+        )
+    return basis.orthonormal.T @ np.nan_to_num(basis.at_cells(np.arange(field.values.size)))
 
 
 class KrigingSystem:
     """C·α + F·β = z on the observed cells, with Fᵀα = 0. Grids are flat."""
 
-    def __init__(self, field: Field, covariance: GridCovariance, trend: str | None) -> None:
+    def __init__(self, field: Field, covariance: GridCovariance, trend: TrendLike) -> None:
         self.covariance, self.observed = covariance, field.observed.ravel()
-        self._polynomials = Polynomials(field.observed, trend)
-        terms = self._polynomials.orthonormal.shape[1]
-        if terms < Polynomials(np.ones(field.shape, bool), trend).orthonormal.shape[1]:
-            raise InputError(
-                f"The observed cells are too few, or too nearly in line, to fix a {trend} trend "
-                "across the gaps. Use a simpler trend."
-            )
-        self._whiten = whitening_matrix(field, covariance)
-        self._trend = self.trend_at(np.arange(field.values.size))
-        self._basis, self._triangle = np.linalg.qr(self._whiten @ self._trend.T)
+        self.terms = trend_terms(field, Trend.of(trend))
+        self._whiten, self._cells = whitening_matrix(field, covariance)
+        self._basis, self._triangle = np.linalg.qr(self._whiten @ self.terms.T)
 
-    def trend_at(self, cells: Array) -> Array:
-        """F at these cells, with a row per term."""
-        return self._polynomials.orthonormal.T @ self._polynomials.at_cells(cells)
-
-    def predict(self, values: Array, progress: Progress = ignore_progress) -> Array:
+    def predict(self, values: Array, progress: Progress = ignore_progress) -> Prediction:
         """The kriged field without its nugget, at every cell, from the observed `values`."""
-        known = np.where(self.observed, values, 0.0)
-        # The basis is orthonormal. Taking it out first keeps a large offset out of the rounding.
-        rough_trend = (self._trend @ known) @ self._trend
-        rest = np.where(self.observed, known - rough_trend, 0.0)
+        rough, rest = self._split(values)
         size = min(math.sqrt(self.covariance.variance), np.abs(rest).max())
         tolerance = _TOLERANCE * size / math.sqrt(self.covariance.variance)
         solution = self._solve(self._whiten @ rest, self._basis, tolerance, progress)
         weights = self._whiten.T @ solution
         fitted = self.covariance.times(weights)
         left = self._basis.T @ (self._whiten @ (rest - fitted))
-        fitted += np.linalg.solve(self._triangle, left) @ self._trend
+        correction = np.linalg.solve(self._triangle, left)
+        fitted += correction @ self.terms
         # The steps update their residual, which can drift from the true one.
         if not np.abs(rest - fitted)[self.observed].max() <= _MOST_MISMATCH * np.abs(rest).max():
             raise not_converged()
-        return rough_trend + fitted - self.covariance.noise * weights
+        fitted += rough @ self.terms - self.covariance.noise * weights
+        return Prediction(fitted, rough + correction)
+
+    def innovations(self, values: Array) -> Array:
+        """Each observed cell's error given earlier ones, over its sd. Gaps are zero."""
+        found = np.zeros(len(self.observed))
+        found[self._cells] = self._white_residuals(values)
+        return found
+
+    def leave_one_out(self, values: Array) -> tuple[Array, Array]:
+        """For each observed cell, its prediction from all the others and that one's variance.
+
+        With P the precision matrix of the residuals, the error is (Pz)ᵢ/Pᵢᵢ (Dubrule 1983).
+        """
+        whiten = self._whiten
+        precisions = np.bincount(whiten.indices, whiten.data**2, len(self.observed))
+        precisions -= np.square(whiten.T @ self._basis).sum(axis=1)
+        scores = (whiten.T @ self._white_residuals(values))[self.observed]
+        variances = 1 / precisions[self.observed]
+        return values[self.observed] - scores * variances, variances
+
+    def _split(self, values: Array) -> tuple[Array, Array]:
+        """The trend by least squares, and the rest. This keeps an offset out of the rounding."""
+        known = np.where(self.observed, values, 0.0)
+        rough = self.terms @ known  # the basis is orthonormal
+        return rough, np.where(self.observed, known - rough @ self.terms, 0.0)
+
+    def _white_residuals(self, values: Array) -> Array:
+        white = self._whiten @ self._split(values)[1]
+        return white - self._basis @ (white @ self._basis)
 
     def trend_covariance(self) -> Array:
         """(FᵀC⁻¹F)⁻¹, the covariance of the estimate of β."""
@@ -109,7 +152,7 @@ class KrigingSystem:
     def sum_variance(self, weights: Array, denoise: bool) -> float:
         """The variance of the kriging error of Σ weights·z, or of that sum without the nugget."""
         noise = denoise * self.covariance.noise * weights
-        on_trend = self._basis @ np.linalg.solve(self._triangle.T, self._trend @ weights)
+        on_trend = self._basis @ np.linalg.solve(self._triangle.T, self.terms @ weights)
         error = weights - self._whiten.T @ on_trend
         target = self._whiten @ (self.covariance.times(error) - noise)
         tolerance = _TOLERANCE * np.abs(target).max()  # the variance can be a minute share of σ²

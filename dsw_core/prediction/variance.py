@@ -100,7 +100,7 @@ def _solve_tile(
     lower, failed = lapack.dpotrf(block.T, lower=True, overwrite_a=True, clean=False)
     if failed:
         raise not_converged()
-    known_trend = blas.dtrsm(1.0, lower, system.trend_at(near), side=1, lower=True, trans_a=True)
+    known_trend = blas.dtrsm(1.0, lower, system.terms[:, near], side=1, lower=True, trans_a=True)
     variances, gains = [], []
     for some in np.array_split(cells, len(cells) * len(near) // _ENTRIES_AT_ONCE + 1):
         checkpoint()
@@ -108,7 +108,7 @@ def _solve_tile(
         if denoise:
             cross[near[:, None] == some] = own
         white = blas.dtrsm(1.0, lower, cross.T, side=1, lower=True, trans_a=True, overwrite_b=True)
-        missed = system.trend_at(some) - known_trend @ white.T
+        missed = system.terms[:, some] - known_trend @ white.T
         first, second = (np.einsum("ij,ij->i", part, part) for part in np.hsplit(white, [half]))
         variances.append(own - first - second + np.einsum("ki,ki->i", missed, trend @ missed))
         gains.append(second)

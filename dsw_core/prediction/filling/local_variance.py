@@ -1,0 +1,40 @@
+"""The factor by which the variance differs from the model's, place by place.
+
+Squared innovations have mean 1 under the model. They are averaged from coarse to fine, and each
+average is shrunk towards the one before, so that a gap takes the roughness of its surroundings.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from dsw_core.base import fourier
+from dsw_core.base.arrays import Array, Mask, along
+
+_WIDTHS = (32, 16, 8, 4)  # of the Gaussian kernels, in cells
+_PRIOR_CELLS = 30  # the coarser average counts as this many cells
+_REACH = 4  # widths
+
+
+def variance_factor(innovations: Array, observed: Mask) -> Array:
+    """v ← (K[w²] + 30 v) / (K[observed] + 30), where K's weights sum to its effective cells."""
+    reaches = [min(size - 1, _REACH * _WIDTHS[0]) for size in observed.shape]
+    padded = fourier.fast_shape(np.add(observed.shape, reaches).tolist())
+    spectra = [fourier.forward(each, padded) for each in (innovations**2, observed.astype(float))]
+    factor = np.ones(observed.shape)
+    for width in _WIDTHS:
+        gains = _kernel_gains(width, reaches, padded)
+        squares, cells = (fourier.inverse(each * gains, padded, observed.shape) for each in spectra)
+        factor = (squares.clip(0) + _PRIOR_CELLS * factor) / (cells + _PRIOR_CELLS)
+    return factor
+
+
+def _kernel_gains(width: float, reaches: list[int], padded: tuple[int, ...]) -> Array:
+    gains = np.ones(())
+    for axis, (reach, size) in enumerate(zip(reaches, padded, strict=True)):
+        lags = np.minimum(np.arange(size), size - np.arange(size))
+        kernel = math.sqrt(2) * np.exp(-((lags / width) ** 2) / 2) * (lags <= reach)
+        transform = fft.rfft if axis == len(padded) - 1 else fft.fft
+        gains = gains * along(transform(kernel).real, axis, len(padded))
+    return gains
