@@ -14,10 +14,10 @@ from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.models import Model, complete_model
+from dsw_core.models.trend import Covariates, Trend, TrendLike
 from dsw_core.prediction.predictor import Predictor
 from dsw_core.prediction.system import Progress, ignore_progress, part_of
 from dsw_core.simulation.circulant import Seed, generator
-from dsw_core.models.trend import Covariates, Trend, TrendLike
 
 MOST_CELLS = 4096**2
 
@@ -183,7 +183,11 @@ def krige_cells(
         sd, unsettled = np.where(wanted, np.sqrt(found.values), sd), int(found.unsettled.sum())
     progress(1.0)
     warnings = unsettled_notices(unsettled)
-    maps = _on_grid(field, mean, field.name), _on_grid(field, sd, f"sd of {field.name}")
+    own, derived = field.metadata.without_points(), field.metadata.for_derived_values()
+    maps = (
+        replace(field, values=frozen(mean), metadata=own),
+        replace(field, values=frozen(sd), name=f"sd of {field.name}", metadata=derived),
+    )
     return Kriging(field, model, trend, denoise, *maps, warnings)
 
 
@@ -237,7 +241,3 @@ def cells_to_fill(field: Field, within: float | None) -> Mask:
     if not (isinstance(within, Real) and float(within) >= 1):
         raise InputError(f"The distance to fill within must be at least 1 cell; got {within!r}.")
     return gaps & (ndimage.distance_transform_edt(gaps) <= within)
-
-
-def _on_grid(field: Field, values: Array, name: str) -> Field:
-    return replace(field, values=frozen(values), name=name)

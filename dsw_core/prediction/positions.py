@@ -50,7 +50,10 @@ def _krige_directly(predictor: Predictor, places: Array) -> tuple[Array, Array]:
     for some in np.array_split(places, len(places) * len(cells) // _ENTRIES_AT_ONCE + 1):
         checkpoint()
         cross = _covariances(predictor, known[:, None] - some)
-        white, here = linalg.solve_triangular(lower, cross, lower=True), _terms_at(terms, field.shape, some)
+        white, here = (
+            linalg.solve_triangular(lower, cross, lower=True),
+            _terms_at(terms, field.shape, some),
+        )
         missed = here - trend.T @ white
         means.append(level @ here + rest @ white + coefficients @ missed)
         from_trend = np.einsum("ki,ki->i", missed, trend_covariance @ missed)

@@ -16,8 +16,8 @@ from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.vecchia.lattice import Lattice
 from dsw_core.inference.vecchia.whitening import Whitening
-from dsw_core.prediction.covariance import GridCovariance
 from dsw_core.models.trend import Trend, TrendLike, polynomial_basis
+from dsw_core.prediction.covariance import GridCovariance
 
 Progress = Callable[[float], object]
 """Hears the share of the work that is done."""

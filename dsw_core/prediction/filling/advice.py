@@ -43,7 +43,9 @@ def negative_notices(field: Field, mean: Array, sd: Array, filled: Mask) -> Iter
     mean, sd = mean[filled], sd[filled]
     share = float(special.ndtr(-mean / np.maximum(sd, 1e-300)).mean())
     if cells := np.count_nonzero(mean < 0):
-        problem = f"{cells:,} of the filled cells are, down to {mean.min():.3g} {field.unit}".strip()
+        problem = (
+            f"{cells:,} of the filled cells are, down to {mean.min():.3g} {field.unit}".strip()
+        )
     elif share > _MANY_NEGATIVE:
         problem = f"about {share:.0%} of the cells of a realistic fill are"
     else:

@@ -90,5 +90,5 @@ class RoundSurface:
     def _unfold(self, weights: Array) -> Array:
         extended = np.zeros(self._inner.mean.shape)
         for shares, copies in zip((self._shares, 1 - self._shares), self._copies, strict=True):
-            np.add.at(extended, (..., copies), np.sqrt(shares) * weights)
+            np.add.at(extended.T, copies, (np.sqrt(shares) * weights).T)
         return extended

@@ -265,7 +265,10 @@ class Filled:
     def _as_map(self, values: Array, prefix: str = "") -> Field:
         """The observed cells keep their very values, which a transform would round."""
         kept = self.field.observed & ~self.wanted
-        return self._on_grid(np.where(kept, self.field.values, values), prefix + self.field.name)
+        values = frozen(np.where(kept, self.field.values, values))
+        name, metadata = prefix + self.field.name, self.field.metadata.without_points()
+        return replace(self.field, values=values, name=name, metadata=metadata)
 
     def _on_grid(self, values: Array, name: str) -> Field:
-        return replace(self.field, values=frozen(values), name=name)
+        metadata = self.field.metadata.for_derived_values()
+        return replace(self.field, values=frozen(values), name=name, metadata=metadata)

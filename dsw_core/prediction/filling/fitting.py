@@ -72,4 +72,7 @@ def _is_usable(
         return any(np.array_equal(fitted.values, each.values, equal_nan=True) for each in maps)
     if is_rescaled:
         return fitted.name == maps[0].name
-    return all(fitted.name != transform_labels(original.name, original.unit, kind)[0] for kind in TRANSFORMS)
+    return all(
+        fitted.name != transform_labels(original.name, original.unit, kind)[0]
+        for kind in TRANSFORMS
+    )

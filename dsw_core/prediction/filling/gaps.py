@@ -12,15 +12,6 @@ from dsw_core.prediction.kriging import cells_to_fill
 Only = str | ArrayLike | None
 
 
-def is_stack(field: Field) -> bool:
-    """Whether the first of three axes counts dates, bands or levels, and is no third distance."""
-    if field.ndim != 3:
-        return False
-    first, *others = field.axes
-    is_apart = first.step_unit not in {axis.step_unit for axis in others}
-    return first.kind == "time" or (is_apart and not first.in_degrees)
-
-
 def longitude_period(field: Field) -> int | None:
     """The columns in one turn, if the grid goes round the planet."""
     axis = field.axes[-1]
@@ -35,7 +26,7 @@ def select_gaps(field: Field, only: Only = None, within: float | None = None) ->
 
     In a stack, both "holes" and `within` refer to the cells that any slice observes.
     """
-    seen = field.observed.any(axis=0) if is_stack(field) else field.observed
+    seen = np.asarray(field.observed.any(axis=0)) if field.is_stack else field.observed
     gaps = ~field.observed
     if within is not None:
         outline = Field(np.where(seen, 0.0, np.nan))

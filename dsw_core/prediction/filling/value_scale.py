@@ -113,7 +113,7 @@ def _start_of_turn(values: Array, period: float) -> float:
 
 def _checked_bounds(field: Field, bounds: Bounds | None) -> tuple[float, float]:
     """A valid range that the file states is the default."""
-    given = getattr(field, "valid_range", None) if bounds is None else bounds
+    given = field.metadata.valid_range if bounds is None else bounds
     if given is None:
         return -math.inf, math.inf
     is_pair = isinstance(given, tuple | list | np.ndarray) and len(given) == 2
