@@ -58,7 +58,7 @@ def test_a_mask_of_another_shape_or_place_is_refused():
     with pytest.raises(InputError, match="shape 4 × 6"):
         read_mask(image(np.uint8(KEEP[1:])), FIELD)
     with pytest.raises(InputError, match="elsewhere"):
-        read_mask(WITH_COORDINATES["esri"](KEEP * 1.0, Y + 2, X), FIELD)
+        read_mask(WITH_COORDINATES["esri"](KEEP * 1.0, Y + 20, X), FIELD)
 
 
 def box(west, south, east, north):

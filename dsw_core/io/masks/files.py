@@ -1,20 +1,21 @@
 """Masks from files, laid on a field's cells, and masks to files."""
 
 import io
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from dsw_core.base.arrays import Array, Mask
+from dsw_core.base.arrays import Mask
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
-from dsw_core.field.axis import Axis
+from dsw_core.io.companions import group_files
 from dsw_core.io.detect_format import open_layers
 from dsw_core.io.formats.netcdf_writer import netcdf_bytes
-from dsw_core.io.masks import geojson
-from dsw_core.io.regular_grid import Selection, StoredGrid, grid_of
+from dsw_core.io.masks import outlines, polygons, rasters
+from dsw_core.io.regular_grid import grid_of
 from dsw_core.io.source import File, Source, as_file
-from dsw_core.io.stored_arrays import Layer
 from dsw_core.io.variables import select_variable
 
 FORMAT_VERSION = 1
@@ -28,48 +29,127 @@ class LoadedMask(NamedTuple):
     reading: str = ""
 
 
+class OutlineChoice(NamedTuple):
+    """A feature: its label, how many cells it covers, and the `select` that gives it."""
+
+    label: str
+    cells: int
+    select: dict[str, int]
+
+
 def read_mask(
     source: Source,
     field: Field,
     name: str | None = None,
     *,
     variable: str | None = None,
-    select: Selection | None = None,
+    select: Mapping[str, Any] | None = None,
 ) -> Mask:
-    """Which cells of the field to keep, in its stored order.
+    """The cells of a field that a file marks: those inside its outlines, or those that it keeps.
 
-    An image lands as it appears on the map, and its light pixels keep. A grid with coordinates is
-    aligned by them and a bare array follows the stored order; in both, zeros and gaps hide. GeoJSON
-    keeps what its polygons cover. A two-dimensional mask applies to every slice of a deeper field.
+    Outlines are projected onto the field, and mark the cells whose centres lie in a polygon.
+    A grid with coordinates is aligned by them, and cells that it does not reach stay kept. A bare
+    array follows the stored order. In both, zeros and gaps hide. An image lands as it appears on
+    the map, and its light pixels keep. A two-dimensional mask applies to every slice of a stack.
+
+    Parameters
+    ----------
+    source : path or bytes
+        A shapefile (zipped, or with its parts in one folder), a GeoPackage, GeoJSON, an image, or
+        any grid that `read` takes.
+    field : Field
+        The field whose cells are meant.
+    name : str, optional
+        The name of a file that is given as bytes.
+    variable : str, optional
+        Which variable or layer, where the file holds several. The error lists them.
+    select : dict, optional
+        For outlines, which of them: by an attribute, as in ``{"NAME": "Aletsch"}``, or by 0-based
+        number, as in ``{"feature": 3}``. For a grid, the slice, as in `read`.
+
+    Returns
+    -------
+    numpy.ndarray of bool
+        Of the field's shape, in its stored order.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, needs a choice, or covers none of the field.
+
+    Examples
+    --------
+    >>> import dsw_core as dsw
+    >>> outline = b'{"type": "Polygon", "coordinates": [[[5, -5], [25, -5], [25, 5], [5, 5]]]}'
+    >>> dsw.read_mask(outline, dsw.Field([[1, 2, 3], [4, 5, 6]], 10)).tolist()
+    [[False, True, True], [False, False, False]]
     """
+    if not isinstance(field, Field):
+        raise InputError(f"A mask is read for a dsw.Field, not a {type(field).__name__}.")
     return load_mask(as_file(source, name), field, variable, select).keep
 
 
 def load_mask(
-    file: File, field: Field, variable: str | None = None, select: Selection | None = None
+    file: File,
+    field: Field,
+    variable: str | None = None,
+    select: Mapping[str, Any] | None = None,
+    *,
+    beyond: bool = True,
 ) -> LoadedMask:
-    if geojson.is_json(file):
-        keep, reading = geojson.rasterise_polygons(file, field)
+    """`beyond` is the value of the cells that a grid does not reach: False suits a region."""
+    reading = ""
+    if outlines.holds_outlines(file):
+        chosen = outlines.read_outlines(file, variable).select_features(select or {})
+        keep, reading = polygons.rasterise_outlines(chosen, field)
         return LoadedMask(np.broadcast_to(keep, field.shape).copy(), reading)
     with open_layers(file) as layers:
         if variable is None and any(layer.name == "mask" for layer in layers):
             variable = "mask"
         layer = select_variable(layers, variable)
         if layer.picture:
-            keep = _as_on_map(_light(layer, select), field)
+            keep = rasters.as_on_map(rasters.find_light_pixels(layer, select), field)
         else:
-            keep = _aligned(grid_of(layer, select, by_windows=True), field)
-    return LoadedMask(np.broadcast_to(keep, field.shape).copy())
+            marks = rasters.align_grid(grid_of(layer, select, by_windows=True), field)
+            keep = np.where(np.isnan(marks), beyond, marks > 0)
+            if share := np.isnan(marks).mean():
+                fate = "stay kept" if beyond else "are left out"
+                reading = f"The mask does not reach {100 * share:.3g}% of the cells, which {fate}."
+    return LoadedMask(np.broadcast_to(keep, field.shape).copy(), reading)
+
+
+def list_outlines(file: File, field: Field, variable: str | None = None) -> list[OutlineChoice]:
+    """The features that cover cells of the field, largest first. A grid or an image has none."""
+    if not outlines.holds_outlines(file):
+        return []
+    features = outlines.read_outlines(file, variable)
+    numbers, _ = polygons.number_cells(features, field)
+    counts, labels = np.bincount(numbers[numbers >= 0]), features.labels
+    return [
+        OutlineChoice(labels[number], int(counts[number]), {outlines.NUMBER: number})
+        for number in np.argsort(-counts, kind="stable").tolist()
+        if counts[number]
+    ]
+
+
+def group_mask_files(files: Sequence[File]) -> list[File]:
+    """One file for each mask among uploads, with the others as its companions."""
+    parts = [part for file in files for part in file.parts]
+    leaders = [part for part in parts if part.suffix == ".shp"]
+    leaders = leaders or [part for part in parts if part.suffix in (".shx", ".dbf")][:1]
+    shared = {part.name: part.content for part in parts}
+    return [replace(file, companions=shared) for file in leaders] or group_files(files)
 
 
 def write_mask(keep: Mask, field: Field, kind: Literal["png", "npy", "nc"]) -> bytes:
     """A mask of the field as a file that `read_mask` gives back unchanged."""
     keep = np.asarray(keep, dtype=bool)
-    _check_shape(keep.shape, field.shape)
+    rasters.check_shape(keep.shape, field.shape)
     buffer = io.BytesIO()
     if kind == "nc":
         data = field.to_xarray().copy(data=keep.astype(np.int8))
-        data.attrs.pop("units", None)
+        for key in ("units", "standard_name"):
+            data.attrs.pop(key, None)
         data.attrs |= {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "hide keep"}
         return netcdf_bytes(
             data.to_dataset(name="mask").assign_attrs({_VERSION_KEY: FORMAT_VERSION})
@@ -84,93 +164,8 @@ def write_mask(keep: Mask, field: Field, kind: Literal["png", "npy", "nc"]) -> b
             raise InputError("This mask differs between slices, so save it as NPY or NetCDF.")
         notes = PngImagePlugin.PngInfo()
         notes.add_text(_VERSION_KEY, str(FORMAT_VERSION))
-        picture = np.atleast_2d(_as_on_map(planes[0], field))
+        picture = np.atleast_2d(rasters.as_on_map(planes[0], field))
         Image.fromarray(np.uint8(255) * picture).save(buffer, "PNG", pnginfo=notes)
     else:
         raise InputError(f"A mask is saved as png, npy or nc, not {kind!r}.")
     return buffer.getvalue()
-
-
-def _check_shape(shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
-    if shape != wanted:
-        sizes, needed = (" × ".join(map(str, sizes)) for sizes in (shape, wanted))
-        hint = " It may be transposed." if shape == wanted[::-1] else ""
-        raise InputError(
-            f"The mask has shape {sizes} but the field has shape {needed} (rows × columns).{hint}"
-        )
-
-
-def _covered(field: Field, ndim: int) -> tuple[Axis, ...]:
-    """The axes that a mask of `ndim` dimensions spans: all of them, or the map's two."""
-    return field.axes[-2:] if ndim == 2 else field.axes
-
-
-def _fitted(keep: Array, axes: tuple[Axis, ...]) -> Array:
-    """The mask in the axes' shape. Files drop dimensions of length one, which come back here."""
-    shape = tuple(len(axis.coords) for axis in axes)
-    if keep.shape != tuple(size for size in shape if size != 1):
-        _check_shape(keep.shape, shape)
-    return keep.reshape(shape)
-
-
-def _as_on_map(picture: Array, field: Field) -> Array:
-    """Between an image, top row first, and the stored order. Doing it twice undoes it."""
-    *rows, x = field.axes[-2:]
-    picture = _fitted(picture, field.axes[-2:])[..., :: 1 if x.step > 0 else -1]
-    return picture[::-1] if rows and rows[0].step > 0 else picture
-
-
-def _light(layer: Layer, select: Selection | None) -> Mask:
-    """The pixels above half of the brightest. Transparent ones are gaps, and so are hidden."""
-    bands = [c.size for c in layer.coordinates if c.role == "band"]
-    choices = [select] if select or not bands else [{"band": band} for band in range(bands[0])]
-    level = np.nan_to_num(sum(grid_of(layer, choice).whole().values for choice in choices))
-    return np.asarray(level > max(level.max(), 0) / 2)
-
-
-def _aligned(grid: StoredGrid, field: Field) -> Array:
-    axes = _covered(field, len(grid.axes))
-    located = all(grid.layer.coordinates[index].values is not None for index in grid.order[-2:])
-    long_axes = [axis for axis in axes if len(axis.coords) > 1]
-    if not located or len(grid.axes) not in (len(axes), len(long_axes)):
-        return _fitted(_kept(grid.whole()), axes)
-    pairs = list(zip(grid.axes, axes if len(grid.axes) == len(axes) else long_axes, strict=True))
-    indices = [_matching_cells(own, wanted) for own, wanted in pairs]
-    matched = [index for index in indices if index is not None]
-    if len(matched) == len(pairs):
-        window = grid.window(*(slice(index.min(), index.max() + 1) for index in matched))
-        return _fitted(_kept(window)[np.ix_(*(index - index.min() for index in matched))], axes)
-    keep = _fitted(_kept(grid.whole()), axes)
-    if all(_numbers_cells(axis) for axis in grid.axes):
-        return keep
-    if all(axis.kind == "plain" and axis.coords.min() == 0 for _, axis in pairs):
-        # A field with no position of its own takes the mask as both appear on the map.
-        opposed = [i for i, (own, wanted) in enumerate(pairs) if own.step * wanted.step < 0]
-        return np.flip(keep.squeeze(), tuple(opposed)).reshape(keep.shape)
-    own, wanted = next(pair for pair, index in zip(pairs, indices, strict=True) if index is None)
-    raise InputError(
-        f"The mask lies elsewhere than the field: its {own.name} runs from {own.coords[0]:g} to "
-        f"{own.coords[-1]:g}, and the field's from {wanted.coords[0]:g} to {wanted.coords[-1]:g}. "
-        "Save it on the field's grid, or as an image or a bare array."
-    )
-
-
-def _kept(mask: Field) -> Mask:
-    return mask.observed & (mask.values != 0)
-
-
-def _numbers_cells(axis: Axis) -> bool:
-    return not axis.unit and axis.step == 1 and axis.coords[0] in (0, 1)
-
-
-def _matching_cells(own: Axis, wanted: Axis) -> Array | None:
-    """The index in the mask of each of the field's cells, if the mask has them all."""
-    if abs(abs(own.step / wanted.step) - 1) > 0.05:
-        return None
-    rising = np.argsort(own.coords)
-    centres, coords, slack = own.coords[rising], wanted.coords, abs(own.step) / 4
-    if "longitude" in (own.kind, wanted.kind):
-        outside = (coords < centres[0] - slack) | (coords > centres[-1] + slack)
-        coords = np.where(outside, (coords - centres[0] + slack) % 360 + centres[0] - slack, coords)
-    nearest = np.searchsorted(centres, coords - slack).clip(max=len(centres) - 1)
-    return rising[nearest] if (np.abs(centres[nearest] - coords) <= slack).all() else None
