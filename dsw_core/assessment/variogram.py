@@ -10,7 +10,6 @@ from dsw_core.base.arrays import Array, mesh, norm
 from dsw_core.field import Field
 from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.models import Model
-from dsw_core.models.trend import TrendLike
 from dsw_core.spectral.lags import covariance_block
 from dsw_core.spectral.sampling import Sampling
 
@@ -18,11 +17,12 @@ from dsw_core.spectral.sampling import Sampling
 class Variogram:
     """Half the mean square difference of the residuals, by distance, up to half the domain.
 
-    Replicates on one grid pool their pairs.
+    Replicates on one grid pool their pairs. With covariates, give it a fit's
+    `fields_less_covariates`.
     """
 
     def __init__(
-        self, fields: Field | Sequence[Field], trend: TrendLike = "mean", bins: int = 40
+        self, fields: Field | Sequence[Field], trend: str | None = "mean", bins: int = 40
     ) -> None:
         fields = [fields] if isinstance(fields, Field) else fields
         samplings = [Sampling(field, trend=trend) for field in fields]

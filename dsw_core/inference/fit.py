@@ -105,7 +105,7 @@ def fit_steps(
 ) -> Iterator[FitResult]:
     """`fit`, with a result after every step of a slow method. Only the last can have converged.
 
-    A fit of one field sets out from `start`, if there is one.
+    It sets out from `start`, if there is one.
     """
     fields, method = checked_fields(field), METHODS[settings.method]
     if len(fields) == 1:
@@ -115,7 +115,7 @@ def fit_steps(
             f"The {settings.method} method fits one field at a time. For independent repeats, "
             "use the refined or the debiased method."
         )
-    return iter([method.replicates(fields, model, settings)])
+    return iter([method.replicates(fields, model, settings, start)])
 
 
 def checked_fields(data: object) -> tuple[Field, ...]:

@@ -29,7 +29,7 @@ class Method:
     label: str
     colour: str
     steps: Steps
-    replicates: Callable[[Sequence[Field], Model, Settings], FitResult] | None = None
+    replicates: Callable[[Sequence[Field], Model, Settings, Model | None], FitResult] | None = None
     is_spectral: bool = False
     is_slow: bool = False
     taper: str | None = None

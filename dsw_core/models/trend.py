@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from dsw_core.base.arrays import Array, Mask, bounding_box, dot, mesh
-from dsw_core.base.errors import InputError
+from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
+from dsw_core.field.damage import nodata
 
 _LABELS = {
     None: "a mean of zero",
@@ -110,6 +111,13 @@ class Trend:
     def simplest(self) -> "TrendLike":
         """The bare name, if that says everything."""
         return self if self.covariates else self.name
+
+    def notices(self) -> Iterator[Notice]:
+        """Warnings from reading or regridding a covariate, and of undeclared no-data in it."""
+        for covariate, name in zip(self.covariates, self.covariate_names, strict=True):
+            suspect = nodata.notices(covariate.values, nodata.find_spans(covariate.values))
+            for notice in (*covariate.notices, *suspect):
+                yield replace(notice, message=f"Covariate {name}: {notice.message}")
 
     def with_name(self, name: str | None) -> "Trend":
         """The same covariates with another polynomial."""
@@ -294,16 +302,22 @@ def _shares_grid(one: Field, other: Field) -> bool:
 def _on_grid(covariate: Field, name: str, field: Field) -> Field:
     if _shares_grid(covariate, field):
         return covariate
-    if covariate.ndim < field.ndim:
+    if covariate.ndim == 2 < field.ndim:
         one_slice = _on_grid(covariate, name, field.sliced(0))
         values = np.broadcast_to(one_slice.values, field.shape)
         return replace(one_slice, values=values, axes=field.axes)
-    try:
-        return covariate.regridded(field)
-    except InputError as error:
+    if covariate.shape[:-2] != field.shape[:-2] or covariate.ndim != field.ndim:
         raise InputError(
-            f"The covariate {name!r} cannot be put on the field's grid. {error}"
-        ) from None
+            f"The covariate {name!r} has the shape {covariate.shape}, and the field {field.shape}. "
+            "A covariate needs the field's axes, or only the two of its maps."
+        )
+    try:
+        return replace(covariate.regridded(field), axes=field.axes)
+    except InputError as error:
+        message = f"The covariate {name!r} cannot be put on the field's grid. {error}"
+        if covariate.shape == field.shape:
+            message += " If its cells are the field's own, use dsw.Field(values, axes=field.axes)."
+        raise InputError(message) from None
 
 
 def _is_copy(held: Field, new: Field) -> bool:

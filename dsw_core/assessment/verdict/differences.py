@@ -8,6 +8,7 @@ Both need only two or three observed cells, and have an exact expectation under 
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from dsw_core.assessment.verdict.evidence import Evidence
 from dsw_core.assessment.verdict.model_variance import TAPS, ModelVariance, Offset
 from dsw_core.assessment.verdict.series import Series
 from dsw_core.base.arrays import Array
+from dsw_core.base.differences import directions, lagged_differences, odd_stride, shifted_slices
 from dsw_core.models import Model
-from dsw_core.models.trend import Trend, TrendLike, polynomial_basis, remove_trend
+from dsw_core.models.trend import Trend, polynomial_basis, remove_trend
 
 _PATCHES = 1024  # sums are kept per patch, and the model's own variance is worked out on these
 _PATCHES_PER_BLOCK = 16
@@ -28,21 +30,24 @@ _BLOCKS_PER_ENTRY = 3  # with fewer, the entries' covariance is too noisy to inv
 _MOST_DIFFERENCES = 2**18  # of one kind: they give its mean square to about 1%
 _FEWEST_DIFFERENCES = 30
 _FEWEST_SHARP_DIFFERENCES = 200  # the logarithm of a mean of fewer squares is far from normal
-
-_STENCILS = {1: (-1.0, 1.0), 2: (1.0, -2.0, 1.0)}
+_LEAST_KEPT = 0.05  # by covariates; below this, the share is the difference of two rough figures
 
 
 class _Sums(NamedTuple):
-    """Of one kind of difference, per grid and patch. `excess` is Var(y²) over a Gaussian's."""
+    """Of one kind of difference, per grid and patch. `excess` is Var(y²) over a Gaussian's.
+
+    `absorbed` is what estimating the covariates' coefficients takes from the sum of squares.
+    """
 
     order: int
     offset: Offset
     counts: Array
     squares: Array
     excess: float
+    absorbed: float
 
 
-def difference_evidence(series: Series, model: Model, trend: TrendLike) -> Evidence | None:
+def difference_evidence(series: Series, model: Model, trend: str | None) -> Evidence | None:
     """None where too few cells have neighbours, or their values never differ."""
     shape, degree = series.grids[0].shape, Trend.of(trend).degree
     patch = _patch_side(shape, max(_PATCHES // len(series.grids), 4 * _PATCHES_PER_BLOCK))
@@ -81,50 +86,23 @@ def difference_evidence(series: Series, model: Model, trend: TrendLike) -> Evide
     lags = np.array([sums.offset for sums in found]) * series.spacing
     taps = np.array([TAPS[order] for order in orders])
 
-    def expected(fitted: Model) -> Array:
+    def mean_squares(fitted: Model) -> Array:
         covariances = series.model_of(fitted).covariance(*(lags.T[..., None] * np.arange(3)))
-        return kept * np.sum(taps * covariances, axis=1)
+        return np.sum(taps * covariances, axis=1)
+
+    absorbed = np.array([sums.absorbed for sums in found]) / totals / mean_squares(model)
+    kept = np.maximum(kept - absorbed, _LEAST_KEPT * kept)
 
     return Evidence(
         cells,
         squares.sum(axis=1) / totals,
-        expected,
+        lambda fitted: kept * mean_squares(fitted),
         np.max([by_model, by_count, by_blocks], axis=0),
         sharp,
         scatter[sharp] @ scatter[sharp].T * widening,
         pieces,
         float(np.max(2 / by_count, where=sharp, initial=0.0)),
     )
-
-
-def directions(shape: tuple[int, ...]) -> list[Array]:
-    """One cell along each axis that has more than one, and along the diagonals of the map."""
-    steps = [
-        step for step, size in zip(np.eye(len(shape), dtype=int), shape, strict=True) if size > 1
-    ]
-    if len(shape) > 1 and min(shape[-2:]) > 1:
-        steps += [steps[-2] + steps[-1], steps[-2] - steps[-1]]
-    return steps
-
-
-def shifted_slices(
-    shape: tuple[int, ...], offset: Array, points: int, stride: int
-) -> list[tuple[slice, ...]]:
-    """Views of a grid, each one `offset` on from the last, at every `stride`-th place."""
-    spans = [abs(step) * (points - 1) for step in offset]
-    firsts = [span if step < 0 else 0 for span, step in zip(spans, offset, strict=True)]
-    return [
-        tuple(
-            slice(first + k * step, first + k * step + size - span, stride)
-            for first, step, size, span in zip(firsts, offset, shape, spans, strict=True)
-        )
-        for k in range(points)
-    ]
-
-
-def odd_stride(cells: float, wanted: float, ndim: int) -> int:
-    """A stride that leaves about `wanted` cells. An odd one cannot lock on to a resampled grid."""
-    return 2 * round(max((cells / wanted) ** (1 / ndim) - 1, 0) / 2) + 1
 
 
 def _patch_side(shape: tuple[int, ...], patches: int) -> int:
@@ -163,12 +141,13 @@ def _measured(series: Series, order: int, longest: float, patch: int, degree: in
         lag = int(np.abs(offset).max())
         # Neighbouring differences over a long lag are much alike, so fewer are as good.
         stride = odd_stride(cells, _MOST_DIFFERENCES / min(lag, _PATCHES_PER_BLOCK), ndim)
-        views = shifted_slices(shape, offset, order + 1, stride)
-        parts = [_patch_sums(grid, views, patch, degree - order) for grid in series.grids]
-        counts, squares, fourths = map(np.array, zip(*parts, strict=True))
+        sums_of = partial(_patch_sums, offset, stride, order, patch, degree - order)
+        counts, squares, fourths = map(np.array, zip(*map(sums_of, series.grids), strict=True))
         if counts.sum() >= _FEWEST_DIFFERENCES and squares.sum() > 0:
             kurtosis = counts.sum() * np.sum(fourths * _shares(_by_grid(squares)) ** 2)
-            found.append(_Sums(order, tuple(offset), counts, squares, max((kurtosis - 1) / 2, 1)))
+            excess = max((kurtosis - 1) / 2, 1)
+            absorbed = sum(sums_of(grid)[1].sum() for grid in series.absorbed)
+            found.append(_Sums(order, tuple(offset), counts, squares, excess, absorbed))
     return found
 
 
@@ -184,16 +163,14 @@ def _offsets(shape: tuple[int, ...], order: int, longest: float) -> Iterator[Arr
 
 
 def _patch_sums(
-    grid: Array, views: list[tuple[slice, ...]], patch: int, degree: int
+    offset: Array, stride: int, order: int, patch: int, degree: int, grid: Array
 ) -> tuple[Array, Array, float]:
     """The differences' count and sum of squares per patch, and Σy⁴/(Σy²)².
 
     Differencing leaves a polynomial of `degree` of the trend, which is removed.
     """
-    stencil = _STENCILS[len(views) - 1]
-    values = grid[views[-1]] + stencil[0] * grid[views[0]]
-    if len(views) == 3:
-        values += stencil[1] * grid[views[1]]
+    views = shifted_slices(grid.shape, offset, order + 1, stride)
+    values = lagged_differences(grid, offset, stride, order)
     seen = ~np.isnan(values)
     values[~seen] = 0
     middles = [

@@ -1,4 +1,4 @@
-"""Mean squares of the data beside a model's, and how likely their gaps are by chance."""
+"""Mean squares of the data beside a model's, and how likely their discrepancies are by chance."""
 
 import math
 from collections.abc import Callable
@@ -35,14 +35,14 @@ class Evidence:
     replicates: float
     count: float
 
-    def gaps(self, model: Model) -> Array:
+    def log_ratios(self, model: Model) -> Array:
         """log(data / model)."""
         with np.errstate(all="ignore"):
             return np.log(self.observed / self.expected(model))
 
 
 @dataclass(frozen=True)
-class Leeway:
+class ParameterUncertainty:
     """How far the estimates may be from the truth.
 
     `model_at` moves them by a step on the scale of their errors, and `root` @ `root`ᵀ is the
@@ -53,74 +53,92 @@ class Leeway:
     root: Array
 
 
-def p_value(evidence: Evidence, leeway: Leeway) -> float:
+def p_value(evidence: Evidence, uncertainty: ParameterUncertainty) -> float:
     """The smaller of two: for the sharp entries together, and for the worst of all entries."""
-    origin = np.zeros(len(leeway.root))
-    gaps = _gaps_at(evidence, leeway, origin)
-    slopes = _slopes(evidence, leeway, origin, gaps)
-    alone = chance_of(gaps, evidence.variances + np.sum(slopes**2, axis=1))
+    origin = np.zeros(len(uncertainty.root))
+    log_ratios = _log_ratios_at(evidence, uncertainty, origin)
+    slopes = _slopes(evidence, uncertainty, origin, log_ratios)
+    alone = chance_of(log_ratios, evidence.variances + np.sum(slopes**2, axis=1))
     worst = min(float(alone.min()) * len(alone), 1.0)
     if not evidence.sharp.any():
         return worst
     size, pieces = len(evidence.covariance), evidence.replicates
     # Hotelling's T², as the covariance is itself estimated.
-    ratio = _least_distance(evidence, leeway, gaps, slopes) * (pieces - size) / size / (pieces - 1)
+    ratio = (
+        _least_distance(evidence, uncertainty, log_ratios, slopes)
+        * (pieces - size)
+        / size
+        / (pieces - 1)
+    )
     return min(worst, float(special.fdtrc(size, pieces - size, ratio)))
 
 
-def chance_of(gaps: Array, variances: Array) -> Array:
+def chance_of(log_ratios: Array, variances: Array) -> Array:
     """Two-sided p-values. A mean square lies between a scaled χ² and a lognormal variable, so
     each tail is taken from whichever is heavier."""
     freedom = 2 / variances
-    below = special.chdtr(freedom, freedom * np.exp(np.minimum(gaps, 0)))
-    lognormal = special.ndtr(-np.abs(gaps) / np.sqrt(variances))
-    return np.minimum(2 * np.where(gaps < 0, np.maximum(below, lognormal), lognormal), 1.0)
+    below = special.chdtr(freedom, freedom * np.exp(np.minimum(log_ratios, 0)))
+    lognormal = special.ndtr(-np.abs(log_ratios) / np.sqrt(variances))
+    return np.minimum(2 * np.where(log_ratios < 0, np.maximum(below, lognormal), lognormal), 1.0)
 
 
-@np.errstate(invalid="ignore")  # a step to a model without gaps is refused
-def _least_distance(evidence: Evidence, leeway: Leeway, gaps: Array, slopes: Array) -> float:
-    """The χ² of the sharp gaps and of the estimates' error, at the truth that makes it least.
+@np.errstate(invalid="ignore")  # a step to a model without finite ratios is refused
+def _least_distance(
+    evidence: Evidence, uncertainty: ParameterUncertainty, log_ratios: Array, slopes: Array
+) -> float:
+    """The χ² of the sharp log ratios and of the estimates' error, at the truth that makes it least.
 
-    The gaps are known far better than a debiased estimate is, so one linear step is too crude.
+    The ratios are known far better than a debiased estimate is, so one linear step is too crude.
     """
-    sharp, size = evidence.sharp, len(leeway.root)
+    sharp, size = evidence.sharp, len(uncertainty.root)
     floor = _FINEST_ERROR**2 * np.eye(len(evidence.covariance))
     whiten = np.linalg.inv(np.linalg.cholesky(evidence.covariance + floor))
 
-    def distance(gaps: Array, point: Array) -> float:
-        return float(np.sum((whiten @ gaps[sharp]) ** 2) + point @ point)
+    def distance(log_ratios: Array, point: Array) -> float:
+        return float(np.sum((whiten @ log_ratios[sharp]) ** 2) + point @ point)
 
     point, least = np.zeros(size), math.inf
     for _ in range(_GAUSS_NEWTON_STEPS):
         design = np.vstack([whiten @ slopes[sharp], np.eye(size)])
-        step = -np.linalg.lstsq(design, np.concatenate([whiten @ gaps[sharp], point]))[0]
-        least, here = distance(gaps + slopes @ step, point + step), distance(gaps, point)
+        step = -np.linalg.lstsq(design, np.concatenate([whiten @ log_ratios[sharp], point]))[0]
+        least, here = (
+            distance(log_ratios + slopes @ step, point + step),
+            distance(log_ratios, point),
+        )
         if here - least < _SETTLED:
             break
         for shrink in (1, 0.3, 0.1):
             moved = point + shrink * step
-            if distance(tried := _gaps_at(evidence, leeway, leeway.root @ moved), moved) < here:
+            if (
+                distance(
+                    tried := _log_ratios_at(evidence, uncertainty, uncertainty.root @ moved), moved
+                )
+                < here
+            ):
                 break
         else:
             break
-        point, gaps = moved, tried
-        slopes = _slopes(evidence, leeway, leeway.root @ point, gaps)
+        point, log_ratios = moved, tried
+        slopes = _slopes(evidence, uncertainty, uncertainty.root @ point, log_ratios)
     return least
 
 
-def _slopes(evidence: Evidence, leeway: Leeway, step: Array, gaps: Array) -> Array:
-    """Of the gaps, per standard error along each column of the leeway's root."""
+def _slopes(
+    evidence: Evidence, uncertainty: ParameterUncertainty, step: Array, log_ratios: Array
+) -> Array:
+    """Of the log ratios, per standard error along each column of the uncertainty's root."""
     # A nugget's error can be a minute share of the variance, and so must its nudge be.
-    nudges = _NUDGE * np.clip(10 * np.linalg.norm(leeway.root, axis=1), 1e-6, 1)
+    nudges = _NUDGE * np.clip(10 * np.linalg.norm(uncertainty.root, axis=1), 1e-6, 1)
     columns = [
-        (_gaps_at(evidence, leeway, step + moved) - gaps) / moved.sum() for moved in np.diag(nudges)
+        (_log_ratios_at(evidence, uncertainty, step + moved) - log_ratios) / moved.sum()
+        for moved in np.diag(nudges)
     ]
-    slopes = np.reshape(columns, (len(step), len(gaps))).T
-    return np.where(np.isfinite(slopes), slopes, 0.0) @ leeway.root
+    slopes = np.reshape(columns, (len(step), len(log_ratios))).T
+    return np.where(np.isfinite(slopes), slopes, 0.0) @ uncertainty.root
 
 
-def _gaps_at(evidence: Evidence, leeway: Leeway, step: Array) -> Array:
+def _log_ratios_at(evidence: Evidence, uncertainty: ParameterUncertainty, step: Array) -> Array:
     try:
-        return evidence.gaps(leeway.model_at(step))
+        return evidence.log_ratios(uncertainty.model_at(step))
     except (InputError, OverflowError):  # no such model
         return np.full(len(evidence.observed), math.nan)

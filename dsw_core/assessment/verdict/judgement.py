@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from dsw_core.assessment.verdict.differences import difference_evidence
-from dsw_core.assessment.verdict.evidence import Evidence, Leeway, chance_of, p_value
+from dsw_core.assessment.verdict.evidence import Evidence, ParameterUncertainty, chance_of, p_value
 from dsw_core.assessment.verdict.series import series_of
 from dsw_core.assessment.verdict.wave_bands import band_evidence
 from dsw_core.base.arrays import Array
@@ -16,18 +16,19 @@ from dsw_core.base.number_format import format_number
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Model
+from dsw_core.models.trend import Trend
 
 State = Literal["holds", "close", "fails", "cannot tell"]
 
 LEVEL = 0.05
 _DECISIVE = 0.001
 TOLERATED = 0.25  # the larger over the smaller, less 1: a model 20% below the data
-_WELL_MEASURED = 0.07  # an error at which chance seldom opens a gap beyond the tolerated one
+_WELL_MEASURED = 0.07  # an error at which chance seldom gives a misfit beyond the tolerated one
 _INFORMATIVE = 0.3  # a scale with a larger error supports no model
-_STRIKING = 3.0  # errors: a large gap this clear earns no tick, though the estimates could close it
+_STRIKING = 3.0  # standard errors: a large misfit this clear never counts as holding
 _ENOUGH_VALUES = 1000  # with fewer, a misfit of the tolerated size often goes unseen
-_LEEWAY = 2.0  # times the estimates' covariance, as errors are rough where they are large
-_WIDEST_LEEWAY = 4.0  # a variance on log scale, for what is not determined at all
+_INFLATION = 2.0  # of the estimates' covariance, as errors are rough where they are large
+_WIDEST_VARIANCE = 4.0  # a variance on log scale, for what is not determined at all
 _SIMILAR_CELLS = 2.0  # axes whose steps differ more than this share no distance
 
 
@@ -41,15 +42,15 @@ class Verdict:
         "holds"; "close" (rejected, but by a misfit of at most 25%); "fails"; or "cannot tell"
         (not rejected, but the test had little power).
     p_value : float
-        How often chance, and the estimates' own error, would open gaps this wide. NaN if no test
-        was possible.
+        How often chance, and the estimates' own error, would give a misfit this large. NaN if no
+        test was possible.
     misfit : float
-        The widest firmly measured gap between the data's mean square differences and the
-        model's: the larger over the smaller, less 1.
+        The largest well-measured discrepancy between the data's mean square differences and the
+        model's: the ratio of the larger to the smaller, minus 1.
     message : str
         All this in a sentence or two. It is also how a verdict prints.
     holds_over : (float, float) or None
-        The longest run of distances, in `unit`, at which each gap is small, or moderate and
+        The longest run of distances, in `unit`, at which the misfit is small, or moderate and
         within chance. They are wavelengths for a fit with wavelength limits.
     """
 
@@ -83,14 +84,14 @@ class Verdict:
 
 @dataclass(frozen=True)
 class _Finding:
-    """What one series shows. Scales are in cells, and `gap` is log(data/model) at the `worst`.
+    """What one series shows. Scales are in cells, and `log_ratio` is at the `worst` one.
 
-    `striking` is the widest gap that is large and clear by itself, or 0.
+    `striking` is the largest log ratio that is large and clear by itself, or 0.
     """
 
     label: str
     p_value: float
-    gap: float
+    log_ratio: float
     worst: float
     turns: bool
     holding: dict[float, bool]
@@ -100,28 +101,36 @@ class _Finding:
 
 def judge(result: FitResult) -> Verdict:
     if not result.is_of_data:
-        return _untested("it was fitted to an expectation, not to data")
+        return _untested("it was fitted to an expected periodogram, not to data")
     if not result.converged:
         return _untested("the fit did not converge")
-    leeway, findings = _leeway(result), []
-    trend, limits = result.settings.trend, result.settings.wavelengths
-    every = series_of(result.fields, result.model)
+    uncertainty, findings = _parameter_uncertainty(result), []
+    trend, limits = Trend.of(result.trend), result.settings.wavelengths
+    regressions = result.regressions if trend.covariates else ()
+    absorbed = [grid for regression in regressions for grid in regression.covariate_errors()]
+    every = series_of(result.fields_less_covariates, result.model, absorbed)
     for series in every:
         with np.errstate(all="ignore"):
             if any(limits):
-                evidence = band_evidence(series, result.model, trend, limits)
+                evidence = band_evidence(series, result.model, trend.name, limits)
             else:
-                evidence = difference_evidence(series, result.model, trend)
+                evidence = difference_evidence(series, result.model, trend.name)
         if evidence is None:
             lacking = (
-                "frequencies lie within the limits" if any(limits) else "cells have neighbours"
+                "frequencies lie within the wavelength limits"
+                if any(limits)
+                else "observed cells have observed neighbours"
             )
             return _untested(f"too few {lacking}")
-        gaps = evidence.gaps(result.model)
-        if not np.isfinite(gaps + evidence.variances).all():
-            return _untested("the model's differences between cells are lost in rounding")
-        chance = min(p_value(evidence, leeway) * len(every), 1.0)
-        findings.append(_finding(series.label, evidence, gaps, chance, len(every) * len(gaps)))
+        log_ratios = evidence.log_ratios(result.model)
+        if not np.isfinite(log_ratios + evidence.variances).all():
+            return _untested(
+                "it is so smooth that its differences between cells are below rounding error"
+            )
+        chance = min(p_value(evidence, uncertainty) * len(every), 1.0)
+        findings.append(
+            _finding(series.label, evidence, log_ratios, chance, len(every) * len(log_ratios))
+        )
     return _verdict(result, findings)
 
 
@@ -130,16 +139,16 @@ def _untested(reason: str) -> Verdict:
     return Verdict("cannot tell", math.nan, math.nan, message)
 
 
-def _leeway(result: FitResult) -> Leeway:
+def _parameter_uncertainty(result: FitResult) -> ParameterUncertainty:
     """A nugget estimated as zero counts as fixed, so that adding it changes nothing."""
     parameters, links, params = result.model.parameters(), result.links, result.params
     covariance = np.nan_to_num(result.sandwich.covariance, nan=0.0, posinf=0.0)
     unknown = ~np.isfinite(result.sandwich.covariance.diagonal())
-    covariance[unknown, unknown] = _WIDEST_LEEWAY
+    covariance[unknown, unknown] = _WIDEST_VARIANCE
     moving = np.array([parameters[n].kind != "noise" or params[n] > 0 for n in links], bool)
     for k in np.flatnonzero(~moving & (covariance.diagonal() > 0)):
         covariance = covariance - np.outer(covariance[k], covariance[k]) / covariance[k, k]
-    variances, axes = np.linalg.eigh(_LEEWAY * covariance[np.ix_(moving, moving)])
+    variances, axes = np.linalg.eigh(_INFLATION * covariance[np.ix_(moving, moving)])
     names = [name for name, moves in zip(links, moving, strict=True) if moves]
 
     def model_at(step: Array) -> Model:
@@ -151,33 +160,35 @@ def _leeway(result: FitResult) -> Leeway:
             }
         )
 
-    return Leeway(model_at, axes * np.sqrt(np.clip(variances, 0, _WIDEST_LEEWAY)))
+    return ParameterUncertainty(model_at, axes * np.sqrt(np.clip(variances, 0, _WIDEST_VARIANCE)))
 
 
-def _finding(label: str, evidence: Evidence, gaps: Array, chance: float, looks: int) -> _Finding:
-    """`looks` counts the gaps of every series, each a chance of a false alarm."""
-    errors, chances = np.sqrt(evidence.variances), chance_of(gaps, evidence.variances)
+def _finding(
+    label: str, evidence: Evidence, log_ratios: Array, chance: float, looks: int
+) -> _Finding:
+    """`looks` counts the ratios of every series, each a chance of a false alarm."""
+    errors, chances = np.sqrt(evidence.variances), chance_of(log_ratios, evidence.variances)
     counted = (errors < _WELL_MEASURED) | (chances * looks < LEVEL) | (errors == errors.min())
-    # The widest gap that is beyond doubt, or else noise would choose among equal ones.
-    worst = int(np.argmax(np.where(counted, np.abs(gaps) - 2 * errors, -math.inf)))
-    agrees = np.abs(gaps) <= math.log1p(TOLERATED) * np.where(chances > LEVEL, 2, 1)
+    # The largest misfit that is beyond doubt, or else noise would choose among equal ones.
+    worst = int(np.argmax(np.where(counted, np.abs(log_ratios) - 2 * errors, -math.inf)))
+    agrees = np.abs(log_ratios) <= math.log1p(TOLERATED) * np.where(chances > LEVEL, 2, 1)
     holding = {
         float(scale): bool(agrees[at].all() and errors[at].min() < _INFORMATIVE)
         for scale in np.unique(evidence.cells)
         if (at := evidence.cells == scale).any()
     }
-    alike = gaps[evidence.cells == evidence.cells[worst]]
-    turns = bool(np.ptp(alike) > abs(gaps[worst]))
-    scale, gap = float(evidence.cells[worst]), float(gaps[worst])
-    is_clear = np.abs(gaps) > np.maximum(_STRIKING * errors, 2 * math.log1p(TOLERATED))
-    striking = float(np.abs(gaps[is_clear & (errors < _INFORMATIVE)]).max(initial=0))
-    return _Finding(label, chance, gap, scale, turns, holding, evidence.count, striking)
+    alike = log_ratios[evidence.cells == evidence.cells[worst]]
+    turns = bool(np.ptp(alike) > abs(log_ratios[worst]))
+    scale, log_ratio = float(evidence.cells[worst]), float(log_ratios[worst])
+    is_clear = np.abs(log_ratios) > np.maximum(_STRIKING * errors, 2 * math.log1p(TOLERATED))
+    striking = float(np.abs(log_ratios[is_clear & (errors < _INFORMATIVE)]).max(initial=0))
+    return _Finding(label, chance, log_ratio, scale, turns, holding, evidence.count, striking)
 
 
 def _verdict(result: FitResult, findings: list[_Finding]) -> Verdict:
     chance = min(found.p_value for found in findings)
-    worst = max(findings, key=lambda found: abs(found.gap))
-    misfit, (cell, unit) = math.expm1(abs(worst.gap)), _cell_size(result.field)
+    worst = max(findings, key=lambda found: abs(found.log_ratio))
+    misfit, (cell, unit) = math.expm1(abs(worst.log_ratio)), _cell_size(result.field)
     run = _longest_run(findings)
     held = (run[0] * cell, run[-1] * cell) if len(run) > 1 else None
     verdict = Verdict("holds", chance, misfit, "", held, unit)
@@ -192,28 +203,31 @@ def _verdict(result: FitResult, findings: list[_Finding]) -> Verdict:
             return replace(verdict, state="cannot tell", message=message, holds_over=None)
         if striking := max(found.striking for found in findings):
             message = f"Cannot tell whether the model holds everywhere ({odds}): "
-            message += _describe_loose_gap(math.expm1(striking)) + "."
+            message += _describe_doubtful_misfit(math.expm1(striking)) + "."
             message += f" It holds {scales}." if held else ""
             return replace(verdict, state="cannot tell", message=message)
         message = (
-            f"The model fits: the data's {measure} strays no more than chance allows ({odds})."
+            f"The model fits: the data's {measure} does not differ significantly from the "
+            f"model's ({odds})."
         )
         return replace(verdict, message=message)
     if misfit <= TOLERATED:
-        message = f"The model is close but not exact ({odds}): it is off by about {misfit:.0%}"
-        unsure = " where best measured, but no range of scales is confirmed."
-        message += f" at worst, and holds {scales}." if held else unsure
+        message = (
+            f"The model is close but not exact ({odds}): its {measure} differs from the data's by "
+            f"at most about {misfit:.0%}, at the scales that are well measured. "
+        )
+        message += f"It holds {scales}." if held else "The data confirm it over no range of scales."
         return replace(verdict, state="close", message=message)
     place = _with_unit(_rounded(worst.worst * cell), unit)
-    size = f"{misfit:.0%} more" if misfit < 1 else f"{_rounded(1 + misfit)} times as much"
-    more, less = ("data", "model") if worst.gap > 0 else ("model", "data")
-    where = f"waves near {place}" if in_bands else f"differences over {place}"
-    where += " in one direction" * worst.turns + (f" in {worst.label}" if worst.label else "")
+    size = f"{misfit:.0%} higher than" if misfit < 1 else f"{_rounded(1 + misfit)} times as high as"
+    higher, lower = ("data", "model") if worst.log_ratio > 0 else ("model", "data")
+    where = f"at wavelengths near {place}" if in_bands else f"at a distance of {place}"
+    where += " in one direction" * worst.turns + (f" for {worst.label}" if worst.label else "")
     message = (
-        f"The model does not fit ({odds}): {where} have {size} variance in the {more} "
-        f"{'than' if misfit < 1 else 'as'} in the {less}. "
-        f"It holds {f'only {scales}' if held else 'over no range of scales'}."
+        f"The model does not fit ({odds}): {where}, the {higher}'s {measure} is {size} the "
+        f"{lower}'s. "
     )
+    message += f"It holds only {scales}." if held else "It does not hold over any range of scales."
     return replace(verdict, state="fails", message=message)
 
 
@@ -221,15 +235,21 @@ def _weakness(result: FitResult, findings: list[_Finding], misfit: float) -> str
     """Why a model that was not rejected may still be wrong; empty if the test had power."""
     parameters = result.model.parameters()
     if min(found.count for found in findings) < _ENOUGH_VALUES:
-        return "the test has too few cells side by side, or a few extreme ones outweigh the rest"
+        return (
+            "the test has little power, because too few observed cells are adjacent or because a "
+            "few extreme values outweigh the rest"
+        )
     if any(parameters[name].kind != "angle" for name in result.undetermined):
-        return "with undetermined parameters, the test has little power"
-    return _describe_loose_gap(misfit) if misfit > TOLERATED else ""
+        return "the test has little power, because some parameters are undetermined"
+    return _describe_doubtful_misfit(misfit) if misfit > TOLERATED else ""
 
 
-def _describe_loose_gap(gap: float) -> str:
-    size = f"{gap:.0%}" if gap < 1 else f"a factor of {_rounded(1 + gap)}"
-    return f"at some distances it is off by {size}, which may be chance with estimates this loose"
+def _describe_doubtful_misfit(misfit: float) -> str:
+    size = f"{misfit:.0%}" if misfit < 1 else f"a factor of {_rounded(1 + misfit)}"
+    return (
+        f"at some distances it differs from the data by {size}, but the estimates are uncertain "
+        "enough to explain that"
+    )
 
 
 def _longest_run(findings: list[_Finding]) -> list[float]:

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from dsw_core.base.arrays import Array
+from dsw_core.base.arrays import Array, bounding_box
 from dsw_core.field import Field
 from dsw_core.models import Correlated, Model
 
@@ -17,27 +17,32 @@ from dsw_core.models import Correlated, Model
 class Series:
     """Independent `grids` of one shape, with NaN in the gaps and coordinates that rise.
 
-    `model_of` gives their covariance from a fit's model.
+    `model_of` gives their covariance from a fit's model. Estimating the coefficients of
+    covariates has `absorbed` as much variation, on average, as those further grids hold.
     """
 
     grids: tuple[Array, ...]
     spacing: tuple[float, ...]
     model_of: Callable[[Model], Model]
     label: str = ""
+    absorbed: tuple[Array, ...] = ()
 
 
-def series_of(fields: Sequence[Field], model: Model) -> list[Series]:
+def series_of(
+    fields: Sequence[Field], model: Model, absorbed: Sequence[Array] = ()
+) -> list[Series]:
     """Replicates are one series. A joint fit has one per field, and for each pair the mixture
     that cancels what they share, which is where a wrong correlation shows most."""
     steps, spacing = fields[0].steps, fields[0].spacing
     if not isinstance(model, Correlated):
-        grids = _cropped([field.values for field in fields], steps)
-        return [Series(grids, spacing, lambda fitted: fitted)]
+        framed = _framing([field.values for field in fields], steps)
+        grids = tuple(framed(field.values) for field in fields)
+        return [Series(grids, spacing, lambda fitted: fitted, "", tuple(map(framed, absorbed)))]
     identity = np.eye(len(fields))
     mixtures = {f"field {q + 1}": row for q, row in enumerate(identity)}
     for q, r in combinations(range(len(fields)), 2):
         weight = math.copysign(model.sigmas[q] / model.sigmas[r], model.matrix[q, r])
-        mixtures[f"what fields {q + 1} and {r + 1} do not share"] = (
+        mixtures[f"the part that fields {q + 1} and {r + 1} do not share"] = (
             identity[q] - weight * identity[r]
         )
     series = []
@@ -46,8 +51,15 @@ def series_of(fields: Sequence[Field], model: Model) -> list[Series]:
         mixed = sum(terms[1:], terms[0])
         if not np.isnan(mixed).all():
             model_of = partial(_Mixture, weights=tuple(weights), ndim=mixed.ndim)
-            series.append(Series(_cropped([mixed], steps), spacing, model_of, label))
+            series.append(Series((_framing([mixed], steps)(mixed),), spacing, model_of, label))
     return series
+
+
+def marginal_models(fields: Sequence[Field], model: Model) -> list[Model]:
+    """The covariance of each field by itself."""
+    if not isinstance(model, Correlated):
+        return [model] * len(fields)
+    return [_Mixture(model, tuple(row), fields[0].ndim) for row in np.eye(len(fields))]
 
 
 class _Mixture(Model):
@@ -74,11 +86,8 @@ class _Mixture(Model):
         return []
 
 
-def _cropped(grids: Sequence[Array], steps: Sequence[float]) -> tuple[Array, ...]:
-    """The box round the observed cells, turned so that every step is positive."""
-    seen, box = ~np.all([np.isnan(grid) for grid in grids], axis=0), []
-    for axis in range(seen.ndim):
-        rows = np.flatnonzero(seen.any(axis=tuple(k for k in range(seen.ndim) if k != axis)))
-        box.append(slice(rows[0], rows[-1] + 1))
+def _framing(grids: Sequence[Array], steps: Sequence[float]) -> Callable[[Array], Array]:
+    """Crops a grid to the box round these grids' observed cells, and makes every step positive."""
+    box = bounding_box(~np.all([np.isnan(grid) for grid in grids], axis=0))
     falling = tuple(axis for axis, step in enumerate(steps) if step < 0)
-    return tuple(np.flip(grid[tuple(box)], falling) for grid in grids)
+    return lambda grid: np.flip(grid[box], falling)

@@ -15,7 +15,6 @@ from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
 from dsw_core.field import Field
 from dsw_core.models import Model
-from dsw_core.models.trend import TrendLike
 from dsw_core.spectral.expectation import Expectation
 from dsw_core.spectral.sampling import Sampling
 
@@ -32,7 +31,7 @@ _TAPER_WIDTH = 2  # frequencies this near a limit feel what lies beyond it
 def band_evidence(
     series: Series,
     model: Model,
-    trend: TrendLike,
+    trend: str | None,
     wavelengths: tuple[float | None, float | None],
 ) -> Evidence | None:
     """None where too few frequencies lie within the limits."""

@@ -19,18 +19,20 @@ def checked_residuals(field: Field, sampling: Sampling, unknowns: int) -> Array:
     lowest, highest = np.fmin.reduce(field.values, None), np.fmax.reduce(field.values, None)
     if lowest == highest:
         raise InputError(
-            f"The field is constant ({lowest:g} in every observed cell): nothing to fit."
+            f"The field is constant ({lowest:g} in every observed cell), so there is nothing "
+            "to fit."
         )
     size = max(-lowest, highest)
     if not 1e-60 < size < 1e60:
         raise InputError(
-            f"The values reach {size:.3g}, too extreme to square. "
+            f"The values reach {size:.3g}, which is too extreme to compute a variance from. "
             "Rescale them, or mask them if they mark missing data."
         )
     residuals = sampling.residuals(field.values)
     if sampling.basis and math.sqrt(dot(residuals, residuals) / sampling.count) < 1e-13 * size:
         raise InputError(
-            f"Nothing is left of the field once its trend ({sampling.trend}) is removed."
+            f"Nothing is left of the field once its trend ({sampling.trend.label}) is removed, "
+            "so there is no covariance to fit."
         )
     return residuals
 
@@ -39,7 +41,8 @@ def check_count(sampling: Sampling, unknowns: int) -> None:
     needed = max(_FEWEST_CELLS, 4 * unknowns + len(sampling.basis))
     if sampling.count < needed:
         raise InputError(
-            f"Too few cells: {sampling.count} are observed and this fit needs at least {needed}."
+            f"Too few cells are observed: the field has {sampling.count}, and this fit needs at "
+            f"least {needed}."
         )
 
 

@@ -1,6 +1,7 @@
 """What a fit returns.
 
-Its verdict and its printed form come from higher layers, so they are imported on first use.
+Its verdict, coefficients, terrain figures and printed form come from higher layers, so they are
+imported on first use.
 """
 
 import math
@@ -20,9 +21,12 @@ from dsw_core.inference.core.estimate import Estimate, Sandwich
 from dsw_core.inference.core.parameter_transforms import Link, link_for
 from dsw_core.inference.core.settings import Settings
 from dsw_core.models import Model
-from dsw_core.models.trend import TrendLike
+from dsw_core.models.trend import Trend, TrendLike
 
 if TYPE_CHECKING:
+    import pandas
+
+    from dsw_core.assessment.trend_regression import TrendRegression
     from dsw_core.assessment.verdict.judgement import Verdict
 
 Interval = tuple[float, float]
@@ -210,6 +214,44 @@ class FitResult:
 
         return judge(self)
 
+    @property
+    def coefficients(self) -> "pandas.DataFrame":
+        """The `estimate`, `stderr` and `unit` of each term of the trend, as a data frame.
+
+        They are by generalised least squares under the fitted model. Positions count from the
+        centre of the grid, in its length unit. Several fields each have their own, from field 1.
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> height = dsw.simulate(dsw.Exponential(300, 8), (48, 48), seed=0)
+        >>> weather = dsw.simulate(dsw.Exponential(0.5, 3), (48, 48), seed=1)
+        >>> temperature = dsw.Field(12 - 0.006 * height.values + weather.values)
+        >>> table = dsw.fit(temperature, dsw.Exponential(), covariates=[height]).coefficients
+        >>> table["estimate"].iloc[1].round(3).item()
+        -0.006
+        """
+        from dsw_core.assessment.trend_regression import coefficient_table
+
+        return coefficient_table(self.regressions)
+
+    @lazy
+    def regressions(self) -> tuple["TrendRegression", ...]:
+        """Of each field on its trend."""
+        from dsw_core.assessment.trend_regression import regress_trends
+
+        return regress_trends(self)
+
+    @lazy
+    def fields_less_covariates(self) -> tuple[Field, ...]:
+        """What the model and the trend's polynomial describe: measure anything on these.
+
+        Ordinary least squares would leave a multiple of each covariate's roughness behind.
+        """
+        if not (self.is_of_data and Trend.of(self.trend).covariates):
+            return self.fields
+        return tuple(regression.less_covariates() for regression in self.regressions)
+
     @lazy
     def sandwich(self) -> Sandwich:
         return self._sandwich()
@@ -248,7 +290,7 @@ class FitResult:
 
     @lazy
     def _data_notices(self) -> tuple[Notice, ...]:
-        return tuple(self._check_data())
+        return *self._check_data(), *Trend.of(self.trend).notices()
 
     @lazy
     def _cautions(self) -> parameter_warnings.Cautions:

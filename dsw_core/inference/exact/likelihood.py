@@ -94,6 +94,7 @@ class Likelihood:
             )
         whitened = np.concatenate([factor.whitened for factor in self._factors])
         self._trend, triangle = np.linalg.qr(whitened[:, 1:])
+        self._triangle, self._explained = triangle, whitened[:, 0] @ self._trend
         self._residuals = self._detrended(whitened[:, :1])
         self.misfit = float(np.sum(self._residuals**2))
         logs = np.log(pivots).sum() + np.log(np.abs(triangle.diagonal())).sum()
@@ -103,6 +104,11 @@ class Likelihood:
         """The negative log-likelihood, with the covariance multiplied by `scale`."""
         constant = self._data.freedom * math.log(2 * math.pi * scale)
         return (self._log_determinant + self.misfit / scale + constant) / 2
+
+    def regression(self) -> tuple[Array, Array]:
+        """The residuals' generalised least-squares coefficients on the basis, with covariance."""
+        inverse = np.linalg.inv(self._triangle)
+        return inverse @ self._explained, inverse @ inverse.T
 
     def score_terms(self, slopes: Sequence[Entries]) -> tuple[Array, Array, Array]:
         """For each slope D of C, with a = Px: tr(PD), aᵀDa, and the matrix of (Da)ᵀP(Da)."""

@@ -12,7 +12,7 @@ from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.whittle.model_spectra import STEEP, ModelSpectrum, linear_change
 from dsw_core.models import Model
-from dsw_core.models.trend import TrendLike
+from dsw_core.models.trend import Trend, TrendLike
 from dsw_core.spectral import lags
 from dsw_core.spectral.sampling import Sampling
 
@@ -70,7 +70,9 @@ class Embedding:
     """The box round the observed cells, in the corner of a torus 1.25 times as large."""
 
     def __init__(self, field: Field, trend: TrendLike) -> None:
-        field = field.cropped(*observed_box(field))
+        box, trend = observed_box(field), Trend.of(trend).on(field)
+        field = field.cropped(*box)
+        trend = Trend(trend.name, tuple(covariate.cropped(*box) for covariate in trend.covariates))
         self.known = Sampling(field, None, trend)
         self._residuals = self.known.residuals(field.values)
         self.shape = embedding_shape(field.shape)

@@ -10,7 +10,7 @@ from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.inference.core import data_warnings
-from dsw_core.inference.core.data_checks import checked_residuals
+from dsw_core.inference.core.data_checks import checked_residuals, checked_start
 from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.estimate import Estimate
 from dsw_core.inference.core.initial_values import first_guess
@@ -23,7 +23,9 @@ from dsw_core.models import Model, checked_model
 from dsw_core.spectral.sampling import Sampling
 
 
-def fit_replicates(fields: Sequence[Field], model: Model, settings: Settings) -> "ReplicateResult":
+def fit_replicates(
+    fields: Sequence[Field], model: Model, settings: Settings, start: Model | None = None
+) -> "ReplicateResult":
     """Fit by the Whittle method of `settings`. The caller has checked that the grids agree."""
     template, domain = checked_model(model, fields[0].ndim), DataScales.of(*fields)
     groups: dict[bytes, _Group] = {}
@@ -41,10 +43,13 @@ def fit_replicates(fields: Sequence[Field], model: Model, settings: Settings) ->
     parts = [Objective(one.sampling, settings, one.power / one.size) for one in groups.values()]
     check_frequencies(parts[0], template)
     objective = StackedObjective(parts, [group.size for group in groups.values()])
-    fullest = max(groups.values(), key=lambda group: group.sampling.count)
-    residuals = fullest.sampling.residuals(fullest.first.values)
-    with np.errstate(all="ignore"):
-        first = first_guess(template, fullest.sampling, residuals, domain)
+    if start is None:
+        fullest = max(groups.values(), key=lambda group: group.sampling.count)
+        residuals = fullest.sampling.residuals(fullest.first.values)
+        with np.errstate(all="ignore"):
+            first = first_guess(template, fullest.sampling, residuals, domain)
+    else:
+        first = checked_start(template, start, fields[0].ndim)
     return ReplicateResult(
         fields, template, estimate(objective, template, first, domain), objective
     )
@@ -122,9 +127,9 @@ class ReplicateResult(WhittleResult):
     def _check_data(self) -> Iterator[Notice]:
         """Each kind once, and not a kind of the first field's own, which every result repeats."""
         seen = {notice.code for notice in self.field.warnings}
-        for number, field in enumerate(self.fields, 1):
+        for number, field in enumerate(self.fields_less_covariates, 1):
             found = data_warnings.notices(field, self.template, self.settings)
-            for notice in (*found, *field.warnings):
+            for notice in (*found, *self.fields[number - 1].warnings):
                 if notice.code not in seen:
                     seen.add(notice.code)
                     yield replace(notice, message=f"Field {number}: {notice.message}")

@@ -10,6 +10,7 @@ from dsw_core.assessment.variogram import Variogram
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Model
+from dsw_core.models.trend import Trend
 from dsw_core.plots import style
 from dsw_core.plots.fit.spectra import LOG_AXIS, square_unit
 from dsw_core.report.derived_quantities import practical_range
@@ -50,7 +51,7 @@ def covariance_figure(
 def variogram_figure(results: Sequence[FitResult], height: int = 380) -> go.Figure:
     """The empirical variogram under each method's, averaged over the same pairs of cells."""
     first = results[0]
-    variogram = Variogram(first.fields, first.trend)
+    variogram = Variogram(first.fields_less_covariates, Trend.of(first.trend).name)
     figure = _distance_axes(first.field, "Semivariance", height)
     figure.add_scatter(
         x=variogram.distances,

@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from dsw_core.base.arrays import Array
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
+from dsw_core.models.trend import Trend
 from dsw_core.plots import style
 from dsw_core.plots.field.maps import field_map, plane_map
 from dsw_core.plots.fit.fitted_spectra import compute_spectra
@@ -100,10 +101,10 @@ def simulations_figure(
     results: Sequence[FitResult], seed: int = 0, index: tuple[int, ...] = (), height: int = 380
 ) -> go.Figure:
     """The data beside a field from each method's fit, all made from the same noise."""
-    field, trend = simulated_part(results[0].field), results[0].settings.trend
+    field = simulated_part(results[0].fields_less_covariates[0])
     drawn = simulate_alike([result.model for result in results], field, seed)
     titles = [style.method_style(r.method, r.settings.taper).label for r in results]
-    sampling = Sampling(field, trend=trend)
+    sampling = Sampling(field, trend=Trend.of(results[0].trend).name)
     residuals = [
         np.where(field.observed, sampling.residuals(each.values), np.nan)
         for each in (field, *drawn)

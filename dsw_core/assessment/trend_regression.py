@@ -1,0 +1,183 @@
+"""The trend's coefficients, by generalised least squares under the fitted covariance.
+
+The data and the terms are whitened alike, and the one is regressed on the others.
+"""
+
+import math
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dsw_core.assessment.verdict.series import marginal_models
+from dsw_core.base.arrays import Array, dot, frozen
+from dsw_core.base.errors import InputError
+from dsw_core.field import Field
+from dsw_core.field.axis import default_axis_names
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.exact.likelihood import Likelihood, Observations
+from dsw_core.inference.vecchia.blocks import label_blocks
+from dsw_core.inference.vecchia.lattice import Lattice
+from dsw_core.inference.vecchia.result import VecchiaResult
+from dsw_core.inference.vecchia.whitening import Whitening
+from dsw_core.models import Model
+from dsw_core.models.trend import Trend, remove_trend
+
+if TYPE_CHECKING:
+    import pandas
+
+_DENSE_CELLS = 1000  # up to here the exact factor is quick, and blocks would hold few cells
+_CONFOUNDED = 1e-6  # of a coefficient, in directions that the observed cells say nothing about
+
+
+class Coefficient(NamedTuple):
+    term: str
+    estimate: float
+    stderr: float
+    unit: str
+
+
+class TrendRegression:
+    """Of one field. `estimate` and the model's `covariance` are for the terms of `basis`."""
+
+    def __init__(
+        self, field: Field, model: Model, trend: Trend, is_exact: bool, lattice: Lattice | None
+    ) -> None:
+        self.field, self.basis = field, trend.basis(field)
+        vectors, recipes = self.basis.vectors(), self.basis.orthonormal
+        values = np.where(field.observed, field.values, 0.0)
+        # Least squares first, which keeps a large offset out of the rounding.
+        ordinary = np.array([dot(vector, values) for vector in vectors])
+        grids = [remove_trend(values, vectors), *vectors]
+        shift, covariance, influences = _regress(field, model, trend, grids, is_exact, lattice)
+        self.estimate = recipes @ (ordinary + shift)
+        self.covariance = recipes @ covariance @ recipes.T
+        self._influences = influences @ recipes.T
+
+    def less_covariates(self) -> Field:
+        """The field less each covariate's fitted part, about that covariate's mean."""
+        part = self._combined(self.estimate[len(self.basis.monomials) :])
+        return replace(self.field, values=frozen(self.field.values - part))
+
+    def covariate_errors(self) -> list[Array]:
+        """Grids that, times independent standard normals, sum to the error of the fitted part."""
+        first = len(self.basis.monomials)
+        variances, axes = np.linalg.eigh(self.covariance[first:, first:])
+        return [self._combined(weights) for weights in (axes * np.sqrt(variances.clip(0))).T]
+
+    def coefficients(self) -> list[Coefficient]:
+        """In the field's own units. One that the mask cannot determine is NaN."""
+        change = self._to_own_units()
+        variances = np.einsum("ij,jk,ik->i", change, self.covariance, change)
+        if (blocks := len(self._influences)) > 1:
+            # A covariate's coefficient is measured all over the map, so blocks can check its error.
+            scatter = np.sum((self._influences @ change.T) ** 2, axis=0) * blocks / (blocks - 1)
+            own = slice(len(self.basis.monomials), None)
+            variances[own] = np.maximum(variances[own], scatter[own])
+        known = self._determined(change)
+        estimates = np.where(known, change @ self.estimate, math.nan).tolist()
+        errors = np.where(known, np.sqrt(variances), math.inf).tolist()
+        rows = zip(self._names_and_units(), estimates, errors, strict=True)
+        return [Coefficient(name, value, error, unit) for (name, unit), value, error in rows]
+
+    def _combined(self, weights: Array) -> Array:
+        parts = (w * grid for w, grid in zip(weights, self.basis.covariates, strict=True))
+        return np.where(self.field.observed, sum(parts), math.nan)
+
+    def _to_own_units(self) -> Array:
+        """From the basis to powers of the distance from the grid's centre, and raw covariates."""
+        basis, count = self.basis, len(self.basis.monomials)
+        centre = (np.array(self.field.shape) - 1) / 2
+        at_centre = basis.at_offsets((centre - basis.centre)[None])[:, 0]
+        lengths = basis.half_width * self.field.steps
+        sizes = [lengths[list(axes)].prod() for axes in basis.monomials]
+        change = np.diag(1 / np.array([*sizes, *basis.scales]))
+        change[:count, :count] @= np.einsum("jla,l->aj", basis.binomial, at_centre)
+        if count:
+            change[0, count:] = -np.divide(basis.offsets, basis.scales)
+        return change
+
+    def _determined(self, change: Array) -> Array:
+        terms, rank = self.basis.orthonormal.shape
+        if rank == terms:
+            return np.ones(terms, bool)
+        values = self.basis.at_cells(np.flatnonzero(self.field.observed))
+        unseen = np.linalg.eigh(values @ values.T)[1][:, : terms - rank]
+        shares = np.linalg.norm(change @ unseen, axis=1) / np.linalg.norm(change, axis=1)
+        return shares < _CONFOUNDED
+
+    def _names_and_units(self) -> list[tuple[str, str]]:
+        field, trend, found = self.field, self.basis.trend, []
+        pairs = zip(field.axes, default_axis_names(field.ndim), strict=True)
+        axes = ["time" if axis.kind == "time" else name for axis, name in pairs]
+        for factors in self.basis.monomials:
+            name = _product([axes[k] for k in reversed(factors)])
+            name = name or ("mean" if trend == "mean" else "intercept")
+            found.append((name, _ratio(field.unit, [field.spacing_units[k] for k in factors])))
+        taken = {name for name, _ in found}
+        for name, covariate in zip(trend.covariate_names, trend.covariates, strict=True):
+            name = f"covariate {name}" if name in taken else name
+            found.append((name, _ratio(field.unit, [covariate.unit])))
+        return found
+
+
+def regress_trends(result: FitResult) -> tuple[TrendRegression, ...]:
+    """One regression for each of the result's fields."""
+    if not result.is_of_data:
+        raise InputError("A noise-free fit has no data, so its trend has no coefficients.")
+    trend, count = Trend.of(result.trend), len(result.fields)
+    lattices = result.lattices if isinstance(result, VecchiaResult) else (None,) * count
+    models = marginal_models(result.fields, result.model)
+    return tuple(
+        TrendRegression(field, model, trend, result.method == "exact", lattice)
+        for field, model, lattice in zip(result.fields, models, lattices, strict=True)
+    )
+
+
+def coefficient_table(regressions: tuple[TrendRegression, ...]) -> "pandas.DataFrame":
+    import pandas
+
+    tables = {
+        number: pandas.DataFrame(each.coefficients(), columns=Coefficient._fields).set_index("term")
+        for number, each in enumerate(regressions, 1)
+    }
+    return pandas.concat(tables, names=["field"]) if len(tables) > 1 else tables[1]
+
+
+def _regress(
+    field: Field,
+    model: Model,
+    trend: Trend,
+    grids: list[Array],
+    is_exact: bool,
+    lattice: Lattice | None,
+) -> tuple[Array, Array, Array]:
+    """The first grid on the others: the estimate, its covariance, and each block's pull on it."""
+    no_blocks = np.zeros((0, len(grids) - 1))
+    if len(grids) == 1:
+        return np.zeros(0), no_blocks, no_blocks
+    if is_exact or np.count_nonzero(field.observed) <= _DENSE_CELLS:
+        with suppress(InputError):  # a very smooth model is singular to rounding
+            return *Likelihood(Observations(field, trend), model).regression(), no_blocks
+    whitening = Whitening(lattice or Lattice(field), model)
+    white = whitening.innovations(np.array(grids))[:, field.observed]
+    orthonormal, triangle = np.linalg.qr(white[1:].T)
+    inverse, explained = np.linalg.inv(triangle), white[0] @ orthonormal
+    residuals = white[0] - orthonormal @ explained
+    labels = label_blocks(field.observed)[field.observed]
+    scores = np.transpose([np.bincount(labels, column * residuals) for column in orthonormal.T])
+    return inverse @ explained, inverse @ inverse.T, scores @ inverse.T
+
+
+def _product(factors: list[str]) -> str:
+    """Such as "x²" or "x·y"."""
+    return "·".join(name + "²" * (times == 2) for name, times in Counter(factors).items())
+
+
+def _ratio(unit: str, others: list[str]) -> str:
+    """Such as "m per km²"; empty if a unit is not known."""
+    if not unit or not all(others):
+        return ""
+    return f"{unit} per {_product(others)}" if others else unit
