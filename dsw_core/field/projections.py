@@ -18,6 +18,12 @@ _NAMES_FILES = re.compile(
     r'EXTENSION|PARAMETERFILE|PROJ-based|\+(proj|init)=|"PROJ (?!ob_tran o_proj=longlat")[^"]*=',
     re.I,
 )
+_CODE = re.compile(
+    r"(?:(?:\+init=|urn:ogc:def:crs:)?(EPSG|ESRI|OGC|IAU_2015):(?:[\d.]*:)?)?(\d{4,9}|CRS84)"
+    r"(?:\s+\+.*)?",
+    re.I,
+)
+_PROJ_TERM = re.compile(r"\+(?!init|\w*grids|file|model|proj=pipeline)\w+(=[-+\w.,]+)?")
 
 
 @lru_cache(maxsize=32)
@@ -37,6 +43,28 @@ def parsed_crs(text: str | None) -> Any:
         system = CRS.from_epsg(code[1]) if code else CRS.from_wkt(text)
         return system.sub_crs_list[0] if system.is_compound else system
     return None
+
+
+@lru_cache(maxsize=32)
+def wkt_of(text: str) -> str | None:
+    """The WKT of a system given as WKT, a code, a PROJ string or PROJJSON, or else None.
+
+    Any part of a PROJ string that could name a file is left out: it only shifts the datum.
+    """
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    text, system = text.strip(), None
+    with suppress(CRSError, ValueError), warnings.catch_warnings(action="ignore"):
+        if code := _CODE.fullmatch(text):
+            system = CRS.from_authority((code[1] or "EPSG").upper(), code[2])
+        elif re.search(r"(^|\s)\+?proj=", text) and "[" not in text:
+            terms = [f"+{term.lstrip('+')}" for term in text.split()]
+            system = CRS.from_proj4(" ".join(filter(_PROJ_TERM.fullmatch, terms)))
+        elif text.startswith("{") and not re.search("PROJ[- ]|file", text):
+            system = CRS.from_json(text)
+    wkt = text if system is None else system.to_wkt()
+    return wkt if parsed_crs(wkt) is not None else None
 
 
 def _unbound(system: Any) -> Any:

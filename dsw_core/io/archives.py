@@ -46,7 +46,7 @@ def zip_kind(file: File) -> str:
     # Python unpacks the other methods without any bound on memory.
     if {member.compress_type for member in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
         raise InputError("The zip archive uses an unusual kind of compression. Unpack it first.")
-    names = [member.filename for member in members]
+    names = [member.filename.replace("\\", "/") for member in members]
     # The arrays of these two are unpacked one at a time, each within the limit.
     if any(map(zarr_stores.METADATA.search, names)):
         return "zarr"
@@ -115,9 +115,9 @@ def _members(file: File, room: int) -> dict[str, bytes]:
             sizes, extract = {m.name: m.size for m in tar if m.isfile()}, tar.extractfile
         check_bytes(used + sum(sizes.values()))
         return {
-            name: extract(name).read(size + 1)
+            path: extract(name).read(size + 1)
             for name, size in sizes.items()
-            if not _CLUTTER.search(name)
+            if not _CLUTTER.search(path := name.replace("\\", "/"))
         }
 
 

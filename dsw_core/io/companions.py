@@ -9,15 +9,16 @@ from pathlib import PurePosixPath
 
 from dsw_core.base.errors import InputError
 from dsw_core.io.formats.gdal import labels
+from dsw_core.io.formats.raw import gis_grids
 from dsw_core.io.limits import check_bytes
 from dsw_core.io.source import File
 
 #: Files that mean nothing alone, and those that GIS programs leave beside a raster.
 DESCRIPTIONS = re.compile(r"\.(hdr|prj|wld|[tpjgb][fglp]w|(tiff?|png|bil|jpe?g)w|aux\.xml)$", re.I)
-_EXTRAS = (".msk", ".ovr", ".aux", ".rrd", ".ige", ".stx", ".sta", ".clr", ".enp")
+_EXTRAS = (".msk", ".ovr", ".aux", ".rrd", ".ige", ".stx", ".sta", ".clr", ".enp", ".mgrd")
 #: What the values that a .hdr describes are called, likeliest first.
 RAW_ENDINGS = (".bil", ".bsq", ".bip", ".flt", ".img", ".raw", ".bin", ".envi", ".dem", ".dat", "")
-_LABEL_ENDINGS = (".lbl", ".xml", ".lblx")
+_LABEL_ENDINGS = (".lbl", ".xml", ".lblx", ".grd", ".sgrd")
 
 
 def is_companion(file: File) -> bool:
@@ -28,12 +29,18 @@ def is_companion(file: File) -> bool:
     return is_metadata or file.suffix in _EXTRAS or bool(DESCRIPTIONS.search(file.name))
 
 
+def _files_named(header: File) -> list[str]:
+    """The files that hold the values of a label, or of a header that is opened in their place."""
+    name = gis_grids.values_name(header)
+    return [name] if name else labels.files_named(header)
+
+
 def leading_files(files: Sequence[File]) -> list[File]:
     """Those to open: neither a companion, nor values that a label among them leads to."""
     followers = {
         (PurePosixPath(file.name).parent / name).as_posix().lower()
         for file in files
-        for name in labels.files_named(file)
+        for name in _files_named(file)
         if name.lower() != file.base_name.lower()
     }
     return [
@@ -50,7 +57,7 @@ def file_to_open(file: File) -> File:
     if not labels.label_driver(file):
         for ending in _LABEL_ENDINGS:
             label = file.sidecar(ending)
-            if label and file.base_name.lower() in map(str.lower, labels.files_named(label)):
+            if label and file.base_name.lower() in map(str.lower, _files_named(label)):
                 return label
     return file
 
@@ -87,7 +94,7 @@ def completed(earlier: File, later: File) -> File:
     names = {part.name.lower() for part in parts}
     if len(names) < len(parts) or len(grids := group_files(parts)) > 1:
         return later
-    named = {name.lower() for name in labels.files_named(grids[0])}
+    named = {name.lower() for name in _files_named(grids[0])}
     stem = grids[0].base_name.lower().partition(".")[0]
     belong = all(name in named or name.startswith(f"{stem}.") or name == stem for name in names)
     return grids[0] if belong else later

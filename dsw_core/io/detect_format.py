@@ -12,7 +12,8 @@ from dsw_core.io import archives, companions
 from dsw_core.io.formats import matlab, netcdf, numpy_files, srtm, surfer, unread, zarr_stores
 from dsw_core.io.formats.gdal import drivers, rasters
 from dsw_core.io.formats.hdf5 import hdf5_start
-from dsw_core.io.formats.text import ascii_grids, detect_layout, gslib, xlsx
+from dsw_core.io.formats.raw import gis_grids
+from dsw_core.io.formats.text import ascii_grids, detect_layout, gslib, gxf, xlsx
 from dsw_core.io.formats.text.decoding import opening
 from dsw_core.io.source import File, Reader
 from dsw_core.io.stored_arrays import Layer, merge_layers
@@ -21,7 +22,7 @@ EXTENSIONS = (
     *("nc", "grd", "h5", "tif", "tiff", "asc", "hgt", "npy", "npz", "mat"),
     *("csv", "tsv", "txt", "xyz", "xlsx", "png", "zip", "gz"),
     *("bil", "bsq", "bip", "flt", "img", "cub", "lbl", "dem", "dt0", "dt1", "dt2"),
-    *("zmap", "gxf", "grib", "grib2", "grb", "grb2", "gslib", "sgems"),
+    *("zmap", "gxf", "grib", "grib2", "grb", "grb2", "gslib", "sgems", "bag", "sgrd"),
 )
 
 _SIGNATURES: dict[bytes | tuple[bytes, ...], Reader] = {
@@ -64,7 +65,11 @@ def _reader(file: File) -> Reader:
         return partial(rasters.layers, driver=driver)
     if file.suffix == ".hgt":
         return srtm.layers
+    if gis_grids.values_name(file):
+        return gis_grids.layers
     text = opening(head)
+    if gxf.is_grid(text or ""):
+        return gxf.layers
     if _may_be_raw(file, text) and (driver := drivers.driver_by_header(file)):
         return partial(rasters.layers, driver=driver)
     if companions.DESCRIPTIONS.search(file.name):

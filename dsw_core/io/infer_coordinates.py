@@ -1,19 +1,35 @@
 """Finding the coordinates among named arrays with no stated relation: NPZ, MATLAB, columns."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsw_core.base.arrays import Array
-from dsw_core.base.errors import Notice
+from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.input_requests import list_options
 from dsw_core.base.lazy import lazy
-from dsw_core.field.coordinates import Coordinate, Role, describe_coordinate
+from dsw_core.field.coordinates import Coordinate, Role, describe_coordinate, meaning
+from dsw_core.field.units import without_brackets
 from dsw_core.io.limits import check_cells
 from dsw_core.io.points import count_distinct
 from dsw_core.io.stored_arrays import Cells, Layer, Mesh, index_coordinates, with_quiet_gaps
+
+_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+#: What the words for x and y stand for, the surest first.
+_PLANES = (
+    {"longitude": "lon|long|lng|longitude", "latitude": "lat|latitude"},
+    {"x": "easting", "y": "northing"},
+    {"x": "x", "y": "y"},
+)
+#: What may go with a mere x and y that are positions. "wind_x" and "wind_y" are values.
+_OF_PLACE = re.compile(
+    r"station|stn|site|point|pt|sample|well|plot|gauge|centroid|cent(er|re)|position|pos|location"
+    r"|loc|coord\w*|utm|map|proj\w*|epsg|wgs|etrs|nad|lv|rd|zone|k?m|ft|met(er|re)s|n|s|\d+"
+)
+_OF_ERROR = re.compile(r"err(or)?|sd|std|sigma|unc\w*|accuracy|precision|vel\w*|delta|diff")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +40,8 @@ class Named:
     stored_shape: tuple[int, ...]
     load: Callable[[], Array]
     unit: str = ""
+    #: The coordinate that it is, where only the other names beside its own show that.
+    stands_for: str = ""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -51,7 +69,8 @@ class Named:
 
     def coordinate(self, values: Array) -> Coordinate:
         name = self.name.removeprefix(self.folder)
-        return describe_coordinate(name, values.size, values, {"units": self.unit})
+        attrs = {"units": self.unit, "standard_name": self.stands_for}
+        return describe_coordinate(name, values.size, values, attrs)
 
     def loaded(self) -> Coordinate:
         return self.coordinate(np.asarray(self.values, dtype=float))
@@ -61,9 +80,46 @@ class Named:
 Placed = tuple[Layer, list[Named]]
 
 
+def plane_pairs(names: Sequence[str]) -> list[dict[str, str]]:
+    """Names that differ only in a word for x or y, as "station_lon" and "station_lat" do.
+
+    Each pair maps its names to what they stand for. There are none beside a plain x and y.
+    """
+    if {"x", "y"} <= {meaning(name.rpartition("/")[2])[0] for name in names}:
+        return []
+    for plane in _PLANES:
+        by_rest: dict[tuple[str, ...], dict[str, str]] = {}
+        for name in names:
+            words = [word.lower() for word in _WORDS.findall(without_brackets(name))]
+            for axis, form in plane.items():
+                rest = [word for word in words if not re.fullmatch(form, word)]
+                if form == axis and not all(map(_OF_PLACE.fullmatch, rest)):
+                    continue
+                if len(rest) == len(words) - 1 and not any(map(_OF_ERROR.fullmatch, rest)):
+                    shared = (word for word in rest if word not in ("n", "e", "north", "east"))
+                    by_rest.setdefault(tuple(shared), {})[name] = axis
+        if pairs := [pair for pair in by_rest.values() if set(pair.values()) == plane.keys()]:
+            return pairs
+    return []
+
+
+def plane_among(names: Sequence[str]) -> dict[str, str]:
+    """The one pair of `plane_pairs`, if there is any."""
+    pairs = plane_pairs(names)
+    if len(pairs) > 1:
+        listed = list_options([name for pair in pairs for name in pair])
+        raise InputError(
+            f"Several columns could be the positions: {listed}. Rename the two that you mean, "
+            "to lon and lat or to x and y."
+        )
+    return pairs[0] if pairs else {}
+
+
 def bundle_layers(arrays: Sequence[Named], column_major: bool = False) -> list[Layer]:
     """Each array as a layer, placed by the coordinate vectors, meshes or columns beside it."""
     arrays = [array for array in arrays if array.shape]
+    if len(pairs := plane_pairs([array.name for array in arrays])) == 1:
+        arrays = [replace(array, stands_for=pairs[0].get(array.name, "")) for array in arrays]
     # Those of an array's own struct come first, and degrees before other coordinates.
     candidates = sorted(
         (array for array in arrays if array.role not in ("", "band")),

@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
@@ -128,17 +127,34 @@ def _files_in(folder: Path) -> dict[str, Path | bytes]:
     return {}
 
 
+def truncation(file: File, needed: int) -> InputError:
+    return InputError(
+        f"{file.base_name or 'The file'} is truncated: it has {file.size:,} of the {needed:,} "
+        "bytes that its header declares. Copy or download it again."
+    )
+
+
+class DamageFound(Exception):
+    """What a check of ours found wrong with a file, as a clause such as "it ends too early"."""
+
+
 @contextmanager
 def damage_reported(kind: str) -> Iterator[None]:
-    """Turn whatever a library raises on a broken file, which can be anything, into InputError."""
+    """Turn whatever a library raises on a broken file, which can be anything, into InputError.
+
+    The library's own words mean little to a user, so they stay in the exception's cause.
+    """
     try:
         yield
     except InputError:
         raise
-    except Exception as error:
-        detail = getattr(error, "strerror", None) or str(error.__cause__ or error)
-        detail = re.sub(r"/vsi\S*/", "", detail)  # GDAL's made-up folders
+    except DamageFound as error:
         raise InputError(
-            f"The file cannot be read as {kind}: it is damaged, truncated or of a kind that is "
-            f"not supported ({detail[:200] or type(error).__name__}). Copy or export it again."
+            f"The file is damaged or truncated, and cannot be read as {kind}: {error}. Copy or "
+            "export it again."
+        ) from error
+    except Exception as error:
+        raise InputError(
+            f"The file cannot be read as {kind}. It is damaged or truncated, or uses a feature "
+            "that is not supported. Copy or export it again."
         ) from error

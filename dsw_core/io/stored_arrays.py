@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from dsw_core.base.cancellation import checkpoint
 from dsw_core.base.errors import Notice
 from dsw_core.field.axis import default_axis_names
 from dsw_core.field.coordinates import Coordinate
+from dsw_core.field.metadata import Metadata
 from dsw_core.field.planets import EARTH_RADIUS_KM
 
 Cells = tuple[slice, ...]
@@ -51,10 +52,14 @@ class Layer:
     picture: bool = False
     #: Coordinates, bounds and the like, which can be read by name but are not offered.
     auxiliary: bool = False
+    metadata: Metadata = field(default_factory=Metadata)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(coordinate.size for coordinate in self.coordinates)
+
+    def with_notices(self, *notices: Notice) -> "Layer":
+        return replace(self, notices=(*self.notices, *notices))
 
 
 def in_slabs(load: Callable[[Cells], Array], cells: Cells, block_rows: int) -> Array:

@@ -17,7 +17,7 @@ pytestmark = needs_shared_data
 FILES = DATA / "files"
 ENTRIES = [
     entry | {"path": manifest.parent / entry["file"]}
-    for manifest in sorted(DATA.glob("*files/manifest.json"))
+    for manifest in sorted(DATA.glob("*/manifest.json"))
     for entry in json.loads(manifest.read_text())
 ]
 # True of the values, whereas the manifests speak of reading them.
@@ -30,8 +30,14 @@ DAMAGED = {
 }
 
 
-def entries(*expected):
-    chosen = [entry for entry in ENTRIES if entry["expect"] in expected]
+def kind_of(entry):
+    if entry["expect"] == "refuse":
+        return "named" if "names" in entry else "irregular"
+    return "points" if "spacing_to_give" in entry else entry["expect"]
+
+
+def entries(*kinds):
+    chosen = [entry for entry in ENTRIES if kind_of(entry) in kinds]
     return pytest.mark.parametrize("entry", chosen, ids=[entry["file"] for entry in chosen])
 
 
@@ -58,7 +64,7 @@ def test_reads_as_the_manifest_says(entry):
     if probe := entry.get("probe"):
         data = field.to_xarray()
         position = dict(zip(data.dims[-2:], (probe["y"], probe["x"]), strict=True))
-        found = data.sel(position, method="nearest", tolerance=entry["spacing"][-1] / 100)
+        found = data.sel(position, method="nearest", tolerance=abs(field.axes[-1].step) / 100)
         assert found.values.flat[0] == pytest.approx(probe["value"], rel=1e-6)
     codes = {warning.code for warning in field.warnings} - DAMAGED.get(entry["file"], set())
     expected = {entry["warning"]} if "warning" in entry else set()
@@ -92,7 +98,23 @@ def test_ship_tracks_binned_as_suggested_have_a_range():
     assert not {"range_unresolved", "at_bound"} & {warning.code for warning in result.warnings}
 
 
-@entries("refuse")
+@entries("named")
+def test_a_refusal_names_its_cause(entry):
+    with pytest.raises(InputError, match="|".join(entry["names"])) as refusal:
+        read(entry["path"])
+    assert not re.search("damaged|truncated", str(refusal.value))
+
+
+@entries("points")
+def test_stations_make_a_map(entry):
+    with pytest.raises(SpacingNeeded, match="|".join(entry["names"])):
+        read(entry["path"], entry["variable"])
+    field = read(entry["path"], entry["variable"], spacing=entry["spacing_to_give"])
+    assert field.geographic
+    assert np.nanmean(field.values) == pytest.approx(entry["mean"], rel=0.02)
+
+
+@entries("irregular")
 def test_refuses_with_a_spacing_that_works(entry):
     arguments = (FILES / entry["file"], entry["variable"], entry["select"])
     with pytest.raises(SpacingNeeded, match=r"(curvilinear|scattered).*Give a spacing") as refusal:

@@ -1,6 +1,9 @@
 """Variables with dimensions and CF attributes, as NetCDF and Zarr hold them, made into layers."""
 
+import math
+import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,12 +11,23 @@ from typing import Any
 import numpy as np
 
 from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError
 from dsw_core.field import cf_conventions
 from dsw_core.field.coordinates import Coordinate, describe_coordinate, meaning
 from dsw_core.field.georeferencing import RADIUS
+from dsw_core.field.metadata import Metadata, SlicePosition
 from dsw_core.field.planets import radius_km
+from dsw_core.io.formats.stated_attributes import (
+    gives_positions,
+    unused_packing,
+    with_stated_position,
+)
 from dsw_core.io.limits import check_cells, has_long_side
 from dsw_core.io.stored_arrays import Layer, Mesh, in_slabs, index_coordinates
+
+_FLOAT = np.dtype(float)
+#: What programs call a grid mapping. Some then forget to refer to it.
+_USUAL_MAPPINGS = ("spatial_ref", "crs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +43,7 @@ class StoredVariable:
     block_rows: int = 1
     #: The values of a variable that holds text.
     texts: Callable[[], list[str]] | None = None
+    dtype: np.dtype[Any] = _FLOAT
 
     @property
     def name(self) -> str:
@@ -48,17 +63,29 @@ class StoredVariable:
         return self.load(cells)
 
 
-def cf_layers(variables: Sequence[StoredVariable]) -> list[Layer]:
-    dataset = _Dataset(variables)
+def cf_layers(
+    variables: Sequence[StoredVariable], groups: Mapping[str, Mapping[str, Any]]
+) -> list[Layer]:
+    """`groups` has each group's attributes, by its path with a closing slash. "" is the root."""
+    dataset = _Dataset(variables, groups)
     return [dataset.layer(variable) for variable in dataset.numeric if variable.ndim]
 
 
 class _Dataset:
     """The variables of a file, with the coordinates that they share read once."""
 
-    def __init__(self, variables: Sequence[StoredVariable]) -> None:
+    def __init__(
+        self, variables: Sequence[StoredVariable], groups: Mapping[str, Mapping[str, Any]]
+    ) -> None:
+        self.groups = groups
         self.by_path = {variable.path: variable for variable in variables}
         self.numeric = [variable for variable in variables if variable.load]
+        self.holding_grids = {
+            variable.path[: end + 1]
+            for variable in self.numeric
+            for end in range(len(variable.path))
+            if variable.ndim > 1 and variable.path[end] == "/"
+        }
         self.meanings = {
             v: describe_coordinate(v.name, 0, np.empty(0), v.attrs) for v in self.numeric
         }
@@ -70,6 +97,7 @@ class _Dataset:
             for name in str(variable.attrs.get(key, "")).split()
         }
         self.coordinates: dict[StoredVariable, Coordinate] = {}
+        self.surroundings: dict[str, dict[str, Any]] = {}
 
     def _is_position(self, variable: StoredVariable) -> bool:
         found = self.meanings[variable]
@@ -81,8 +109,13 @@ class _Dataset:
             # Its coordinates are not read. It is refused only if it is asked for.
             sizes = index_coordinates(variable.shape)
             return Layer(variable.path, sizes, variable.values, auxiliary=True)
+        try:
+            coordinates = tuple(self._dimension(variable, index) for index in range(variable.ndim))
+        except InputError as error:
+            # Coordinates that cannot be read stand in the way only of the variables that use them.
+            sizes, auxiliary = index_coordinates(variable.shape), self._is_auxiliary(variable)
+            return Layer(variable.path, sizes, partial(refuse_to_load, error), auxiliary=auxiliary)
         attrs = variable.attrs
-        coordinates = tuple(self._dimension(variable, index) for index in range(variable.ndim))
         axes = [*variable.dimensions, *(coordinate.name for coordinate in coordinates)]
         mapping = self._nearest(
             variable, cf_conventions.mapping_name(attrs.get("grid_mapping", ""), axes)
@@ -104,7 +137,43 @@ class _Dataset:
         )
         if all(c.name.startswith("phony_dim") and c.values is None for c in layer.coordinates):
             layer = replace(layer, coordinates=index_coordinates(layer.shape))
-        return layer if layer.auxiliary else self._positioned(layer, variable)
+        if layer.auxiliary:
+            return layer
+        mapping = mapping or next(
+            filter(None, (self._nearest(variable, name) for name in _USUAL_MAPPINGS)), None
+        )
+        around = {**self._around(variable.group), **(mapping.attrs if mapping else {})}
+        stated = {**attrs, **{key: value for key, value in around.items() if key not in attrs}}
+        layer = with_stated_position(self._positioned(layer, variable), variable.dimensions, stated)
+        crs, coordinates, doubts = cf_conventions.reconcile_units(layer.crs, layer.coordinates)
+        metadata = self._metadata(variable, around)
+        layer = replace(layer, crs=crs, coordinates=coordinates, metadata=metadata)
+        return layer.with_notices(*doubts, *unused_packing(attrs, stated))
+
+    def _around(self, group: str) -> dict[str, Any]:
+        """What a group and those above it state: in attributes, lone numbers and bare subgroups."""
+        if group not in self.surroundings:
+            stated = dict(self._around(re.sub(r"[^/]*/$", "", group))) if group else {}
+            for path, attrs in self.groups.items():
+                if path.startswith(group) and path not in self.holding_grids:
+                    stated |= attrs if path.count("/") <= group.count("/") + 2 else {}
+            for variable in self.numeric:
+                if variable.group == group and math.prod(variable.shape) == 1:
+                    with suppress(InputError):
+                        stated[variable.name] = variable.values()
+            self.surroundings[group] = stated | dict(self.groups.get(group, {}))
+        return self.surroundings[group]
+
+    def _metadata(self, variable: StoredVariable, around: Mapping[str, Any]) -> Metadata:
+        slices = []
+        for name in str(variable.attrs.get("coordinates", "")).split():
+            scalar = self._nearest(variable, name)
+            if scalar and scalar.load and not scalar.ndim and self.meanings[scalar].role:
+                with suppress(InputError):
+                    own, value = self.meanings[scalar], float(scalar.values())
+                    slices += [SlicePosition(own.name, value, own.unit, own.calendar)]
+        metadata = cf_conventions.read_metadata(variable.attrs, variable.dtype, around)
+        return replace(metadata, slices=tuple(s for s in slices if math.isfinite(s.value)))
 
     def _is_auxiliary(self, variable: StoredVariable) -> bool:
         return (
@@ -174,7 +243,7 @@ class _Dataset:
 
     def _positioned(self, layer: Layer, variable: StoredVariable) -> Layer:
         """The layer with the positions of its cells or points, where its dimensions give none."""
-        if sum(c.horizontal and _measures(c) for c in layer.coordinates) >= 2:
+        if sum(c.horizontal and gives_positions(c) for c in layer.coordinates) >= 2:
             return layer
         for first in range(variable.ndim - 1):
             if pair := self._pair(variable, variable.dimensions[first : first + 2]):
@@ -187,7 +256,5 @@ class _Dataset:
         return self._coordinate(pair[0]), self._coordinate(pair[1])
 
 
-def _measures(coordinate: Coordinate) -> bool:
-    """Whether a coordinate gives positions, as opposed to numbering the cells."""
-    values = coordinate.values
-    return values is not None and bool(coordinate.unit or (np.diff(values) != 1).any())
+def refuse_to_load(error: InputError, cells: Any) -> Array:
+    raise error

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from dsw_core.base.errors import InputError
-from dsw_core.io.source import File
+from dsw_core.io.source import File, truncation
 
 #: netCDF4 and HDF5 crash when two threads use them at once, so every use holds this lock.
 HDF5_LOCK = threading.RLock()
@@ -24,10 +24,22 @@ def hdf5_start(file: File) -> int | None:
     return None
 
 
+def _promised_size(file: File) -> int:
+    """The end of the file, which is the third address in every version of the superblock."""
+    with file.open() as stream:
+        stream.seek(hdf5_start(file) or 0)
+        block = stream.read(128).ljust(128, b"\0")
+    version = block[8]
+    first, width = (12, block[9]) if version >= 2 else (24 + 4 * version, block[13])
+    return int.from_bytes(block[first + 2 * width : first + 3 * width], "little")
+
+
 @contextmanager
 def opened_hdf5(file: File) -> Iterator[Any]:
     import h5py
 
+    if file.size < (promised := _promised_size(file)):
+        raise truncation(file, promised)
     with HDF5_LOCK, file.open() as stream, h5py.File(stream, "r") as root:
 
         def reaches_out(name: str, link: Any) -> bool | None:

@@ -14,7 +14,7 @@ from dsw_core.base.arrays import Array
 from dsw_core.io.formats.hdf5 import opened_hdf5
 from dsw_core.io.infer_coordinates import Named, bundle_layers
 from dsw_core.io.limits import check_bytes, check_cells
-from dsw_core.io.source import File, damage_reported
+from dsw_core.io.source import DamageFound, File, damage_reported
 from dsw_core.io.stored_arrays import Layer
 
 _COMPRESSED = 15
@@ -64,7 +64,7 @@ def _unpacked(stream: BinaryIO, size: int) -> list[int]:
         kind, length = struct.unpack(order + "2I", stream.read(8))
         start += 8 + length
         if start > size:
-            raise EOFError("it ends in the middle of a variable")
+            raise DamageFound("it ends in the middle of a variable")
         if kind == _COMPRESSED:
             tag = zlib.decompressobj().decompress(stream.read(1024), 8)
             length = struct.unpack(order + "2I", tag)[1]

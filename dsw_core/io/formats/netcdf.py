@@ -2,6 +2,7 @@
 
 import mmap
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -15,11 +16,13 @@ from dsw_core.base.errors import InputError
 from dsw_core.field import cf_conventions
 from dsw_core.field.coordinates import Coordinate, describe_coordinate
 from dsw_core.field.units import split_unit
+from dsw_core.io.formats import bag
 from dsw_core.io.formats.cf_variables import StoredVariable, cf_layers
 from dsw_core.io.formats.hdf5 import HDF5_LOCK, hdf5_start, opened_hdf5
 from dsw_core.io.formats.netcdf3_length import promised_size
+from dsw_core.io.formats.unread import cannot_read
 from dsw_core.io.limits import check_bytes, check_cells
-from dsw_core.io.source import File, damage_reported
+from dsw_core.io.source import File, damage_reported, truncation
 from dsw_core.io.stored_arrays import Cells, Layer
 
 
@@ -28,8 +31,24 @@ def layers(file: File) -> Iterator[list[Layer]]:
     with ExitStack() as stack:
         with HDF5_LOCK, damage_reported("NetCDF"):
             dataset = _dataset(file, stack)
-            found = _old_gmt(dataset) or cf_layers(list(map(_described, _walk(dataset))))
+            found = _old_gmt(dataset) or _cf_layers(dataset)
         yield found
+
+
+def _cf_layers(dataset: Any) -> list[Layer]:
+    groups = {f"{group.path}/".lstrip("/"): group for group in _walk(dataset)}
+    variables = {
+        path + name: variable
+        for path, group in groups.items()
+        for name, variable in group.variables.items()
+    }
+    stored = [_described(path, variable) for path, variable in variables.items()]
+    found = cf_layers(stored, {path: _attributes(group) for path, group in groups.items()})
+    if (metadata := variables.get(bag.METADATA)) is None:
+        return found
+    check_cells(metadata.shape)
+    is_refined = "BAG_root/varres_metadata" in variables
+    return bag.placed_layers(found, np.asarray(metadata[:]).tobytes(), is_refined)
 
 
 def _dataset(file: File, stack: ExitStack) -> Any:
@@ -38,15 +57,16 @@ def _dataset(file: File, stack: ExitStack) -> Any:
     classic = file.head(3) == b"CDF"
     with file.open() if classic else opened_hdf5(file) as stream:
         if classic and file.size < (promised := promised_size(stream, file.size)):
-            raise InputError(
-                f"The NetCDF file is truncated: it has {file.size:,} of the {promised:,} bytes "
-                "that its header declares. Copy or download it again."
-            )
+            raise truncation(file, promised)
+        if not classic:
+            _refuse_radar(stream)
     # The library misspells paths that are not ASCII on Windows and under some locales.
-    if isinstance(file.content, Path) and str(file.content).isascii():
-        dataset = netCDF4.Dataset(file.content)
-    else:
-        dataset = netCDF4.Dataset(uuid.uuid4().hex, memory=_in_memory(file, classic))
+    by_path = isinstance(file.content, Path) and str(file.content).isascii()
+    with warnings.catch_warnings(action="ignore"):  # of tables that it skips
+        if by_path:
+            dataset = netCDF4.Dataset(str(file.content))
+        else:
+            dataset = netCDF4.Dataset(uuid.uuid4().hex, memory=_in_memory(file, classic))
 
     def close() -> None:
         with HDF5_LOCK:
@@ -55,6 +75,16 @@ def _dataset(file: File, stack: ExitStack) -> Any:
     stack.callback(close)
     dataset.set_auto_maskandscale(False)
     return dataset
+
+
+def _refuse_radar(root: Any) -> None:
+    """Their calibration, and the value that "nothing detected" stands for, vary by product."""
+    is_odim = "what" in root and "dataset1" in root
+    if is_odim or ("overview" in root and "hdftag_version_number" in root["overview"].attrs):
+        raise cannot_read(
+            f"a weather radar product in {'ODIM' if is_odim else 'KNMI'} HDF5, whose values "
+            "need its own calibration. Convert it to NetCDF or GeoTIFF with pysteps or wradlib"
+        )
 
 
 def _in_memory(file: File, classic: bool) -> Any:
@@ -83,30 +113,39 @@ def _values(variable: Any, cells: Any = ...) -> Array:
         if isinstance(chunk := variable.chunking(), list):
             check_bytes(variable.dtype.itemsize * int(np.prod(chunk, dtype=float)))
         attrs = cf_conventions.with_default_fill(_attributes(variable), variable.dtype)
-        stored = variable[cells]
+        try:
+            stored = variable[cells]
+        except RuntimeError as error:
+            if "undefined filter" not in str(error):
+                raise
+            raise cannot_read(
+                "HDF5 with a compression filter, such as LZF, that is not supported. Convert it "
+                "with h5repack -f GZIP=4, or save it again with gzip"
+            ) from error
     return cf_conventions.decode_values(stored, attrs)
 
 
 def _walk(group: Any) -> Iterator[Any]:
-    yield from group.variables.values()
+    yield group
     for child in group.groups.values():
         yield from _walk(child)
 
 
-def _described(variable: Any) -> StoredVariable:
+def _described(path: str, variable: Any) -> StoredVariable:
     def texts() -> list[str]:
         with HDF5_LOCK:
             return list(map(str, variable[:]))
 
     chunk = variable.chunking()
     return StoredVariable(
-        f"{variable.group().path}/{variable.name}".lstrip("/"),
+        path,
         variable.dimensions,
         variable.shape,
         _attributes(variable),
         partial(_values, variable) if _is_numeric(variable) else None,
         chunk[0] if isinstance(chunk, list) else 1,
         texts if variable.dtype is str else None,
+        variable.dtype if _is_numeric(variable) else np.dtype(object),
     )
 
 

@@ -3,6 +3,8 @@
 import math
 from typing import BinaryIO
 
+from dsw_core.io.source import DamageFound
+
 _TYPE_SIZES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
 
 
@@ -17,12 +19,12 @@ class _Header:
         width = width or self.count_width
         data = self.stream.read(width)
         if len(data) < width:
-            raise EOFError("the header ends early")
+            raise DamageFound("the header ends early")
         return int.from_bytes(data)
 
     def count(self) -> int:
         if (count := self.number()) > self.size:
-            raise ValueError("the header lists more than the file holds")
+            raise DamageFound("the header lists more than the file holds")
         return count
 
     def entries(self) -> range:

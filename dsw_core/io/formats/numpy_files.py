@@ -16,7 +16,7 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.io.infer_coordinates import Named, bundle_layers
 from dsw_core.io.limits import check_cells
-from dsw_core.io.source import File, damage_reported
+from dsw_core.io.source import DamageFound, File, damage_reported
 from dsw_core.io.stored_arrays import Layer, index_coordinates
 
 _PICKLED = (
@@ -76,7 +76,7 @@ def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
         npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
     )(stream)
     if min(shape, default=0) < 0:
-        raise ValueError("a dimension is negative")
+        raise DamageFound("a dimension is negative")
     return shape, fortran, dtype
 
 

@@ -11,7 +11,7 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.io.formats.gdal.placement import with_companions
 from dsw_core.io.limits import check_cells
-from dsw_core.io.source import File, damage_reported
+from dsw_core.io.source import DamageFound, File, damage_reported
 from dsw_core.io.stored_arrays import Layer, regular_coordinate
 
 BLANK = 1.7014e38
@@ -47,7 +47,7 @@ def _version_7(file: File) -> Layer:
         while b"DATA" not in starts and len(starts) < 16:
             tag, length = struct.unpack("<4sI", stream.read(8))
             if tag in starts:
-                raise ValueError("a section is repeated")
+                raise DamageFound("a section is repeated")
             starts[tag] = stream.tell()
             stream.seek(length, 1)
         stream.seek(starts[b"GRID"])

@@ -35,20 +35,21 @@ _SIGNATURES = {
     rb"LASF|ASTM-E57": f"a LAS, LAZ or E57 point cloud. {_BY_PDAL}",
     rb"ply\r?\n|solid [^\n]*\n\s*facet": f"a PLY or STL mesh. {_BY_PDAL}",
     rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51": f"JPEG 2000. {BY_GDAL}",
-    rb"SQLite format 3": f"a GeoPackage or another SQLite database. {BY_GDAL}",
+    rb"SQLite format 3": "a GeoPackage or another SQLite database. Its polygons can be loaded as "
+    f"a mask. {BY_GDAL} if it holds a raster",
     rb"GRID1\.2\0|\0\0\x27\x0a\xff\xff": f"part of an ArcInfo binary grid. {BY_GDAL}",
     rb"EXP +\d": f"an ArcInfo E00 export. {BY_GDAL}",
     rb"LBLSIZE *=": f"a VICAR image. {BY_GDAL}",
     rb"SIMPLE  =": f"FITS. {BY_GDAL}",
     rb"binterr1|TERRAGEN|HF2\0|HGPC|RuU CROSS": f"a terrain program's own format. {BY_GDAL}",
-    rb"\0\0\x27\x0a": "a shapefile. To use its polygons as a mask, save them as GeoJSON",
+    rb"\0\0\x27\x0a": "a shapefile, which holds outlines and not a grid. Load it as a mask",
     rb"RD[XA][23]\n|X\n\0\0\0[\2\3]": "R's own format. Write the grid with terra::writeRaster",
     rb"PAR1": "a Parquet table. Save it as CSV",
     rb"%PDF-": "a PDF document. Load the data that it shows",
 }
 _ENDINGS = {
     (".ibw", ".jpk", ".mi", ".al3d", ".plu", ".zon", ".nid"): f"a surface scan. {BY_GWYDDION}",
-    (".sdat", ".sgrd", ".rst", ".rdc", ".ers", ".ecw", ".sid", ".adf", ".gri", ".gtx"): (
+    (".rst", ".rdc", ".ers", ".ecw", ".sid", ".adf", ".gtx"): (
         f"a GIS program's own raster format. {BY_GDAL}"
     ),
     (".sgy", ".segy"): "SEG-Y seismic data. Export a horizon or slice as ZMAP+",
@@ -74,6 +75,11 @@ def unknown_format(file: File) -> InputError:
     for endings, advice in _ENDINGS.items():
         if file.suffix in endings:
             return cannot_read(advice)
+    if header := {".gri": ".grd", ".sdat": ".sgrd"}.get(file.suffix):
+        return InputError(
+            f"{file.base_name} holds only the values of a grid, whose header is "
+            f"{file.stem}{header}. Upload the two together, or keep them in one folder."
+        )
     if file.suffix in (".bil", ".bsq", ".bip", ".flt", ".img", ".cub", ".raw", ".dat", ".ige"):
         return InputError(
             f"{file.base_name} seems to hold raw values, which need their .hdr or label. Upload "

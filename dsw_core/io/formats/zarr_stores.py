@@ -9,7 +9,6 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,9 +18,9 @@ import numpy as np
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.field import cf_conventions
-from dsw_core.io.formats.cf_variables import StoredVariable, cf_layers
+from dsw_core.io.formats.cf_variables import StoredVariable, cf_layers, refuse_to_load
 from dsw_core.io.limits import check_bytes
-from dsw_core.io.source import File, damage_reported
+from dsw_core.io.source import DamageFound, File, damage_reported
 from dsw_core.io.stored_arrays import Layer
 
 METADATA = re.compile(r"(?:^|(?<=/))(\.zarray|zarr\.json)$")
@@ -30,8 +29,9 @@ METADATA = re.compile(r"(?:^|(?<=/))(\.zarray|zarr\.json)$")
 _CODECS = frozenset(
     {"blosc", "zstd", "zlib", "gzip", "bz2", "lzma", "lz4", "bytes", "transpose", "shuffle"}
     | {"delta", "fixedscaleoffset", "quantize", "bitround", "astype", "packbits"}
-    | {"crc32", "crc32c", "adler32", "fletcher32", "sharding_indexed"}
+    | {"crc32", "crc32c", "adler32", "fletcher32", "sharding_indexed", "endian"}
 )
+_GDAL_ATTRIBUTES = {"_CRS", "AREA_OR_POINT", "COLOR_INTERPRETATION"}
 _NUMBERS = re.compile(r"[<>|][fiub]\d|(float|u?int)\d+|bool")
 
 
@@ -48,19 +48,31 @@ def layers(file: File) -> Iterator[list[Layer]]:
             else:
                 stream = stack.enter_context(file.open())
                 store, descriptions = _zip_store(zipfile.ZipFile(stream))
-            arrays = {
-                key.rpartition("/")[0]: described
-                for key, text in sorted(descriptions.items())
-                if "shape" in (described := json.loads(text))
-            }
+            nodes = _nodes(descriptions)
+            arrays = {path: node for path, node in nodes.items() if "shape" in node}
             root = _common_folder(list(arrays))
             variables = [
                 _variable(store, path, path.removeprefix(root), described)
                 for path, described in arrays.items()
                 if _NUMBERS.fullmatch(str(described.get("dtype", described.get("data_type"))))
             ]
-            found = cf_layers([own for variable in variables for own in _with_crs(variable)])
+            groups: dict[str, dict[str, Any]] = {}
+            for path in sorted(nodes.keys() - arrays.keys()):
+                # Groups above the common folder count as the root.
+                own = f"{path}/".removeprefix(root) if f"{path}/".startswith(root) else ""
+                groups.setdefault(own.lstrip("/"), {}).update(nodes[path].get("attributes") or {})
+            found = cf_layers(variables, groups)
         yield found
+
+
+def _nodes(descriptions: dict[str, bytes]) -> dict[str, dict[str, Any]]:
+    """Each array and group by its path. Version 2 keeps the attributes in a file of their own."""
+    nodes: dict[str, dict[str, Any]] = {}
+    for key, text in sorted(descriptions.items()):
+        path, _, name = key.rpartition("/")
+        content = json.loads(text)
+        nodes.setdefault(path, {}).update({"attributes": content} if name == ".zattrs" else content)
+    return nodes
 
 
 def _common_folder(paths: list[str]) -> str:
@@ -74,10 +86,10 @@ def _folder_store(folder: Path) -> tuple[Any, dict[str, bytes]]:
 
     def described(group: Path) -> Iterator[tuple[str, bytes]]:
         """An array's folder is not listed: it can hold millions of chunks."""
-        for path in (group / ".zarray", group / "zarr.json"):
+        for path in (group / ".zattrs", group / ".zarray", group / "zarr.json"):
             if path.is_file():
                 yield path.relative_to(folder).as_posix(), (text := path.read_bytes())
-                if "shape" in json.loads(text):
+                if path.name != ".zattrs" and "shape" in json.loads(text):
                     return
         for child in group.iterdir():
             if child.is_dir() and not child.is_symlink():
@@ -90,9 +102,12 @@ def _zip_store(archive: zipfile.ZipFile) -> tuple[Any, dict[str, bytes]]:
     from zarr.core.buffer.cpu import Buffer
     from zarr.storage import MemoryStore
 
+    # Some Windows programs write the names with backslashes.
+    members = {member.filename.replace("\\", "/"): member for member in archive.infolist()}
+
     def unpack(key: str) -> bytes:
-        check_bytes(size := archive.getinfo(key).file_size)
-        with archive.open(key) as member:
+        check_bytes(size := members[key].file_size)
+        with archive.open(members[key]) as member:
             return member.read(size + 1)
 
     class Members(dict[str, Any]):
@@ -101,35 +116,61 @@ def _zip_store(archive: zipfile.ZipFile) -> tuple[Any, dict[str, bytes]]:
         def __missing__(self, key: str) -> Any:
             return Buffer.from_bytes(unpack(key))
 
-    keys = [key for key in archive.namelist() if METADATA.search(key)]
-    check_bytes(sum(archive.getinfo(key).file_size for key in keys))
+    keys = [key for key in members if METADATA.search(key) or key.endswith(".zattrs")]
+    check_bytes(sum(members[key].file_size for key in keys))
     return MemoryStore(Members(), read_only=True), {key: unpack(key) for key in keys}
 
 
 def _variable(store: Any, path: str, name: str, described: dict[str, Any]) -> StoredVariable:
+    attrs: dict[str, Any] = dict(described.get("attributes") or {})
+    shape, name = tuple(map(int, described["shape"])), name or "value"
+    names = attrs.pop("_ARRAY_DIMENSIONS", None) or described.get("dimension_names") or []
+    dimensions = tuple(
+        str(own or f"phony_dim_{index}") for index, own in enumerate(names or [""] * len(shape))
+    )
+    if isinstance(system := attrs.get("_CRS"), Mapping):
+        attrs.setdefault("crs", system.get("wkt", system.get("projjson")))
+    if isinstance(encoded := attrs.get("_FillValue"), str) and encoded.endswith("="):
+        (attrs["_FillValue"],) = struct.unpack("<d", base64.b64decode(encoded))
+    try:
+        array = _opened_array(store, path, described)
+    except InputError as error:  # which stands in the way only of those who ask for this array
+        return StoredVariable(name, dimensions, shape, attrs, partial(refuse_to_load, error))
+    # The fill is no-data to GDAL, and to xarray in version 2. Otherwise 0 is only a default.
+    is_labelled = described["zarr_format"] == 2 and names and dimensions != (name,)
+    is_no_data = is_labelled or attrs.keys() & _GDAL_ATTRIBUTES or array.fill_value != 0
+    if described.get("fill_value") is not None and is_no_data:
+        attrs.setdefault("_FillValue", array.fill_value)
+    load, block_rows = partial(_values, array, attrs), array.chunks[0] if shape else 1
+    return StoredVariable(name, dimensions, shape, attrs, load, block_rows, dtype=array.dtype)
+
+
+def _opened_array(store: Any, path: str, described: dict[str, Any]) -> Any:
     import zarr
+    from zarr.storage import StorePath
 
     codecs = [described.get("filters"), described.get("compressor"), *described.get("codecs", ())]
     _check_codecs(codecs)
     if isinstance(last := codecs[-1], dict) and "blosc" in str(last.get("id", last.get("name"))):
         store = _with_whole_chunks(store)
-    array = zarr.open_array(store, path=path, mode="r", zarr_format=described["zarr_format"])
-    attrs: dict[str, Any] = dict(array.attrs)
-    names = attrs.pop("_ARRAY_DIMENSIONS", None) or described.get("dimension_names") or []
-    dimensions = tuple(
-        str(own or f"phony_dim_{index}") for index, own in enumerate(names or [""] * array.ndim)
-    )
-    name = name or "value"
-    fill = described.get("fill_value")
-    if isinstance(encoded := attrs.get("_FillValue"), str) and encoded.endswith("="):
-        (attrs["_FillValue"],) = struct.unpack("<d", base64.b64decode(encoded))
-    # By xarray's convention the fill of version 2 is no-data. A bare array's 0 is only a default.
-    is_labelled = described["zarr_format"] == 2 and names and dimensions != (name,)
-    if fill is not None and (is_labelled or array.fill_value != 0):
-        attrs.setdefault("_FillValue", array.fill_value)
-    load = partial(_values, array, attrs)
-    block_rows = array.chunks[0] if array.ndim else 1
-    return StoredVariable(name, dimensions, array.shape, attrs, load, block_rows)
+    if described["zarr_format"] == 3:
+        described = _in_final_form(described)
+    with damage_reported("Zarr"):
+        return zarr.Array.from_dict(StorePath(store, path), dict(described))
+
+
+def _in_final_form(described: dict[str, Any]) -> dict[str, Any]:
+    """GDAL writes version 3 as its draft had it, when the byte order and the fill were optional."""
+    codecs = [
+        codec | {"name": "bytes"}
+        if isinstance(codec, dict) and codec["name"] == "endian"
+        else codec
+        for codec in described.get("codecs", ())
+    ]
+    if not re.search("'(bytes|sharding_indexed)'", str(codecs)):
+        order = {"name": "bytes", "configuration": {"endian": "little"}}
+        codecs.insert(str(codecs).count("'transpose'"), order)
+    return described | {"codecs": codecs, "fill_value": described.get("fill_value") or 0}
 
 
 def _with_whole_chunks(store: Any) -> Any:
@@ -143,20 +184,10 @@ def _with_whole_chunks(store: Any) -> Any:
                 unpacked, packed = struct.unpack("<4xI4xI", chunk[:16].to_bytes())
                 check_bytes(unpacked)
                 if packed > len(chunk):
-                    raise EOFError(f"the chunk {key} is cut short")
+                    raise DamageFound(f"the chunk {key} is cut short")
             return chunk
 
     return Checked(store)
-
-
-def _with_crs(variable: StoredVariable) -> Iterator[StoredVariable]:
-    """GDAL keeps the coordinate system in an attribute, where CF has a variable for it."""
-    own = variable.attrs.get("_CRS")
-    if isinstance(own, Mapping) and "wkt" in own and "grid_mapping" not in variable.attrs:
-        mapping = f"{variable.name}_crs"
-        yield StoredVariable(f"{variable.path}_crs", (), (), {"crs_wkt": own["wkt"]}, None)
-        variable = replace(variable, attrs={**variable.attrs, "grid_mapping": mapping})
-    yield variable
 
 
 def _check_codecs(part: Any) -> None:
@@ -164,7 +195,7 @@ def _check_codecs(part: Any) -> None:
         for key in part.keys() & {"id", "name"}:
             if isinstance(part[key], str) and part[key].removeprefix("numcodecs.") not in _CODECS:
                 raise InputError(
-                    f"The Zarr store is packed with {part[key][:40]!r}, which is not used here. "
+                    f"A Zarr array is encoded with {part[key][:40]!r}, which is not supported. "
                     "Save it with Blosc, Zstandard or gzip."
                 )
         part = list(part.values())

@@ -37,27 +37,21 @@ _SIGNATURES = {
     "GRIB": rb"[\0-\x7f]{0,1000}?" + GRIB_START.pattern,  # after any bulletin heading
     "USGSDEM": rb"[^\0]{150} {5}[14]( {5}[0-3]| -9999)[^\n]{366} +[0-3] +[12] +4 +-?\d*\.\d",
 }
-_TEXT_SIGNATURES = {
-    "ZMap": r"(![^\n]*\n|\s)*@[^\n]*,\s*GRID\s*,",
-    "GXF": r"(?=(.*\n)?#POIN\w*\s+\d)(.*\n)?#ROWS\s+\d",
-}
+_ZMAP_START = re.compile(r"(![^\n]*\n|\s)*@[^\n]*,\s*GRID\s*,")
 
 
 def driver_by_signature(file: File) -> str | None:
     head = file.head(_HEAD_BYTES)
-    text = opening(head) or ""
     found = [driver for driver, form in _SIGNATURES.items() if re.match(form, head, re.S)]
-    found += [driver for driver, form in _TEXT_SIGNATURES.items() if re.match(form, text, re.S)]
+    found += ["ZMap"] if _ZMAP_START.match(opening(head) or "") else []
     return found[0] if found else label_driver(file)
 
 
 def as_driver_expects(file: File, driver: str) -> File:
-    """Text in one encoding and line end, without the padding and preamble that GDAL trips on."""
-    if driver not in _TEXT_SIGNATURES:
+    """Text in one encoding and line end, without the padding that GDAL trips on."""
+    if driver != "ZMap":
         return file
     text = "\n".join(filter(None, map(str.rstrip, decode_text(file.whole()).split("\n"))))
-    if driver == "GXF" and not text.startswith("#"):
-        text = text[text.find("\n#") + 1 :]
     return replace(file, content=f"{text}\n".encode("ascii", "replace"))
 
 

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 from dsw_core.base.errors import InputError
 from dsw_core.io.formats.unread import BY_GDAL, cannot_read
-from dsw_core.io.source import File, damage_reported
+from dsw_core.io.source import DamageFound, File, damage_reported
 
 # GDAL takes a label in pieces of this size, up to its end or this limit.
 _PIECE_BYTES, _MOST_BYTES = 512, 10 * 2**20
@@ -33,7 +33,9 @@ def label_driver(file: File) -> str | None:
     if re.search(rb"\^QUBE\s*=", head):
         return "ISIS2"
     is_pds = re.search(rb"(PDS|ODL)_VERSION_ID\s*=", head[:256])
-    return "PDS" if is_pds and _POINTER.search(_text(file)) else None  # tables are read as text
+    return (
+        "PDS" if is_pds and _POINTER.search(label_text(file)) else None
+    )  # tables are read as text
 
 
 def files_named(file: File) -> list[str]:
@@ -50,11 +52,18 @@ def checked_names(label: File, driver: str) -> list[str]:
     return names
 
 
-def value_unit(label: File) -> str:
-    """The unit in a PDS3 label's description of its image."""
-    image = re.search(r"OBJECT\s*=\s*IMAGE\s(.*?)END_OBJECT", _text(label), re.S)
-    unit = re.search(r'^\s*UNIT\s*=\s*"?([^"\r\n]*)', image[1] if image else "", re.M)
-    return unit[1].strip() if unit else ""
+def labelled_files(label: File, driver: str) -> dict[str, File]:
+    """The files that a label names, all of which must have come with it."""
+    files = {}
+    for name in checked_names(label, driver):
+        found = label if name.lower() == label.base_name.lower() else label.companion(name)
+        if found is None:
+            raise InputError(
+                f"The label's values are in {name[:80]}, which did not come with it. Upload the "
+                "two together, or keep them in one folder."
+            )
+        files[name] = found
+    return files
 
 
 def _check_plain(name: str) -> None:
@@ -65,7 +74,7 @@ def _check_plain(name: str) -> None:
         )
 
 
-def _text(label: File) -> str:
+def label_text(label: File) -> str:
     """All that GDAL will take for the label, with its continued lines joined."""
     version = re.search(rb"PDS_VERSION_ID", label.head(1024))
     text = bytearray()
@@ -80,7 +89,7 @@ def _text(label: File) -> str:
 
 
 def _pointer_names(label: File) -> list[str]:
-    text, names = _text(label), []
+    text, names = label_text(label), []
     if re.search(r"(?<!UN)COMPRESSED_FILE", text, re.I):
         raise cannot_read(f"the label of a compressed PDS image, such as JPEG 2000. {BY_GDAL}")
     for pointer in _POINTER.finditer(text):
@@ -97,7 +106,7 @@ def _pds4_names(label: File) -> list[str]:
     text = label.head(_MOST_BYTES)
     with damage_reported("a PDS4 label"):
         if b"<!DOCTYPE" in text.upper():
-            raise ValueError("it declares a document type")
+            raise DamageFound("it declares a document type")
         root = ElementTree.fromstring(text)
     for element in root.iter():
         for key, value in (*element.attrib.items(), (element.tag, "".join(element.itertext()))):

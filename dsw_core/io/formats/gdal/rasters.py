@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
@@ -14,16 +13,16 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.field import cf_conventions
 from dsw_core.field.coordinates import Coordinate
-from dsw_core.field.units import plain_unit, without_brackets
-from dsw_core.io.formats.gdal import labels, structure
+from dsw_core.field.units import plain_unit
+from dsw_core.io.formats.gdal import grib, grib_headers, labels, structure
 from dsw_core.io.formats.gdal.drivers import FORMATS, as_driver_expects
 from dsw_core.io.formats.gdal.placement import place_raster
 from dsw_core.io.formats.gdal.sandbox import gdal_calls, open_part, open_raster
+from dsw_core.io.formats.raw import pds3
 from dsw_core.io.limits import MAX_CELLS, check_cells, check_sides
-from dsw_core.io.source import File, damage_reported
+from dsw_core.io.source import DamageFound, File, damage_reported
 from dsw_core.io.stored_arrays import Cells, Layer, in_slabs, regular_coordinate
 
-_GXF_GAP = -1e12
 _SUBDATASET = re.compile(r"SUBDATASET_\d+_NAME")
 
 
@@ -32,7 +31,7 @@ def layers(file: File, driver: str) -> Iterator[list[Layer]]:
     file = as_driver_expects(file, driver)
     with ExitStack() as stack:
         with damage_reported(FORMATS[driver]):
-            structure.check_before_opening(file, driver)
+            make_layers = _layer_maker(file, driver)
         first = open_raster(file, driver, stack)
         with gdal_calls(driver):
             structure.check_opened(file, first)
@@ -41,8 +40,7 @@ def layers(file: File, driver: str) -> Iterator[list[Layer]]:
             for page in pages:
                 # A stack of like pages is placed once, by its first page or a world file.
                 shares = page.transform.is_identity and page.shape == first.shape
-                placing = first if shares else page
-                found += [place_raster(layer, placing, file) for layer in _layers(page, file)]
+                found += make_layers(page, first if shares else page)
         if len(pages) > 1:
             found = [replace(layer, name=f"page_{index + 1}") for index, layer in enumerate(found)]
         yield found
@@ -61,52 +59,35 @@ def _pages(first: Any, file: File, stack: ExitStack) -> list[Any]:
     return pages
 
 
-def _layers(dataset: Any, file: File) -> list[Layer]:
-    if not dataset.count:
-        raise InputError("The file holds no grid of real numbers.")
-    if dataset.driver == "GRIB":
-        return _grib_layers(dataset)
-    colours = [colour.name for colour in dataset.colorinterp]
-    layer = _layer(dataset, [b for b in dataset.indexes if colours[b - 1] != "alpha"] or [1])
-    if dataset.driver == "PDS" and not layer.unit:
-        layer = replace(layer, unit=plain_unit(labels.value_unit(file)))
-    return [_with_gxf_transform(layer, file) if dataset.driver == "GXF" else layer]
+def _layer_maker(file: File, driver: str) -> Callable[[Any, Any], list[Layer]]:
+    """What gives the layers of an open page, once the headers that we read ourselves have passed.
 
+    It also takes the page whose position this one has.
+    """
+    structure.check_before_opening(file, driver)
+    headers = grib_headers.checked_headers(file) if driver == "GRIB" else []
+    image = None
+    if driver in ("PDS", "ISIS2"):
+        files = labels.labelled_files(file, driver)
+        image = pds3.described_image(file, labels.label_text(file), files)
 
-def _grib_layers(dataset: Any) -> list[Layer]:
-    """One layer for each quantity, whose messages are its bands."""
-    quantities: dict[str, list[int]] = {}
-    tags = {band: dataset.tags(band) for band in dataset.indexes}
-    for band, own in tags.items():
-        quantities.setdefault(own.get("GRIB_ELEMENT", "value"), []).append(band)
+    def make_layers(page: Any, placing: Any) -> list[Layer]:
+        def layer_of(bands: list[int]) -> Layer:
+            return place_raster(_layer(page, bands), placing, file)
 
-    def label(own: dict[str, str]) -> str:
-        moment = datetime.fromtimestamp(int(own.get("GRIB_VALID_TIME", "0").split()[0]), UTC)
-        return f"{moment:%Y-%m-%d %H:%M}, {own.get('GRIB_SHORT_NAME', '')}"
+        if not page.count:
+            raise InputError("The file holds no grid of real numbers.")
+        if driver == "GRIB":
+            return grib.layers(page, headers, layer_of)
+        colours = [colour.name for colour in page.colorinterp]
+        layer = layer_of([band for band in page.indexes if colours[band - 1] != "alpha"] or [1])
+        if image is None:
+            return [layer]
+        if image.shape != layer.shape:
+            raise DamageFound("its label gives the image two different sizes")
+        return [replace(layer, load=image.load, unit=plain_unit(image.unit) or layer.unit)]
 
-    found = []
-    for name, bands in quantities.items():
-        layer, own = _layer(dataset, bands), tags[bands[0]]
-        messages = replace(layer.coordinates[0], labels=[label(tags[band]) for band in bands])
-        layer = replace(layer, name=name, coordinates=(messages, *layer.coordinates[1:]))
-        unit = plain_unit(own.get("GRIB_UNIT", "").strip("[]"))
-        description = without_brackets(own.get("GRIB_COMMENT", ""))
-        found.append(replace(layer, unit=unit, description=description))
-    return found
-
-
-def _with_gxf_transform(layer: Layer, file: File) -> Layer:
-    """GDAL applies #TRANSFORM only to compressed grids, and leaves their gaps undeclared."""
-    header = file.head(2**16).decode("latin-1").partition("#GRID")[0]
-    stated = re.search(r'^#TRAN\w*\s+([^\s,]+)[ \t,]+([^\s,]+)[ \t,]*"?([^"\r\n]*)', header, re.M)
-    packing = {"_FillValue": _GXF_GAP}
-    if stated and not re.search(r"^#GTYP\w*\s+[1-9]", header, re.M):
-        packing |= {"scale_factor": float(stated[1]), "add_offset": float(stated[2])}
-    return replace(
-        layer,
-        load=lambda cells: cf_conventions.decode_values(layer.load(cells), packing),
-        unit=plain_unit(stated[3]) if stated else "",
-    )
+    return make_layers
 
 
 def _layer(dataset: Any, bands: list[int]) -> Layer:

@@ -36,7 +36,8 @@ _SETTINGS = {
     "GDAL_PNG_WHOLE_IMAGE_OPTIM": False,
     "RAW_CHECK_FILE_SIZE": False,  # checked here, after the limit on cells
     "GRIB_NORMALIZE_UNITS": False,
-    "GXF_DATATYPE": "Float64",
+    "GRIB_ADJUST_LONGITUDE_RANGE": False,  # it misplaces some global grids
+    "GTIFF_REPORT_COMPD_CS": True,
 }
 _LABELLED = ("ISIS3", "ISIS2", "PDS", "PDS4")
 
@@ -61,7 +62,9 @@ def open_raster(file: File, driver: str, stack: ExitStack) -> Any:
     name = "grid" + (file.suffix if re.fullmatch(r"\.\w+", file.suffix, re.A) else ".raw")
     files = {**_sidecars(file, name), name: file}
     if driver in _LABELLED:
-        files = _labelled(file, driver) | {f"labelled_{key}": part for key, part in files.items()}
+        files = labels.labelled_files(file, driver) | {
+            f"labelled_{key}": part for key, part in files.items()
+        }
         name = f"labelled_{name}"
     # ZMAP+ gives its outer nodes, but GDAL writes and by default reads the edges of cells.
     on_nodes = not file.head(64).startswith(b"!\n! Created by GDAL")
@@ -93,19 +96,6 @@ def _checked_for_overviews(dataset: Any) -> Any:
             "without overviews."
         )
     return dataset
-
-
-def _labelled(label: File, driver: str) -> dict[str, File]:
-    files = {}
-    for name in labels.checked_names(label, driver):
-        found = label if name.lower() == label.base_name.lower() else label.companion(name)
-        if found is None:
-            raise InputError(
-                f"The label's values are in {name[:80]}, which did not come with it. Upload the "
-                "two together, or keep them in one folder."
-            )
-        files[name] = found
-    return files
 
 
 def _sidecars(file: File, name: str) -> dict[str, File]:

@@ -3,17 +3,16 @@
 import math
 import re
 import struct
-from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from dsw_core.base.errors import InputError
 from dsw_core.io.formats.gdal import tiff_tags
-from dsw_core.io.formats.gdal.drivers import GRIB_START, header_of
+from dsw_core.io.formats.gdal.drivers import header_of
 from dsw_core.io.formats.unread import BY_GWYDDION, cannot_read
 from dsw_core.io.limits import check_cells
-from dsw_core.io.source import File
+from dsw_core.io.source import DamageFound, File
 
 #: Instruments that keep their heights elsewhere than in the first image, by their private tags.
 _PREVIEW_TAGS = {50434: "a Park Systems", 32768: "a JPK"}
@@ -24,12 +23,8 @@ _ERDAS_BLOCK = np.dtype(
 
 
 def check_before_opening(file: File, driver: str) -> None:
-    with file.open() as stream:
-        if driver == "GRIB" and len(set(_grib_grids(stream, file.size))) > 1:
-            raise InputError(
-                "The GRIB file holds fields on different grids. Split it with grib_copy or wgrib2."
-            )
-        if driver == "HFA":
+    if driver == "HFA":
+        with file.open() as stream:
             _erdas_spill_start(stream)
 
 
@@ -41,13 +36,11 @@ def check_opened(file: File, dataset: Any) -> None:
             _check_raw(file, dataset)
         elif dataset.driver == "HFA":
             _check_erdas_spill(file, dataset)
-        elif dataset.driver in ("ZMap", "GXF", "USGSDEM"):
+        elif dataset.driver in ("ZMap", "USGSDEM"):
             check_cells(dataset.shape)  # they are parsed from the start, so never by window
             if dataset.driver == "ZMap":
                 _check_zmap(file)
-            if dataset.driver == "GXF" and _gxf_count(file.whole()) < math.prod(dataset.shape):
-                raise EOFError("it holds fewer values than its header declares")
-    except EOFError:
+    except DamageFound:
         check_cells(dataset.shape)  # the more useful complaint, if both apply
         raise
 
@@ -77,7 +70,7 @@ def _check_raw(file: File, dataset: Any) -> None:
     if is_guess and file.suffix == ".flt":
         needed = 4 * dataset.count * math.prod(dataset.shape)
     if held < needed:
-        raise EOFError(f"it has {held:,} of the {needed:,} bytes that its header declares")
+        raise DamageFound(f"it has {held:,} of the {needed:,} bytes that its header declares")
     if held >= 2 * needed:
         raise InputError(
             f"{header.base_name} describes {needed:,} bytes, but the file holds {held:,}. Check "
@@ -92,64 +85,7 @@ def _check_zmap(file: File) -> None:
         *_, before, last = stream.read().splitlines()
     first = re.match(rb"\s*\S+", before)
     if first and len(last) % first.end():
-        raise EOFError("it ends within a number")
-
-
-def _gxf_count(text: bytes) -> int:
-    """How many values follow #GRID, as numbers or in base 90 with runs."""
-    header, _, body = text.partition(b"#GRID")
-    body = re.sub(rb"(?m)^\$.*", b"", body)
-    if not (packed := re.search(rb"(?m)^#GTYP\w*\s+([1-9])", header)):
-        return sum(len(line.split()) for line in body.splitlines())
-    width = int(packed[1])
-    body = body.translate(None, b" \r\n\x1a")
-    digits = np.frombuffer(body, np.uint8, len(body) // width * width).reshape(-1, width)
-    runs = np.flatnonzero(digits[:-2, 0] == ord('"'))
-    lengths = (digits[runs + 1] - 37.0) @ 90.0 ** np.arange(width)[::-1]
-    return int(len(digits) + (lengths - 3).sum())
-
-
-def _grib_grids(stream: BinaryIO, size: int) -> Iterator[bytes]:
-    """The grid of each message. GDAL would pad or crop them all to the first."""
-    start = 0
-    while True:
-        stream.seek(start)
-        gap = stream.read(2**16)
-        if not (found := GRIB_START.search(gap)):
-            if b"GRIB" in gap:
-                raise EOFError("it ends within a message")
-            return
-        start += found.start()
-        stream.seek(start)
-        lead = stream.read(16)
-        end = start + int.from_bytes(lead[8:16] if lead[7] == 2 else lead[4:7])
-        stream.seek(min(max(end - 4, start), size))
-        if stream.read(4) != b"7777":
-            raise EOFError("it ends within a message")
-        yield from _grib2_grids(stream, start, end) if lead[7] == 2 else _grib1_grid(stream, start)
-        start = end
-
-
-def _grib1_grid(stream: BinaryIO, start: int) -> Iterator[bytes]:
-    stream.seek(start + 8)
-    product = stream.read(8)
-    if product[7] & 0x80:
-        stream.seek(start + 8 + int.from_bytes(product[:3]))
-        grid = stream.read(28)[5:]
-        check_cells([max(side % 0xFFFF, 1) for side in struct.unpack_from(">2H", grid, 1)])
-        yield grid
-
-
-def _grib2_grids(stream: BinaryIO, start: int, end: int) -> Iterator[bytes]:
-    position = start + 16
-    while position < end - 4:
-        stream.seek(position)
-        length, number = struct.unpack(">IB", stream.read(5))
-        if number == 3:
-            grid = stream.read(min(length - 5, 2**10))
-            check_cells([int.from_bytes(grid[1:5])])
-            yield grid
-        position += max(length, 5)
+        raise DamageFound("it ends within a number")
 
 
 def _check_erdas_spill(file: File, dataset: Any) -> None:
@@ -165,7 +101,7 @@ def _check_erdas_spill(file: File, dataset: Any) -> None:
     block = np.array(dataset.block_shapes[0])
     cells = int(np.prod(np.ceil(dataset.shape / block) * block))
     if spill.size < start + dataset.count * cells * _bits(dataset) // 8:
-        raise EOFError(f"{spill.base_name} ends before all of its values")
+        raise DamageFound(f"{spill.base_name} ends before all of its values")
 
 
 def _erdas_spill_start(stream: BinaryIO) -> int | None:
@@ -174,7 +110,7 @@ def _erdas_spill_start(stream: BinaryIO) -> int | None:
     def at(offset: int, length: int) -> bytes:
         stream.seek(offset)
         if len(data := stream.read(length)) < length:
-            raise EOFError("it ends before all of its contents")
+            raise DamageFound("it ends before all of its contents")
         return data
 
     (header,) = struct.unpack("<I", at(16, 4))
@@ -185,7 +121,7 @@ def _erdas_spill_start(stream: BinaryIO) -> int | None:
             continue
         seen.add(offset)
         if len(seen) > _MOST_NODES:
-            raise ValueError("it has too many parts")
+            raise DamageFound("it has too many parts")
         following, child, data, length, name = struct.unpack("<I8x3I64s", at(offset, 88))
         at(data + length - 1 if length else 0, 1)
         if name.startswith(b"RasterDMS\0"):

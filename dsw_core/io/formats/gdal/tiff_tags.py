@@ -5,17 +5,19 @@ from typing import BinaryIO
 
 import numpy as np
 
+from dsw_core.io.source import DamageFound
+
 _TYPE_SIZES = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8), start=1))
 _OFFSETS_AND_LENGTHS = ((273, 279), (324, 325))  # of strips, and of tiles
 _MOST_DIRECTORIES = 10_000
 
 
 def checked_tags(stream: BinaryIO, size: int) -> set[int]:
-    """The tags in use. EOFError if a directory, a value or a block of pixels lies past the end."""
+    """The tags in use. No directory, value or block of pixels may lie past the end."""
 
     def at(offset: int, length: int) -> bytes:
         if offset + length > size:
-            raise EOFError("it ends before all of its contents")
+            raise DamageFound("it ends before all of its contents")
         stream.seek(offset)
         return stream.read(length)
 

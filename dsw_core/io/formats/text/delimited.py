@@ -25,6 +25,7 @@ from dsw_core.io.formats.text.numbers import (
     is_number,
     notation_of,
 )
+from dsw_core.io.infer_coordinates import plane_pairs
 from dsw_core.io.limits import CROP_FIRST, check_cells
 
 # Cells that start with a comment's mark: a failed formula, a column too narrow to show its number,
@@ -144,7 +145,8 @@ def _starts_data(line: str, separator: str | None, width: int, usual_share: floa
 
 
 def names_a_plane(names: list[str]) -> bool:
-    return {"x", "y"} <= {meaning(name)[0] for name in names[:50]}
+    roles = {meaning(name)[0] for name in names[:50]}
+    return {"x", "y"} <= roles or bool(plane_pairs(names[:50]))
 
 
 def _gslib_header_length(lines: list[str], separator: str | None, width: int) -> int:

@@ -22,7 +22,7 @@ from dsw_core.io.formats.text.matrices import bare_matrix, headed_matrix, is_mon
 from dsw_core.io.formats.text.numbers import DATE_UNIT, counts, is_datum
 from dsw_core.io.formats.text.stated_header import with_stated_header
 from dsw_core.io.formats.unread import BY_XTGEO, cannot_read
-from dsw_core.io.infer_coordinates import Named, bundle_layers
+from dsw_core.io.infer_coordinates import Named, bundle_layers, plane_among
 from dsw_core.io.points import count_distinct
 from dsw_core.io.source import File, parsed_once
 from dsw_core.io.stored_arrays import Layer, index_coordinates
@@ -35,7 +35,8 @@ MOST_POINT_COLUMNS = 8
 _NO_GSLIB_SIZE = Notice(
     "unused_coordinates",
     "This GSLIB file does not state the size of its grid, so it is read as a series. If it is a "
-    "grid, start its first line with the number of cells along x, y and z, such as 100 130 1.",
+    "grid, make its first line the number of cells along x, y and z, such as 100 130 1. If it "
+    "lists points, name their positions x and y.",
 )
 
 
@@ -48,7 +49,8 @@ def text_layers(text: str) -> list[Layer]:
     cells = parse_table(text)
     labels = _labels(cells)
     filled = ~cells.blank.all(axis=1)
-    roles = {meaning(name)[0] for name, _ in labels}
+    plane = plane_among([name for name, _ in labels])
+    roles = {meaning(plane.get(name, name))[0] for name, _ in labels}
     columns = [int(i) for i in np.flatnonzero(~cells.blank.all(axis=0)) if i not in cells.words]
     if not columns:
         raise InputError("The file holds no columns of numbers.")
@@ -60,8 +62,11 @@ def text_layers(text: str) -> list[Layer]:
         return [with_stated_header(headed, cells.above, placed=True)]
     _check_corner(cells)
     if named:
-        _check_named(labels, columns)
+        _check_named(labels, columns, plane)
         return _columns(cells, columns, [labels[index] for index in columns])
+    if _has_gslib_header(cells) and not (table.shape[1] > 2 and _on_lattice(*table.T[:2])):
+        series = _columns(cells, columns, [labels[index] for index in columns])
+        return [layer.with_notices(_NO_GSLIB_SIZE) for layer in series]
     return _unlabelled(cells, columns, table, [labels[i] for i in columns] if labels else [])
 
 
@@ -79,9 +84,11 @@ def _check_corner(cells: TextTable) -> None:
         )
 
 
-def _check_named(labels: list[Label], columns: list[int]) -> None:
+def _check_named(labels: list[Label], columns: list[int], plane: dict[str, str]) -> None:
     """A column with no numbers must not leave positions to be read as values, or the reverse."""
-    meanings = {index: meaning(name) for index, (name, _) in enumerate(labels) if name}
+    meanings = {
+        index: meaning(plane.get(name, name)) for index, (name, _) in enumerate(labels) if name
+    }
     roles = [meanings[index][0] for index in columns if index in meanings]
     has_values = any(role not in ("x", "y", "time") for role in roles) or len(roles) > 2
     for index, (role, _) in meanings.items():
@@ -93,12 +100,18 @@ def _check_named(labels: list[Label], columns: list[int]) -> None:
         raise InputError("The table has positions but no column of values.")
 
 
+def _has_gslib_header(cells: TextTable) -> bool:
+    """Whether the number of columns stands above a name for each."""
+    lines, width = [line for line in cells.above if line.strip(",;\t ")], cells.values.shape[1]
+    return len(lines) > width and lines[-width - 1].strip(" \t,") == str(width)
+
+
 def _labels(cells: TextTable) -> list[Label]:
     """The columns' names and units from a header, which may be a comment; none if there is none."""
     width = cells.values.shape[1]
     used = int(np.flatnonzero(~cells.blank.all(axis=0)).max(initial=0)) + 1
     lines = [line.strip(" ") for line in cells.above if line.strip(",;\t ")]
-    if len(lines) > width and lines[-width - 1].strip(" \t,") == str(width):
+    if _has_gslib_header(cells):
         return [split_unit(line.strip(",\t")) for line in lines[-width:]]
     rows: list[list[str]] = []
     for line in lines[-10:]:
@@ -174,8 +187,6 @@ def _unlabelled(
         if width == 2 and labels and rows > 8:
             return _columns(cells, columns, labels)
         layer = bare_matrix(cells, columns, headed=bool(labels))
-        if width == 1 and [line.strip() for line in cells.above[-2:-1]] == ["1"]:
-            layer = replace(layer, notices=(*layer.notices, _NO_GSLIB_SIZE))
         return [
             replace(layer, name=labels[0][0], unit=labels[0][1] or layer.unit)
             if labels and width == 1

@@ -9,10 +9,11 @@ import numpy as np
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.field.coordinates import Coordinate
-from dsw_core.field.units import split_unit
+from dsw_core.field.units import LENGTHS, plain_unit, split_unit
 from dsw_core.io.formats.text.ascii_grids import HEADER_BYTES, declared_values
 from dsw_core.io.formats.text.decoding import decode_text, opening
 from dsw_core.io.formats.text.delimited import names_a_plane
+from dsw_core.io.formats.text.detect_layout import text_layers
 from dsw_core.io.formats.text.numbers import POINT, is_number
 from dsw_core.io.limits import check_cells
 from dsw_core.io.source import File, parsed_once
@@ -20,7 +21,9 @@ from dsw_core.io.stored_arrays import Layer, regular_coordinate
 
 SGEMS_NODATA = -9966699
 
-_SIZE_IN_TITLE = re.compile(r"(\d+)\s*[x×]\s*(\d+)(?:\s*[x×]\s*(\d+))?", re.I)
+_SIZE_IN_TITLE = re.compile(
+    r"(?<![\d.])(\d+)\s*[x×]\s*(\d+)(?:\s*[x×]\s*(\d+))?(?![\d.])\s*([^\W\d]*)", re.I
+)
 
 
 class _Header(NamedTuple):
@@ -32,6 +35,8 @@ class _Header(NamedTuple):
     lines: int
     #: Numbers that may be the geometry, in an order that they do not show.
     unclear: bool = False
+    #: The sizes come from a title in words, where they may as well be a date or a cell's size.
+    is_guess: bool = False
 
 
 def is_grid(text: str) -> bool:
@@ -42,12 +47,15 @@ def is_grid(text: str) -> bool:
 def layers(file: File) -> list[Layer]:
     header = _header(opening(file.head(HEADER_BYTES)) or "")
     assert header is not None
-    check_cells([*header.sizes[::-1], len(header.names)])
+    if not header.is_guess:
+        check_cells([*header.sizes[::-1], len(header.names)])
     text = decode_text(file.whole()).lstrip("\n")
     body = text.split("\n", header.lines)[-1].replace(",", " ")
-    cells = math.prod(header.sizes)
+    cells, rows = math.prod(header.sizes), len(re.findall(r"(?m)^[ \t]*[-+.\dNn]", body))
+    if header.is_guess and (rows % cells if len(header.sizes) == 3 else rows != cells):
+        return text_layers(text)
     # GSLIB's simulations follow one another, with nothing in the header to say how many.
-    repeats = max(round((body.strip().count("\n") + 1) / cells), 1)
+    repeats = max(round(rows / cells), 1)
     check_cells([repeats * cells, len(header.names)])
     table = declared_values(body, 0, (repeats * cells, len(header.names)))
     table[table == SGEMS_NODATA] = np.nan
@@ -101,7 +109,7 @@ def _header(text: str) -> _Header | None:
         return None
     if len(_numbers(lines[end])) != count:
         return None
-    unclear = False
+    unclear = is_guess = False
     if count_line == 5:
         sizes, geometry = rows[2], rows[3] + rows[4]
     elif len(extra) >= 3:
@@ -109,8 +117,10 @@ def _header(text: str) -> _Header | None:
     elif len(rows[0]) >= 2:
         sizes, geometry = rows[0][:3], _origin_then_steps(rows[0][3:9])
         unclear = len(rows[0]) > 3 and not geometry
-    elif stated := _SIZE_IN_TITLE.search(lines[0]):
-        sizes, geometry = [float(size) for size in stated.groups() if size], []
+        is_guess = len(rows[0]) < 6 and len(rows[0]) < len(lines[0].replace(",", " ").split())
+    elif (stated := _SIZE_IN_TITLE.search(lines[0])) and plain_unit(stated[4]) not in LENGTHS:
+        sizes, geometry = [float(size) for size in stated.groups()[:3] if size], []
+        is_guess = not (stated[3] and lines[0].rstrip().endswith(f"({stated[0]})"))  # as in SGeMS
     else:
         return None
     if not 2 <= len(sizes) <= 3 or any(size < 1 or size % 1 for size in sizes):
@@ -120,7 +130,7 @@ def _header(text: str) -> _Header | None:
     for step, size in zip(geometry[len(sizes) :], sizes, strict=False):
         if step <= 0 and size > 1:
             raise InputError(f"The GSLIB header gives a cell size of {step:g}.")
-    return _Header(list(map(int, sizes)), geometry, names, end, unclear)
+    return _Header(list(map(int, sizes)), geometry, names, end, unclear, is_guess)
 
 
 def _origin_then_steps(numbers: list[float]) -> list[float]:
