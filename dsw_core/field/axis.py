@@ -76,7 +76,7 @@ class Axis:
     @property
     def unevenness(self) -> float:
         """How far the steps stray from their mean, as a share of it, beyond float32 rounding."""
-        if len(self.coords) < 3 or self.in_months:
+        if len(self.coords) < 3 or self.in_months or self.kind == "band":
             return 0.0
         stray = np.abs(np.diff(self.coords) - self.step).max()
         with np.errstate(over="ignore"):
@@ -91,9 +91,14 @@ class Axis:
             return self
         coords = size * np.arange(len(self.coords), dtype=float)
         name = {"latitude": "y", "longitude": "x"}.get(self.kind, self.name)
+        kind: AxisKind = "time" if self.kind == "time" else "plain"
         if self.step < 0:
-            return type(self)(name, coords[::-1], -size, unit)
-        return type(self)(name, coords, size, unit)
+            return type(self)(name, coords[::-1], -size, unit, kind)
+        return type(self)(name, coords, size, unit, kind)
+
+
+def is_stack(axes: Sequence[Axis]) -> bool:
+    return len(axes) == 3 and axes[0].kind in ("time", "band")
 
 
 def default_axis_names(ndim: int) -> list[str]:
@@ -111,3 +116,10 @@ def checked_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
     if not all(0 < step < math.inf for step in steps):
         raise InputError(f"The spacing must be positive and finite; got {spacing!r}.")
     return tuple(steps)
+
+
+def complete_spacing(spacing: Any, axes: Sequence[Axis]) -> tuple[float, ...]:
+    """One step per axis. For a stack, one or two numbers are those of its maps."""
+    if is_stack(axes) and np.asarray(spacing, dtype=object).size < 3:
+        return (abs(axes[0].step), *checked_spacing(spacing, 2))
+    return checked_spacing(spacing, len(axes))

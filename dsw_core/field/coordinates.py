@@ -8,10 +8,13 @@ from typing import Any, Literal
 import numpy as np
 
 from dsw_core.base.arrays import Array
-from dsw_core.base.errors import InputError
-from dsw_core.base.input_requests import SpacingNeeded
+from dsw_core.base.errors import InputError, Notice
+from dsw_core.base.input_requests import SpacingNeeded, list_options
 from dsw_core.field import geography
-from dsw_core.field.axis import Axis, AxisKind, Spacing, checked_spacing
+from dsw_core.field.axis import Axis, AxisKind, Spacing
+from dsw_core.field.geometry.declarations import declare_spacing
+from dsw_core.field.geometry.grid import Grid
+from dsw_core.field.metadata import SlicePosition
 from dsw_core.field.projections import axis_units, has_rotated_pole, satellite_height
 from dsw_core.field.units import plain_unit, split_unit, without_brackets
 
@@ -119,13 +122,15 @@ def map_order(coordinates: Sequence[Coordinate]) -> list[int]:
     return sorted(order, key=lambda index: ranks.get(coordinates[index].role, 0))
 
 
-def regular_axes(coordinates: Sequence[Coordinate], radius: float) -> tuple[Axis, ...]:
+def regular_axes(
+    coordinates: Sequence[Coordinate], radius: float, uneven_slices: bool = False
+) -> tuple[Axis, ...]:
     """The axes of coordinates in (…, y, x) order, refusing those that have no one step."""
     axes = [mean_axis(coordinate) for coordinate in coordinates]
     if any(_beyond_the_globe(axis) for axis in axes):
         # Projected metres under the names lat and lon are a common slip.
         axes = [replace(a, kind="plain", unit="") if a.in_degrees else a for a in axes]
-    for coordinate, axis in zip(coordinates, axes, strict=True):
+    for coordinate, axis in list(zip(coordinates, axes, strict=True))[-2 * uneven_slices :]:
         if cause := irregularity(coordinate):
             unit = axes[-1].step_unit or axis.step_unit
             raise SpacingNeeded(cause, geography.cell_sizes(axes, radius), unit)
@@ -137,17 +142,68 @@ def regular_axes(coordinates: Sequence[Coordinate], radius: float) -> tuple[Axis
     return tuple(axes)
 
 
-def stated_axes(coordinates: Sequence[Coordinate], spacing: Spacing) -> tuple[Axis, ...]:
-    """Axes that run the way the coordinates do, at a spacing that the user states."""
-    steps = checked_spacing(spacing, len(coordinates))
-    axes = map(mean_axis, coordinates)
-    return tuple(a.with_step(step, a.step_unit) for a, step in zip(axes, steps, strict=True))
+def stated_grid(
+    coordinates: Sequence[Coordinate], spacing: Spacing, crs: str | None, radius: float
+) -> tuple[Grid, tuple[Notice, ...]]:
+    """Axes that run the way the coordinates do, at a spacing that the user states.
+
+    It comes with a warning if it contradicts a regular grid in degrees.
+    """
+    own = tuple(map(mean_axis, coordinates))
+    if any(_beyond_the_globe(axis) for axis in own):
+        own = tuple(replace(a, kind="plain", unit="") if a.in_degrees else a for a in own)
+    is_located = all(coordinate.values is not None for coordinate in coordinates[-2:])
+    grid = declare_spacing(Grid(own, crs if is_located else None, radius), spacing, None)
+    true, stated = (geography.cell_sizes(axes, radius)[-2:] for axes in (own, grid.axes))
+    is_sound = own[-1].in_degrees and not any(map(irregularity, coordinates[-2:]))
+    if not is_sound or np.allclose(stated, true, rtol=geography.MOST_DISTORTION, atol=0):
+        return grid, ()
+    sizes = [" × ".join(f"{size:.4g}" for size in each) for each in (stated, true)]
+    message = (
+        f"The stated spacing was taken as {sizes[0]} km. It replaces the file's latitudes and "
+        f"longitudes, by which the cells measure {sizes[1]} km. Give no spacing to keep those."
+    )
+    return grid, (Notice("unused_coordinates", message),)
+
+
+def restore_absent_dates(time: Coordinate) -> tuple[Coordinate, Array, Notice] | None:
+    """The even series of which these dates are at least half, and the place of each in it."""
+    if time.kind != "time" or time.values is None or time.size < 3 or not irregularity(time):
+        return None
+    values = np.asarray(time.values, dtype=float)
+    gaps = np.diff(values) * np.sign(values[-1] - values[0])
+    if not (gaps > 0).all():
+        return None
+    counts = np.round(gaps / gaps[gaps < 1.5 * gaps.min()].mean())
+    if not time.size <= counts.sum() < 2 * time.size:
+        return None
+    places = np.concatenate([[0], np.cumsum(counts)]).astype(np.intp)
+    dates = np.interp(np.arange(places[-1] + 1), places, values)
+    if not (values % 1).any() and gaps.min() > 1:
+        dates = dates.round()  # months have whole days
+    whole = replace(time, size=len(dates), values=dates, labels=None, step=None)
+    if irregularity(whole):
+        return None
+    absent = [
+        str(SlicePosition(time.name, date, time.unit, time.calendar))
+        for date in np.delete(dates, places).tolist()
+    ]
+    message = (
+        f"The file has no {time.name} {list_options(absent, 5)}, so "
+        f"{'an empty slice stands in for it' if len(absent) == 1 else 'empty slices stand in'}."
+    )
+    return whole, places, Notice("absent_slices", message)
 
 
 def mean_axis(coordinate: Coordinate) -> Axis:
     """The axis with the coordinate's mean step, however uneven the steps are."""
+    if coordinate.role == "band":
+        numbers = np.arange(coordinate.size) if coordinate.values is None else coordinate.values
+        labels = tuple(coordinate.labels or ())
+        return Axis(coordinate.name, numbers * 1.0, 1.0, coordinate.unit, "band", labels=labels)
     if coordinate.values is None:
-        return Axis.regular(coordinate.name, coordinate.size, 1.0)
+        regular = Axis.regular(coordinate.name, coordinate.size, 1.0)
+        return replace(regular, kind="time") if coordinate.kind == "time" else regular
     coords = np.asarray(coordinate.values, dtype=float)
     if coordinate.kind == "longitude" and np.abs(coords).max() <= 720:
         coords = np.unwrap(coords, period=360)

@@ -12,7 +12,7 @@ from dsw_core.base.arrays import Array, Mask, frozen
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
 from dsw_core.field import geography, xarray_conversion
-from dsw_core.field.axis import Axis, Spacing, checked_spacing, default_axis_names
+from dsw_core.field.axis import Axis, Spacing, checked_spacing, default_axis_names, is_stack
 from dsw_core.field.damage import nodata, resampling, stripes, transforms, wrapping
 from dsw_core.field.damage.survey import Survey
 from dsw_core.field.geometry import declarations, difference, regridding
@@ -189,7 +189,7 @@ class Field:
     @property
     def is_stack(self) -> bool:
         """Whether the field is a series of maps, of dates or bands, and not a volume."""
-        return self.ndim == 3 and self.axes[0].kind in ("time", "band")
+        return is_stack(self.axes)
 
     @lazy
     def points(self) -> Points | None:
@@ -202,7 +202,7 @@ class Field:
         """What may be wrong with the field as it now is, after any crop or mask."""
         return (
             *self.notices,
-            *nodata.notices(self.values, self._suspect_spans),
+            *nodata.notices(self.values, self._spans[0]),
             *(finding.notice for finding in self.survey.findings),
             *geography.notices(self.axes, self.crs),
         )
@@ -210,7 +210,7 @@ class Field:
     @lazy
     def suspect(self) -> Mask:
         """True where a cell looks like undeclared no-data; `masked(~suspect)` hides those."""
-        return nodata.find_cells(self.values, self._suspect_spans)
+        return nodata.find_cells(self.values, self._spans[0])
 
     @property
     def spikes(self) -> Mask:
@@ -225,11 +225,12 @@ class Field:
     @lazy
     def survey(self) -> Survey:
         """The checks for damage behind `warnings`, each run once. For the package's own use."""
-        return Survey(self.values, self.suspect, self.unit)
+        dry = nodata.find_cells(self.values, self._spans[1])
+        return Survey(self.values, self.suspect, dry, self.unit)
 
     @lazy
-    def _suspect_spans(self) -> list[nodata.Span]:
-        return nodata.find_spans(self.values)
+    def _spans(self) -> tuple[list[nodata.Span], list[nodata.Span]]:
+        return nodata.find_spans(self.values, self.metadata.standard_name or self.name, self.unit)
 
     @classmethod
     def from_xarray(cls, data: "xarray.DataArray", spacing: Spacing | None = None) -> "Field":
@@ -349,7 +350,8 @@ class Field:
             axes = [replace(kept, parallel=float(dropped.coords[index])) for kept in axes]
         metadata = self.metadata.sliced(dropped, index % self.shape[axis], axis)
         values = self.values.take(index, axis)
-        return replace(self, values=values, axes=tuple(axes), metadata=metadata)
+        notices = tuple(n for n in self.notices if n.code != "absent_slices")
+        return replace(self, values=values, axes=tuple(axes), metadata=metadata, notices=notices)
 
     def regridded(self, like: "Field", method: str = "cubic") -> "Field":
         """On the cells of another field, by GDAL's warper, across coordinate systems too.
@@ -403,7 +405,7 @@ class Field:
         Parameters
         ----------
         spacing : float or sequence of float
-            The cell size, for all axes or for each.
+            The cell size, for all axes or for each. For a stack, one or two numbers are the maps'.
         unit : str, optional
             Its unit, or else the present one. Time keeps its unit.
 

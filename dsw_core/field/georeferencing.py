@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 GRID_MAPPING = "spatial_ref"
 RADIUS = "planet_radius_km"
+VERTICAL_DATUM = "vertical_datum"
 
 #: The values and the attributes of each variable, by its name.
 Layers = Mapping[str, tuple[Array, Mapping[str, Any]]]
@@ -78,9 +79,9 @@ def coordinate_attributes(axis: Axis) -> dict[str, str]:
     attrs = {"units": axis.unit} if axis.unit else {}
     if axis.calendar != "standard":
         attrs["calendar"] = axis.calendar
-    if axis.kind not in ("plain", "band"):
+    if axis.in_degrees or " since " in axis.unit:
         attrs["standard_name"] = f"grid_{axis.kind}" if axis.rotated else axis.kind
-    elif not axis.unit and not axis.like_degrees:
+    elif axis.kind == "plain" and not axis.unit and not axis.like_degrees:
         attrs["geographic"] = "no"
     return attrs
 

@@ -16,16 +16,20 @@ from dsw_core.field.coordinates import (
     from_mesh,
     map_order,
     regular_axes,
-    stated_axes,
+    restore_absent_dates,
+    stated_grid,
     with_units_of,
 )
+from dsw_core.field.geometry.declarations import find_vertical_datum
 from dsw_core.field.georeferencing import (
     GRID_MAPPING,
     RADIUS,
+    VERTICAL_DATUM,
     coordinate_attributes,
     grid_mapping,
     place_axes,
 )
+from dsw_core.field.metadata import Metadata, SlicePosition
 from dsw_core.field.planets import EARTH_RADIUS_KM, radius_km
 
 if TYPE_CHECKING:
@@ -78,18 +82,32 @@ def field_arguments(data: "xarray.DataArray", spacing: Spacing | None = None) ->
             y, x = others[meshes["y"]], _coordinate(data.transpose(..., *dims), meshes["x"])
             plane = from_mesh(y, x, radius, only_directions=spacing is not None)
             coordinates[first], coordinates[second] = plane
+            crs = crs if spacing is None else None
     order = map_order(coordinates)
     ordered = with_units_of(crs, [coordinates[index] for index in order])
+    values, doubts = _valid_values(data)
+    values = values.transpose(order)
+    if restored := restore_absent_dates(ordered[0]):
+        time, places, absent = restored
+        stored, values = values, np.full((time.size, *values.shape[1:]), np.nan)
+        values[places], ordered, doubts = stored, (time, *ordered[1:]), (*doubts, absent)
+    datum = find_vertical_datum(crs) or str(data.attrs.get(VERTICAL_DATUM, ""))
     if spacing is None:
         axes = regular_axes(ordered, radius)
     else:
-        axes, crs, notices = stated_axes(ordered, spacing), None, ()
+        (axes, crs, _), notices = stated_grid(ordered, spacing, crs, radius)
     for other in others.values():
         if other.kind == "latitude" and other.size == 1 and other.values is not None:
             axes = tuple(replace(axis, parallel=other.values.item()) for axis in axes)
-    values, doubts = _valid_values(data)
+    slices = tuple(
+        SlicePosition(other.name, other.values.item(), other.unit, other.calendar)
+        for other in others.values()
+        if other.role in ("time", "z", "band") and other.size == 1 and other.values is not None
+    )
+    metadata = Metadata(str(data.attrs.get("standard_name", "")), datum, slices=slices)
     return {
-        "values": values.transpose(order),
+        "values": values,
+        "metadata": metadata,
         "axes": axes,
         "name": "value" if data.name is None else str(data.name),
         "unit": cf_conventions.value_unit(data.attrs),

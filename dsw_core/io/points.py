@@ -1,29 +1,36 @@
 """Lists of points: put back on the lattice that they came from, or averaged into cells."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
-from dsw_core.base.errors import InputError
+from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.input_requests import SpacingNeeded
 from dsw_core.field.axis import Spacing, checked_spacing
 from dsw_core.field.coordinates import MOST_UNEVEN, Coordinate, mean_axis
+from dsw_core.field.metadata import BinnedPoints
 from dsw_core.io.limits import MAX_CELLS, check_cells
 from dsw_core.io.rounded_positions import find_unrounded
 from dsw_core.io.stored_arrays import Cells, Layer
 
 # Any rounded positions lie on some lattice. Below this share of its cells, that is an accident.
 LEAST_FILLED = 0.02
-# A suggested cell averages no more points than this, unless the grid would outgrow a quick fit.
-MOST_PER_CELL = 4
-QUICK_CELLS = 512**2
+# A suggested cell is this share of the usual distance between neighbouring points, so that moving
+# a point to its cell's centre matters little, and smaller if clusters would still share cells.
+_CELL_PER_DISTANCE, _SHARE_APART = 0.25, 0.95
+# The suggested grid stays quick to fill, unless the points themselves are too many for that.
+_QUICK_CELLS, _CELLS_PER_POINT, _MOST_CELLS = 512**2, 16, 2048**2
+_SAMPLED_POINTS = 5000
 
 #: A coordinate of the grid, and the index along it of every point.
 Placement = tuple[Coordinate, Array]
+#: Gives the points of a binned layer, less the dimensions that are fixed at an index.
+PointLoader = Callable[[Mapping[int, int]], BinnedPoints]
 
 
 def place_on_lattice(layer: Layer) -> Layer:
@@ -45,7 +52,7 @@ def place_on_lattice(layer: Layer) -> Layer:
     return _gridded(layer, usable, placements)
 
 
-def bin_points(layer: Layer, spacing: Spacing | None) -> Layer:
+def bin_points(layer: Layer, spacing: Spacing | None) -> tuple[Layer, PointLoader]:
     """The mean of the points in each cell of the given size. Cells with no point are gaps."""
     positions, usable = _positions(layer)
     slices = [_slices(p) for p in positions if not p.horizontal]
@@ -62,7 +69,38 @@ def bin_points(layer: Layer, spacing: Spacing | None) -> Layer:
     if max(sizes) == 1:
         raise InputError("All the points fall in one cell. Give a smaller spacing.")
     bins = [_binned(position, step) for position, step in zip(positions, steps, strict=True)]
-    return _gridded(layer, usable, [*slices, *bins])
+    offsets = [(_values(p) - _values(p).min()) / s for p, s in zip(positions, steps, strict=True)]
+    load_points = partial(_load_points, layer, usable, [*slices, *bins], offsets)
+    return _gridded(layer, usable, [*slices, *bins]), load_points
+
+
+def _load_points(
+    layer: Layer,
+    usable: Array,
+    placements: Sequence[Placement],
+    offsets: Sequence[Array],
+    fixed: Mapping[int, int],
+) -> BinnedPoints:
+    """`offsets` are the fractional indices of the points along the last, binned dimensions."""
+    shape = [*layer.shape[:-1], *(coordinate.size for coordinate, _ in placements)]
+    cells = [
+        slice(fixed[number], fixed[number] + 1) if number in fixed else slice(0, size)
+        for number, size in enumerate(layer.shape[:-1])
+    ]
+    values = layer.load((*cells, slice(0, len(usable))))[..., usable]
+    *leading, point = np.nonzero(~np.isnan(values))
+    known = values[(*leading, point)]
+    whole = [index + part.start for index, part in zip(leading, cells, strict=True)]
+    whole += [index[point] for _, index in placements]
+    _, cell = np.unique(np.ravel_multi_index(whole, shape), return_inverse=True)
+    departures = known - (np.bincount(cell, known) / np.bincount(cell))[cell]
+    indices = np.array(whole, dtype=float)
+    for row, offset in zip(indices[-len(offsets) :], offsets, strict=True):
+        row += (offset[point] - row).clip(-0.5 + 1e-9, 0.5 - 1e-9)  # never on a cell's edge
+    points = BinnedPoints(indices, departures)
+    for dimension in sorted(fixed, reverse=True):
+        points = points.sliced(fixed[dimension], dimension)
+    return points
 
 
 def count_distinct(*columns: Array) -> int:
@@ -187,7 +225,16 @@ def _gridded(layer: Layer, usable: Array, placements: Sequence[Placement]) -> La
         return np.apply_along_axis(lambda row: means(row)[cells[leading:]], -1, values)
 
     everything = (*layer.coordinates[:leading], *coordinates)
-    return replace(layer, coordinates=everything, load=load, points=None)
+    notices = (*layer.notices, *_report_unplaced(usable))
+    return replace(layer, coordinates=everything, load=load, points=None, notices=notices)
+
+
+def _report_unplaced(usable: Array) -> list[Notice]:
+    if not (count := np.count_nonzero(~usable)):
+        return []
+    has, was = ("has", "was") if count == 1 else ("have", "were")
+    message = f"{count:,} of the {len(usable):,} points {has} no position, and {was} left out."
+    return [Notice("points_without_position", message)]
 
 
 def _refusal(positions: Sequence[Coordinate]) -> SpacingNeeded:
@@ -204,22 +251,27 @@ def _refusal(positions: Sequence[Coordinate]) -> SpacingNeeded:
 
 
 def _suggested_cells(positions: Sequence[Coordinate], distinct: int) -> list[float]:
-    """Cells, square if the units allow, that hold few points each.
+    """Cells, square if the units allow, that keep nearly every point apart."""
+    from scipy.spatial import KDTree
 
-    Evenly scattered points get half as many cells as there are points. Along tracks most of those
-    are empty and the rest crowded, so they are halved while the grid stays quick to fit.
-    """
-    offsets = [_values(position) - _values(position).min() for position in positions]
-    spans = np.array([offset.max() or 1.0 for offset in offsets])
-    cells = max(len(offsets[0]) / 2, 1)
-    if len({position.unit.partition("_")[0] for position in positions}) > 1:
-        sizes = spans / cells ** (1 / len(spans))
-    else:
-        size = np.exp((np.log(spans).sum() - math.log(cells)) / len(spans))
-        sizes = np.full(len(spans), max(size, spans.max() / cells))
-    while np.prod(2 * spans / sizes + 1) <= QUICK_CELLS:
-        indices = (np.round(offset / size) for offset, size in zip(offsets, sizes, strict=True))
-        if distinct <= MOST_PER_CELL * count_distinct(*indices):
+    offsets = np.array([_values(position) - _values(position).min() for position in positions])
+    spans = offsets.max(axis=1)
+    is_mixed = len({position.unit.partition("_")[0] for position in positions}) > 1
+    scales = np.where(spans > 0, spans, 1.0) if is_mixed else np.ones(len(spans))
+    if distinct < 2:
+        return scales.tolist()
+    offsets, spans = offsets / scales[:, None], spans / scales
+    # The distance to the nearest neighbour grows as points are left out, by a known factor.
+    stride = math.ceil(offsets.shape[1] / _SAMPLED_POINTS)
+    sample = np.random.default_rng(0).permutation(offsets.T)[::stride]
+    sample = np.unique(np.vstack([sample, spans * 0, spans]) if stride > 1 else sample, axis=0)
+    distance = np.median(KDTree(sample).query(sample, 2)[0][:, 1]) / stride ** (1 / len(spans))
+    most = np.clip(_CELLS_PER_POINT * distinct, _QUICK_CELLS, _MOST_CELLS)
+    size = _CELL_PER_DISTANCE * distance
+    while np.prod(spans / size + 1) > most:
+        size *= 1.1
+    while np.prod(math.sqrt(2) * spans / size + 1) <= most:
+        if count_distinct(*np.round(offsets / size)) >= _SHARE_APART * distinct:
             break
-        sizes = sizes / 2
-    return sizes.tolist()
+        size /= math.sqrt(2)
+    return (size * scales).tolist()

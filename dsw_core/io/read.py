@@ -20,7 +20,7 @@ def read(
     source: Source,
     variable: str | None = None,
     select: Selection | None = None,
-    spacing: Spacing | None = None,
+    spacing: Spacing | str | None = None,
     *,
     radius: float | str | None = None,
     name: str | None = None,
@@ -38,9 +38,11 @@ def read(
         Which variable, where the file holds several. The error lists them.
     select : dict, optional
         One 0-based index along each dimension that it names, such as ``{"time": 0}``.
-    spacing : float or sequence of float, optional
+        ``{"band": "all"}`` keeps the bands as a stack, and ``{"time": "all"}`` uneven dates.
+    spacing : float, sequence of float or "auto", optional
         The step per axis in (…, y, x) order, in place of the file's coordinates. For rows of
-        points, the size of the cells to average them into.
+        points, the size of the cells to average them into. "auto" chooses cells that keep nearly
+        every point apart, and leaves a regular grid as it is.
     radius : float or str, optional
         A planet's name, or its radius in km. By default degrees are measured on the body that
         the file names, or else on Earth.

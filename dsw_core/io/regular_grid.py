@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from dsw_core.base.arrays import Array, frozen
-from dsw_core.base.errors import InputError
-from dsw_core.base.input_requests import list_options
+from dsw_core.base.errors import InputError, Notice
+from dsw_core.base.input_requests import SpacingNeeded, list_options
 from dsw_core.field import Field
 from dsw_core.field.axis import Axis, Spacing
 from dsw_core.field.coordinates import (
@@ -17,19 +18,22 @@ from dsw_core.field.coordinates import (
     irregularity,
     map_order,
     regular_axes,
-    stated_axes,
+    restore_absent_dates,
+    stated_grid,
     with_units_of,
 )
 from dsw_core.field.geometry.declarations import find_vertical_datum
-from dsw_core.field.metadata import Metadata, SlicePosition
+from dsw_core.field.metadata import BinnedPoints, Metadata, SlicePosition
 from dsw_core.field.planets import radius_km
 from dsw_core.field.validation import cropped_axes
 from dsw_core.io.limits import MAX_CELLS, check_cells, check_sides
-from dsw_core.io.points import bin_points, place_on_lattice
+from dsw_core.io.points import PointLoader, bin_points, place_on_lattice
 from dsw_core.io.stored_arrays import Cells, Layer, with_quiet_gaps
 from dsw_core.io.variables import slice_needed
 
-Selection = Mapping[str, int]
+#: An index along each dimension that it names, or `ALL` to keep the dimension as a stack.
+Selection = Mapping[str, int | str]
+ALL, AUTO = "all", "auto"
 
 _ANSWERED_BY_SPACING = ("unused_coordinates", "unknown_projection")
 
@@ -42,6 +46,7 @@ class StoredGrid:
     fixed: dict[int, int]
     order: list[int]
     axes: tuple[Axis, ...]
+    points: BinnedPoints | None = None
 
     def whole(self) -> Field:
         return self.window(*[slice(None)] * len(self.axes))
@@ -73,7 +78,9 @@ class StoredGrid:
         layer = self.layer
         dropped = ((layer.coordinates[dimension], at) for dimension, at in self.fixed.items())
         slices = [_slice_position(*each) for each in dropped if _names_slices(each[0])]
-        return Metadata(vertical_datum=find_vertical_datum(layer.crs), slices=tuple(slices))
+        return Metadata(
+            vertical_datum=find_vertical_datum(layer.crs), slices=tuple(slices), points=self.points
+        )
 
 
 def _names_slices(coordinate: Coordinate) -> bool:
@@ -93,19 +100,41 @@ def _rising(indices: range) -> slice:
 def grid_of(
     layer: Layer,
     select: Selection | None = None,
-    spacing: Spacing | None = None,
+    spacing: Spacing | str | None = None,
     radius: float | str | None = None,
     by_windows: bool = False,
 ) -> StoredGrid:
     """The layer as a grid, which must fit in memory unless it will be read `by_windows`."""
     if radius is not None:
         layer = replace(layer, radius=radius_km(radius))
+    if not (isinstance(spacing, str) and spacing == AUTO):
+        return _arrange(layer, select or {}, cast(Spacing | None, spacing), by_windows)
+    try:
+        return _arrange(layer, select or {}, None, by_windows)
+    except SpacingNeeded as need:
+        if not need.suggested:
+            raise
+        grid = _arrange(layer, select or {}, need.suggested, by_windows)
+        if need.bins:
+            return grid
+        sizes = f"{' × '.join(f'{step:g}' for step in need.suggested)} {need.unit}".strip()
+    message = (
+        f"The file gives no even spacing, so the grid was taken as regular, with steps of {sizes}."
+    )
+    notices = (*grid.layer.notices, Notice("unused_coordinates", message))
+    return replace(grid, layer=replace(grid.layer, notices=notices))
+
+
+def _arrange(
+    layer: Layer, select: Selection, spacing: Spacing | None, by_windows: bool
+) -> StoredGrid:
     if 0 in layer.shape:
         raise InputError(f"The variable {layer.name} holds no values.")
     check_sides(layer.shape)
+    load_points = None
     if layer.points:
-        layer, spacing = _from_points(layer, spacing)
-    fixed = _fixed(layer, select or {})
+        layer, spacing, load_points = _from_points(layer, spacing)
+    fixed = _fixed(layer, select)
     layer = _unmeshed(layer, spacing)
     layer = _across_dateline(
         replace(layer, coordinates=with_units_of(layer.crs, layer.coordinates))
@@ -115,26 +144,56 @@ def grid_of(
     order = [index for index in map_order(layer.coordinates) if index not in fixed]
     if not order:
         raise InputError(f"Only a single value of {layer.name} is left, which is not a field.")
+    layer, places = _with_absent_dates(layer, order[0])
     kept = [layer.coordinates[index] for index in order]
-    _require_slices(kept, spacing, by_windows)
+    _require_slices(kept, select, spacing, by_windows)
     if spacing is not None:
-        stated = stated_axes(kept, spacing)
-        notices = tuple(n for n in layer.notices if n.code not in _ANSWERED_BY_SPACING)
-        return StoredGrid(replace(layer, crs=None, notices=notices), fixed, order, stated)
-    axes = list(regular_axes(kept, layer.radius))
+        (axes, crs, _), doubts = stated_grid(kept, spacing, layer.crs, layer.radius)
+        notices = (*(n for n in layer.notices if n.code not in _ANSWERED_BY_SPACING), *doubts)
+        return StoredGrid(replace(layer, crs=crs, notices=notices), fixed, order, axes)
+    axes = regular_axes(kept, layer.radius, uneven_slices=select.get(kept[0].name) == ALL)
     for dimension, index in fixed.items():
         dropped = layer.coordinates[dimension]
         if dropped.kind == "latitude" and dropped.values is not None:
-            axes = [replace(axis, parallel=float(dropped.values[index])) for axis in axes]
-    return StoredGrid(layer, fixed, order, tuple(axes))
+            axes = tuple(replace(axis, parallel=float(dropped.values[index])) for axis in axes)
+    if load_points is None or by_windows:
+        return StoredGrid(layer, fixed, order, axes)
+    points = load_points(fixed)
+    indices = points.indices[np.argsort(np.argsort(order))]
+    if places is not None:
+        indices[0] = places[indices[0].astype(np.intp)]
+    return StoredGrid(layer, fixed, order, axes, replace(points, indices=indices))
 
 
-def _from_points(layer: Layer, spacing: Spacing | None) -> tuple[Layer, Spacing | None]:
+def _from_points(
+    layer: Layer, spacing: Spacing | None
+) -> tuple[Layer, Spacing | None, PointLoader | None]:
     """Points on their own lattice or in bins, with the spacing that is still to be stated."""
     lattice = place_on_lattice(layer)
     if lattice.points is None and (spacing is None or _only_counts(lattice)):
-        return lattice, spacing
-    return bin_points(layer, spacing), None
+        return lattice, spacing, None
+    binned, load_points = bin_points(layer, spacing)
+    return binned, None, load_points
+
+
+def _with_absent_dates(layer: Layer, dimension: int) -> tuple[Layer, Array | None]:
+    """The layer with an empty slice for each absent date, and the new places of the others."""
+    if not (restored := restore_absent_dates(layer.coordinates[dimension])):
+        return layer, None
+    time, places, notice = restored
+
+    def load(cells: Cells) -> Array:
+        wanted = cells[dimension]
+        first, last = np.searchsorted(places, [wanted.start, wanted.stop]).tolist()
+        values = np.full([part.stop - part.start for part in cells], np.nan)
+        if first < last:
+            stored = layer.load((*cells[:dimension], slice(first, last), *cells[dimension + 1 :]))
+            values[(slice(None),) * dimension + (places[first:last] - wanted.start,)] = stored
+        return values
+
+    coordinates = (*layer.coordinates[:dimension], time, *layer.coordinates[dimension + 1 :])
+    notices = (*layer.notices, notice)
+    return replace(layer, coordinates=coordinates, load=load, notices=notices), places
 
 
 def _only_counts(layer: Layer) -> bool:
@@ -161,6 +220,8 @@ def _fixed(layer: Layer, select: Selection) -> dict[int, int]:
                 f"{layer.name} has no dimension {name!r} to select along. "
                 f"It has: {list_options(names)}."
             )
+        if isinstance(index, str) and index == ALL:
+            continue
         dimension = names.index(name)
         size = layer.shape[dimension]
         if not isinstance(index, int | np.integer) or not -size <= index < size:
@@ -170,10 +231,13 @@ def _fixed(layer: Layer, select: Selection) -> dict[int, int]:
     return fixed
 
 
-def _require_slices(kept: list[Coordinate], spacing: Spacing | None, by_windows: bool) -> None:
+def _require_slices(
+    kept: list[Coordinate], select: Selection, spacing: Spacing | None, by_windows: bool
+) -> None:
     for coordinate in kept:
-        if coordinate.role == "band":
-            raise slice_needed(coordinate, f"The file holds {coordinate.size} layers of values.")
+        if coordinate.role == "band" and select.get(coordinate.name) != ALL:
+            cause = f"The file holds {coordinate.size} layers of values."
+            raise slice_needed(coordinate, f"{cause} {_offer_stack(coordinate)}")
     if len(kept) > 3:
         sizes = ", ".join(f"{coordinate.name} ({coordinate.size})" for coordinate in kept)
         raise slice_needed(kept[0], f"The variable has more than three dimensions: {sizes}.")
@@ -183,8 +247,13 @@ def _require_slices(kept: list[Coordinate], spacing: Spacing | None, by_windows:
         if math.prod(shape) > MAX_CELLS:
             cause = f"All the slices together are too large: the limit is {MAX_CELLS:,} cells."
             raise slice_needed(kept[0], cause)
-    if len(kept) == 3 and spacing is None and (cause := irregularity(kept[0])):
-        raise slice_needed(kept[0], f"{cause} Give a spacing to read all of it, or take a slice.")
+    is_asked_for = spacing is not None or select.get(kept[0].name) == ALL
+    if len(kept) == 3 and not is_asked_for and (cause := irregularity(kept[0])):
+        raise slice_needed(kept[0], f"{cause} {_offer_stack(kept[0])}")
+
+
+def _offer_stack(coordinate: Coordinate) -> str:
+    return f"Read them all with select={{{coordinate.name!r}: {ALL!r}}}, or take a slice."
 
 
 def _unmeshed(layer: Layer, spacing: Spacing | None) -> Layer:
@@ -196,7 +265,8 @@ def _unmeshed(layer: Layer, spacing: Spacing | None) -> Layer:
     y, x = layer.mesh.load()
     coordinates = list(layer.coordinates)
     coordinates[first], coordinates[second] = from_mesh(y, x, layer.radius, spacing is not None)
-    return replace(layer, coordinates=tuple(coordinates), mesh=None)
+    crs = layer.crs if spacing is None else None
+    return replace(layer, coordinates=tuple(coordinates), mesh=None, crs=crs)
 
 
 def _across_dateline(layer: Layer) -> Layer:

@@ -285,11 +285,11 @@ def test_the_suggested_cell_keeps_the_detail_along_a_track():
     along = np.linspace(0, 1, 1000)
     track = np.column_stack([100 * along, 60 * along**2, np.sin(200 * along)])
     cloud = np.random.default_rng(0).uniform(0, 100, (1000, 3))
-    for rows, least_share in ((track, 0.002), (cloud, 0.7)):
+    for rows, least_share in ((track, 0.002), (cloud, 0.005)):
         with pytest.raises(SpacingNeeded) as refusal:
             read(lines(rows).encode())
         observed = read(lines(rows).encode(), spacing=refusal.value.suggested).observed
-        assert observed.sum() >= 250
+        assert observed.sum() >= 650
         assert observed.mean() > least_share
 
 

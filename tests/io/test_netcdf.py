@@ -82,7 +82,7 @@ def test_slices_along_a_time_that_cannot_be_decoded(format):
 
 
 def test_uneven_times_need_a_slice_or_a_spacing():
-    time = {"time": ("time", [0, 31, 59, 120], {"units": "days since 2001-01-01"})}
+    time = {"time": ("time", [0, 31, 59, 100], {"units": "days since 2001-01-01"})}
     data = netcdf(GRID | time | {"v": ("time lat lon", np.ones((4, 3, 4)), {})})
     with pytest.raises(ChoiceNeeded, match=r"uneven.*2001-02-01"):
         read(data)

@@ -103,7 +103,7 @@ def test_the_views_of_a_geopackage_are_never_run(tmp_path):
 def test_truncated_outlines_are_refused(tmp_path, name):
     path = write_outlines(tmp_path / name.replace("shx", "shp"))
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[: -8 if "sh" in name else 9000])
-    with pytest.raises(InputError, match="damaged, truncated"):
+    with pytest.raises(InputError, match="truncated"):
         read_mask(path, FIELD)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from dsw_core.base.arrays import Array, Mask
-from dsw_core.field.damage.yardstick import (
+from dsw_core.field.damage.shared_statistics import (
     as_planes,
     drop_gaps,
     measure_fine_power,

@@ -1,11 +1,13 @@
 """Values that look like no-data although the file does not declare them."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.errors import Notice
+from dsw_core.field.units import plain_unit
 
 _NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999, 99999999)
 _CODES = np.array(
@@ -15,6 +17,8 @@ _CODES = np.array(
     ]
 )
 _SINGLE_PRECISION = 2e-7
+_AMOUNTS = re.compile(r"(?<![a-z])rain|prec(ip|\b)|prcp|snow|runoff|^(pr|tp|ppt|rr|swe)$", re.I)
+_HEIGHT_UNITS = ("", "m", "km", "ft")
 
 Span = tuple[float, float]
 
@@ -26,11 +30,14 @@ def notices(values: Array, spans: list[Span]) -> Iterator[Notice]:
             f"exactly {low:g}" if low == high else f"{low:g} to {high:g}" for low, high in spans
         )
         share = count / np.count_nonzero(~np.isnan(values))
+        dry = ""
+        if spans == [(0, 0)] and not (values < 0).any():
+            dry = " True zeros, such as the dry cells of rain, should stay."
         yield Notice(
             "suspect_values",
             f"{count:,} of the cells ({100 * share:.2g}%) hold {shown}, which looks like a code "
             "for no data or a flat sea. Unless these are measurements, mask them, or they "
-            "will dominate the fit.",
+            "will dominate the fit." + dry,
         )
 
 
@@ -41,8 +48,8 @@ def find_cells(values: Array, spans: list[Span]) -> Mask:
     return inside
 
 
-def find_spans(values: Array) -> list[Span]:
-    """The ranges of values that are suspect."""
+def find_spans(values: Array, name: str, unit: str) -> tuple[list[Span], list[Span]]:
+    """The ranges of values that are suspect, and the range of any dry cells, which are not."""
     ordered = np.sort(values, axis=None)
     ordered = ordered[: np.searchsorted(ordered, np.inf)]
     spans: list[Span] = []
@@ -55,7 +62,19 @@ def find_spans(values: Array) -> list[Span]:
             break
         spans.append((outliers[0], outliers[-1]))
     spans += _find_piled_codes(ordered)
-    return [*spans, (0.0, 0.0)] if _is_sea(ordered) else spans
+    if not _has_piled_zeros(ordered):
+        return spans, []
+    zeros = [(0.0, 0.0)]
+    return (spans, zeros) if _is_amount(ordered, name, unit) else (spans + zeros, [])
+
+
+def _is_amount(ordered: Array, name: str, unit: str) -> bool:
+    """Whether zero is a measurement of nothing. Only labels tell rain from a coast."""
+    positive = ordered[np.searchsorted(ordered, 0.0, "right") :]
+    if ordered[0] < 0 or not positive.size:
+        return False
+    reaches_zero = positive[0] <= 0.25 * positive[len(positive) // 2]
+    return bool(_AMOUNTS.search(name) or (reaches_zero and plain_unit(unit) not in _HEIGHT_UNITS))
 
 
 def _between(ordered: Array, low: float, high: float) -> Array:
@@ -95,7 +114,7 @@ def _find_piled_codes(ordered: Array) -> Iterator[Span]:
             yield pile[0], pile[-1]
 
 
-def _is_sea(ordered: Array) -> bool:
+def _has_piled_zeros(ordered: Array) -> bool:
     """Whether exact zeros are many, and far commoner than counting or rounding would make them."""
     first, last = np.searchsorted(ordered, 0.0), np.searchsorted(ordered, 0.0, "right")
     zeros = last - first

@@ -15,7 +15,12 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.field.axis import Axis
 from dsw_core.field.damage.rounding import find_rounding
-from dsw_core.field.damage.yardstick import average_observed, drop_gaps, sample_lines, spread_picks
+from dsw_core.field.damage.shared_statistics import (
+    average_observed,
+    drop_gaps,
+    sample_lines,
+    spread_picks,
+)
 
 _ORDERS = (1, 2, 3, 4)
 _FEWEST_CELLS, _FEWEST_PERIODS, _LARGEST_FACTOR = 24, 6, 32

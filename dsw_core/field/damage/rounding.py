@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsw_core.base.arrays import Array
-from dsw_core.field.damage.yardstick import (
-    are_classes,
+from dsw_core.field.damage.shared_statistics import (
     drop_gaps,
+    has_few_levels,
     map_axes,
     measure_fine_power,
     moves_estimates,
@@ -40,7 +40,7 @@ def find_rounding(values: Array) -> Rounding | None:
         lines = sample_lines(values, axis)
         if step := find_step(lines):
             cells, power = np.count_nonzero(~np.isnan(values)), measure_fine_power(values)
-            if are_classes(values) or power > _NOISE_SHARE * drop_gaps(lines).var():
+            if has_few_levels(values) or power > _NOISE_SHARE * drop_gaps(lines).var():
                 return None
             if not (power > 0 and moves_estimates(step**2 / 12 / power, cells)):
                 return None

@@ -7,11 +7,11 @@ from scipy import ndimage
 
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.field.damage.rounding import find_step
-from dsw_core.field.damage.yardstick import (
+from dsw_core.field.damage.shared_statistics import (
     MAD_TO_SD,
-    are_classes,
     as_planes,
     drop_gaps,
+    has_few_levels,
     measure_fine_power,
     median_observed,
     moves_estimates,
@@ -51,7 +51,7 @@ def find_spikes(values: Array) -> Mask:
     if spikes.any() and (step := find_step(sample_lines(planes, -1))):
         # Between the terraces of a rounded field, one step up is no blunder.
         spikes = _search_planes(planes, least_relief=step / 12**0.5)
-    if spikes.any() and (are_classes(values) or _is_skewed_tail(values)):
+    if spikes.any() and (has_few_levels(values) or _is_skewed_tail(values)):
         spikes[...] = False
     if spikes.any():
         spikes |= _find_strays(np.where(spikes, np.nan, planes))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from dsw_core.base.arrays import Array
-from dsw_core.field.damage.yardstick import average_observed
+from dsw_core.field.damage.shared_statistics import average_observed
 
 _FEWEST_LINES = 12
 _SAMPLED_CELLS = 2**19

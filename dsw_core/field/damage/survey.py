@@ -9,14 +9,16 @@ import numpy as np
 from dsw_core.base.arrays import Array, Mask, frozen
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
+from dsw_core.field.damage.classes import count_classes
 from dsw_core.field.damage.cures import Cure
 from dsw_core.field.damage.flats import find_flats
 from dsw_core.field.damage.resampling import Nodes, find_nodes
 from dsw_core.field.damage.rounding import find_rounding
+from dsw_core.field.damage.shared_statistics import map_axes
 from dsw_core.field.damage.spikes import find_spikes
 from dsw_core.field.damage.stripes import find_striped_axes
 from dsw_core.field.damage.wrapping import find_period, unwrap_values
-from dsw_core.field.damage.yardstick import map_axes
+from dsw_core.field.units import LENGTHS
 
 _FEWEST_CELLS = 64
 _LARGEST_VALUE = 1e100  # beyond which sums of squares overflow
@@ -51,10 +53,13 @@ def drop_code(message: str) -> str:
 
 
 class Survey:
-    """The damage in a grid. `suspect` cells have a warning of their own, and get no second one."""
+    """The damage in a grid.
 
-    def __init__(self, values: Array, suspect: Mask, unit: str) -> None:
-        self._values, self._suspect, self._unit = values, suspect, unit
+    `suspect` cells have a warning of their own, and get no second one. `dry` cells are true zeros.
+    """
+
+    def __init__(self, values: Array, suspect: Mask, dry: Mask, unit: str) -> None:
+        self._values, self._suspect, self._unit = _hide_cells(values, dry), suspect, unit
 
     @lazy
     def flats(self) -> Mask:
@@ -69,6 +74,8 @@ class Survey:
     def findings(self) -> tuple[Finding, ...]:
         if not self._is_checkable:
             return ()
+        if classes := self._count_classes():
+            return (_report_classes(classes),)
         if self.period:
             return (*self._report_flats(), self._report_wrapping(self.period))
         sound = _hide_cells(self._relief, self.spikes)
@@ -100,6 +107,11 @@ class Survey:
             return {}
         sound = _hide_cells(self._relief, self.spikes)
         return {axis: nodes for axis in map_axes(sound) if (nodes := find_nodes(sound, axis))}
+
+    def _count_classes(self) -> int:
+        """Lengths are never classes. Measurements that were copied to a finer grid form patches."""
+        count = 0 if self._unit in LENGTHS else count_classes(self._values)
+        return count if count and not self.nodes else 0
 
     def _with_unit(self, value: float) -> str:
         return f"{value:g} {self._unit}".strip()
@@ -148,7 +160,8 @@ class Survey:
             yield Finding(
                 "resampled",
                 f"The grid was interpolated from one {times} times as coarse, so its finest detail "
-                "is made up and the smoothness would be wrong. Thin it to the original nodes.",
+                "is an artefact and the estimated smoothness would be wrong. Thin it to the "
+                "original nodes.",
                 Cure("thin", distinct if len(distinct) == 1 else tuple(factors)),
             )
 
@@ -156,8 +169,8 @@ class Survey:
         if rounding := find_rounding(values):
             nugget = float(f"{rounding.step / math.sqrt(12):.3g}")
             caveat = (
-                " That is only part of a cure here, as most neighbours are equal: fit longer "
-                "wavelengths too."
+                " A nugget is only part of a cure here, because most neighbouring cells are equal. "
+                "Also limit the fit to longer wavelengths."
             )
             yield Finding(
                 "quantised",
@@ -172,12 +185,22 @@ def _hide_cells(values: Array, cells: Mask) -> Array:
     return np.where(cells, np.nan, values) if cells.any() else values
 
 
+def _report_classes(count: int) -> Finding:
+    return Finding(
+        "classes",
+        f"The values look like the codes of {count} classes, such as land cover, rather than "
+        "measurements. Their covariance has no meaning, and kriging would fill gaps with fractions "
+        "of codes. Fill classes from the nearest cell or with a majority filter in a GIS instead, "
+        "or analyse a map that is 1 in one class and 0 elsewhere.",
+    )
+
+
 def _report_stripes(values: Array) -> Iterator[Finding]:
     for axis in find_striped_axes(values):
         cure = Cure("rows" if axis == values.ndim - 1 else "columns")
         yield Finding(
             "striped",
-            f"The {cure.kind} have offsets of their own, as scan lines do, which distort every "
-            "estimate. Level them.",
+            f"The {cure.kind} have offsets of their own, as scan lines do. These stripes distort "
+            "every estimate. Level them.",
             cure,
         )

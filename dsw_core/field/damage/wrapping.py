@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.errors import InputError
-from dsw_core.field.damage.yardstick import drop_gaps, map_axes, sample_lines
+from dsw_core.field.damage.shared_statistics import drop_gaps, map_axes, sample_lines
 
 _TURNS = (360.0, 2 * math.pi)
 _OTHER_PERIODS = (180.0, math.pi, 24.0, 12.0, 1.0, 256.0, 65536.0)

@@ -7,9 +7,11 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from dsw_core.base.errors import InputError
 from dsw_core.field import geography
-from dsw_core.field.axis import Axis, Spacing, checked_spacing
+from dsw_core.field.axis import Axis, Spacing, complete_spacing, is_stack
 from dsw_core.field.geometry.grid import Grid, length_ratio
 from dsw_core.field.planets import radius_of_crs
 from dsw_core.field.projections import axis_units, has_rotated_pole, parsed_crs
@@ -20,19 +22,22 @@ _SAME_SIZE = 1e-5  # a cell size that is copied from a page has six digits
 
 def declare_spacing(grid: Grid, spacing: Spacing, unit: str | None) -> Grid:
     """The grid keeps its position if the spacing is the one that it has, however it is spelt."""
-    sizes = checked_spacing(spacing, len(grid.axes))
+    present = geography.cell_sizes(grid.axes, grid.radius)
+    sizes = complete_spacing(spacing, grid.axes)
     units = [
         axis.step_unit if unit is None or axis.kind in ("time", "band") else plain_unit(unit)
         for axis in grid.axes
     ]
-    present = geography.cell_sizes(grid.axes, grid.radius)
     kept = list(map(_restate_axis, grid.axes, present, sizes, units))
-    stays_in_place = all(kept[-2:])
+    if not all(kept[-2:]):
+        kept[-2:] = [None] * len(kept[-2:])
     axes = tuple(
-        same if same and stays_in_place else axis.with_step(size, own_unit)
+        same or axis.with_step(size, own_unit)
         for axis, same, size, own_unit in zip(grid.axes, kept, sizes, units, strict=True)
     )
-    return Grid(axes, grid.crs if stays_in_place else None, grid.radius)
+    if is_stack(grid.axes) and np.size(spacing) < 3:
+        axes = (grid.axes[0], *axes[1:])
+    return Grid(axes, grid.crs if kept[-1] else None, grid.radius)
 
 
 def _restate_axis(axis: Axis, present: float, size: float, unit: str) -> Axis | None:

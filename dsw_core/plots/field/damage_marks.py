@@ -5,8 +5,8 @@ import plotly.graph_objects as go
 
 from dsw_core.base.arrays import Mask
 from dsw_core.field import Field
+from dsw_core.field.damage.shared_statistics import spread_picks
 from dsw_core.field.damage.wrapping import find_seams
-from dsw_core.field.damage.yardstick import spread_picks
 from dsw_core.plots.screen_grid import Plane
 
 # Colours that none of the maps' scales has.

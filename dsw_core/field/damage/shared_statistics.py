@@ -64,7 +64,7 @@ def median_observed(rows: Array) -> Array:
     return (low[..., 0] + high[..., 0]) / 2
 
 
-def are_classes(values: Array) -> bool:
+def has_few_levels(values: Array) -> bool:
     """Whether the values are a handful of classes or small counts, and not measurements."""
     return len(np.unique(drop_gaps(sample_lines(values, -1)))) < _FEWEST_LEVELS
 
