@@ -230,7 +230,8 @@ class Field:
 
     @lazy
     def _spans(self) -> tuple[list[nodata.Span], list[nodata.Span]]:
-        return nodata.find_spans(self.values, self.metadata.standard_name or self.name, self.unit)
+        name = self.metadata.standard_name or self.name
+        return nodata.classify_spans(self.values, name, self.unit)
 
     @classmethod
     def from_xarray(cls, data: "xarray.DataArray", spacing: Spacing | None = None) -> "Field":

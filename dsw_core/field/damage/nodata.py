@@ -48,7 +48,12 @@ def find_cells(values: Array, spans: list[Span]) -> Mask:
     return inside
 
 
-def find_spans(values: Array, name: str, unit: str) -> tuple[list[Span], list[Span]]:
+def find_spans(values: Array, name: str = "", unit: str = "") -> list[Span]:
+    """The ranges of values that are suspect."""
+    return classify_spans(values, name, unit)[0]
+
+
+def classify_spans(values: Array, name: str, unit: str) -> tuple[list[Span], list[Span]]:
     """The ranges of values that are suspect, and the range of any dry cells, which are not."""
     ordered = np.sort(values, axis=None)
     ordered = ordered[: np.searchsorted(ordered, np.inf)]
