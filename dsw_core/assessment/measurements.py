@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from dsw_core.assessment.block_dependence import BlockDependence, Offset
 from dsw_core.assessment.verdict.differences import directions, odd_stride, shifted_slices
-from dsw_core.base.arrays import Array, dot, mesh
+from dsw_core.base.arrays import Array, dot
 from dsw_core.field import Field
-from dsw_core.spectral.trends import remove_trend, trend_basis
+from dsw_core.inference.core.result import FitResult
+from dsw_core.models import Model
+from dsw_core.models.trend import Trend, TrendLike, remove_trend
 
 _LAGS_PER_OCTAVE = 4
 _MOST_CORRELATED = 10_000  # pairs per lag: a correlation is then good to about 0.01
@@ -26,42 +30,102 @@ class Transect(NamedTuple):
     correlations: Array
 
 
+@dataclass(frozen=True)
+class Measured:
+    """A figure that is a smooth function of some mean squares.
+
+    `values` holds it, and then its value without each block of the map in turn. `slopes` are its
+    derivatives in the logarithms of the mean squared differences.
+    """
+
+    values: Array
+    slopes: dict[Offset, float]
+
+    @property
+    def value(self) -> float:
+        return float(self.values[0])
+
+    @property
+    def jackknife_variance(self) -> float:
+        """From how the figure moves as each block is left out. Empty blocks do not count."""
+        moved = self.values[1:][self.values[1:] != self.values[0]]
+        return float(moved.var() * (len(moved) - 1)) if len(moved) > 1 else math.inf
+
+    def difference_from(self, other: "Measured", per: float) -> "Measured":
+        slopes = {
+            offset: (self.slopes.get(offset, 0) - other.slopes.get(offset, 0)) / per
+            for offset in self.slopes | other.slopes
+        }
+        return Measured((self.values - other.values) / per, slopes)
+
+
 class Measurements:
     """Of the residuals about the trend, along the map's axes and diagonals, to half its width.
 
-    Only x counts where y is in another unit. A figure that is an array holds its value, and then
-    its value without each block of the map in turn, for `jackknife_error`.
+    Only x counts where y is in another unit.
     """
 
-    def __init__(self, fields: Sequence[Field], trend: str | None) -> None:
+    def __init__(self, fields: Sequence[Field], trend: TrendLike) -> None:
         first = fields[0]
+        self._fields, self._degree = fields, Trend.of(trend).degree
         self._grids = [_residuals(field, trend) for field in fields]
-        self._shape, self._spacing = first.shape, first.spacing
+        self._shape, self._steps = first.shape, first.steps
         self._cells = sum(int(field.observed.sum()) for field in fields)
         self._axes = min(first.ndim, 2) if len(set(first.spacing_units[-2:])) == 1 else 1
         self._directions = [way for way in directions(first.shape) if not way[: -self._axes].any()]
-        self._squares: dict[tuple[int, ...], Array] = {}
+        self._squares: dict[tuple[float, ...], Array] = {}
 
-    def log_rms_height(self) -> Array:
+    @classmethod
+    def of(cls, result: FitResult) -> Self:
+        """Of what the fitted model describes: the fields without their covariates' part."""
+        return cls(result.fields_less_covariates, Trend.of(result.trend).name)
+
+    def log_rms_height(self) -> Measured:
         stride = self._stride(4 * _MOST_SQUARED)
         view = (slice(None, None, stride),) * len(self._shape)
-        return self._log_mean_square([grid[view] for grid in self._grids]) / 2
+        no_offset = np.zeros(len(self._shape), int)
+        values = self._log_mean_square([grid[view] for grid in self._grids], no_offset, stride)
+        return Measured(values / 2, {})
 
-    def log_rms_difference(self, distance: float) -> Array:
-        """Over the directions that reach the distance, each interpolated between whole cells.
+    def log_rms_difference(
+        self, distance: float, guide: Model | None = None, margin: float = 0.0
+    ) -> Measured:
+        """Over the directions that reach the distance; NaN where none does.
 
-        It is NaN where none does.
+        Between whole cells it follows a power law, which bends as the `guide` does. Pairs whose
+        middle is within the distance `margin` of the grid's edge are left out.
         """
-        found = []
+        found, parts = [], {}
         for direction in self._directions:
             lag = distance / self._length(direction)
             near = max(math.floor(lag + 1e-9), 1)
-            if lag >= _SHORTEST_IN_CELLS and near < self._farthest(direction):
-                below, above = (self._log_square(k * direction) for k in (near, near + 1))
-                share = math.log(lag / near) / math.log1p(1 / near)
-                if math.isfinite(below[0] + above[0]):
-                    found.append(np.exp(below + share * (above - below)))
-        return np.log(np.mean(found, axis=0)) / 2 if found else np.full(1, math.nan)
+            if lag < _SHORTEST_IN_CELLS or near >= self._farthest(direction):
+                continue
+            share = math.log(lag / near) / math.log1p(1 / near)
+            weights = {k: w for k, w in ((near, 1 - share), (near + 1, share)) if w}
+            squares = [w * self._log_square(k * direction, margin) for k, w in weights.items()]
+            square = np.sum(squares, axis=0)
+            if math.isfinite(square[0]):
+                bend = self._bend(guide, direction, (lag, near, near + 1), share) if guide else 0
+                found.append(np.exp(square + bend))
+                parts |= {tuple(k * direction): w * found[-1][0] for k, w in weights.items()}
+        if not found:
+            return Measured(np.full(1, math.nan), {})
+        total = np.sum(found, axis=0)
+        slopes = {offset: part / total[0] / 2 for offset, part in parts.items()}
+        return Measured(np.log(total / len(found)) / 2, slopes)
+
+    def hurst_exponent(self, distance: float, guide: Model | None = None) -> Measured:
+        """The power by which the RMS difference grows, from `distance` to twice as far.
+
+        Both are taken over the same area: on a smooth field, its rim would decide the ratio.
+        """
+        near, far = (self.log_rms_difference(k * distance, guide, distance) for k in (1, 2))
+        return far.difference_from(near, per=math.log(2))
+
+    def dependence(self, model: Model) -> BlockDependence:
+        blocks = _BLOCKS_PER_SIDE[self._axes]
+        return BlockDependence(model, self._fields, self._degree, self._axes, blocks)
 
     def transects(self) -> list[Transect]:
         found = map(self._transect, self._directions)
@@ -81,28 +145,49 @@ class Measurements:
                     rows.append((lag * self._length(direction), dot(here, there) / scale))
         return Transect(*np.reshape(rows, (-1, 2)).T)
 
-    def _log_square(self, offset: Array) -> Array:
-        if (key := tuple(offset)) not in self._squares:
-            here, there = shifted_slices(self._shape, offset, 2, self._stride(_MOST_SQUARED))
-            self._squares[key] = self._log_mean_square([g[there] - g[here] for g in self._grids])
+    def _bend(self, model: Model, direction: Array, lags: Sequence[float], share: float) -> float:
+        """How far the log variogram at the first lag lies above the line through the others."""
+        covariances = model.covariance(*np.outer(direction * self._steps, [0, *lags]))
+        rises = covariances[0] - covariances[1:]
+        if not (rises > 0).all():
+            return 0.0
+        here, below, above = np.log(rises)
+        return float(here - below - share * (above - below))
+
+    def _log_square(self, offset: Array, margin: float) -> Array:
+        if (key := (*offset, margin)) not in self._squares:
+            stride = self._stride(_MOST_SQUARED)
+            here, there = shifted_slices(self._shape, offset, 2, stride)
+            differences = [grid[there] - grid[here] for grid in self._grids]
+            self._squares[key] = self._log_mean_square(differences, offset, stride, margin)
         return self._squares[key]
 
-    def _log_mean_square(self, grids: Sequence[Array]) -> Array:
+    def _log_mean_square(
+        self, grids: Sequence[Array], offset: Array, stride: int, margin: float = 0.0
+    ) -> Array:
+        """Blocks cut every kind of difference at the same places, or the noise along their edges
+        would swamp the error of a ratio."""
         side, shape = _BLOCKS_PER_SIDE[self._axes], grids[0].shape
-        places = mesh([np.arange(size) * side // size for size in shape])[-self._axes :]
-        labels = np.broadcast_to(sum(place * side**k for k, place in enumerate(places)), shape)
-        sums = np.zeros((2, side**self._axes))
+        sums, leading = np.zeros((2, *shape[-self._axes :])), tuple(range(len(shape) - self._axes))
         for grid in grids:
             seen = ~np.isnan(grid)
-            for total, weights in zip(sums, (grid[seen] ** 2, None), strict=True):
-                total += np.bincount(labels[seen], weights, len(total))
+            for total, part in zip(sums, (np.where(seen, grid * grid, 0.0), seen), strict=True):
+                total += part.sum(axis=leading) if leading else part
+        for axis in range(-self._axes, 0):
+            starts = abs(offset[axis]) / 2 + stride * np.arange(shape[axis])
+            size = self._shape[axis]
+            rim = min(margin / abs(self._steps[axis]), (size - 1) / 4)
+            edges = np.clip(np.arange(side + 1) * (size / side), rim, size - rim)
+            shares = np.diff(np.clip((edges - starts[:, None]) / stride, 0, 1))
+            sums = np.moveaxis(sums, 1, -1) @ shares
+        sums = sums.reshape(2, -1)
         whole = sums.sum(axis=1, keepdims=True)
         squares, counts = np.hstack([whole, whole - sums])
         with np.errstate(all="ignore"):
             return np.log(squares / counts) + (0 if counts[0] >= _FEWEST_PAIRS else math.nan)
 
     def _length(self, offset: Array) -> float:
-        return float(np.linalg.norm(offset * self._spacing))
+        return float(np.linalg.norm(offset * self._steps))
 
     def _farthest(self, direction: Array) -> int:
         return max(int(np.compress(direction != 0, self._shape).min()) // 2, 1)
@@ -111,14 +196,8 @@ class Measurements:
         return odd_stride(self._cells, wanted, max(sum(size > 1 for size in self._shape), 1))
 
 
-def jackknife_error(figure: Array) -> float:
-    """From how the figure moves as each block is left out. Empty blocks do not count."""
-    moved = figure[1:][figure[1:] != figure[0]]
-    return float(moved.std() * math.sqrt(len(moved) - 1)) if len(moved) > 1 else math.inf
-
-
-def _residuals(field: Field, trend: str | None) -> Array:
+def _residuals(field: Field, trend: TrendLike) -> Array:
     values = np.where(field.observed, field.values, 0.0)
-    remove_trend(values, trend_basis(field.observed, trend))
+    remove_trend(values, Trend.of(trend).basis(field).vectors())
     values[~field.observed] = math.nan
     return values

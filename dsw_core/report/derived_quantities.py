@@ -117,7 +117,7 @@ def derived_quantities(result: FitResult, level: float = 0.95) -> dict[str, Deri
             lambda model: math.log(practical_range(model, field.ndim)),
             "Distance to 5% correlation",
             field.spacing_units[-1],
-            "In the fitted model, cells further apart than this are as good as unrelated.",
+            "In the fitted model, cells further apart than this are almost uncorrelated.",
             needs=("length",),
         )
     if len(matern_terms(result.model)) == 1:
@@ -135,9 +135,15 @@ def derived_quantities(result: FitResult, level: float = 0.95) -> dict[str, Deri
 
 
 def practical_range(model: Model, ndim: int) -> float:
-    """Where the correlation, nugget aside, first falls to 5%: along the long axis, or else x."""
+    """Where the correlation, nugget aside, first falls to 5%: along the long axis, or else x.
+
+    Where terms have a long axis each, it is the farthest along any of them.
+    """
     angles = [p.value or 0.0 for p in model.parameters().values() if p.kind == "angle"]
-    turn = math.radians(angles[0] if angles else 0.0)
+    return max(_range_along(model, ndim, math.radians(angle)) for angle in angles or [0.0])
+
+
+def _range_along(model: Model, ndim: int, turn: float) -> float:
     direction = np.array([0.0] * ndim + [math.sin(turn), math.cos(turn)])[-ndim:]
     level = 0.05 * (model.variance(ndim) - model.white_variance())
     shortest = min(p.value or 1.0 for p in model.parameters().values() if p.kind == "length")

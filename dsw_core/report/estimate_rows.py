@@ -3,12 +3,17 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from dsw_core.base import number_format
-from dsw_core.base.errors import Notice
+from dsw_core.base.errors import InputError, Notice
 from dsw_core.inference.core.result import FitResult
+from dsw_core.models import Correlated
 from dsw_core.report.derived_quantities import Derived, Interval, derived_quantities
 from dsw_core.report.terrain import measured_instead, terrain_figures
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True)
@@ -96,14 +101,41 @@ def derived_rows(result: FitResult) -> list[Row]:
 def terrain_rows(result: FitResult, distance: float | None = None) -> list[Row]:
     """The figures of `terrain_figures`; none for a method that has no errors.
 
-    Unless the model holds it may misstate them, so what can be measured on the data then is.
+    A model that does not hold may misstate them, so those that can be are then measured instead.
     """
+    return figure_rows(result, _quoted_terrain(result, distance)) if _has_errors(result) else []
+
+
+def terrain_frame(result: FitResult, distance: float | None = None) -> "pandas.DataFrame":
+    """What `FitResult.terrain` returns: `terrain_rows`, indexed by the figures' names."""
+    import pandas
+
+    if isinstance(result.model, Correlated):
+        raise InputError("Figures of terrain describe one field: fit each on its own.")
     if not _has_errors(result):
-        return []
+        raise InputError(
+            f"The {result.method} method gives no standard errors, which the figures of terrain "
+            "need. Use the debiased or the refined method."
+        )
+    rows = terrain_rows(result, distance)
+    columns = {
+        "estimate": [row.value for row in rows],
+        "stderr": [math.nan if row.stderr is None else row.stderr for row in rows],
+        "low": [row.interval[0] for row in rows],
+        "high": [row.interval[1] for row in rows],
+        "unit": [row.unit for row in rows],
+        "undetermined": [bool(row.undetermined) for row in rows],
+        "measured": [row.is_measured for row in rows],
+        "label": [row.label for row in rows],
+    }
+    return pandas.DataFrame(columns, pandas.Index([row.name for row in rows], name="figure"))
+
+
+def _quoted_terrain(result: FitResult, distance: float | None) -> dict[str, Derived]:
     figures = terrain_figures(result, distance)
-    if result.verdict.state != "holds":
-        figures = measured_instead(figures, result, distance)
-    return figure_rows(result, figures)
+    if result.verdict.state == "holds":
+        return figures
+    return measured_instead(figures, result, distance)
 
 
 def _has_errors(result: FitResult) -> bool:

@@ -12,8 +12,8 @@ from dsw_core.report.roughness import Roughness
 from dsw_core.report.terrain import SHORT_RANGE_FIGURES
 
 _WITHOUT_ERRORS = (
-    "Errors, warnings and the verdict take a while on a field this large, and some of these "
-    "values may be undetermined. Ask for .stderr, then print again."
+    "Standard errors, warnings and the verdict take a while on a field this large, and some of "
+    "these values may be undetermined. Ask for .stderr, then print again."
 )
 
 

@@ -31,11 +31,14 @@ class Roughness:
     def over_one_cell(cls, axes: Sequence[Axis], spacing: Sequence[float]) -> Self:
         planar = len(axes) > 1 and axes[-2].step_unit == axes[-1].step_unit
         lag = max(spacing[-2:]) if planar else spacing[-1]
-        return cls(float(f"{lag:.3g}"), axes[-1].step_unit, len(axes), planar)
+        unit = axes[-1].step_unit or ("cells" if set(spacing[-2:]) == {1} else "")
+        return cls(float(f"{lag:.3g}"), unit, len(axes), planar)
 
     @property
     def distance_text(self) -> str:
-        return f"{self.lag:g} {self.unit}".strip()
+        if (self.lag, self.unit) == (1, "cells"):
+            return "one cell"
+        return f"{self.lag:g} {self.unit or 'grid units'}"
 
     @property
     def help(self) -> str:

@@ -12,6 +12,8 @@ from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.methods import METHODS
 from dsw_core.inference.vecchia.neighbours import NEIGHBOURS
 from dsw_core.models import model_label
+from dsw_core.models.trend import Trend
+from dsw_core.report.compass import Compass
 from dsw_core.report.estimate_rows import Row, derived_rows, estimate_rows
 from dsw_core.report.roughness import Roughness
 
@@ -28,8 +30,6 @@ _REFINED_CITATIONS = (
     "approximations. Technometrics, 60(4), 415–429. doi:10.1080/00401706.2018.1437476",
 )
 
-_ABOUT = {None: "zero", "mean": "their mean", "plane": "a plane", "quadratic": "a curved trend"}
-_TRENDS = {"mean": "The mean", "plane": "A plane", "quadratic": "A quadratic trend"}
 _TEXTURES = ((0.35, "very rough"), (0.75, "rough"), (1.25, "fairly smooth"), (2.25, "smooth"))
 _CLASSICAL = {"standard", "tapered", "aliased"}
 _NEARLY_UNRELATED = 0.2  # a sample's correlation scatters this much about a model's 0.05
@@ -42,31 +42,30 @@ def plain_summary(result: FitResult) -> str:
     against them, and the model speaks only where the verdict finds it near them."""
     if not result.converged:
         return "The fit did not converge, so these numbers do not describe the field."
-    field, data = result.field, Measurements(result.fields, result.trend)
+    field, data = result.field, Measurements.of(result)
     rows = {row.name: row for row in (*estimate_rows(result), *derived_rows(result))}
     known = {name: row for name, row in rows.items() if not row.undetermined}
     is_near = result.verdict.misfit <= TOLERATED
     sentences, transects = [], data.transects()
-    if math.isfinite(spread := math.exp(data.log_rms_height()[0])):
-        sentences += [
-            f"Values typically lie {_about(spread, field.unit)} from {_ABOUT[result.trend]}."
-        ]
+    if math.isfinite(spread := math.exp(data.log_rms_height().value)):
+        sentences += [f"Values typically lie {_about(spread, field.unit)} from {_centre(result)}."]
     reach, unit = known.get("practical_range"), _length_unit(result)
     if reach and is_near and _are_unrelated_beyond(reach.value, transects):
-        way = " lengthwise" if "angle" in known else " along x" if "rho_y" in rows else ""
+        has_grain = any(name.startswith("angle") for name in known)
+        way = " along the grain" if has_grain else " along x" if "rho_y" in rows else ""
         sentences.append(
-            f"Cells more than {_about(reach.value, unit)} apart{way} are nearly unrelated."
+            f"Cells more than {_about(reach.value, unit)} apart{way} are almost uncorrelated."
         )
     else:
-        lag = Roughness.over_one_cell(field.axes, field.spacing).lag
-        if math.isfinite(step := math.exp(data.log_rms_difference(lag)[0])):
-            apart = "one cell" if (lag, unit) == (1, "cells") else quantity(f"{lag:g}", unit)
+        cell = Roughness.over_one_cell(field.axes, field.spacing)
+        if math.isfinite(step := math.exp(data.log_rms_difference(cell.lag, result.model).value)):
+            apart = cell.distance_text
             sentences.append(f"Points {apart} apart differ by about {_about(step, field.unit)}.")
         if reach or "practical_range" not in rows or result.verdict.rejected:
             sentences += _half_correlation(transects, unit)
         else:
-            sentences.append("These cells cannot tell how far the correlation reaches.")
-    return " ".join(sentences + (_texture(known) + _grain(known) if is_near else []))
+            sentences.append("The data do not determine how far the correlation reaches.")
+    return " ".join(sentences + (_texture(rows) + _grain(result, known) if is_near else []))
 
 
 def quote_hint(result: FitResult) -> str:
@@ -98,12 +97,12 @@ def which_to_quote(results: Sequence[FitResult]) -> str:
         sentences = [f"The model {fault}, so quote the figures measured on the data instead."]
     if first.method == "vecchia" and "debiased" in methods:
         sentences.append(
-            "The debiased estimate scatters more than the refined one, most of all under gaps."
+            "The debiased estimate is less precise than the refined one, especially with gaps."
         )
     if methods & _CLASSICAL:
         sentences.append(
             "The classical methods are biased by the grid's edges, gaps and cell size, and their "
-            "errors do not include that."
+            "standard errors do not include that bias."
         )
     return " ".join(sentences)
 
@@ -120,13 +119,13 @@ def methods_paragraph(results: Sequence[FitResult]) -> str:
     grid = " × ".join(map(str, field.shape))
     grids = f"a {grid} grid" if len(first.fields) == 1 else f"{len(first.fields)} {grid} grids"
     steps = zip(field.spacing, field.spacing_units, strict=True)
-    cell = " × ".join(quantity(f"{step:.4g}", unit) for step, unit in steps)
+    cell = " × ".join(quantity(f"{float(f'{step:.4g}'):.10g}", unit) for step, unit in steps)
     likelihood, trend, errors = _method_words(first.method)
     sentences = [
         f"A covariance model ({model_label(first.template)}) was fitted to the "
         f"{sum(int(each.observed.sum()) for each in first.fields):,} observed cells of {grids} "
         f"with cells of {cell}, in DSW Explorer, by maximising {likelihood}.",
-        f"{_TRENDS[settings.trend]} was {trend}."
+        f"The trend, {Trend.of(settings.trend).label}, was {trend}."
         if settings.trend
         else "The mean was taken to be zero.",
     ]
@@ -161,7 +160,7 @@ def wavelengths_text(result: FitResult) -> str:
 
 def _method_words(method: str) -> tuple[str, str, str]:
     """The likelihood, what became of the trend, and where the errors are from."""
-    removed, restricted = "removed by least squares", "allowed for by restricted likelihood"
+    removed, restricted = "removed by least squares", "accounted for by restricted likelihood"
     gaussian = "Standard errors are from the {} and assume a Gaussian field with this covariance."
     sandwich = gaussian.format("sandwich covariance")
     return {
@@ -169,12 +168,12 @@ def _method_words(method: str) -> tuple[str, str, str]:
             f"Vecchia's (1988) likelihood, with {NEIGHBOURS} neighbours per cell in a "
             "coarse-to-fine order (after Guinness, 2018)",
             restricted,
-            "Standard errors are from the scatter of the scores between blocks of the map, and "
+            "Standard errors are from the scatter of the scores between blocks of the map, and are "
             "never below those of a Gaussian field with this covariance.",
         ),
         "debiased": (
             "the Debiased Spatial Whittle likelihood (Guillaumin et al., 2022)",
-            f"{removed}, and the expected periodogram allows for that",
+            f"{removed}, and the expected periodogram accounts for its removal",
             sandwich,
         ),
         "exact": (
@@ -218,24 +217,42 @@ def _half_correlation(transects: Sequence[Transect], unit: str) -> list[str]:
     return [f"Correlation falls to one half at {at}."]
 
 
-def _texture(known: dict[str, Row]) -> list[str]:
-    if "nu" not in known or known["nu"].fixed:
-        return []
-    texture = next((word for top, word in _TEXTURES if known["nu"].value < top), "very smooth")
-    is_noisy = "tau" in known and known["tau"].value > 0
-    return [f"Close up{' and noise aside' if is_noisy else ''}, the field is {texture}."]
+def _centre(result: FitResult) -> str:
+    trend = Trend.of(result.trend)
+    if trend.covariates:
+        return f"the trend ({trend.label})"
+    return {None: "zero", "mean": "their mean"}.get(trend.name, trend.label)
 
 
-def _grain(known: dict[str, Row]) -> list[str]:
-    if "ratio" not in known or "angle" not in known or known["ratio"].value < _VISIBLE_GRAIN:
+def _texture(rows: dict[str, Row]) -> list[str]:
+    """In a sum, the roughest term decides."""
+    shapes = [row for name, row in rows.items() if name.partition("_")[0] == "nu"]
+    roughest = min(shapes, key=lambda row: row.value, default=None)
+    if roughest is None or roughest.fixed or roughest.undetermined:
         return []
-    ratio, angle = format_number(known["ratio"].value, digits=2), round(known["angle"].value) % 180
-    return [f"Its grain is {ratio}:1, at {angle}° anticlockwise from east."]
+    texture = next((word for top, word in _TEXTURES if roughest.value < top), "very smooth")
+    is_noisy = "tau" in rows and not rows["tau"].undetermined and rows["tau"].value > 0
+    return [f"At short distances the field is {texture}{', apart from its noise' * is_noisy}."]
+
+
+def _grain(result: FitResult, known: dict[str, Row]) -> list[str]:
+    """A clause for each anisotropy that is clear."""
+    compass, clauses = Compass.of(result.field), []
+    ratios = [name for name, each in result.model.parameters().items() if each.kind == "ratio"]
+    for number, name in enumerate(ratios, 1):
+        ratio, angle = known.get(name), known.get(name.replace("ratio", "angle"))
+        if ratio and angle and ratio.value >= _VISIBLE_GRAIN:
+            size, azimuth = format_number(ratio.value, digits=2), compass.azimuth(angle.value)
+            whose = f" in term {number}" * (len(ratios) > 1)
+            clauses.append(f"{size}:1 along an azimuth of {round(azimuth) % 180}°{whose}")
+    if not clauses:
+        return []
+    return [f"Its grain is {' and '.join(clauses)}, clockwise from {compass.reference}."]
 
 
 def _length_unit(result: FitResult) -> str:
     field = result.field
-    return field.spacing_units[-1] or ("cells" if set(field.spacing[-2:]) == {1} else "units")
+    return field.spacing_units[-1] or ("cells" if set(field.spacing[-2:]) == {1} else "grid units")
 
 
 def _about(value: float, unit: str) -> str:

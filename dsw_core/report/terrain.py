@@ -12,12 +12,14 @@ from numbers import Real
 
 import numpy as np
 
-from dsw_core.assessment.measurements import Measurements, jackknife_error
+from dsw_core.assessment.block_dependence import Dependence
+from dsw_core.assessment.measurements import Measured, Measurements
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Anisotropic, Correlated, Model
+from dsw_core.report.compass import Compass
 from dsw_core.report.derived_quantities import DeltaMethod, Derived, matern_terms
 from dsw_core.report.roughness import Roughness
 
@@ -28,6 +30,13 @@ _METRES = {"nm": 1e-9, "µm": 1e-6, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "ft": 0.
 _METRES |= dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0)
 _POINTS_PER_OCTAVE = 2
 _JACKKNIFE_QUANTILE = 2.05  # Student's at 95%, for some thirty blocks
+_MOST_SKEWED = 0.5  # an error on log scale, beyond which a first-order remedy overshoots
+_MEASURED_HELP = (
+    "Measured on the data. The standard error combines the scatter between blocks of the map "
+    "with the correlation between those blocks under the fitted model."
+)
+_TURNS = np.linspace(0, math.pi, 36, endpoint=False)
+_NO_DIRECTION = 90.0  # degrees: an interval this wide singles out no axis
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
@@ -71,7 +80,7 @@ def terrain_figures(
     }
     if matern_terms(result.model):
         figures |= _limits(delta, field.ndim)
-    return figures | _azimuth(result, delta) | _conventions(result, delta)
+    return figures | _azimuths(result, delta, roughness) | _conventions(result, delta)
 
 
 def measured_instead(
@@ -79,38 +88,42 @@ def measured_instead(
 ) -> dict[str, Derived]:
     """`figures`, with those that need no model measured on the data, where those reach.
 
-    Their errors are from the scatter between blocks of the map.
+    Tiles, boxes and Fit all take these values and errors from here.
     """
     if not figures:
         return figures
-    data, lag = Measurements(result.fields, result.trend), _roughness(result.field, distance).lag
-    near = data.log_rms_difference(lag)
-    measured = {
+    data, lag = Measurements.of(result), _roughness(result.field, distance).lag
+    dependence, figures = data.dependence(result.model), dict(figures)
+    for name, measured in {
         "rms_height": data.log_rms_height(),
-        "rms_difference": near,
-        "rms_slope": near + math.log(_slope_unit(result.field)[0] / lag),
-        "local_hurst": (data.log_rms_difference(2 * lag) - near) / math.log(2),
-    }
-    figures = dict(figures)
-    for name, values in measured.items():
-        if math.isfinite(value := float(values[0])):
-            error = jackknife_error(values)
-            low, high = value - _JACKKNIFE_QUANTILE * error, value + _JACKKNIFE_QUANTILE * error
-            if name != "local_hurst":
-                value, low, high = np.exp([value, low, high]).tolist()
-                error *= value
-            figures[name] = Derived(
-                f"{figures[name].label}, measured",
-                figures[name].unit,
-                value,
-                error,
-                (low, high),
-                not math.isfinite(error),
-                "Measured on the data, without the model. "
-                "The error is from the scatter between parts of the map.",
-                is_measured=True,
-            )
+        "rms_difference": data.log_rms_difference(lag, result.model),
+        "local_hurst": data.hurst_exponent(lag, result.model),
+    }.items():
+        if math.isfinite(measured.value):
+            slopes = measured.slopes
+            shared = dependence.of_differences(slopes) if slopes else dependence.of_heights()
+            figures[name] = _with_error(figures[name], measured, shared, name != "local_hurst")
+    if (difference := figures["rms_difference"]).is_measured:
+        slope, factor = figures["rms_slope"], _slope_unit(result.field)[0] / lag
+        scaled = difference.mapped(lambda x: factor * x, f"{slope.label}, measured", _MEASURED_HELP)
+        figures["rms_slope"] = replace(scaled, unit=slope.unit)
     return figures
+
+
+def _with_error(
+    fitted: Derived, measured: Measured, shared: Dependence, is_logarithm: bool
+) -> Derived:
+    """The interval also reaches as far as removing the trend has moved the figure."""
+    value, error = measured.value, math.sqrt(measured.jackknife_variance + shared.variance)
+    low = value - _JACKKNIFE_QUANTILE * error + min(shared.shortfall, 0)
+    high = value + _JACKKNIFE_QUANTILE * error + max(shared.shortfall, 0)
+    if is_logarithm:
+        # A patch with weak long waves gives both too low a figure and too small an error.
+        high += (_JACKKNIFE_QUANTILE * min(error, _MOST_SKEWED)) ** 2
+        value, low, high = np.exp([value, low, high]).tolist()
+        error *= value
+    label, is_lost = f"{fitted.label}, measured", not math.isfinite(error)
+    return Derived(label, fitted.unit, value, error, (low, high), is_lost, _MEASURED_HELP, True)
 
 
 @dataclass(frozen=True)
@@ -151,9 +164,11 @@ def scale_curve(result: FitResult, level: float = 0.95) -> ScaleCurve:
         "rms_difference": along(delta.positive, Roughness.logarithm),
         "hurst": along(delta.plain, _local_hurst),
     }
-    measured = Measurements(result.fields, result.trend)
+    measured = Measurements.of(result)
     near, far = (
-        np.array([measured.log_rms_difference(lag)[0] for lag in factor * distances])
+        np.array(
+            [measured.log_rms_difference(lag, result.model).value for lag in factor * distances]
+        )
         for factor in (1, 2)
     )
     data = {"rms_difference": np.exp(near), "hurst": (far - near) / math.log(2)}
@@ -224,19 +239,44 @@ def _limits(delta: DeltaMethod, ndim: int) -> dict[str, Derived]:
     }
 
 
-def _azimuth(result: FitResult, delta: DeltaMethod) -> dict[str, Derived]:
-    if "angle" not in result.params:
+def _azimuths(result: FitResult, delta: DeltaMethod, roughness: Roughness) -> dict[str, Derived]:
+    """Where terms have an angle each, `azimuth` is that of their sum at the chosen distance."""
+    angles = [name for name, each in result.model.parameters().items() if each.kind == "angle"]
+    if not angles:
         return {}
-    angle = result.params["angle"]
-    azimuth = (90 - angle) % 180
-    figure = delta.plain(
-        lambda model: azimuth - ((model.params["angle"] - angle + 90) % 180 - 90),
-        "Azimuth of the grain",
-        "°",
-        "The direction of the ridges, clockwise from north.",
-        needs=("angle",),
-    )
-    return {"azimuth": figure}
+    compass = Compass.of(result.field)
+    where = " at the centre of the grid." if compass.is_true else ", as north is not known here."
+    help = f"The direction of the ridges, clockwise from {compass.reference}{where}"
+
+    def figure(angle_of: Callable[[Model], float], whose: str, needs: tuple[str, ...]) -> Derived:
+        centre = compass.azimuth(angle_of(result.model))
+        return delta.plain(
+            lambda model: centre + (compass.azimuth(angle_of(model)) - centre + 90) % 180 - 90,
+            f"Azimuth of the grain{whose}, from {compass.reference}",
+            "°",
+            help,
+            needs,
+        )
+
+    if len(angles) == 1:
+        return {"azimuth": figure(partial(_parameter, angles[0]), "", ("angle",))}
+    whole = figure(partial(_smoothest_angle, roughness), f" at {roughness.distance_text}", ())
+    is_vague = whole.interval[1] - whole.interval[0] > _NO_DIRECTION
+    return {"azimuth": replace(whole, undetermined=whole.undetermined or is_vague)} | {
+        f"azimuth_{k}": figure(partial(_parameter, name), f" of term {k}", ("angle",))
+        for k, name in enumerate(angles, 1)
+    }
+
+
+def _parameter(name: str, model: Model) -> float:
+    return model.params[name]
+
+
+def _smoothest_angle(roughness: Roughness, model: Model) -> float:
+    """The axis along which differences are least, from their second harmonic over directions."""
+    lags = [*[0 * _TURNS] * (roughness.ndim - 2), np.sin(_TURNS), np.cos(_TURNS)]
+    covariances = model.covariance(*(roughness.lag * lag for lag in lags))
+    return math.degrees(np.angle(np.sum(covariances * np.exp(2j * _TURNS)))) / 2
 
 
 def _conventions(result: FitResult, delta: DeltaMethod) -> dict[str, Derived]:

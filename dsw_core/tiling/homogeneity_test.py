@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -37,20 +36,10 @@ def comparable_figures(results: Mapping[str, FitResult]) -> Figures:
     """Measured on the data where they can be, and at one distance if the units allow."""
     cells = [Roughness.over_one_cell(r.field.axes, r.field.spacing) for r in results.values()]
     distance = max(cell.lag for cell in cells) if len({cell.unit for cell in cells}) == 1 else None
-    found = {}
-    for name, result in results.items():
-        fitted = terrain_figures(result, distance)
-        measured = measured_instead(fitted, result, distance)
-        found[name] = {key: _widen(measured[key], figure) for key, figure in fitted.items()}
-    return found
-
-
-def _widen(measured: Derived, fitted: Derived) -> Derived:
-    """Blocks of one patch share its long waves, so their scatter alone is too small an error."""
-    if not 0 < measured.stderr < fitted.stderr < math.inf or fitted.undetermined:
-        return measured
-    low, high = (end - fitted.value + measured.value for end in fitted.interval)
-    return replace(measured, stderr=fitted.stderr, interval=(low, high))
+    return {
+        name: measured_instead(terrain_figures(result, distance), result, distance)
+        for name, result in results.items()
+    }
 
 
 def differences(
@@ -91,7 +80,7 @@ def describe_differences(
     clear: dict[str, list[str]] = {}
     untested: dict[str, list[str]] = {}
     for name, first, second, score, is_clear in found:
-        label = parameters[name].label if name in parameters else "Roughness"
+        label = parameters[name].label if name in parameters else "RMS difference"
         is_angle = name in parameters and parameters[name].kind == "angle"
         if math.isnan(score):
             untested.setdefault(label, []).append(f"{first}–{second}")
@@ -106,12 +95,15 @@ def describe_differences(
     lines += (f"{label}: {', '.join(pairs)}." for label, pairs in clear.items())
     if untested:
         gaps = "; ".join(f"{label} for {', '.join(pairs)}" for label, pairs in untested.items())
-        lines.append(f"Not compared, being undetermined or in other units: {gaps}.")
+        lines.append(f"These are undetermined or in different units, so not compared: {gaps}.")
     codes = {
         notice.code for result in results.values() for notice in result.warnings_without_verdict
     }
     if clear and "non_gaussian" in codes:
-        lines.append("Heavy tails make the errors too small, so doubt a narrow difference.")
+        lines.append(
+            "The data have heavy tails, which make the parameters' standard errors too small. "
+            "Treat a narrow difference with caution."
+        )
     return lines
 
 

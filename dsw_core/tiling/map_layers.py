@@ -38,10 +38,12 @@ def mapped_figures(result: FitResult, distance: float, level: float) -> dict[str
 
 
 def list_layers(
-    model: Model, axes: Sequence[Axis], unit: str, distance: float
+    model: Model, axes: Sequence[Axis], unit: str, distance: float, crs: str | None, radius: float
 ) -> dict[str, MapLayer]:
     """They are known before any tile is fitted."""
-    like = Field(np.zeros((1,) * len(axes)), axes=[axis[:1] for axis in axes], unit=unit)
+    # One cell stands for the grid. Its corner may be off the planet, and its centre at a pole.
+    cell = [axis[len(axis.coords) // 3 :][:1] for axis in axes]
+    like = Field(np.zeros((1,) * len(axes)), axes=cell, unit=unit, radius=radius, crs=crs)
     parameters = model.parameters()
     layers = {
         name: MapLayer(each.label, each.unit(like), each.help, each.value is None)
@@ -52,9 +54,9 @@ def list_layers(
         figures = terrain_figures(_StandIn(like, model), distance)
     except Exception:  # a user's model: each tile reports its fault, if it has one there too
         figures = terrain_figures(_StandIn(like, Nugget()), distance)
-    difference = figures["rms_difference"]
-    figures = {ROUGHNESS: replace(difference, label="Roughness of the model")} | figures
-    figures["rms_difference"] = replace(difference, label="Roughness", help=f"{difference.label}.")
+    fitted = figures["rms_difference"]
+    figures = {ROUGHNESS: replace(fitted, label="Roughness of the model")} | figures
+    figures["rms_difference"] = replace(fitted, help=fitted.help.partition(", under")[0] + ".")
     for name, figure in figures.items():
         if fits_smoothness or name not in FROM_SMOOTHNESS:
             help = figure.help + " Measured on the tile's data." * (name in MEASURED)

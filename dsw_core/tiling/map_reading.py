@@ -14,7 +14,6 @@ from dsw_core.tiling.tile_result import TileResult
 _FIRM = (*MEASURED, ROUGHNESS)  # whatever becomes of the range
 _ABOUT_PARAMETERS_ALONE = ("range_exceeds_domain", "not_identifiable", "at_bound")
 _ALLOWED_FOR = ("uneven_field",)
-_OWN_PARAMETER = {"azimuth": "angle"} | dict.fromkeys(FROM_SMOOTHNESS, "nu")
 _FEWEST_FOR_A_RULE = 4
 _FEWEST_FOR_PERCENTILES = 10
 
@@ -48,8 +47,12 @@ def find_doubts(tiles: Sequence[TileResult], name: str, is_parameter: bool) -> D
 def _bears_on(notice: Notice, name: str, is_parameter: bool) -> bool:
     if not notice.parameters:
         return notice.code not in _ALLOWED_FOR
-    if is_parameter or name in _OWN_PARAMETER:
-        return (name if is_parameter else _OWN_PARAMETER[name]) in notice.parameters
+    if is_parameter:
+        return name in notice.parameters
+    if name.startswith("azimuth"):
+        return any(each.startswith(name.replace("azimuth", "angle")) for each in notice.parameters)
+    if name in FROM_SMOOTHNESS:
+        return "nu" in notice.parameters
     return name not in _FIRM or notice.code not in _ABOUT_PARAMETERS_ALONE
 
 
@@ -59,7 +62,7 @@ def describe_map(tiles: Sequence[TileResult], name: str, layer: MapLayer) -> tup
     known = [figure for figure in fitted if not figure.undetermined]
     if not fitted:
         return "No tile has a fit.", ""
-    firmer = "" if name in _FIRM else " Roughness and slope are firmer on small tiles."
+    firmer = "" if name in _FIRM else " Small tiles determine RMS difference and slope better."
     if not known:
         return f"{layer.label} is undetermined in every tile.", firmer.strip()
     values = [figure.value for figure in known]
@@ -70,7 +73,9 @@ def describe_map(tiles: Sequence[TileResult], name: str, layer: MapLayer) -> tup
 
     is_many = len(known) >= _FEWEST_FOR_PERCENTILES
     low, high = np.percentile(values, [10, 90] if is_many else [0, 100])
-    answer = f"runs from {text(low, '')} to {text(high)}{' in four tiles of five' * is_many}"
+    answer = (
+        f"runs from {text(low, '')} to {text(high)}{' in the middle 80% of the tiles' * is_many}"
+    )
     if len(known) == 1:
         answer = f"is {text(low)}"
     elif layer.unit == "°":  # 179° lies beside 1°
@@ -78,7 +83,7 @@ def describe_map(tiles: Sequence[TileResult], name: str, layer: MapLayer) -> tup
         mean = np.degrees(np.angle(turns)) / 2 % 180
         answer = f"is mostly near {mean:.0f}°" if abs(turns) > 0.5 else "varies from tile to tile"
     typical = number_format.quantity(number_format.format_number(error, digits=2), layer.unit)
-    note = f"{layer.help} A tile's error is typically {typical}."
+    note = f"{layer.help} A tile's standard error is typically {typical}."
     if lost := len(fitted) - len(known):
         note += f" It is undetermined in {lost:,} of {len(fitted):,} tiles.{firmer}"
     return f"{layer.label} {answer}.", note

@@ -72,7 +72,7 @@ class Recipe:
         try:
             data = split_repeats(tile) if self.repeats else tile
             return TileResult.of(fit(data, self.model, **vars(self.settings)), self.distance)
-        except Exception as error:  # whatever one tile does, the others go on
+        except Exception as error:  # one tile's failure must not stop the others
             return TileResult.failure(error, observed)
 
 
@@ -117,7 +117,8 @@ class TileJob:
     @lazy
     def layers(self) -> dict[str, MapLayer]:
         grid, recipe = self.grid, self.recipe
-        return list_layers(recipe.model, grid.axes[recipe.repeats :], grid.unit, recipe.distance)
+        axes = grid.axes[recipe.repeats :]
+        return list_layers(recipe.model, axes, grid.unit, recipe.distance, grid.crs, grid.radius)
 
     def tiles(
         self, executor: Executor | None = None, done: Container[int] = ()

@@ -38,13 +38,13 @@ def pairs(field, offset):
     return here[both], there[both]
 
 
-def at_distance(field, distance, statistic):
+def at_distance(field, distance, statistic, least_lag=0):
     """Along each axis and diagonal that reaches so far, between the nearest whole cells."""
     found = []
     for way in np.array([(0, 1), (1, 0), (1, 1), (1, -1)])[: 4 if field.ndim > 1 else 1]:
         lag = distance / np.linalg.norm(way[-field.ndim :] * field.spacing[-2:])
         near = max(int(lag), 1)
-        if np.all(2 * near * abs(way[-field.ndim :]) <= field.shape[-2:]):
+        if lag >= least_lag and np.all(2 * near * abs(way[-field.ndim :]) <= field.shape[-2:]):
             below, above = (statistic(*pairs(field, k * way)) for k in (near, near + 1))
             found.append(below + (lag - near) * (above - below))
     return np.array(found)
@@ -60,12 +60,13 @@ def check_headline(result):
         return pytest.approx(value, abs=0.05) == 0.5
 
     def differ(distance, size):
-        sizes = at_distance(field, distance, lambda a, b: np.sqrt(np.mean((a - b) ** 2)))
+        # A straight line cannot be carried below a diagonal's first step on a smooth field.
+        sizes = at_distance(field, distance, lambda a, b: np.sqrt(np.mean((a - b) ** 2)), 0.95)
         return np.sqrt(np.mean(sizes**2)) == pytest.approx(size, rel=0.08)
 
-    def grain(ratio, angle):
+    def grain(ratio, azimuth):
         # Distances along and across the grain that are `ratio` to 1 see the same differences.
-        turn, sizes = np.radians(angle), []
+        turn, sizes = np.radians(90 - azimuth), []
         for y, x in (ratio * np.sin(turn), ratio * np.cos(turn)), (np.cos(turn), -np.sin(turn)):
             cells = np.rint(3 * np.array([y, x]) * field.spacing[0] / field.steps[-2:])
             sizes.append(np.std(np.subtract(*pairs(field, cells))))
@@ -82,9 +83,9 @@ def check_headline(result):
         "falls to one half at N": lambda distance: half(np.mean(correlations(distance))),
         "still above one half at N": lambda distance: min(correlations(distance)) > 0.47,
         "below one half even at N": lambda distance: min(correlations(distance)) < 0.53,
-        "grain is N:1, at N": grain,
+        "grain is N:1 along an azimuth of N": grain,
     }
-    unchecked = headline.replace("one cell", "1 cell")
+    unchecked = headline.replace("one cell", "1 cell").replace("grid units", "units")
     for pattern, is_true in claims.items():
         if found := re.search(pattern.replace("N", NUMBER), unchecked):
             assert is_true(*map(float, found.groups())), (found[0], headline)
@@ -99,6 +100,7 @@ def test_the_headline_is_true_of_each_example(example):
     check_headline(dsw.fit(example.load(), free or dsw.Matern(), "vecchia"))
 
 
+@pytest.mark.slow
 @needs_shared_data
 @pytest.mark.parametrize("path", TERRAINS)
 def test_the_headline_is_true_of_each_terrain(path):
@@ -108,7 +110,7 @@ def test_the_headline_is_true_of_each_terrain(path):
 def test_no_column_is_called_the_one_to_quote_unless_its_model_holds():
     field = DEFAULT.load()
     failing = [dsw.fit(field, dsw.Matern(), "vecchia")]
-    assert "unrelated" not in summary_text.plain_summary(failing[0])
+    assert "uncorrelated" not in summary_text.plain_summary(failing[0])
     assert summary_text.quote_hint(failing[0]) == "the model does not hold"
     assert "measured on the data" in summary_text.which_to_quote(failing)
     paragraph = summary_text.methods_paragraph(failing)

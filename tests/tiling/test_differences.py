@@ -48,6 +48,7 @@ def test_angles_on_either_side_of_east_are_close():
     assert differences(results)[0].score == pytest.approx(gap / error)
 
 
+@pytest.mark.slow
 def test_roughness_tells_patches_apart_where_the_range_is_undetermined():
     def patch(sigma, seed):
         field = dsw.simulate(dsw.Exponential(sigma, 2000), (32, 32), seed=seed)
@@ -55,4 +56,4 @@ def test_roughness_tells_patches_apart_where_the_range_is_undetermined():
 
     results = {"A": patch(1, 1), "B": patch(1.5, 2)}
     assert any("rho" in result.undetermined for result in results.values())
-    assert describe_differences(results, comparable_figures(results))[1] == "Roughness: A < B."
+    assert describe_differences(results, comparable_figures(results))[1] == "RMS difference: A < B."

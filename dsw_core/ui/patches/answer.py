@@ -19,10 +19,10 @@ from dsw_core.ui.widgets.tables import show_estimates
 
 _FIGURE = re.compile(r" \([a-z ]+ [\d.]+\)")
 _TEST_HELP = (
-    "Every pair of patches is tested, allowing for the number of tests, so that patches which are "
-    "all alike show a difference one time in twenty. The patches are taken to be independent."
+    "Every pair of patches is tested, with Holm's correction for the number of tests: if all the "
+    "patches are alike, the chance of reporting a difference is 5%. They are assumed independent."
 )
-_MEASURED = "Roughness (the RMS difference), slope and Hurst exponent are measured on the data."
+_MEASURED = "The RMS difference, RMS slope and Hurst exponent are measured on the data."
 _VERDICTS = {
     "holds": "model holds",
     "close": "model is close",
@@ -71,7 +71,7 @@ class Answer:
                 self._csv,
                 "patches.csv",
                 "text/csv",
-                help="Every digit, and more figures of terrain.",
+                help="The estimates at full precision, with more figures of terrain.",
                 icon=":material/download:",
                 type="tertiary",
             )
@@ -111,7 +111,7 @@ def _units(field: Field) -> str:
 def _shorten_label(row: Row) -> Row:
     if not row.is_measured:
         return replace(row, label=f"{row.label}, of the model")
-    return replace(row, label=row.label.replace("RMS difference", "Roughness").partition(",")[0])
+    return replace(row, label=row.label.partition(",")[0])
 
 
 def _without_units(row: Row) -> Row:
