@@ -4,7 +4,7 @@ from dsw_core.ui import navigation
 from dsw_core.ui.experiments import results
 from dsw_core.ui.experiments.controls import study_form
 from dsw_core.ui.widgets.messages import input_errors
-from dsw_core.ui.widgets.progress_steps import long_work
+from dsw_core.ui.widgets.progress.steps import long_work
 
 navigation.header("Experiments", "Does it hold over many realisations?")
 answer, side = st.columns([3.3, 1], gap="medium")

@@ -5,7 +5,7 @@ from dsw_core.ui.field import corrections, crop, cures, overview, sources
 from dsw_core.ui.session import state
 
 navigation.header("Field", "What am I analysing?")
-workspace = state.current()
+analysis = state.current()
 
 st.markdown(
     "DSW Explorer measures how much a gridded field varies, over what distance and how smoothly, "
@@ -16,8 +16,8 @@ controls, view = st.columns([1, 2.1], gap="medium")
 with controls:
     is_waiting = sources.show()
     # Changing a simulated field would part it from its truth.
-    if workspace.truth is None and not is_waiting:
-        if workspace.field.ndim == 3:
+    if analysis.truth is None and not is_waiting:
+        if analysis.field.ndim == 3:
             cures.offer_repeats()
         cures.choose_transform()
         with st.expander("Cell size, units and orientation"):

@@ -7,13 +7,13 @@ from dsw_core.ui.fill import area_tab, check_tab, controls, maps_tab
 from dsw_core.ui.session import fit_state, state
 from dsw_core.ui.widgets import model_search
 from dsw_core.ui.widgets.messages import input_errors, literal
-from dsw_core.ui.widgets.progress_block import stoppable
+from dsw_core.ui.widgets.progress.block import stoppable
 
 TABS = {"Maps": maps_tab.show, "Check": check_tab.show, "Area mean": area_tab.show}
 
 navigation.header("Fill", "What is in the gaps, and how sure is that?")
-workspace = state.current()
-has_gaps = not workspace.field.observed.all()
+analysis = state.current()
+has_gaps = not analysis.field.observed.all()
 if not has_gaps and not controls.offer_mask():
     st.stop()
 
@@ -29,9 +29,9 @@ with side:
 
 with view:
     with input_errors(stop=True):
-        check_fillable(controls.take_repeat(workspace.field, repeat))
+        check_fillable(controls.take_repeat(analysis.field, repeat))
     model_search.run()
-    token = workspace.token, fit_state.current_plan(), repeat, within
+    token = analysis.token, fit_state.current_plan(), repeat, within
     with stoppable("fill", token, "Filling", st.empty()), input_errors():
         result = fit_state.current_fit()
         with noise:
@@ -51,4 +51,4 @@ with view:
         with about_model:
             controls.describe_model(result)
         with side:
-            controls.show_warnings(*workspace.field.warnings, *fill.kriging.warnings)
+            controls.show_warnings(*analysis.field.warnings, *fill.kriging.warnings)

@@ -12,7 +12,7 @@ from dsw_core.ui.fit import (
     terrain_tab,
 )
 from dsw_core.ui.fit.answer import Answer
-from dsw_core.ui.session import fit_state
+from dsw_core.ui.session import state
 from dsw_core.ui.widgets import model_search
 
 TABS = {
@@ -28,16 +28,14 @@ side, view = st.columns([1, 2.9], gap="medium")
 with view:
     model_search.run()
 with side:
-    plan = controls.show()
-if plan is None:
-    st.stop()
+    controls.show()
+plan = state.current().plan
 
 # The quoted column, its verdict and the downloads come first. What may take long comes last.
 with view:
     answer = Answer(plan)
     if not answer.fit_quoted():
         st.stop()
-    fit_state.add_to_shortlist(plan.model)
     tabs = dict(zip(TABS, st.tabs(list(TABS), key="fit_tab", on_change="rerun"), strict=True))
 with side:
     report_place = downloads.show(answer)

@@ -24,8 +24,8 @@ EFFECTS = {
 }
 
 navigation.header("Mask", "Which cells count?")
-workspace = state.current()
-field = workspace.cropped
+analysis = state.current()
+field = analysis.cropped
 
 canvas, effects = st.columns([2.2, 1], gap="medium")
 with canvas:
@@ -33,7 +33,7 @@ with canvas:
     drawing.show()
 
 with effects:
-    observed, cells = workspace.observed_count, field.values.size
+    observed, cells = analysis.observed_count, field.values.size
     st.metric(
         "Observed",
         percent(observed, cells),
@@ -49,5 +49,5 @@ with effects:
         for key, (title, help, draw) in EFFECTS.items():
             with st.container(gap="xxsmall"):
                 st.markdown(f"**{title}**", help=help)
-                figure = partial(draw, field, workspace.observed, PLOT_HEIGHT)
-                chart(state.cache_result(key, workspace.token, figure), key, grows=0.5)
+                figure = partial(draw, field, analysis.observed, PLOT_HEIGHT)
+                chart(state.cache_result(key, analysis.token, figure), key, grows=0.5)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from dsw_core.base.errors import InputError
 from dsw_core.commands import options, terminal
+from dsw_core.commands.flagged_analysis import fit_flagged, read_flagged
 from dsw_core.export.json_csv import results_json
 from dsw_core.export.saved_analysis import is_analysis, read_analysis
 from dsw_core.field import Field
-from dsw_core.field.preparation import apply_cures, split_repeats
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.fit import fit
 from dsw_core.inference.selection.model_choice import climb
@@ -19,19 +19,17 @@ _CHOSEN_BY_AUTO = ("scales", "anisotropic", "fix", "method", "taper", "trend")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_reading(parser)
-    options.add_preparing(parser)
+    options.add_analysis(parser)
     options.add_fitting(parser)
     parser.add_argument("--mask", metavar="FILE", help="a mask, as the Mask page loads and saves")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
 
 def run(args: argparse.Namespace) -> int:
-    cures, (field, are_repeats) = options.cures(args), _read_masked(args)
-    field = apply_cures(field, cures)
-    result = fit_as_flagged(args, split_repeats(field) if args.repeats or are_repeats else [field])
+    analysis = read_flagged(args)
+    result = fit_flagged(args, analysis)
     if args.json:
-        print(results_json([result]))
+        print(results_json([result], analysis.distance))
     else:
         terminal.say(result_text(result))
     return 0

@@ -1,6 +1,7 @@
 """The flags that say what to read and what to fit, which the commands share."""
 
 import argparse
+from collections.abc import Callable
 from functools import reduce
 from operator import add
 from typing import Any
@@ -9,10 +10,12 @@ from dsw_core.base.errors import InputError
 from dsw_core.field.damage.cures import CHOICES, Cure, parse_cure
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.methods import METHODS
+from dsw_core.io.regular_grid import ALL
 from dsw_core.models import FAMILIES, Anisotropic, Model, Multiscale, Nugget
+from dsw_core.models.trend import Trend
 from dsw_core.spectral import TAPERS, TRENDS
 
-AUTO = "auto"
+AUTO, SAVED = "auto", "saved"
 
 _TERMS: dict[str, type[Model]] = {
     **{title.lower().replace("é", "e").replace(" ", "-"): kind for title, kind in FAMILIES.items()},
@@ -28,14 +31,14 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         "--select",
         metavar="DIMENSION=INDEX",
         action="append",
-        help="take one slice, counted from 0, as in time=0 (may be repeated)",
+        help="take one slice, counted from 0, as in time=0, or a stack, as in band=all",
     )
     group.add_argument(
         "--spacing",
         metavar="STEP",
-        type=float,
+        type=cell_size,
         nargs="+",
-        help="the cell size: one number, or one per axis in (y, x) order",
+        help="the cell size: one number, one per axis in (y, x) order, or auto for points",
     )
     group.add_argument("--radius", help="a planet's name or its radius in km, for degrees")
 
@@ -55,6 +58,27 @@ def add_preparing(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_analysis(parser: argparse.ArgumentParser) -> None:
+    """The flags that `flagged_analysis.read_flagged` needs, besides `--mask`."""
+    add_reading(parser)
+    add_preparing(parser)
+    group = parser.add_argument_group("what else is known")
+    group.add_argument(
+        "--nodata",
+        metavar="VALUE",
+        type=float,
+        action="append",
+        help="a value that stands for a missing cell (may be repeated)",
+    )
+    group.add_argument("--crs", help="the coordinate system, such as EPSG:32633")
+    group.add_argument(
+        "--covariate",
+        metavar="FILE",
+        action="append",
+        help="a second grid that joins the trend, such as a coarser DEM (may be repeated)",
+    )
+
+
 def cures(args: argparse.Namespace) -> tuple[Cure, ...]:
     return tuple(map(parse_cure, args.cure or ()))
 
@@ -62,23 +86,33 @@ def cures(args: argparse.Namespace) -> tuple[Cure, ...]:
 def reading(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `read` and `open_grid`."""
     spacing, radius = args.spacing, args.radius
+    if spacing and AUTO in spacing and len(spacing) > 1:
+        raise InputError("--spacing takes either auto or numbers, not both.")
     return {
         "variable": args.variable,
-        "select": _assignments("--select", args.select, int, "time=0") or None,
+        "select": _assignments("--select", args.select, _slice_index, "time=0") or None,
         "spacing": spacing[0] if spacing and len(spacing) == 1 else spacing,
         "radius": float(radius) if radius and radius.replace(".", "", 1).isdecimal() else radius,
     }
 
 
 def add_fitting(
-    parser: argparse.ArgumentParser, methods: tuple[str, ...] = tuple(METHODS), auto: bool = True
+    parser: argparse.ArgumentParser,
+    methods: tuple[str, ...] = tuple(METHODS),
+    auto: bool = True,
+    method: str = "debiased",
 ) -> None:
+    """`method` is the default that the help names."""
     group = parser.add_argument_group("what to fit")
     group.add_argument(
         "--model",
         default="matern",
         help=f"{', '.join(_TERMS)}, or a sum such as matern+nugget"
-        + ("; auto finds the model and the trend" if auto else "")
+        + (
+            "; auto finds the model and the trend; saved takes those of a saved analysis"
+            if auto
+            else ""
+        )
         + " (default: %(default)s)",
     )
     group.add_argument(
@@ -100,7 +134,7 @@ def add_fitting(
         "--method",
         type=lambda name: "vecchia" if name == "refined" else name,
         choices=methods,
-        help="vecchia (or refined) is the one to quote under gaps (default: debiased)",
+        help=f"refined (also called vecchia) is the most precise under gaps (default: {method})",
     )
     group.add_argument("--taper", choices=_words(TAPERS), help="default: none")
     group.add_argument("--trend", choices=_words(TRENDS), help="default: mean")
@@ -116,7 +150,7 @@ def add_fitting(
 
 def model(args: argparse.Namespace, ndim: int) -> Model:
     """The model that the flags describe, for a grid with `ndim` axes."""
-    if args.model == AUTO:
+    if args.model in (AUTO, SAVED):
         raise InputError("This needs one model named. Find it with dsw fit --model auto.")
     names = [name.strip() for name in args.model.lower().replace("é", "e").split("+")]
     if unknown := [name for name in names if name not in _TERMS]:
@@ -153,10 +187,18 @@ def flags_for(chosen: FitResult) -> str:
     flags = [f"--model {family}{'+nugget' if 'tau' in names else ''}"]
     flags += [f"--scales {scales}"] if scales > 1 else []
     flags += ["--anisotropic"] if "ratio" in names else []
-    flags += [f"--method {chosen.method} --trend {chosen.trend}"]
+    flags += [f"--method {chosen.method} --trend {Trend.of(chosen.trend).name}"]
     if any(limits := chosen.settings.wavelengths):
         flags += ["--wavelengths", *(f"{limit:g}" if limit else "none" for limit in limits)]
     return " ".join(flags)
+
+
+def cell_size(text: str) -> float | str:
+    return AUTO if text.lower() == AUTO else float(text)
+
+
+def _slice_index(text: str) -> int | str:
+    return ALL if text.lower() == ALL else int(text)
 
 
 def wavelength(text: str) -> float | None:
@@ -167,7 +209,9 @@ def _words(choices: tuple[str | None, ...]) -> list[str]:
     return [choice or "none" for choice in choices]
 
 
-def _assignments(flag: str, given: list[str] | None, kind: type, example: str) -> dict[str, Any]:
+def _assignments(
+    flag: str, given: list[str] | None, kind: Callable[[str], Any], example: str
+) -> dict[str, Any]:
     values = {}
     for text in given or []:
         name, sign, value = text.rpartition("=")

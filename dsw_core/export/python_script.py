@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from dsw_core.analysis import Analysis
 from dsw_core.export.model_serialisation import model_code
-from dsw_core.field.damage.cures import Cure
 from dsw_core.inference.core.result import FitResult
+from dsw_core.models.trend import Trend
 
 _SCRIPT = '''\
 """Repeats an analysis saved from DSW Explorer: python THIS_SCRIPT [SAVED_ANALYSIS]"""
@@ -40,30 +41,32 @@ for settings in fits:
 '''
 
 
-def script_text(
-    results: Sequence[FitResult],
-    analysis_file: str,
-    cures: Sequence[Cure] = (),
-    repeats: bool = False,
-) -> str:
+def script_text(analysis: Analysis, results: Sequence[FitResult], analysis_file: str) -> str:
     """The only text of the user's in it is the name of the file, as a quoted string."""
-    fits = (
-        ", ".join(f"{name}={value!r}" for name, value in vars(result.settings).items())
-        for result in results
-    )
     return _SCRIPT.format(
         file=analysis_file,
-        field="\n".join(_write_field_steps(cures, repeats)),
+        field="\n".join(_write_field_steps(analysis)),
         model=model_code(results[0].template),
-        fits="\n".join(f"    dict({arguments})," for arguments in fits),
+        fits="\n".join(f"    dict({_write_arguments(analysis, result)})," for result in results),
     )
 
 
-def _write_field_steps(cures: Sequence[Cure], repeats: bool) -> Iterator[str]:
-    start = "uncured" if cures else "field"
-    yield f"field = dsw.read_analysis(path).{start}  # already cropped and masked"
+def _write_arguments(analysis: Analysis, result: FitResult) -> str:
+    settings = vars(result.settings) | {"trend": Trend.of(result.trend).name}
+    arguments = [f"{name}={value!r}" for name, value in settings.items()]
+    if analysis.source_covariates:
+        arguments.append("covariates=saved.covariates")
+    if analysis.saved_estimate(result.method):  # the page set out from the saved numbers too
+        arguments.append(f"start={model_code(result.model)}")
+    return ", ".join(arguments)
+
+
+def _write_field_steps(analysis: Analysis) -> Iterator[str]:
+    cures = analysis.applied_cures
+    yield "saved = dsw.read_analysis(path)"
+    yield f"field = saved.{'uncured' if cures else 'field'}  # already cropped and masked"
     for cure in cures:
         yield f"field = {cure.code}"
-    if repeats:
+    if analysis.repeats:
         yield "# The slices are independent repeats."
         yield "field = [field.sliced(i) for i, seen in enumerate(field.observed) if seen.any()]"

@@ -2,34 +2,36 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dsw_core.base.arrays import Mask
+from dsw_core.analysis import Analysis
+from dsw_core.analysis.saved_estimates import SavedEstimate
 from dsw_core.base.errors import InputError, Notice
-from dsw_core.base.lazy import lazy
 from dsw_core.export.json_csv import results_json
 from dsw_core.export.model_serialisation import model_from, model_record
 from dsw_core.field import Field
 from dsw_core.field.axis import Axis
-from dsw_core.field.damage.cures import Cure, parse_cure
-from dsw_core.field.preparation import apply_cures, split_repeats
+from dsw_core.field.damage.cures import parse_cure
+from dsw_core.field.metadata import Metadata
+from dsw_core.field.preparation import apply_cures
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.plan import Plan
 from dsw_core.io.formats.hdf5 import opened_hdf5
 from dsw_core.io.formats.netcdf_writer import netcdf_bytes
 from dsw_core.io.limits import check_cells
 from dsw_core.io.source import Source, as_file
-from dsw_core.models import Model, complete_model
+from dsw_core.models import complete_model
 from dsw_core.report.estimate_rows import estimate_rows, records
 
-# Version 2 has cures, repeats, and the methods and models that are not listed below. An analysis
-# with none of those is still written as version 1, so that the first release opens it.
-FORMAT_VERSION = 2
+# An analysis is written as the lowest version that holds it, so that older releases open it.
+# Version 2 has cures, repeats, and the methods and models that are not listed below. Version 3
+# has covariates, and stacks of bands.
+FORMAT_VERSION = 3
 _KNOWN_TO_VERSION_1 = {
     *("debiased", "standard", "tapered", "aliased", "exact", "imputed"),
     *("mean", "plane", "quadratic", "hann", "tukey", None),
@@ -42,37 +44,6 @@ _NUMBERS = ("estimate", "stderr", "low_95", "high_95")
 _TAKEN = ("field", "mask", "estimator", "parameter", "spatial_ref", *_NUMBERS)
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """`source` is the whole field, which `mask` (True keeps) and `crop` refer to."""
-
-    source: Field
-    plan: Plan
-    title: str = ""
-    mask: Mask | None = None
-    crop: tuple[slice, ...] | None = None
-    truth: Model | None = None
-    compared: tuple[Model, ...] = ()
-    cures: tuple[Cure, ...] = ()
-    repeats: bool = False
-
-    @lazy
-    def uncured(self) -> Field:
-        """The source, masked and cropped."""
-        field = self.source if self.mask is None else self.source.masked(self.mask)
-        return field if self.crop is None else field.cropped(*self.crop)
-
-    @lazy
-    def field(self) -> Field:
-        """What was fitted: the source, masked, cropped and cured."""
-        return apply_cures(self.uncured, self.cures)
-
-    @lazy
-    def to_fit(self) -> Field | list[Field]:
-        """What to pass to `fit`: the field, or its slices if they are independent repeats."""
-        return split_repeats(self.field) if self.repeats else self.field
-
-
 def analysis_bytes(analysis: Analysis, results: Sequence[FitResult]) -> bytes:
     source = analysis.source
     names = _dimension_names(source.axes)
@@ -82,8 +53,11 @@ def analysis_bytes(analysis: Analysis, results: Sequence[FitResult]) -> bytes:
     keep = np.ones(source.shape, bool) if analysis.mask is None else analysis.mask
     flags = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "hidden kept"}
     dataset["mask"] = names, keep.astype(np.int8), flags
-    for name in ("field", "mask") if keep.size <= _MOST_CELLS_COMPRESSED else ("mask",):
-        dataset[name].encoding.update(zlib=True, complevel=1)
+    for number, covariate in enumerate(analysis.source_covariates):
+        dataset[f"covariate_{number}"] = names[-covariate.ndim :], covariate.values
+    for name, variable in dataset.data_vars.items():
+        if variable.ndim and (name == "mask" or keep.size <= _MOST_CELLS_COMPRESSED):
+            variable.encoding.update(zlib=True, complevel=1)
     tables = [records(estimate_rows(result)) for result in results]
     # Not "method", which xarray's `sel` takes for one of its own options.
     dataset.coords["estimator"] = [result.method for result in results]
@@ -97,7 +71,7 @@ def analysis_bytes(analysis: Analysis, results: Sequence[FitResult]) -> bytes:
         "source": "DSW Explorer",
         _VERSION: np.int32(_choose_version(settings)),
         _SETTINGS: json.dumps(settings),
-        _RESULTS: results_json(results),
+        _RESULTS: results_json(results, analysis.distance),
     }
     return netcdf_bytes(dataset)
 
@@ -106,7 +80,7 @@ def is_analysis(source: Source) -> bool:
     file = as_file(source, None)
     if file.head(4) == b"\x89HDF":
         # What is wrong with a file that does not open is for the ordinary readers to say.
-        with suppress(OSError, KeyError, RuntimeError), opened_hdf5(file) as root:
+        with suppress(InputError, OSError, KeyError, RuntimeError), opened_hdf5(file) as root:
             return _VERSION in root.attrs
     return False
 
@@ -184,26 +158,33 @@ def _settings(analysis: Analysis, dimensions: list[str]) -> dict[str, Any]:
             }
             for axis, dimension in zip(source.axes, dimensions, strict=True)
         ],
-        "crop": analysis.crop and [[int(part.start), int(part.stop)] for part in analysis.crop],
+        "crop": [[int(part.start), int(part.stop)] for part in analysis.crop],
         "truth": analysis.truth and model_record(analysis.truth),
         "model": model_record(plan.model),
         "methods": plan.methods,
         "taper": plan.taper,
-        "trend": plan.trend,
+        "trend": analysis.chosen_plan.trend,
+        "covariates": [{"name": c.name, "unit": c.unit} for c in analysis.source_covariates],
+        "metadata": source.metadata.to_record(),
+        "axis_details": [{"calendar": a.calendar, "labels": list(a.labels)} for a in source.axes],
         "wavelengths": plan.wavelengths,
         "compared": [model_record(model) for model in analysis.compared],
-        "cures": [str(cure) for cure in analysis.cures],
-        "cured": _summarise_values(analysis.field) if analysis.cures else None,
+        "cures": [str(cure) for cure in analysis.applied_cures],
+        "cured": _summarise_values(analysis.field) if analysis.applied_cures else None,
+        "distance": analysis.distance,
+        "follows_band_limit": analysis.follows_band_limit,
         "repeats": analysis.repeats,
     }
 
 
 def _choose_version(settings: dict[str, Any]) -> int:
+    if settings["covariates"] or any(axis["kind"] == "band" for axis in settings["axes"]):
+        return 3
     models = json.dumps([settings[name] for name in ("model", "truth", "compared")])
     used = {*settings["methods"], settings["taper"], settings["trend"]}
     used.update(re.findall(r'"type": "(\w+)"', models))
     is_old = used <= _KNOWN_TO_VERSION_1 and not (settings["cures"] or settings["repeats"])
-    return 1 if is_old else FORMAT_VERSION
+    return 1 if is_old else 2
 
 
 def _summarise_values(field: Field) -> list[float]:
@@ -213,6 +194,8 @@ def _summarise_values(field: Field) -> list[float]:
 
 
 def _check_cures(analysis: Analysis, summary: list[float] | None) -> Analysis:
+    if analysis.applied_cures != analysis.cures:
+        apply_cures(analysis.uncured, analysis.cures)  # raises the reason
     if not analysis.cures or np.allclose(_summarise_values(analysis.field), summary or 0, 1e-9, 0):
         return analysis
     changed = Notice(
@@ -221,7 +204,7 @@ def _check_cures(analysis: Analysis, summary: list[float] | None) -> Analysis:
         "so the estimates may differ from those saved.",
     )
     source = analysis.source
-    return replace(analysis, source=replace(source, notices=(*source.notices, changed)))
+    return replace(analysis, original=replace(source, notices=(*source.notices, changed)))
 
 
 def _analysis(root: Any, saved: dict[str, Any]) -> Analysis:
@@ -230,16 +213,18 @@ def _analysis(root: Any, saved: dict[str, Any]) -> Analysis:
     dimensions = [root[axis.pop("dimension")] for axis in saved["axes"]]
     if root["mask"].shape != shape or [each.shape for each in dimensions] != [(n,) for n in shape]:
         raise ValueError("The variables differ in shape.")
+    details = saved.get("axis_details", [{}] * len(shape))
     source = Field(
         root["field"][...],
         axes=[
-            Axis(coords=np.asarray(dimension[...], dtype=float), **axis)
-            for dimension, axis in zip(dimensions, saved["axes"], strict=True)
+            Axis(coords=np.asarray(dimension[...], dtype=float), **axis, **more)
+            for dimension, axis, more in zip(dimensions, saved["axes"], details, strict=True)
         ],
         name=str(saved["name"]),
         unit=str(saved["unit"]),
         radius=float(saved["radius"]),
         crs=saved["crs"],
+        metadata=Metadata.from_record(saved["metadata"]) if "metadata" in saved else Metadata(),
         notices=[Notice(notice["code"], notice["message"]) for notice in saved["notices"]],
     )
     if not all(0 < step < np.inf for step in source.spacing):
@@ -259,10 +244,37 @@ def _analysis(root: Any, saved: dict[str, Any]) -> Analysis:
         plan.checked(),
         str(saved["title"]),
         None if keep.all() else keep,
-        saved["crop"] and tuple(slice(int(start), int(stop)) for start, stop in saved["crop"]),
+        tuple(slice(int(start), int(stop)) for start, stop in saved["crop"] or ()),
         saved["truth"] and complete_model(model_from(saved["truth"]), source.ndim),
         tuple(model_from(record).for_grid(ndim) for record in saved["compared"]),
         tuple(parse_cure(text) for text in saved.get("cures", ())),
         repeats,
+        distance=saved.get("distance"),
+        source_covariates=tuple(
+            _read_covariate(root[f"covariate_{number}"], source, **labels)
+            for number, labels in enumerate(saved.get("covariates", ()))
+        ),
     )
-    return _check_cures(analysis, saved.get("cured"))
+    analysis = _check_cures(analysis, saved.get("cured"))
+    if saved.get("follows_band_limit"):  # unless this version finds another limit
+        analysis = analysis.with_plan(wavelengths=plan.wavelengths)
+    results = json.loads(np.ravel(root.attrs[_RESULTS])[0])
+    return analysis.changed(saved=tuple(_read_estimates(analysis, results)))
+
+
+def _read_covariate(variable: Any, source: Field, name: str, unit: str) -> Field:
+    if not variable.shape or variable.shape != source.shape[-len(variable.shape) :]:
+        raise ValueError("A covariate differs from the field in shape.")
+    axes = source.axes[-len(variable.shape) :]
+    return Field(variable[...], axes=axes, name=str(name), unit=str(unit))
+
+
+def _read_estimates(analysis: Analysis, results: dict[str, Any]) -> Iterator[SavedEstimate]:
+    for record in results, *results["other_methods"]:
+        method, params = record["method"], record["params"]
+        is_whole = (
+            params.keys() == analysis.plan.model.params.keys() and None not in params.values()
+        )
+        if record["converged"] and is_whole:
+            errors = {n: e for n, e in record["stderr"].items() if n not in record["undetermined"]}
+            yield SavedEstimate(analysis.identify_fit(method), method, params, errors)

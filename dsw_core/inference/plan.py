@@ -11,7 +11,8 @@ from dsw_core.inference.core.settings import Settings, Wavelengths
 from dsw_core.inference.fit import fit
 from dsw_core.inference.methods import WHITTLE_METHODS, checked_settings
 from dsw_core.models import Model
-from dsw_core.spectral import TAPERS, TRENDS
+from dsw_core.models.trend import Trend, TrendLike
+from dsw_core.spectral import TAPERS
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Plan:
     model: Model
     methods: tuple[str, ...] = ("debiased", "vecchia", "standard", "tapered")
     taper: str | None = None
-    trend: str | None = "mean"
+    trend: TrendLike = "mean"
     wavelengths: Wavelengths = (None, None)
 
     @property
@@ -37,11 +38,14 @@ class Plan:
 
     def checked(self) -> Self:
         """The plan itself, once it is clear that every choice in it exists."""
-        if self.taper not in TAPERS or self.trend not in TRENDS or self.methods[0] != "debiased":
-            raise InputError("The taper, the trend or the list of methods is not a known one.")
+        if self.taper not in TAPERS or self.methods[0] != "debiased":
+            raise InputError("The taper or the list of methods is not a known one.")
+        Trend.of(self.trend)
         for method in self.methods:
             self.settings(method)
         return self
 
-    def fit(self, field: Field | Sequence[Field], method: str = "debiased") -> FitResult:
-        return fit(field, self.model, **vars(self.settings(method)))
+    def fit(
+        self, field: Field | Sequence[Field], method: str = "debiased", start: Model | None = None
+    ) -> FitResult:
+        return fit(field, self.model, start=start, **vars(self.settings(method)))

@@ -8,11 +8,12 @@ from html import escape
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from dsw_core.analysis import Analysis
 from dsw_core.base.errors import InputError
-from dsw_core.export.saved_analysis import Analysis
 from dsw_core.field.damage.cures import describe_cures
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models import model_label
+from dsw_core.models.trend import Trend
 from dsw_core.plots import html_tables
 from dsw_core.plots.field import maps
 from dsw_core.plots.field.relief import looks_like_elevation
@@ -50,13 +51,12 @@ def report_html(
     analysis: Analysis,
     results: Sequence[FitResult],
     further: Mapping[str, str] | None = None,
-    distance: float | None = None,
 ) -> str:
     """`results` start with the quoted fit. `further` holds more tables, as HTML, by heading."""
     first, title = results[0], escape(analysis.title)
     columns = [answer_tables.quoted_column(first), *map(html_tables.method_column, results[1:])]
     remarks = [sentence for sentence in [answer_tables.explain_columns(results)] if sentence]
-    usual, conventions = answer_tables.terrain_columns(first, distance)
+    usual, conventions = answer_tables.terrain_columns(first, analysis.distance)
     body = [
         f"<h1>Covariance of {title}</h1>",
         _paragraph(summary_text.plain_summary(first)),
@@ -121,21 +121,28 @@ def _figure(draw: Callable[[], go.Figure], caption: str) -> str:
 
 def _settings(analysis: Analysis, results: Sequence[FitResult]) -> dict[str, str]:
     first, field = results[0], analysis.field
-    crop = ", ".join(f"{part.start}:{part.stop}" for part in analysis.crop or ())
+    crop = ", ".join(f"{part.start}:{part.stop}" for part in analysis.crop)
     return {
         "Variable": field.name,
         "Unit": field.unit or "not known",
         "Cells": f"{int(field.observed.sum()):,} observed of {field.values.size:,}",
-        "Crop": "none" if analysis.uncured.shape == analysis.source.shape else crop,
-        "Mask": "none" if analysis.mask is None else "applied",
-        "Cures and transforms": describe_cures(analysis.cures),
+        "Crop": crop if analysis.is_cropped else "none",
+        "Mask": f"hides {analysis.hidden_count:,} cells" if analysis.is_masked else "none",
+        "Cures and transforms": describe_cures(analysis.applied_cures),
         "Independent repeats": f"{len(first.fields)} slices" if analysis.repeats else "none",
         "Model": model_label(first.template),
         "Methods": ", ".join(METHODS[result.method].label for result in results),
-        "Trend removed": first.settings.trend or "none",
-        "Taper": first.settings.taper or "none",
+        "Trend": Trend.of(first.trend).label,
+        "Taper": _describe_tapers(results),
         "Wavelengths": summary_text.wavelengths_text(first),
     }
+
+
+def _describe_tapers(results: Sequence[FitResult]) -> str:
+    """Each method has its own: the refined one takes none, and the tapered one always has one."""
+    tapered = [result for result in results if result.settings.taper]
+    uses = (f"{str(r.settings.taper).title()} for {METHODS[r.method].label}" for r in tapered)
+    return "; ".join(uses) or "none"
 
 
 def _paragraph(text: str, style: str = "") -> str:

@@ -9,7 +9,8 @@ import streamlit as st
 
 from dsw_core.app_paths import app_folder
 from dsw_core.ui import sidebar
-from dsw_core.ui.session import reload
+from dsw_core.ui.session import reload, uploads
+from dsw_core.ui.widgets import undo
 from dsw_core.ui.widgets.messages import show_callback_error
 
 _ASSETS = Path(__file__).parent / "assets"
@@ -26,6 +27,7 @@ _PAGES = {
     "experiments": ("Experiments", "science"),
     "help": ("Help", "help"),
 }
+_CHANGE_THE_ANALYSIS = ("Field", "Mask", "Fit", "Fill")
 _STACKED_ON_A_TABLET = ("mask", "patches", "fill", "why-debias", "experiments")
 
 _navigating = ContextVar("navigating", default=False)
@@ -66,6 +68,7 @@ def run() -> None:
         st.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
         if not reload.find_work():
             return
+    uploads.receive_waiting()
     with st.sidebar.container(key="sidebar_summary"):
         sidebar.show()
     token = _navigating.set(True)
@@ -94,6 +97,9 @@ def header(title: str, question: str) -> None:
         st.stop()
     with st.container(horizontal=True, key="page_header"):
         st.title(title, anchor=False, width="content")
-        st.caption(question, width="content")
+        st.caption(question, width="stretch")
+        if title in _CHANGE_THE_ANALYSIS:
+            undo.show_buttons()
     reload.show_expiry_notice()
     show_callback_error()
+    undo.show_note(title)

@@ -11,37 +11,42 @@ from dsw_core.ui.widgets.messages import literal, percent
 
 
 def show() -> None:
-    workspace = state.current()
+    analysis = state.current()
     # Thinning changes the cells. Without cures, a large masked field need not be built for this.
-    field = workspace.field if workspace.cures else workspace.cropped
-    cells = math.prod(workspace.cropped.shape)
+    field = analysis.field if analysis.cures else analysis.cropped
+    cells = math.prod(analysis.cropped.shape)
     with st.container(key="in_use", gap="xxsmall"):
         st.caption("FIELD IN USE")
-        st.markdown(f"**{literal(workspace.title)}**")
-        cropped = f", cropped from {size_text(workspace.source)}" if workspace.is_cropped else ""
+        st.markdown(f"**{literal(analysis.title)}**")
+        cropped = f", cropped from {size_text(analysis.source)}" if analysis.is_cropped else ""
         st.text(f"{size_text(field)} cells{cropped}")
         st.text(f"Cell size {spacing_text(field)}")
-        if workspace.cures and workspace.applied_cures:
-            cures = describe_cures(workspace.applied_cures)
+        if analysis.cures and analysis.applied_cures:
+            cures = describe_cures(analysis.applied_cures)
             st.text(cures[0].upper() + cures[1:])
-        if workspace.repeats:
+        if analysis.repeats:
             st.text("Slices are repeats")
         st.space("xsmall")
         st.caption("MASK")
-        hidden = workspace.hidden_count
-        nothing = "None in this crop" if workspace.is_masked_outside_crop else "None"
+        hidden = analysis.hidden_count
+        nothing = "None in this crop" if analysis.is_masked_outside_crop else "None"
         st.text(f"Hides {percent(hidden, cells)} of the cells" if hidden else nothing)
-        observed = int(field.observed.sum()) if workspace.cures else workspace.observed_count
+        observed = int(field.observed.sum()) if analysis.cures else analysis.observed_count
         st.text(f"{percent(observed, math.prod(field.shape))} observed")
-    if earlier := state.previous():
+    if left := state.history().left:
         st.button(
             "Previous field",
             icon=":material/history:",
             type="tertiary",
-            on_click=state.go_back,
-            help=f"Go back to {literal(earlier.title)}, with its crop and mask.",
+            on_click=_go_back,
+            help=f"Go back to {literal(left[-1].bare.title)}, as you left it.",
         )
-    st.caption(f"Work is kept for {reload.describe_time_kept()}", help=reload.describe_limits())
+    reload.show_time_kept()
+
+
+def _go_back() -> None:
+    if left := state.history().left:
+        state.update(left[-1].restore())
 
 
 def size_text(field: Field) -> str:

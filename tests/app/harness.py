@@ -4,18 +4,35 @@ from pathlib import Path
 
 from streamlit.testing.v1 import AppTest
 
-from dsw_core.ui.session.workspace import Workspace
+from dsw_core.analysis import Analysis
+from dsw_core.analysis.history import History
 
 ROOT = Path(__file__).resolve().parents[2]
 
 
-def open_page(address, field=None, *, truth=None, mask=None):
+def open_page(address, field=None, *, truth=None, mask=None, **plan):
     """The app on one page, with `field` in use (the default example when None)."""
     app = AppTest.from_file(ROOT / "app.py", default_timeout=60)
     if field is not None:
-        workspace = Workspace.of(field, "Test field", truth)
-        app.session_state.workspace = workspace if mask is None else workspace.with_mask(mask)
+        analysis = Analysis.of(field, "Test field", truth, mask=mask)
+        app.session_state.history = History(analysis.with_plan(**plan).changed(compared=()))
     return go(app, address)
+
+
+def in_use(app):
+    return app.session_state.history.present
+
+
+def use(app, analysis):
+    """Make a change as a page would, without rerunning."""
+    app.session_state.history = app.session_state.history.with_change(analysis)
+    return app
+
+
+def bound(widgets, key):
+    """The widget that shows the value known by `key`."""
+    (found,) = (widget for widget in widgets if (widget.key or "").rpartition("-")[0] == key)
+    return found
 
 
 def go(app, address):

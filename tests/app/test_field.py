@@ -9,7 +9,17 @@ import xarray as xr
 import dsw_core as dsw
 from dsw_core.examples import EXAMPLES
 from dsw_core.io.formats.netcdf_writer import netcdf_bytes
-from tests.app.harness import errors, go, labelled, open_page, plain, press, run, upload
+from tests.app.harness import (
+    errors,
+    go,
+    in_use,
+    labelled,
+    open_page,
+    plain,
+    press,
+    run,
+    upload,
+)
 
 VALUES = np.random.default_rng(0).normal(size=(3, 12, 16))
 
@@ -37,10 +47,6 @@ def uploaded(name, data):
     return upload(source(open_page("field"), "Upload"), name, data)
 
 
-def in_use(app):
-    return app.session_state.workspace
-
-
 def set_to(widgets, label, value):
     return run(labelled(widgets, label).set_value(value))
 
@@ -55,16 +61,14 @@ def test_the_app_opens_on_a_real_dem_and_every_example_can_be_shown_and_masked()
         go(app, "field")
 
 
-def test_variable_and_slice_are_offered_and_keep_the_mask():
+def test_variable_and_slice_are_offered():
     app = uploaded("stack.nc", stack())
     assert np.array_equal(in_use(app).field.values, VALUES[0])
-    app.session_state.workspace = in_use(app).with_mask(VALUES[0] > 0)
     set_to(app.selectbox, "Variable", "b")
     set_to(app.selectbox, "Slice along time", 2)
-    np.testing.assert_equal(in_use(app).field.values, np.where(VALUES[0] > 0, -VALUES[2], np.nan))
+    assert np.array_equal(in_use(app).field.values, -VALUES[2])
     set_to(app.selectbox, "Slice along time", -1)
     assert np.array_equal(in_use(app).field.values, -VALUES)
-    assert np.array_equal(in_use(press(app, "Previous field")).mask, VALUES[0] > 0)
 
 
 @pytest.mark.parametrize(
@@ -145,11 +149,13 @@ def test_simulation_waits_to_be_asked_then_follows_its_controls():
     assert in_use(set_to(app.number_input, "Rows", 1)).field.shape == (256,)
 
 
-def test_replaced_uploads_leave_memory():
+def test_replaced_uploads_leave_memory(monkeypatch):
+    monkeypatch.setattr("dsw_core.analysis.history._MOST_BYTES", VALUES[0].nbytes)
     app, fields = source(open_page("field"), "Upload"), []
     for scale in range(1, 5):
         upload(app, "field.npy", npy(scale * VALUES[0]))
         fields.append(weakref.ref(in_use(app).source))
+    run(app)  # Streamlit holds the state of the run before
     gc.collect()
     assert [field() is not None for field in fields[:2] + fields[-1:]] == [False, False, True]
 

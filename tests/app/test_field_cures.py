@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core.export.saved_analysis import Analysis, analysis_bytes
+from dsw_core.analysis import Analysis
+from dsw_core.export.saved_analysis import analysis_bytes
 from dsw_core.field.damage.cures import parse_cure
 from dsw_core.inference.plan import Plan
 from dsw_core.plots.field.damage_marks import mark_damage
 from dsw_core.plots.field.maps import field_map
 from dsw_core.ui.field.overview import summarise_values
-from dsw_core.ui.session.workspace import Workspace
-from tests.app.harness import errors, open_page, plain, press, run, upload
-from tests.app.test_field import in_use, set_to, source
+from tests.app.harness import errors, in_use, open_page, plain, press, run, upload, use
+from tests.app.test_field import set_to, source
 from tests.support.damaged import add_spikes, add_stripes, flatten_lake, upsample
 
 CLEAN = dsw.simulate(dsw.Matern(1, 6, 1.5), (48, 48), seed=0).values
@@ -37,20 +37,20 @@ def test_one_click_cures_and_another_undoes(values, button):
 
 def test_rounding_adds_a_nugget_that_goes_when_the_values_change():
     app = press(open_page("field", dsw.Field(50 + np.round(5 * CLEAN))), "Add the nugget")
-    assert dsw.Nugget(0.289) in app.session_state.fit_plan.model.terms()
+    assert dsw.Nugget(0.289) in in_use(app).plan.model.terms()
     assert not app.warning
     assert len(press(app, "Remove").warning) == 1
     set_to(press(app, "Add the nugget").selectbox, "Transform the values", "log")
-    assert dsw.Nugget(0.289) not in app.session_state.fit_plan.model.terms()
+    assert dsw.Nugget(0.289) not in in_use(app).plan.model.terms()
 
 
 def test_a_transform_is_refused_or_left_out_while_values_forbid_it():
     app = set_to(open_page("field", dsw.Field(CLEAN)).selectbox, "Transform the values", "log")
     assert "zero or negative" in errors(app)[0]
     assert in_use(app).cures == ()
-    app.session_state.workspace = in_use(app).with_mask(CLEAN > 0)
+    use(app, in_use(app).with_mask(CLEAN > 0))
     assert in_use(set_to(app.selectbox, "Transform the values", "log")).field.name == "log(value)"
-    app.session_state.workspace = in_use(app).with_mask(None)
+    use(app, in_use(app).with_mask(None))
     assert "left out (logarithm taken)" in plain(run(app).warning[0].value)
     assert (in_use(app).field.name, in_use(app).applied_cures) == ("value", ())
 
@@ -69,13 +69,13 @@ def test_a_restored_analysis_keeps_its_cure_which_can_still_be_undone():
     data = analysis_bytes(analysis, [plan.fit(analysis.field)])
     app = upload(source(open_page("field"), "Upload"), "a.nc", data)
     assert np.array_equal(in_use(app).field.observed, SPIKED == CLEAN)
-    assert in_use(press(app, "Undo")).field.observed.all()
+    assert in_use(press(app, "Remove step")).field.observed.all()
 
 
 @pytest.mark.parametrize("factor", [2, 3])
 def test_a_patch_of_a_thinned_field_holds_the_same_nodes(factor):
-    fine = Workspace.of(dsw.Field(upsample(CLEAN, factor)), "").with_crop((slice(1, 90),) * 2)
-    thin, cells = fine.with_cures((parse_cure(f"thin={factor}"),)), (slice(0, 24), slice(3, 28))
+    fine = Analysis.of(dsw.Field(upsample(CLEAN, factor)), "").with_crop((slice(1, 90),) * 2)
+    thin, cells = fine.changed(cures=(parse_cure(f"thin={factor}"),)), (slice(0, 24), slice(3, 28))
     np.testing.assert_allclose(thin.with_patch(cells).field.values, thin.field.values[cells])
 
 

@@ -4,7 +4,7 @@ import pytest
 import dsw_core as dsw
 from dsw_core.field import masks
 from dsw_core.field.damage.cures import Cure
-from tests.app.harness import errors, labelled, open_page, plain, press, run
+from tests.app.harness import errors, in_use, labelled, open_page, plain, press, run, use
 
 MODEL = dsw.Matern(1, 4, 1.2)
 
@@ -56,7 +56,7 @@ def test_a_hidden_sea_can_be_left_alone():
 def test_the_check_of_a_transformed_field_is_in_its_own_units():
     logs, keep = dsw.simulate(MODEL, (30, 30), seed=0), masks.blobs((30, 30))
     app = open_page("fill", dsw.Field(100 * np.exp(logs.values)), mask=keep)
-    app.session_state.workspace = app.session_state.workspace.with_cures((Cure("log"),))
+    use(app, in_use(app).changed(cures=(Cure("log"),)))
     ((check,),) = on_tab(app, "Check").session_state.cache["fill_check"].values()
     assert not check.held_out and check.scores[0].rmse < 1.5
 
@@ -64,7 +64,7 @@ def test_the_check_of_a_transformed_field_is_in_its_own_units():
 def test_an_independent_repeat_is_filled_from_its_own_cells():
     stack = dsw.Field([dsw.simulate(MODEL, (20, 20), seed=seed).values for seed in range(3)])
     app = open_page("fill", stack, mask=masks.random_cells(stack.shape, 0.3))
-    app.session_state.workspace = workspace = app.session_state.workspace.with_repeats(True)
+    use(app, workspace := in_use(app).changed(repeats=True))
     run(labelled(run(app).number_input, "Slice to fill").set_value(2))
     np.testing.assert_array_equal(shown_fill(app).field.values, workspace.field.values[2])
 

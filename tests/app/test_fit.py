@@ -8,6 +8,7 @@ from scipy import fft
 
 import dsw_core as dsw
 from dsw_core import examples
+from dsw_core.analysis import Analysis
 from dsw_core.assessment.method_agreement import explain_difference
 from dsw_core.assessment.taper_advice import taper_advice
 from dsw_core.inference.methods import METHODS
@@ -15,9 +16,8 @@ from dsw_core.inference.plan import Plan
 from dsw_core.inference.whittle import fit
 from dsw_core.report.estimate_rows import estimate_rows, terrain_rows
 from dsw_core.ui.fit import advice, answer, downloads
-from dsw_core.ui.session.workspace import Workspace
 from dsw_core.ui.widgets import model_search
-from tests.app.harness import errors, go, open_page, plain, press, run, upload
+from tests.app.harness import bound, errors, go, in_use, open_page, plain, press, run, upload, use
 
 TRUTH = dsw.Matern(2, 1.8, 0.5)
 FIELD = dsw.simulate(TRUTH, (16, 16), seed=3)
@@ -25,6 +25,7 @@ SAVED = Path(__file__).parents[1] / "fixtures" / "analysis_v1.nc"
 CHECKS = ["Periodogram", "Residuals", "Simulations", "Errors", "Likelihood"]
 FIGURES = ["Variogram", "Roughness", *CHECKS[:3]]
 RIDGES = dsw.simulate(dsw.Anisotropic(dsw.Exponential(1, 8), 3, 30), (64, 64), seed=0)
+BOTH = ("debiased", "vecchia")
 USUAL = ("vecchia", "debiased", "standard", "tapered")
 
 
@@ -43,7 +44,7 @@ def cells_of(*results):
 
 def parameters(app):
     """The cells without any figures of terrain."""
-    names = app.session_state.fit_plan.model.params
+    names = in_use(app).plan.model.params
     return {place: text for place, text in cells(app).items() if place.split("/")[1] in names}
 
 
@@ -89,8 +90,8 @@ def test_the_page_shows_four_methods_and_refits_only_what_changes(fits):
     shown = cells(app)
     for tab in FIGURES:
         assert open_tab(app, tab).get("plotly_chart")
-    run(app.selectbox(key="fit_taper").select("Tukey"))
-    run(app.selectbox(key="fit_taper").select("None"))
+    run(bound(app.selectbox, "fit_taper").select("Tukey"))
+    run(bound(app.selectbox, "fit_taper").select("None"))
     assert fits == ["debiased", "standard", "tapered", "debiased", "tapered"]
     expected = cells_of(*(dsw.fit(FIELD, dsw.Matern(), method) for method in USUAL))
     assert shown == cells(app) == expected
@@ -108,7 +109,7 @@ def test_lines_and_volumes_have_every_tab(shape):
 
 
 def test_a_method_without_a_spectral_density_says_so_and_the_others_still_show():
-    app = run(open_page("fit", FIELD).selectbox(key="fit_family").select("Spherical"))
+    app = run(bound(open_page("fit", FIELD).selectbox, "fit_family").select("Spherical"))
     assert cells(app) == cells_of(*(dsw.fit(FIELD, dsw.Spherical(), each) for each in USUAL[:2]))
     assert "Standard and Tapered not shown. The Spherical model has no spectral" in html(app)
 
@@ -121,13 +122,13 @@ def test_bad_choices_get_a_message_and_a_way_back():
     app = open_page("fit", FIELD)
     before = cells(app)
     assert (
-        "must be positive" in errors(run(app.number_input(key="fit_value_rho").set_value(-1.0)))[0]
+        "must be positive"
+        in errors(run(bound(app.number_input, "fit_value_rho").set_value(-1.0)))[0]
     )
-    assert cells(app) == {}
-    app.number_input(key="fit_value_rho").set_value(None)
+    assert (cells(app), bound(app.number_input, "fit_value_rho").value) == (before, None)
     assert (
         "Too few frequencies"
-        in errors(run(app.number_input(key="fit_shortest").set_value(99.0)))[0]
+        in errors(run(bound(app.number_input, "fit_shortest").set_value(99.0)))[0]
     )
     assert cells(press(app, "Reset the wavelengths")) == before
 
@@ -136,31 +137,29 @@ def test_a_band_limit_is_applied_explained_movable_and_left_behind_with_its_fiel
     rough = dsw.simulate(dsw.Exponential(1, 3), (64, 64), seed=0).values
     frequency = np.hypot(*np.meshgrid(fft.fftfreq(64), fft.fftfreq(64)))
     field = dsw.Field(fft.ifft2(fft.fft2(rough) * (frequency < 0.25)).real)
-    app = open_page("mask", field)
-    app.session_state.fit_methods, app.session_state.fit_family = ["vecchia"], "Exponential"
-    go(app, "fit")
-    limit = app.number_input(key="fit_shortest").value
+    app = open_page("fit", field, methods=BOTH, model=dsw.Exponential())
+    limit = bound(app.number_input, "fit_shortest").value
     assert limit == pytest.approx(4, rel=0.1)
     assert f"almost no power in waves shorter than {limit:g}" in words(app)
     expected = cells_of(dsw.fit(field, dsw.Exponential(), wavelengths=(limit, None)))
     assert expected.items() <= cells(app).items()
     assert quoted_heading(app).startswith("Debiased")
     assert "Refined is not shown, as it cannot leave waves out." in html(app)
-    slider = app.select_slider(key="fit_band_slider")
+    slider = bound(app.select_slider, "fit_band_slider")
     ends = float(slider.options[5]), float(slider.options[-5])
     run(slider.set_range(*ends))
-    assert app.session_state.fit_plan.wavelengths == ends
+    assert in_use(app).plan.wavelengths == ends
     assert "almost no power at wavelengths below" in html(app)
-    assert press(app, f"Leave out waves below {limit:g}").session_state.fit_plan.wavelengths == (
+    assert in_use(press(app, f"Leave out waves below {limit:g}")).plan.wavelengths == (
         limit,
         ends[1],
     )
-    app.session_state.workspace = open_page("mask", FIELD).session_state.workspace
-    assert run(app).session_state.fit_plan.wavelengths == (None, None)
+    use(app, in_use(open_page("mask", FIELD)))
+    assert in_use(run(app)).plan.wavelengths == (None, None)
 
 
 def test_models_are_compared_and_the_best_can_be_used():
-    app = run(open_page("fit", FIELD).selectbox(key="fit_family").select("Gaussian"))
+    app = run(bound(open_page("fit", FIELD).selectbox, "fit_family").select("Gaussian"))
     best, worse = (dsw.fit(FIELD, model, "vecchia") for model in (dsw.Matern(), dsw.Gaussian()))
     shortfall = worse.objective - best.objective
     assert f"Gaussian (in use)</td><td>−{shortfall:.1f}</td><td>worse<" in html(
@@ -170,12 +169,12 @@ def test_models_are_compared_and_the_best_can_be_used():
     score = dsw.log_likelihood(FIELD, dsw.fit(FIELD, dsw.Gaussian()).model, "mean")
     assert f"{score:.1f}" in html(open_tab(app, "Likelihood"))
     press_in_tab(open_tab(app, "Models"), "Models", "Use Matérn")
-    assert app.session_state.fit_plan.model == dsw.Matern()
+    assert in_use(app).plan.model == dsw.Matern()
 
 
 def test_a_model_that_is_ahead_by_chance_is_not_urged():
-    app = run(open_page("fit", FIELD).selectbox(key="fit_family").select("Exponential"))
-    open_tab(run(app.selectbox(key="fit_family").select("Matérn")), "Models")
+    app = run(bound(open_page("fit", FIELD).selectbox, "fit_family").select("Exponential"))
+    open_tab(run(bound(app.selectbox, "fit_family").select("Matérn")), "Models")
     assert re.search(r"Matérn \(in use\)</td><td>\+[\d.]+</td><td>too close to call<", html(app))
     assert not [button for button in app.button if button.label.startswith("Use ")]
 
@@ -184,21 +183,17 @@ def test_find_a_model_puts_the_winner_and_its_trend_in_the_controls(monkeypatch)
     field = dsw.Field(RIDGES.values + 0.5 * np.arange(64))
     choice, refitted, real = dsw.choose_model(field), [], Plan.fit
     assert ("ratio" in choice.best.params, choice.best.trend) == (True, "plane")
-    app = open_page("mask", field)
-    app.session_state.fit_methods = ["vecchia"]
-    go(app, "fit")
+    app = open_page("fit", field, methods=BOTH)
     monkeypatch.setattr(Plan, "fit", lambda *given: refitted.append(given[2]) or real(*given))
     run(app.button(key="find_model").click())
-    assert app.session_state.fit_extras == ["Anisotropy"]
-    assert app.selectbox(key="fit_trend").value == "Plane"
+    assert bound(app.pills, "fit_extras").value == ["Anisotropy"]
+    assert bound(app.selectbox, "fit_trend").value == "Plane"
     assert cells_of(choice.best).items() <= cells(app).items()
-    assert f" about a plane is the best of {len(choice.rows)} tried." in words(app)
+    assert f" with a plane is the best of {len(choice.rows)} tried." in words(app)
     assert refitted == ["debiased"]
     assert html(open_tab(app, "Models")).count("<td>Anisotropic Matérn") == sum(
         row.model.startswith("Anisotropic") for row in choice.rows
     )
-    app.session_state.workspace = Workspace.of(FIELD, "Another file")
-    assert run(app).session_state.fit_plan == Plan(dsw.Matern(), ("debiased", "vecchia"))
 
 
 def test_advice_has_been_tried_and_following_it_gives_a_model_that_holds():
@@ -228,9 +223,7 @@ def test_a_slow_search_pauses_unasked_and_the_button_goes_on_from_there(monkeypa
 
 def test_several_scales_on_a_large_field_get_the_other_methods_on_request(monkeypatch):
     monkeypatch.setattr(answer, "_MOST_CELLS_WITH_SCALES", 100)
-    app = open_page("mask", FIELD)
-    app.session_state.fit_scales, app.session_state.fit_methods = "2", ["vecchia"]
-    app.session_state.fit_family = "Exponential"
+    app = open_page("mask", FIELD, methods=BOTH, model=dsw.Multiscale(dsw.Exponential(), 2))
     assert {place.split("/")[0] for place in cells(go(app, "fit"))} == {"Refined"}
     assert "Debiased/rho_2" in cells(press(app, "Add the other methods"))
 
@@ -253,14 +246,14 @@ def test_one_sentence_says_why_the_refined_and_debiased_columns_differ():
 
 def test_roughness_is_taken_at_the_chosen_distance_which_stays_with_its_field():
     app = open_tab(open_page("fit", FIELD), "Roughness")
-    app.number_input(key="fit_distance_box").set_value(3.0)
+    bound(app.number_input, "fit_distance").set_value(3.0)
     rows = terrain_rows(dsw.fit(FIELD, dsw.Matern(), "vecchia"), 3.0)
     expected = {f"Refined/{row.name}": row.text for row in rows}
     assert expected.items() <= cells(open_tab(app, "Roughness")).items()
-    app.number_input(key="fit_distance_box").set_value(-1.0)
+    bound(app.number_input, "fit_distance").set_value(-1.0)
     assert "must be positive" in errors(open_tab(app, "Roughness"))[0]
-    app.session_state.workspace = Workspace.of(FIELD, "Another file")
-    assert open_tab(app, "Roughness").number_input(key="fit_distance_box").value is None
+    use(app, Analysis.of(FIELD, "Another file"))
+    assert bound(open_tab(app, "Roughness").number_input, "fit_distance").value is None
 
 
 def test_roughness_leads_the_table_when_the_range_is_undetermined():
@@ -273,7 +266,7 @@ def test_roughness_leads_the_table_when_the_range_is_undetermined():
 def test_the_slices_of_a_stack_are_fitted_as_repeats():
     days = [dsw.simulate(TRUTH, (16, 16), seed=seed) for seed in range(4)]
     app = open_page("mask", dsw.Field(np.stack([day.values for day in days])))
-    app.session_state.workspace = app.session_state.workspace.with_repeats(True)
+    use(app, in_use(app).changed(repeats=True))
     assert cells(go(app, "fit")) == cells_of(*(dsw.fit(days, dsw.Matern(), m) for m in USUAL))
     for tab in [*FIGURES, *CHECKS[3:]]:
         assert errors(open_tab(app, tab)) == []
@@ -281,8 +274,7 @@ def test_the_slices_of_a_stack_are_fitted_as_repeats():
 
 @pytest.mark.parametrize("method", USUAL[:2])
 def test_the_bootstrap_is_that_of_the_library_for_the_quoted_fit(method):
-    app = open_page("mask", FIELD)
-    app.session_state.fit_methods = ["vecchia"] if method == "vecchia" else []
+    app = open_page("mask", FIELD, methods=BOTH if method == "vecchia" else BOTH[:1])
     result = dsw.fit(FIELD, dsw.Matern(), method)
     open_tab(go(app, "fit"), "Errors")
     if method == "debiased":
@@ -297,9 +289,9 @@ def test_the_bootstrap_is_that_of_the_library_for_the_quoted_fit(method):
 
 def test_the_slow_methods_state_their_time_and_join_the_table():
     field = FIELD.cropped(slice(12), slice(12))
-    app = run(open_page("fit", field).number_input(key="fit_value_nu").set_value(0.5))
+    app = run(bound(open_page("fit", field).number_input, "fit_value_nu").set_value(0.5))
     for method in ("exact", "imputed"):
-        box = app.checkbox(key=f"fit_by_{method}")
+        box = bound(app.checkbox, f"fit_by_{method}")
         assert re.search(r"about \d+ s", box.label)
         expected = cells_of(dsw.fit(field, dsw.Matern(nu=0.5), method))
         assert expected.items() <= cells(run(box.check())).items()
@@ -307,11 +299,11 @@ def test_the_slow_methods_state_their_time_and_join_the_table():
 
 def test_stop_keeps_what_is_done_and_resume_does_the_rest(fits):
     app = open_page("fit", FIELD)
-    before, plan = cells(app), app.session_state.fit_plan
+    before, plan = cells(app), in_use(app).plan
     wider = type(plan)(plan.model, (*plan.methods, "aliased"))
     # What the Stop button leaves behind, had it been pressed during the fifth fit.
-    app.session_state.fit_others_stopped = app.session_state.workspace.token, wider
-    app.session_state.fit_methods = list(wider.methods[1:])
+    app.session_state.fit_others_stopped = in_use(app).token, wider
+    bound(app.pills, "fit_methods").set_value(list(wider.methods[1:]))
     assert cells(run(app)) == before
     assert "Fitting by the other methods was stopped" in words(app)
     assert "Aliased/rho" in cells(press(app, "Resume"))
@@ -322,8 +314,8 @@ def test_a_saved_analysis_restores_the_page():
     app = open_page("field")
     app.session_state.field_source = "Upload"
     go(upload(run(app), "a.nc", SAVED.read_bytes()), "fit")
-    assert app.session_state.fit_plan == saved.plan
-    assert np.array_equal(app.session_state.workspace.source_mask, saved.mask)
+    assert in_use(app).plan == saved.plan
+    assert np.array_equal(in_use(app).mask, saved.mask)
     assert parameters(app) == cells_of(
         *(saved.plan.fit(saved.field, m) for m in saved.plan.methods)
     )
@@ -338,20 +330,20 @@ def test_a_large_fields_report_is_made_on_request_and_goes_with_its_inputs(monke
     app = open_page("fit", FIELD)
     assert "Download the report" not in offered(app)
     assert "Download the report" in offered(press(app, "Prepare the report"))
-    app.session_state.fit_methods = []
+    bound(app.pills, "fit_methods").set_value([])
     assert "Download the report" not in offered(run(app))
 
 
 def test_a_prepared_report_holds_what_the_page_has_just_worked_out(monkeypatch):
     included = []
 
-    def report_html(analysis, results, tables, distance):
+    def report_html(analysis, results, tables):
         included.append(list(tables))
         return "report"
 
     monkeypatch.setattr(downloads, "_MOST_CELLS_REPORTED_AT_ONCE", 100)
     monkeypatch.setattr(downloads, "report_html", report_html)
-    app = run(open_page("fit", FIELD).selectbox(key="fit_family").select("Gaussian"))
+    app = run(bound(open_page("fit", FIELD).selectbox, "fit_family").select("Gaussian"))
     open_tab(press(run(app), "Prepare the report"), "Models")
     assert included == [[], ["Models compared"]]
     open_tab(app, "Spectrum")

@@ -3,9 +3,19 @@ import pytest
 
 import dsw_core as dsw
 from dsw_core import io
+from dsw_core.analysis import Analysis
 from dsw_core.field import masks
-from dsw_core.ui.session.workspace import Workspace
-from tests.app.harness import errors, go, labelled, open_page, press, run, upload
+from tests.app.harness import (
+    errors,
+    go,
+    in_use,
+    labelled,
+    open_page,
+    press,
+    run,
+    upload,
+    use,
+)
 
 VALUES = np.random.default_rng(0).normal(size=(20, 30))
 VALUES[3, 4] = np.nan
@@ -14,7 +24,7 @@ PATTERN = masks.random_cells(FIELD.shape, 0.4)
 
 
 def observed(app):
-    return app.session_state.workspace.field.observed
+    return in_use(app).field.observed
 
 
 def test_presets_values_invert_clear_and_undo_never_fill_the_gaps():
@@ -35,7 +45,7 @@ def test_thin_and_constant_fields_follow_a_map_whatever_was_chosen(shape):
     app = open_page("mask", FIELD)
     labelled(app.selectbox, "Pattern").set_value("Ship tracks")
     run(app.segmented_control(key="mask_tool").set_value("Polygon"))
-    app.session_state.workspace = Workspace.of(dsw.Field(np.ones(shape)), "Thin")
+    use(app, Analysis.of(dsw.Field(np.ones(shape)), "Thin"))
     assert observed(press(run(app), "Replace the mask")).any()
     assert errors(go(app, "field")) == []
 
@@ -50,7 +60,7 @@ def test_an_empty_mask_gets_a_message_and_can_be_undone():
 def test_a_mask_of_the_whole_field_loads_under_a_crop(kind):
     app = open_page("mask", FIELD)
     crop = (slice(5, 15), slice(2, 20))
-    app.session_state.workspace = app.session_state.workspace.with_crop(crop)
+    use(app, in_use(app).with_crop(crop))
     upload(app, f"mask.{kind}", io.write_mask(PATTERN, FIELD, kind))
     assert np.array_equal(observed(app), PATTERN[crop])
 

@@ -5,12 +5,13 @@ import pytest
 import streamlit as st
 
 import dsw_core as dsw
+from dsw_core.analysis import Analysis
+from dsw_core.analysis.history import History
 from dsw_core.base.number_format import format_number
 from dsw_core.field.damage.cures import Cure
 from dsw_core.io.source import as_file
 from dsw_core.ui.session.uploads import Upload
-from dsw_core.ui.session.workspace import Workspace
-from tests.app.harness import ROOT, AppTest, go, labelled, open_page, plain, run
+from tests.app.harness import ROOT, AppTest, go, in_use, labelled, open_page, plain, run, use
 from tests.support.hostile import HOSTILE, named
 from tests.support.mosaics import mosaic
 from tests.support.shared_data import DATA, needs_shared_data
@@ -23,7 +24,7 @@ def no_pool(monkeypatch):
 
 def patches_page(view, field, files=()):
     app = AppTest.from_file(ROOT / "app.py", default_timeout=120)
-    app.session_state.workspace = Workspace.of(field, "Test field")
+    app.session_state.history = History(Analysis.of(field, "Test field"))
     app.session_state.patches_view = view
     uploads = (Upload(name, as_file(data, name)) for name, data in files)
     app.session_state.patch_uploads = dict(zip("ABCD", uploads, strict=False))
@@ -49,9 +50,9 @@ def test_the_page_opens_on_a_comparison_and_a_box_goes_to_fit_and_back():
     app = open_page("patches", mosaic([[1, 1], [4, 4]], 48))
     assert "A and B differ by more than their errors" in words(app)
     run(app.button(key="patch_open_B").click())
-    patch = app.session_state.workspace
+    patch = in_use(app)
     assert app.title[0].value == "Fit" and patch.field.shape == (38, 38)
-    assert not go(app, "patches").session_state.workspace.is_cropped
+    assert not in_use(go(app, "patches")).is_cropped
     shown = format_number(*(d["rho"] for d in fitted(patch.field)))
     assert f">{shown} ±" in table(app).partition("B/rho")[2]
     assert dsw.fit(patch.field, dsw.Matern(), "vecchia").verdict.message in words(app)
@@ -66,13 +67,13 @@ def test_cures_and_repeats_apply_to_patches(view):
     days = dsw.Field([mosaic([[2]], 64).values * scale for scale in (1, -1.1)])
     app = patches_page(view, mosaic([[2]], 16))
     cures = (Cure("thin", (1, 2, 2)),)
-    app.session_state.workspace = Workspace.of(days, "Days").with_repeats(True).with_cures(cures)
+    use(app, Analysis.of(days, "Days").changed(repeats=True).changed(cures=cures))
     assert not run(app).error
     if view == "Map by tiles":
         result = dsw.fit(
             [days.thinned((1, 2, 2)).sliced(k) for k in (0, 1)], dsw.Matern(), "vecchia"
         )
-        ((_, tile),) = app.session_state.tiles_job.results
+        ((_, tile),) = [*app.session_state.tiles_jobs.values()][-1].results
         assert tile.figures["nu"].value == pytest.approx(result.params["nu"])
     else:
         assert "Roughness over 2" in table(app)
@@ -85,8 +86,10 @@ def test_a_band_limited_field_gets_debiased_fits():
 
 
 def test_roughness_leads_where_the_range_is_undetermined():
-    html = table(open_page("patches", mosaic([[3000]], 60)))
-    assert "undetermined" in html or "A/rho" not in html
+    html = table(app := open_page("patches", mosaic([[3000]], 60)))
+    assert all(name in html for name in ("A/rms_difference", "B/rms_difference"))
+    assert "A/rho" not in html.replace('A/rho"><span><span class="value">undetermined', "")
+    assert "rho" in dsw.fit(in_use(app).field, dsw.Matern(), "vecchia").undetermined
     assert html.index("A/rms_difference") < html.index("A/nu")
 
 
@@ -139,7 +142,10 @@ def test_names_stay_text_on_the_map(text):
 @pytest.mark.parametrize("shape", [(200,), (2, 20, 20), (3, 3)])
 def test_other_shapes_get_an_answer_or_a_message(shape):
     app = open_page("patches", dsw.simulate(dsw.Exponential(1, 2), shape, seed=0))
-    assert "A and B" in words(app) or "Too few cells" in plain(app.error[0].value)
+    if shape == (3, 3):
+        assert "Too few cells" in plain(app.error[0].value)
+    else:
+        assert "A and B" in words(app) and not app.error
     app.session_state.patches_view = "Map by tiles"
     assert (
         "1 fitted" in words(run(app))

@@ -53,6 +53,10 @@ def test_an_unusable_mask_gets_a_message_and_keeps_the_controls(values, cause):
     assert not run(app.selectbox(key="mask").select("Disc")).error
 
 
+def latest_job(app):
+    return list(app.session_state.study_jobs.values())[-1]
+
+
 def start(app, runs=2):
     run(labelled(app.number_input, "Runs").set_value(runs))
     return run(app.button(key="study_start").click())
@@ -62,7 +66,7 @@ def test_ones_own_study_shows_the_functions_numbers_until_an_input_changes():
     app = open_page("experiments")
     start(run(app.selectbox(key="study").select("Your own study")))
     fits = dsw.study(dsw.Exponential(1, 10), dsw.Exponential(1), [(32, 32), (64, 64)], runs=2).fits
-    shown = [each.estimates["rho"][0] for each in app.session_state.study_job.results]
+    shown = [each.estimates["rho"][0] for each in latest_job(app).results]
     assert shown == fits.estimate.tolist()
     for view in "Error", "Coverage", "Time", "Table":
         run(app.button_group(key="study_view_Estimates").set_value(view))
@@ -79,4 +83,4 @@ def test_a_study_starts_from_the_current_fit():
     start(run(app.selectbox(key="study").select("From the current fit")))
     fitted = dsw.fit(field, dsw.Matern(), "vecchia").params
     assert any(f"ρ = {fitted['rho']:.3g}" in text.value for text in app.markdown)
-    assert [set(each.estimates) for each in app.session_state.study_job.results] == [{*fitted}] * 4
+    assert [set(each.estimates) for each in latest_job(app).results] == [{*fitted}] * 4

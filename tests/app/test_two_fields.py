@@ -8,7 +8,7 @@ import xarray as xr
 import dsw_core as dsw
 from dsw_core.inference.joint.fit import fit_joint
 from dsw_core.plots.fit.cross_spectra import PairSpectra, cross_figure
-from tests.app.harness import errors, labelled, open_page, run, upload
+from tests.app.harness import bound, errors, labelled, open_page, run, upload
 
 FIELDS = dsw.simulate(dsw.Correlated(dsw.Exponential(1, 2), -0.7), (40, 40), seed=0)
 
@@ -74,7 +74,7 @@ def small_pair(monkeypatch):
 def test_the_verdict_tells_a_model_that_fits_from_one_that_does_not(small_pair):
     app = open_page("two-fields")
     assert any("The model fits" in text.value for text in app.markdown)
-    run(app.number_input(key="joint_value_nu").set_value(1.5))
+    run(bound(app.number_input, "joint_value_nu").set_value(1.5))
     assert any("The model does not fit" in text.value for text in app.markdown)
 
 
@@ -82,6 +82,6 @@ def test_two_scales_can_be_shared(small_pair):
     app = open_page("two-fields")
     for name, value in {"rho_1": 3.0, "rho_2": 12.0, "nu": 0.5}.items():
         app.session_state[f"joint_value_{name}"] = value
-    run(app.button_group(key="joint_scales").set_value("2"))
+    run(bound(app.button_group, "joint_scales").set_value("2"))
     assert not app.error
     assert any("Joint fit/rho_2" in item.proto.body for item in app.get("html"))

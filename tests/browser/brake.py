@@ -44,9 +44,9 @@ def _fit_to_the_app(brake):
     import streamlit as st
 
     from dsw_core.field.masks import Stroke
-    from dsw_core.ui.widgets import progress_block, progress_steps
+    from dsw_core.ui.widgets.progress import block, steps
 
-    watched_by, advance, cells = progress_block.watched_by, progress_steps.Job.advance, Stroke.cells
+    watched_by, advance, cells = block.watched_by, steps.Job.advance, Stroke.cells
 
     def watched_and_held(watch):
         def watch_while_held():
@@ -66,10 +66,10 @@ def _fit_to_the_app(brake):
     def cells_once_released(stroke, shape):
         while brake.holds_at(0):
             time.sleep(_PAUSE_SECONDS)
-            st.session_state.get("workspace")
+            st.session_state.get("history")
         return cells(stroke, shape)
 
-    progress_block.watched_by, progress_steps.Job.advance = watched_and_held, advance_unless_held
+    block.watched_by, steps.Job.advance = watched_and_held, advance_unless_held
     Stroke.cells = cells_once_released
 
 

@@ -149,7 +149,8 @@ class App:
         return self.idle()
 
     def widget(self, key):
-        return self.page.locator(f".st-key-{key}")
+        """The keys of widgets that show a value kept elsewhere end in a dash and a number."""
+        return self.page.locator(f".st-key-{key}, [class*='st-key-{key}-']")
 
     def click(self, name, within=None):
         """Press the button, pill, segment, tab or expander that shows this text."""

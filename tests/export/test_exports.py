@@ -18,11 +18,12 @@ import xarray as xr
 
 import dsw_core as dsw
 from dsw_core import examples
+from dsw_core.analysis import Analysis
 from dsw_core.export.csv_writer import csv_bytes
 from dsw_core.export.json_csv import results_csv, results_json
 from dsw_core.export.model_serialisation import model_code, model_from, model_record
 from dsw_core.export.python_script import script_text
-from dsw_core.export.saved_analysis import Analysis, analysis_bytes, is_analysis
+from dsw_core.export.saved_analysis import analysis_bytes, is_analysis
 from dsw_core.field import masks
 from dsw_core.inference.plan import Plan
 from dsw_core.report.estimate_rows import estimate_rows
@@ -110,11 +111,11 @@ def test_a_version_1_file_still_opens_and_gives_the_numbers_stored_in_it():
 @pytest.mark.parametrize(
     ("attribute", "change", "message"),
     [
-        ("dsw_analysis_version", lambda _: 3, "newer DSW Explorer.*version 3"),
+        ("dsw_analysis_version", lambda _: 4, "newer DSW Explorer.*version 4"),
         ("dsw_settings", lambda text: text[:40], "damaged"),
         ("dsw_settings", lambda text: text.replace('"step": 0.5', '"step": 0'), "damaged"),
         ("dsw_settings", lambda text: text.replace('"Matern"', '"Cauchy"'), "not have: Cauchy"),
-        ("dsw_settings", lambda text: text.replace('"plane"', '"cubic"'), "not a known one"),
+        ("dsw_settings", lambda text: text.replace('"plane"', '"cubic"'), "Unknown trend"),
     ],
 )
 def test_a_newer_or_damaged_file_gets_a_clear_message(tmp_path, attribute, change, message):
@@ -132,10 +133,10 @@ def test_other_files_are_not_taken_for_an_analysis():
 
 def test_the_script_prints_the_same_numbers_and_runs_none_of_the_users_text(analysis, tmp_path):
     text = '"); print("x'
-    hostile = replace(analysis, source=replace(analysis.source, name=text, unit=text), title=text)
+    hostile = replace(analysis, original=replace(analysis.source, name=text, unit=text), title=text)
     results = fits(analysis)
     (tmp_path / "a.nc").write_bytes(analysis_bytes(hostile, results))
-    (tmp_path / "again.py").write_text(script_text(results, "a.nc"), encoding="utf-8")
+    (tmp_path / "again.py").write_text(script_text(analysis, results, "a.nc"), encoding="utf-8")
     command = [sys.executable, tmp_path / "again.py"]
     printed = subprocess.check_output(
         command, env=os.environ | {"PYTHONPATH": str(ROOT)}, text=True
@@ -159,7 +160,7 @@ def test_users_text_stays_text_in_every_file(text):
     assert {(row["field"], row["unit"]) for row in csv_rows(results_csv(results))[:2]} == {
         (quoted,) * 2
     }
-    script = ast.parse(script_text(results, text))
+    script = ast.parse(script_text(analysis, results, text))
     assert text in [node.value for node in ast.walk(script) if isinstance(node, ast.Constant)]
 
 
@@ -210,12 +211,13 @@ def test_a_model_survives_being_written_down(model):
 
 def test_the_words_follow_the_fit(analysis):
     paragraph = methods_paragraph(fits(analysis))
-    for words in ("ν = 1.5", "16 × 18 grid", "A plane was", "Hann", "from 0.2 km up", "(standard)"):
+    for words in ("ν = 1.5", "16 × 18 grid", "a plane", "Hann", "from 0.2 km up", "(standard)"):
         assert words in paragraph
     known = dsw.Anisotropic(dsw.Exponential(2, 10), 3, 30)
     # An exponential correlation falls to 5% at ρ log 20 = 29.96.
     field = replace(dsw.simulate(known, (400, 400), seed=0), unit="m").with_spacing(1, "km")
     assert plain_summary(dsw.fit(field, known)) == (
-        "Values typically lie 2.0 m from their mean. Cells more than 30 km apart lengthwise are "
-        "nearly unrelated. Its grain is 3.0:1, at 30° anticlockwise from east."
+        "Values typically lie 2.0 m from their mean. Cells more than 30 km apart along the grain "
+        "are almost uncorrelated. Its grain is 3.0:1 along an azimuth of 60°, clockwise from the "
+        "y axis."
     )

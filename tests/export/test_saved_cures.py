@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
+from dsw_core.analysis import Analysis
 from dsw_core.export.python_script import script_text
-from dsw_core.export.saved_analysis import Analysis, analysis_bytes
+from dsw_core.export.saved_analysis import analysis_bytes
 from dsw_core.field import masks
 from dsw_core.field.damage.cures import parse_cure
 from dsw_core.inference.plan import Plan
@@ -47,7 +48,7 @@ def test_the_file_and_the_script_give_the_same_numbers(analysis, tmp_path, monke
     np.testing.assert_equal(back.source.values, analysis.source.values)
     assert dsw.fit(back.to_fit, back.plan.model).params == result.params
 
-    script = script_text([result], "a.nc", analysis.cures, analysis.repeats)
+    script = script_text(analysis, [result], "a.nc")
     assert all(cure.code in script for cure in analysis.cures)
     (tmp_path / "again.py").write_text(script, encoding="utf-8")
     monkeypatch.setattr(sys, "argv", ["again.py"])
@@ -62,11 +63,11 @@ def test_the_file_and_the_script_give_the_same_numbers(analysis, tmp_path, monke
         ({"compared": (dsw.Anisotropic(dsw.Spherical()) + dsw.Nugget(),)}, 1),
         ({"cures": (parse_cure("rows"),)}, 2),
         ({"repeats": True}, 2),
-        ({"plan": replace(PLAN, methods=("debiased", "vecchia"))}, 2),
+        ({"chosen_plan": replace(PLAN, methods=("debiased", "vecchia"))}, 2),
         ({"compared": (dsw.Multiscale(dsw.Matern(), scales=2),)}, 2),
     ],
 )
-def test_the_version_rises_only_with_what_the_first_release_cannot_read(changes, version, tmp_path):
+def test_the_version_rises_only_with_what_an_older_reader_would_misread(changes, version, tmp_path):
     analysis = replace(Analysis(SMALL, PLAN), **changes)
     path, _ = save(analysis, tmp_path)
     with netCDF4.Dataset(path) as data:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core.export.saved_analysis import Analysis
+from dsw_core.analysis import Analysis
 from dsw_core.field.damage.cures import parse_cure
 from dsw_core.inference.plan import Plan
 from dsw_core.plots import html_tables

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from dsw_core import Field
+from dsw_core.analysis import Analysis
 from dsw_core.ui.session.kept_work import RELOAD_SECONDS, KeptWork, count_bytes
-from dsw_core.ui.session.workspace import Workspace
-from dsw_core.ui.widgets.progress_steps import Job
+from dsw_core.ui.widgets.progress.steps import Job
 
 
 @dataclass
@@ -96,6 +96,6 @@ def test_what_a_duplicated_tab_changes_leaves_the_original_alone():
 
 
 def test_a_field_is_counted_once_however_many_hold_it():
-    workspace = Workspace.of(Field(np.ones((1000, 1000))), "title")
+    workspace = Analysis.of(Field(np.ones((1000, 1000))), "title")
     work = {"now": workspace, "view": workspace.field.values[::2], "file": bytes(2_000_000)}
     assert count_bytes(work) == pytest.approx(10e6, rel=0.02)

@@ -6,18 +6,19 @@ from typing import Any
 
 import streamlit as st
 
+from dsw_core.analysis import Corrections
+from dsw_core.analysis.changes import change_corrections
 from dsw_core.field.planets import RADII_KM
 from dsw_core.ui.session import state
-from dsw_core.ui.session.workspace import Corrections
-from dsw_core.ui.widgets.common import bind_value
+from dsw_core.ui.widgets.binding import bind_choice, bind_value
 from dsw_core.ui.widgets.messages import literal
 
 _OTHER = "Other"
 
 
 def correct(**changes: Any) -> None:
-    workspace = state.current()
-    state.update(workspace.with_corrections(replace(workspace.corrections, **changes)))
+    analysis = state.current()
+    state.update(change_corrections(analysis, replace(analysis.corrections, **changes)))
 
 
 def _bind_correction(name: str, value: Any) -> dict[str, Any]:
@@ -25,8 +26,8 @@ def _bind_correction(name: str, value: Any) -> dict[str, Any]:
 
 
 def show() -> None:
-    workspace = state.current()
-    corrections, field = workspace.corrections, workspace.cropped
+    analysis = state.current()
+    corrections, field = analysis.corrections, analysis.cropped
     if field.geographic:
         _choose_planet()
     _choose_spacing()
@@ -48,7 +49,7 @@ def show() -> None:
         if field.ndim > 1:
             help = "Swap top and bottom, as when a bare matrix has its northern row first."
             st.checkbox("Flip y", help=help, **_bind_correction("flip_y", corrections.flip_y))
-    if field.ndim > 1 and not workspace.original.geographic and corrections.spacing is None:
+    if field.ndim > 1 and not analysis.original.geographic and corrections.spacing is None:
         st.checkbox(
             "Axes are latitude and longitude",
             help="Read the coordinates as degrees, and measure distances in km.",
@@ -57,8 +58,8 @@ def show() -> None:
     if corrections != Corrections():
         st.button(
             "Back to what the file says",
-            help="Undo every correction made here.",
-            on_click=lambda: state.update(state.current().with_corrections(Corrections())),
+            help="Remove every correction made here.",
+            on_click=lambda: state.update(change_corrections(state.current(), Corrections())),
         )
 
 
@@ -68,10 +69,12 @@ def _choose_planet() -> None:
     left, right = st.columns(2, gap="xsmall")
     left.selectbox(
         "Planet",
-        [*RADII_KM, _OTHER] if named == _OTHER else list(RADII_KM),
         help="Degrees become km on this sphere, at the centre of the cropped field.",
-        **bind_value(
-            "correct_planet", named, lambda name: correct(radius=RADII_KM.get(name, radius))
+        **bind_choice(
+            "correct_planet",
+            [*RADII_KM, _OTHER] if named == _OTHER else RADII_KM,
+            named,
+            lambda name: correct(radius=RADII_KM.get(name, radius)),
         ),
     )
     right.number_input(

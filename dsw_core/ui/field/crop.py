@@ -11,14 +11,15 @@ from dsw_core.field.axis import Axis
 from dsw_core.field.masks import Stroke
 from dsw_core.plots.screen_grid import axis_label
 from dsw_core.ui.session import state
+from dsw_core.ui.widgets.binding import bind_value
 from dsw_core.ui.widgets.canvas import Box, canvas
-from dsw_core.ui.widgets.common import bind_value, slice_picker
+from dsw_core.ui.widgets.common import slice_picker
 from dsw_core.ui.widgets.messages import callback_errors, literal
 
 
 def show() -> None:
-    workspace = state.current()
-    source = workspace.source
+    analysis = state.current()
+    source = analysis.source
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption("Drag a box around the part to keep. The mask stays where it is on the ground.")
         st.button(
@@ -27,35 +28,35 @@ def show() -> None:
             icon=":material/zoom_out_map:",
             on_click=state.set_crop,
             args=(None,),
-            disabled=not workspace.is_cropped,
+            disabled=not analysis.is_cropped,
         )
     board = st.container()
     index = slice_picker(source, "shown_slice")
     inside = np.zeros(source.shape[-2:], dtype=bool)
-    inside[workspace.crop[-2:]] = True
-    keep = inside if workspace.source_mask is None else inside & workspace.source_mask
+    inside[analysis.crop[-2:]] = True
+    keep = inside if analysis.mask is None else inside & analysis.mask
     with board:
         canvas(
             "crop_canvas",
             source,
-            workspace.source_token,
+            analysis.source_token,
             _crop_to,
             erase=True,
             keep=np.broadcast_to(keep, source.shape),
-            boxes=[Box(workspace.crop)] if workspace.is_cropped else [],
+            boxes=[Box(analysis.crop)] if analysis.is_cropped else [],
             index=index,
             height=450 if source.ndim < 3 else 360,
         )
     for number, column in enumerate(st.columns(source.ndim)):
         with column:
-            _limits(number, source.axes[number], workspace.crop[number])
+            _limits(number, source.axes[number], analysis.crop[number])
 
 
 def _crop_to(stroke: Stroke, _erase: bool) -> None:
-    workspace = state.current()
-    box = stroke.box(workspace.source.shape)
+    analysis = state.current()
+    box = stroke.box(analysis.source.shape)
     with callback_errors():
-        state.set_crop((*workspace.crop[:-2], *box))
+        state.set_crop((*analysis.crop[:-2], *box))
 
 
 def _limits(number: int, axis: Axis, part: slice) -> None:
@@ -78,8 +79,8 @@ def _limits(number: int, axis: Axis, part: slice) -> None:
 
 
 def _move_limit(number: int, end: int, coordinate: float) -> None:
-    workspace = state.current()
-    coords, crop = workspace.source.axes[number].coords, list(workspace.crop)
+    analysis = state.current()
+    coords, crop = analysis.source.axes[number].coords, list(analysis.crop)
     ends = [coords[crop[number]].min(), coords[crop[number]].max()]
     ends[end] = coords[np.abs(coords - coordinate).argmin()]
     kept = np.flatnonzero((coords >= ends[0]) & (coords <= ends[1]))

@@ -7,20 +7,19 @@ from typing import NamedTuple
 
 import streamlit as st
 
+from dsw_core.analysis.changes import change_cures, change_repeats
 from dsw_core.base.errors import Notice
 from dsw_core.field.damage.cures import Cure, describe_cures, parse_cure
 from dsw_core.field.damage.survey import Finding
 from dsw_core.field.damage.transforms import TRANSFORMS
-from dsw_core.field.preparation import apply_cures
 from dsw_core.models import Nugget
 from dsw_core.ui.field.corrections import correct
-from dsw_core.ui.session import fit_state, state
-from dsw_core.ui.widgets.common import bind_value
+from dsw_core.ui.session import state
+from dsw_core.ui.widgets.binding import bind_choice, bind_value
 from dsw_core.ui.widgets.messages import callback_errors, literal, show_notices
 
 _CHECKED_AT_ONCE = 1500**2
 _NO_TRANSFORM = "none"
-_ADDED_NUGGET = "nugget_for_rounding"
 _BUTTONS = {
     "spikes": ("Hide spikes", "Leave out the ringed cells."),
     "flats": ("Hide flat areas", "Leave out the coloured areas."),
@@ -44,8 +43,8 @@ def is_quick_to_check() -> bool:
 
 def count_rows() -> int:
     """How many rows `show_warnings` takes, as far as that is known at once."""
-    workspace = state.current()
-    return bool(workspace.cures) + (len(workspace.field.warnings) if is_quick_to_check() else 0)
+    analysis = state.current()
+    return bool(analysis.cures) + (len(analysis.field.warnings) if is_quick_to_check() else 0)
 
 
 def show_warnings() -> None:
@@ -53,7 +52,6 @@ def show_warnings() -> None:
     with st.spinner("Checking the values…"):
         warnings = field.warnings
     findings = {finding.notice: finding for finding in field.survey.findings}
-    _drop_stale_nugget([finding.nugget for finding in findings.values()])
     for number, notice in enumerate(warnings):
         finding = findings.get(notice)
         if finding and finding.nugget and (nuggets := _list_nuggets()):
@@ -65,18 +63,18 @@ def show_warnings() -> None:
             show_notices([Notice(notice.code, finding.problem) if finding else notice])
             if offer := _offer_cure(finding) if finding else _FIXES.get(notice.code):
                 st.button(offer.label, f"fix_{number}", offer.help, offer.act, type="primary")
-    workspace = state.current()
-    if cures := workspace.cures:
-        done = describe_cures(workspace.applied_cures)
-        undo = _Offer("Undo", f"Take back the last step: {cures[-1].words}.", _undo_cure)
-        _show_done(f"Done to the field: {done}.", undo)
+    analysis = state.current()
+    if cures := analysis.cures:
+        done = describe_cures(analysis.applied_cures)
+        help = f"Remove the last of these steps: {cures[-1].words}."
+        _show_done(f"Done to the field: {done}.", _Offer("Remove step", help, _remove_cure))
 
 
 def _show_done(text: str, way_back: _Offer) -> None:
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         st.success(literal(text), icon=":material/healing:")
         label, help, act = way_back
-        st.button(label, f"cure_{label}", help, act, icon=":material/undo:")
+        st.button(label, f"cure_{label}", help, act, icon=":material/close:")
 
 
 def _offer_cure(finding: Finding) -> _Offer | None:
@@ -89,54 +87,38 @@ def _offer_cure(finding: Finding) -> _Offer | None:
 
 
 def _use_cures(cures: tuple[Cure, ...]) -> None:
-    workspace = state.current()
-    cured = workspace.with_cures(cures)
-    if cured.applied_cures != cures:
-        apply_cures(workspace.uncured, cures)  # raises the reason
-    state.update(cured)
+    with callback_errors():
+        state.update(change_cures(state.current(), cures))
 
 
 def _add_cure(cure: Cure) -> None:
-    with callback_errors():
-        _use_cures((*state.current().applied_cures, cure))
+    _use_cures((*state.current().applied_cures, cure))
 
 
-def _undo_cure() -> None:
-    workspace = state.current()
-    state.update(workspace.with_cures(workspace.cures[:-1]))
+def _remove_cure() -> None:
+    _use_cures(state.current().cures[:-1])
 
 
 def _list_nuggets() -> list[Nugget]:
-    return [term for term in fit_state.current_plan().model.terms() if isinstance(term, Nugget)]
+    return [term for term in state.current().chosen_plan.model.terms() if isinstance(term, Nugget)]
 
 
 def _add_nugget(size: float) -> None:
-    with callback_errors():
-        fit_state.use(fit_state.current_plan().model + Nugget(size))
-        st.session_state[_ADDED_NUGGET] = size
+    if not _list_nuggets():
+        state.set_plan(model=state.current().chosen_plan.model + Nugget(size))
 
 
 def _remove_nugget() -> None:
-    st.session_state.pop(_ADDED_NUGGET, None)
-    terms = fit_state.current_plan().model.terms()
+    terms = state.current().chosen_plan.model.terms()
     if others := [term for term in terms if not isinstance(term, Nugget)]:
-        fit_state.use(reduce(add, others))
-
-
-def _drop_stale_nugget(called_for: list[float | None]) -> None:
-    """One field's rounding says nothing of the next field, or of its own logarithm."""
-    size = st.session_state.get(_ADDED_NUGGET)
-    if size is not None and size not in called_for:
-        del st.session_state[_ADDED_NUGGET]
-        if _list_nuggets() == [Nugget(size)]:
-            _remove_nugget()
+        state.set_plan(model=reduce(add, others))
 
 
 def _hide_suspects() -> None:
-    workspace = state.current()
+    analysis = state.current()
     # The mask belongs to the cells as they were before any thinning.
-    same_grid = workspace.field.shape == workspace.cropped.shape
-    state.set_mask(workspace.mask & ~(workspace.field if same_grid else workspace.uncured).suspect)
+    same_grid = analysis.field.shape == analysis.cropped.shape
+    state.set_mask(analysis.kept & ~(analysis.field if same_grid else analysis.uncured).suspect)
 
 
 def _use_degrees() -> None:
@@ -154,10 +136,9 @@ def choose_transform() -> None:
     in_use = next((cure.kind for cure in state.current().cures if cure.is_transform), _NO_TRANSFORM)
     st.selectbox(
         "Transform the values",
-        [_NO_TRANSFORM, *TRANSFORMS],
         format_func=lambda kind: TRANSFORMS.get(kind, _NO_TRANSFORM).capitalize(),
         help="Makes skewed values more nearly Gaussian. Estimates then describe the new values.",
-        **bind_value("transform", in_use, _set_transform),
+        **bind_choice("transform", [_NO_TRANSFORM, *TRANSFORMS], in_use, _set_transform),
     )
 
 
@@ -174,6 +155,6 @@ def offer_repeats() -> None:
         **bind_value(
             "repeats",
             state.current().repeats,
-            lambda repeats: state.update(state.current().with_repeats(repeats)),
+            lambda repeats: state.update(change_repeats(state.current(), repeats)),
         ),
     )

@@ -20,15 +20,15 @@ _MAP_HEIGHT, _LEAST_MAP_HEIGHT, _ROW_HEIGHT = 395, 350, 70
 
 
 def show() -> None:
-    workspace = state.current()
-    field = workspace.field
+    analysis = state.current()
+    field = analysis.field
     index = slice_picker(field, "shown_slice")
     height = max(_MAP_HEIGHT - _ROW_HEIGHT * (len(index) + cures.count_rows()), _LEAST_MAP_HEIGHT)
     board = st.empty()
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         statistics = st.empty()
         look = choose_look(field)
-    key = (workspace.token, index, look)
+    key = (analysis.token, index, look)
 
     def draw_map() -> go.Figure:
         return field_map(field, index=index, height=height, **look._asdict())
@@ -37,9 +37,9 @@ def show() -> None:
     if not cures.is_quick_to_check():
         with board.container():
             chart(plain, "field_map", grows=0.85)
-    text = state.cache_result("field_statistics", workspace.token, lambda: summarise_values(field))
+    text = state.cache_result("field_statistics", analysis.token, lambda: summarise_values(field))
     statistics.caption(text)
-    counts = state.cache_result("histogram", workspace.token, lambda: histogram(field, 130))
+    counts = state.cache_result("histogram", analysis.token, lambda: histogram(field, 130))
     chart(counts, "histogram", grows=0.15)
     marked = state.cache_result("marked_map", key, lambda: mark_damage(plain, field, index))
     if cures.is_quick_to_check() or marked is not plain:

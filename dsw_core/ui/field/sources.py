@@ -1,25 +1,27 @@
 """Where the field comes from: an example, an upload or a simulation."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import streamlit as st
 
+from dsw_core.analysis import Analysis
+from dsw_core.analysis.changes import Change
 from dsw_core.base.errors import InputError
 from dsw_core.examples import EXAMPLES
+from dsw_core.export.saved_analysis import is_analysis, read_analysis
 from dsw_core.field import Field
 from dsw_core.io.source import File
 from dsw_core.models import Matern, Model
 from dsw_core.simulation.circulant import INNOVATIONS
 from dsw_core.simulation.multivariate import simulate
-from dsw_core.ui.session import saved_analysis, state
-from dsw_core.ui.session.workspace import Workspace
-from dsw_core.ui.widgets.common import bind_value
-from dsw_core.ui.widgets.file_loader import file_loader, held_upload
+from dsw_core.ui.session import state
+from dsw_core.ui.widgets.binding import bind_choice
+from dsw_core.ui.widgets.file_loader import file_loader, held_upload, is_asking, show_choice
 from dsw_core.ui.widgets.messages import input_errors, literal
 from dsw_core.ui.widgets.model_picker import model_picker
-from dsw_core.ui.widgets.progress_block import stoppable
+from dsw_core.ui.widgets.progress.block import stoppable
 
 _MOST_SIMULATED_CELLS = 4096**2
 
@@ -45,42 +47,48 @@ def show() -> bool:
 
 
 def explain_wait() -> None:
-    st.info(
-        "The uploaded file is not a field yet. Answer what it asks, or remove it to go on with "
-        f"{literal(state.current().title)}.",
-        icon=":material/hourglass_top:",
-    )
+    title = literal(state.current().title)
+    if is_asking("field"):
+        text = f"Answer the question about the uploaded file, or remove it to go on with {title}."
+    else:
+        text = f"This file gives no field. Upload another, or remove it to go on with {title}."
+    st.info(text, icon=":material/hourglass_top:")
 
 
 def _choose_example() -> None:
     def choose(title: str | None) -> None:
         if title:
-            _use_field((title,), EXAMPLES[title].load(), title, EXAMPLES[title].truth)
+            state.switch_field((title,), partial(state.open_example, EXAMPLES[title]))
 
     in_use = next((title for title in EXAMPLES if state.current().origin == (title,)), None)
     st.selectbox(
         "Example",
-        EXAMPLES,
-        index=0 if in_use else None,
         placeholder="Choose an example",
         help="Two real landscapes, and simulated fields whose truth is known.",
-        **bind_value("example", in_use, choose),
+        **bind_choice("example", EXAMPLES, in_use, choose),
     )
     if in_use:
         st.caption(literal(EXAMPLES[in_use].description))
 
 
 def _take_upload() -> bool:
+    label, origin = "Use this file", state.current().origin
+    offered, upload = st.session_state.setdefault("offered", {}), held_upload("field")
+    if upload and origin[0] == upload.id and st.session_state.get("field_followed") != origin:
+        show_choice("field", origin)  # after Undo, the questions show the field in use
+        offered[label] = st.session_state.field_followed = origin
     if loaded := file_loader("field", "A grid, or a saved analysis", _restore):
-        _offer_field("Use this file", loaded.token, lambda: loaded.field, loaded.title, None)
+        _offer_field(label, loaded.token, lambda: loaded.field, loaded.title, None)
     return loaded is not None
 
 
 def _restore(file: File) -> bool:
-    restored = saved_analysis.restore(file)
-    if restored:
-        st.toast("The analysis is restored. Its results are on Fit.", icon=":material/check:")
-    return restored
+    if not is_analysis(file):
+        return False
+    saved = read_analysis(file)
+    note = "The analysis is restored. Its results are on Fit."
+    state.update(Change(saved.changed(title=saved.title or file.name), note))
+    return True
 
 
 def _simulate_field() -> None:
@@ -165,23 +173,6 @@ def _offer_field(
     elif offered.get(label) != origin or st.button(
         label, type="primary", help="Analyse this in place of the field in use."
     ):
-        _use_field(origin, make(), title, truth)
+        state.switch_field(origin, lambda: Analysis.of(make(), title, truth, origin=origin))
         offered[label] = origin
         st.rerun()
-
-
-def _use_field(origin: tuple[Hashable, ...], field: Field, title: str, truth: Model | None) -> None:
-    """Another slice of a file, or another draw, keeps the crop and mask. Others start anew."""
-    present = state.current()
-    if present.origin[:1] == origin[:1] and _same_cells(present.original, field):
-        if field.name != present.original.name:
-            present = replace(present, corrections=replace(present.corrections, value_unit=None))
-        state.update(replace(present.with_original(field), title=title, truth=truth, origin=origin))
-    else:
-        state.switch_to(replace(Workspace.of(field, title, truth), origin=origin))
-
-
-def _same_cells(one: Field, other: Field) -> bool:
-    return one.shape == other.shape and all(
-        np.array_equal(a.coords, b.coords) for a, b in zip(one.axes, other.axes, strict=True)
-    )

@@ -54,10 +54,10 @@ def show(fill: Fill) -> None:
 
 def _unmask(fill: Fill) -> Field | None:
     """The field with the values that the user's mask hides, if there are any to be had."""
-    workspace = state.current()
-    if not workspace.is_masked:
+    analysis = state.current()
+    if not analysis.is_masked:
         return None
     try:
-        return take_repeat(apply_cures(workspace.cropped, workspace.applied_cures), fill.repeat)
+        return take_repeat(apply_cures(analysis.cropped, analysis.applied_cures), fill.repeat)
     except InputError:
         return None

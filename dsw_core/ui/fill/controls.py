@@ -13,6 +13,7 @@ from dsw_core.export.grid_files import geotiff_obstacle
 from dsw_core.field import Field, masks
 from dsw_core.field.damage.survey import drop_code
 from dsw_core.inference.core.result import FitResult
+from dsw_core.models.trend import Trend
 from dsw_core.prediction.kriging import Kriging, krige
 from dsw_core.ui import navigation
 from dsw_core.ui.session import state
@@ -34,10 +35,10 @@ class Fill(NamedTuple):
 
 def choose_repeat() -> int | None:
     """Slices that are independent repeats say nothing of each other, so one is filled at a time."""
-    workspace = state.current()
-    if not workspace.repeats:
+    analysis = state.current()
+    if not analysis.repeats:
         return None
-    count = workspace.field.shape[0]
+    count = analysis.field.shape[0]
     return st.number_input(
         "Slice to fill",
         min_value=0,
@@ -55,7 +56,7 @@ def take_repeat(field: Field, repeat: int | None) -> Field:
 
 def offer_mask() -> bool:
     """For a field without gaps. Returns whether the user wants the rest of the page anyway."""
-    workspace = state.current()
+    analysis = state.current()
     st.info(
         "This field has no gaps. Hide some cells to see how well they would be filled.",
         icon=":material/info:",
@@ -63,8 +64,8 @@ def offer_mask() -> bool:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button(
             "Try it under clouds",
-            help="Hide 30% of the cells. The Mask page undoes this.",
-            on_click=lambda: state.set_mask(masks.blobs(workspace.cropped.shape)),
+            help="Hide 30% of the cells. Undo brings them back.",
+            on_click=lambda: state.set_mask(masks.blobs(analysis.cropped.shape)),
             type="primary",
             icon=":material/cloud:",
         )
@@ -76,7 +77,7 @@ def offer_mask() -> bool:
             help="These need no gaps. Removing noise needs a model with a nugget.",
         )
     if not goes_on:
-        show_warnings(*workspace.field.warnings)
+        show_warnings(*analysis.field.warnings)
     return goes_on
 
 
@@ -114,9 +115,9 @@ def choose_denoising(result: FitResult) -> bool:
 
 
 def get_fill(result: FitResult, repeat: int | None, within: int | None, denoise: bool) -> Fill:
-    workspace = state.current()
-    token = workspace.token, result.model, result.trend, repeat, within, denoise
-    fill = partial(krige, take_repeat(workspace.field, repeat), result.model, result.trend)
+    analysis = state.current()
+    token = analysis.token, result.model, result.trend, repeat, within, denoise
+    fill = partial(krige, take_repeat(analysis.field, repeat), result.model, result.trend)
     kriging = state.cache_result("fill", token, lambda: fill(within=within, denoise=denoise))
     return Fill(kriging, token, repeat)
 
@@ -124,8 +125,10 @@ def get_fill(result: FitResult, repeat: int | None, within: int | None, denoise:
 def describe_model(result: FitResult) -> None:
     """Which model was used, and whether to trust it."""
     is_found = model_search.is_in_use()
-    source = "The model found" if is_found else "The model from Fit"
-    trend = "" if result.trend == "mean" else f", about a {result.trend or 'mean of zero'}"
+    source = "The model from Fit"
+    if is_found:
+        source = "The model found" if model_search.is_finished() else "The best model so far"
+    trend = "" if result.trend == "mean" else f", with {Trend.of(result.trend).label}"
     text = literal(f"{source}: {result.model.describe()}{trend}.")
     if result.converged and result.verdict.state != "fails":
         st.caption(text)

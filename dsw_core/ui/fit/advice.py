@@ -3,14 +3,14 @@
 import streamlit as st
 
 from dsw_core.inference.core.result import FitResult
+from dsw_core.models.trend import Trend
 from dsw_core.ui.fit.answer import Answer
-from dsw_core.ui.session import fit_state
+from dsw_core.ui.session import fit_state, state
 from dsw_core.ui.widgets import model_search
 from dsw_core.ui.widgets.messages import literal
 
 _MOST_CELLS_TRIED_UNASKED = 2**18  # with more, one step of a search may take many seconds
 _WORTH_A_CHANGE = 0.8  # of the misfit, for a model that holds only over some scales
-_TRENDS: dict[str | None, str] = {"plane": " about a plane", "quadratic": " about a curved trend"}
 
 
 def show(answer: Answer) -> None:
@@ -59,7 +59,7 @@ def _is_wanted(answer: Answer) -> bool:
 def _is_quick(answer: Answer) -> bool:
     """A search that leaves waves out uses debiased fits, which take ten times as long."""
     cells = sum(field.values.size for field in answer.quoted.fields)
-    is_refined = not (any(answer.plan.wavelengths) or fit_state.current_band_limit())
+    is_refined = not (any(answer.plan.wavelengths) or state.current().band_limit)
     return is_refined and cells <= _MOST_CELLS_TRIED_UNASKED
 
 
@@ -84,4 +84,5 @@ def _describe_trial(found: FitResult) -> str:
 
 
 def _name_model(result: FitResult) -> str:
-    return result.template.describe() + _TRENDS.get(result.trend, "")
+    trend = "" if result.trend == "mean" else f" with {Trend.of(result.trend).label}"
+    return result.template.describe() + trend

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import streamlit as st
 
+from dsw_core.analysis.fits import describe_move
 from dsw_core.assessment.verdict.judgement import Verdict
 from dsw_core.base.errors import InputError
 from dsw_core.inference.core.result import FitResult
@@ -18,9 +19,8 @@ from dsw_core.plots.style import METHODS, method_style
 from dsw_core.report import summary_text
 from dsw_core.ui.fit import slow_methods
 from dsw_core.ui.session import fit_state, state
-from dsw_core.ui.widgets import fit_settings
 from dsw_core.ui.widgets.messages import literal, show_error
-from dsw_core.ui.widgets.progress_block import stoppable
+from dsw_core.ui.widgets.progress.block import stoppable
 from dsw_core.ui.widgets.tables import show_html
 
 _MOST_CELLS_WITH_SCALES = 2**18  # beyond this, Whittle fits of several scales take minutes
@@ -85,7 +85,7 @@ class Answer:
         """Whether there is a fit to show."""
         with self.notes, self.working("estimates", "Fitting"):
             try:
-                self.quoted = fit_state.get_quoted_fit(self.plan)
+                self.quoted = fit_state.current_fit()
             except InputError as error:
                 self._explain_failure(error)
                 return False
@@ -126,7 +126,7 @@ class Answer:
             for method in self._other_methods:
                 if method not in others:
                     try:
-                        others[method] = fit_state.get_fit(self.plan, method)
+                        others[method] = fit_state.get_fit(state.current(), method)
                     except InputError as error:
                         others[method] = str(error)
                     self._draw()
@@ -190,6 +190,7 @@ class Answer:
             if isinstance(reason := self.findings.others.get(method), str):
                 refusals.setdefault(reason, []).append(METHODS[method].label)
         remarks = [f"{' and '.join(who)} not shown. {why}" for why, who in refusals.items()]
+        remarks.append(describe_move(state.current(), self.quoted))
         if self.plan.applicable_methods != self.plan.methods:
             remarks.append("Refined is not shown, as it cannot leave waves out.")
         elif "vecchia" not in self.plan.methods and not any(self.plan.wavelengths):
@@ -200,11 +201,11 @@ class Answer:
 
     def _explain_failure(self, error: InputError) -> None:
         show_error(error)
-        usual = (fit_state.current_band_limit(), None)
+        usual = (state.current().band_limit, None)
         if self.plan.wavelengths != usual:
             st.button(
                 "Reset the wavelengths",
-                on_click=fit_settings.set_wavelengths,
-                args=(fit_state.KEY, usual),
+                on_click=state.set_plan,
+                kwargs={"wavelengths": usual},
                 help="Go back to the limits that the page started with.",
             )

@@ -14,7 +14,7 @@ from dsw_core.export.saved_analysis import analysis_bytes
 from dsw_core.plots.fit.answer_tables import search_html
 from dsw_core.plots.html_report import report_html
 from dsw_core.ui.fit.answer import Answer
-from dsw_core.ui.session import fit_state, saved_analysis, state
+from dsw_core.ui.session import fit_state, state
 from dsw_core.ui.widgets import model_search
 from dsw_core.ui.widgets.common import download
 from dsw_core.ui.widgets.messages import file_stem, literal
@@ -33,13 +33,13 @@ def show(answer: Answer) -> DeltaGenerator:
 
     Returns the place for `prepare_report`.
     """
-    analysis = saved_analysis.snapshot(answer.plan)
-    stem = file_stem(analysis().title)
+    analysis = state.current()
+    stem = file_stem(analysis.title)
     saved = f"{stem}_analysis.nc"
-    distance = fit_state.chosen_distance()
+    distance = analysis.distance
 
     def write_script() -> str:
-        return script_text(answer.results, saved, analysis().cures, analysis().repeats)
+        return script_text(analysis, answer.results, saved)
 
     with st.container(gap="xsmall", key="fit_downloads"):
         st.caption("TAKE IT AWAY")
@@ -56,7 +56,7 @@ def show(answer: Answer) -> DeltaGenerator:
                 )
         _button(
             "Save analysis",
-            lambda: analysis_bytes(analysis(), answer.finished),
+            lambda: analysis_bytes(analysis, answer.finished),
             saved,
             "Field, mask, settings and results as NetCDF. Upload it on Field to carry on.",
             icon=":material/save:",
@@ -84,7 +84,7 @@ def prepare_report(answer: Answer, place: DeltaGenerator) -> None:
     if not (_is_large() and _is_wanted(answer)):
         return
     done = len(answer.finished), *answer.findings.tables.values()
-    contents = answer.plan, answer.quoted.model, fit_state.chosen_distance(), done
+    contents = answer.plan, answer.quoted.model, state.current().distance, done
     with place, answer.working("report", "Preparing the report", contents):
         report = fit_state.cache_for_field("fit_report", contents, _report_writer(answer))
         _report_button("Download the report", report, file_stem(state.current().title))
@@ -100,13 +100,13 @@ def _is_wanted(answer: Answer) -> bool:
 
 def _report_writer(answer: Answer) -> Callable[[], bytes]:
     """A download cannot see the session, so what it needs of that is taken now."""
-    analysis, choice = saved_analysis.snapshot(answer.plan), model_search.latest_choice()
-    search, distance = {}, fit_state.chosen_distance()
+    analysis, choice = state.current(), model_search.latest_choice()
+    search = {}
     if choice and model_search.is_in_use():
         search["How the model was found"] = search_html(choice, model_search.is_finished())
 
     def write() -> bytes:
-        html = report_html(analysis(), answer.finished, search | answer.findings.tables, distance)
+        html = report_html(analysis, answer.finished, search | answer.findings.tables)
         return html.encode(errors="replace")
 
     return write

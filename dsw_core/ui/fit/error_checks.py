@@ -12,9 +12,8 @@ from dsw_core.plots import html_tables
 from dsw_core.plots.style import method_style
 from dsw_core.ui.fit.answer import Answer
 from dsw_core.ui.session import fit_state, state
-from dsw_core.ui.widgets import fit_settings
 from dsw_core.ui.widgets.messages import literal
-from dsw_core.ui.widgets.progress_steps import long_work
+from dsw_core.ui.widgets.progress.steps import long_work
 from dsw_core.ui.widgets.tables import show_estimates, show_table
 
 _ROUGH_BELOW_RUNS = 100
@@ -65,8 +64,8 @@ def _show_taper_advice(answer: Answer) -> None:
         if advice.switch:
             st.button(
                 "Use a Hann taper" if advice.other else "Drop the taper",
-                on_click=fit_settings.set_settings,
-                args=(fit_state.KEY, replace(plan.settings(), taper=advice.other)),
+                on_click=state.set_plan,
+                kwargs={"taper": advice.other},
                 help="Changes the taper in the expert settings.",
             )
 

@@ -17,8 +17,8 @@ from dsw_core.plots.html_report import CAPTIONS
 from dsw_core.plots.style import method_style, with_unit
 from dsw_core.ui.fit.answer import Answer
 from dsw_core.ui.session import fit_state, state
-from dsw_core.ui.widgets import fit_settings
-from dsw_core.ui.widgets.common import bind_value, chart, slice_picker
+from dsw_core.ui.widgets.binding import bind_value
+from dsw_core.ui.widgets.common import chart, slice_picker
 from dsw_core.ui.widgets.messages import input_errors, literal
 
 _HEIGHT = 295
@@ -27,7 +27,7 @@ _MOST_ROWS_OF_A_SHORT_TABLE = 5
 
 def spectrum(answer: Answer) -> None:
     _show(answer, "spectrum", partial(spectra.ring_figure, answer.results, _HEIGHT))
-    if any(answer.plan.wavelengths) or fit_state.current_band_limit():
+    if any(answer.plan.wavelengths) or state.current().band_limit:
         with _captioned("spectrum", option_share=0.6):
             _band_slider(answer.quoted.field, answer.plan.wavelengths)
     else:
@@ -124,12 +124,11 @@ def _band_slider(field: Field, wavelengths: Wavelengths) -> None:
 
     def move(moved: tuple[float, float]) -> None:
         shortest, longest = (end if 0 < end < math.inf else None for end in moved)
-        fit_settings.set_wavelengths(fit_state.KEY, (shortest, longest))
+        state.set_plan(wavelengths=(shortest, longest))
 
     st.select_slider(
         literal(with_unit("Wavelengths fitted", field.length_unit)),
         options,
-        value=(0.0, math.inf),
         format_func=lambda end: {0: "shortest", math.inf: "longest"}.get(end, f"{end:.10g}"),
         help="Drag either end to leave waves out of the fit.",
         **bind_value("fit_band_slider", ends, move),

@@ -17,7 +17,8 @@ from dsw_core.ui.widgets.tables import show_html
 
 
 def show(answer: Answer) -> None:
-    choice, models = model_search.latest_choice(), fit_state.shortlist().models
+    choice = model_search.latest_choice()
+    models = list(dict.fromkeys([*state.current().compared, answer.plan.model]))
     if choice:
         show_html(search_html(choice, model_search.is_finished()))
         st.caption(
@@ -66,7 +67,7 @@ def _show_ranking(answer: Answer, judge: Judge, fits: list[FitResult]) -> None:
     if answer.plan.model not in [fit.template for fit in (best, *unbeaten)]:
         st.button(
             f"Use {literal(model_label(best.template))}",
-            on_click=fit_state.use,
-            args=(best.template,),
+            on_click=state.set_plan,
+            kwargs={"model": best.template},
             help="Make the best of these the model of this page.",
         )

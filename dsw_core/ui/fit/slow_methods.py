@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -17,8 +18,9 @@ from dsw_core.inference.time_estimates import expected_seconds
 from dsw_core.models import Model
 from dsw_core.plots.style import METHODS, method_style
 from dsw_core.ui.session import fit_state, state
+from dsw_core.ui.widgets.binding import bind_value
 from dsw_core.ui.widgets.messages import literal
-from dsw_core.ui.widgets.progress_steps import long_work
+from dsw_core.ui.widgets.progress.steps import long_work
 from dsw_core.ui.widgets.tables import show_table
 
 _HELP = {
@@ -28,23 +30,22 @@ _HELP = {
 _USUAL_STEPS = {"exact": 7, "imputed": ImputationSettings.iterations + 1}
 
 
-def choose(model: Model) -> list[str]:
+def choose(plan: Plan) -> None:
     """A box for each slow method, with the time that it will take."""
-    chosen = []
     for method in SLOW_METHODS:
-        duration, refusal = _duration(method, model)
-        if (
-            st.checkbox(
-                f"{METHODS[method].label} method ({duration})",
-                key=f"fit_by_{method}",
-                persist_state="session",
-                disabled=bool(refusal),
-                help=literal(refusal) or _HELP[method],
-            )
-            and not refusal
-        ):
-            chosen.append(method)
-    return chosen
+        duration, refusal = _duration(method, plan.model)
+        is_chosen = method in plan.methods
+        st.checkbox(
+            f"{METHODS[method].label} method ({duration})",
+            disabled=bool(refusal) and not is_chosen,
+            help=literal(refusal) or _HELP[method],
+            **bind_value(f"fit_by_{method}", is_chosen, partial(_switch, method)),
+        )
+
+
+def _switch(method: str, is_on: bool) -> None:
+    others = tuple(each for each in state.current().plan.methods if each != method)
+    state.set_plan(methods=(*others, method) if is_on else others)
 
 
 def finished_fits(plan: Plan) -> list[FitResult]:
@@ -64,6 +65,9 @@ def run(plan: Plan) -> None:
 
     for method in plan.methods:
         if method in SLOW_METHODS and not (box := _box(plan, method)):
+            if refusal := _duration(method, plan.model)[1]:
+                st.caption(literal(f"The {method} fit is not shown. {refusal}"))
+                continue
             long_work(
                 f"fit_{method}",
                 (state.current().token, plan.model, plan.trend),

@@ -11,8 +11,9 @@ from dsw_core.plots.style import with_unit
 from dsw_core.report.roughness import Roughness
 from dsw_core.report.terrain import scale_curve
 from dsw_core.ui.fit.answer import Answer
-from dsw_core.ui.session import fit_state
-from dsw_core.ui.widgets.common import bind_value, chart
+from dsw_core.ui.session import fit_state, state
+from dsw_core.ui.widgets.binding import bind_optional
+from dsw_core.ui.widgets.common import chart
 from dsw_core.ui.widgets.messages import input_errors, literal
 from dsw_core.ui.widgets.tables import show_estimates
 
@@ -26,7 +27,7 @@ def show(answer: Answer) -> None:
     numbers, picture = st.columns([1.15, 1], gap="medium")
     with numbers, input_errors():
         _choose_distance(answer)
-        usual, conventions = terrain_columns(answer.quoted, fit_state.chosen_distance())
+        usual, conventions = terrain_columns(answer.quoted, state.current().distance)
         show_estimates([usual])
         if conventions.rows:
             with st.expander("The range in other conventions"):
@@ -40,13 +41,16 @@ def _choose_distance(answer: Answer) -> None:
     cell = Roughness.over_one_cell(field.axes, field.spacing)
     st.number_input(
         literal(with_unit("At a distance of", cell.unit)),
-        value=None,
         step=cell.lag,
         format="%g",
         placeholder=f"{cell.lag:g}, one cell",
         help="Where the RMS difference, slope and Hurst exponent are taken, in the downloads too.",
-        **bind_value("fit_distance_box", fit_state.chosen_distance(), fit_state.choose_distance),
+        **bind_optional("fit_distance", state.current().distance, _use_distance),
     )
+
+
+def _use_distance(distance: float | None) -> None:
+    state.update(state.current().changed(distance=distance))
 
 
 def _show_curve(answer: Answer) -> None:

@@ -6,7 +6,7 @@ import streamlit as st
 
 from dsw_core.app_paths import app_folder
 from dsw_core.ui.help.manual import Manual, address_of
-from dsw_core.ui.widgets.common import bind_value
+from dsw_core.ui.widgets.binding import bind_choice
 from dsw_core.ui.widgets.messages import literal
 
 _COLUMNS = 3
@@ -24,13 +24,11 @@ def show() -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.selectbox(
             "Topic",
-            manual.titles,
-            index=None,
             format_func=manual.titles.__getitem__,
             placeholder="Find a topic",
             label_visibility="collapsed",
             width=360,
-            **bind_value("help_topic", topic, _open_topic),
+            **bind_choice("help_topic", manual.titles, topic, _open_topic),
         )
         if topic:
             st.button("Contents", icon=":material/list:", on_click=_open_topic, args=(None,))

@@ -19,8 +19,8 @@ _HIDE, _KEEP_ONLY, _RESTORE = "Hide inside", "Hide outside", "Show inside"
 
 
 def show() -> None:
-    workspace = state.current()
-    field = workspace.cropped
+    analysis = state.current()
+    field = analysis.cropped
     with st.container(horizontal=True, vertical_alignment="center", key="mask_tools"):
         name = st.segmented_control(
             "Tool",
@@ -52,15 +52,15 @@ def show() -> None:
         canvas(
             "mask_canvas",
             field,
-            workspace.view_token,
+            analysis.view_token,
             lambda stroke, _: _apply(stroke, action, () if every_slice else index),
             tool=tool,
             erase=action != _HIDE,
             brush=brush,
-            keep=workspace.mask,
+            keep=analysis.kept,
             index=index,
             height=530 if field.ndim < 3 else 410,
-            on_undo=lambda: state.update(state.current().with_mask_undone()),
+            on_undo=state.undo,
         )
 
 
@@ -91,7 +91,7 @@ def _shape_action() -> str:
 
 
 def _apply(stroke: Stroke, action: str, index: tuple[int, ...]) -> None:
-    keep = state.current().mask.copy()
+    keep = state.current().kept.copy()
     part = np.atleast_2d(keep[index])
     inside = stroke.cells(part.shape[-2:])
     if action == _RESTORE:

@@ -1,4 +1,4 @@
-"""The Mask page's menus: presets, hiding by value, mask files, and undo, invert and clear."""
+"""The Mask page's menus: presets, hiding by value, mask files, invert and clear."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -35,7 +35,7 @@ _FILE_KINDS: dict[Literal["png", "npy", "nc"], tuple[str, str]] = {
 
 
 def show() -> None:
-    workspace = state.current()
+    analysis = state.current()
     with st.container(horizontal=True, gap="xsmall", vertical_alignment="center"):
         with st.popover("Presets", help="A disc, random cells, clouds or ship tracks."):
             _presets()
@@ -46,17 +46,10 @@ def show() -> None:
             _save()
         st.space("stretch")
         st.button(
-            "Undo",
-            icon=":material/undo:",
-            help="Take back the last change to the mask.",
-            on_click=lambda: state.update(state.current().with_mask_undone()),
-            disabled=not workspace.earlier_masks,
-        )
-        st.button(
             "Invert",
             icon=":material/invert_colors:",
             help="Swap the hidden and the kept cells.",
-            on_click=lambda: state.set_mask(~state.current().mask),
+            on_click=lambda: state.set_mask(~state.current().kept),
         )
         st.button(
             "Clear",
@@ -64,10 +57,10 @@ def show() -> None:
             help="Bring every hidden cell back.",
             on_click=state.set_mask,
             args=(None,),
-            disabled=workspace.source_mask is None,
+            disabled=analysis.mask is None,
         )
     token, reading = st.session_state.get("mask_reading", (None, ""))
-    if reading and token == workspace.token:
+    if reading and token == analysis.token:
         st.caption(literal(reading))
 
 
@@ -79,10 +72,10 @@ def _presets() -> None:
         replace = st.button("Replace the mask", type="primary", help="Hide only this pattern.")
         add = st.button("Add to it", help="Hide this pattern as well as what is hidden now.")
     if replace or add:
-        workspace = state.current()
+        analysis = state.current()
         with st.spinner("Making the pattern…"):
-            keep = preset.build(workspace.cropped.shape, workspace.cropped.spacing)
-        state.set_mask(keep & workspace.mask if add else keep)
+            keep = preset.build(analysis.cropped.shape, analysis.cropped.spacing)
+        state.set_mask(keep & analysis.kept if add else keep)
         st.rerun()
 
 
@@ -107,7 +100,7 @@ def _by_value() -> None:
     if st.button("Hide them", type="primary", help="Add these cells to the mask."):
         hidden = _COMPARISONS[comparison](field.values, level)
         if hidden.any():
-            state.set_mask(state.current().mask & ~hidden)
+            state.set_mask(state.current().kept & ~hidden)
             st.rerun()
         st.info(f"No cell is {comparison} {level:g}.")
 
@@ -117,7 +110,7 @@ def _load() -> None:
     drop_zone("mask", "Load a mask", help, _receive)
     if upload := st.session_state.get("mask_awaiting_choice"):
         with input_errors():
-            variable, select, _ = variable_picker(upload, "mask")
+            variable, select, *_ = variable_picker(upload, "mask")
             st.button(
                 "Use as the mask",
                 type="primary",
@@ -148,21 +141,21 @@ def _set_from(upload: Upload, variable: str | None, select: dict[str, int] | Non
 
 def _read(upload: Upload, variable: str | None, select: dict[str, int] | None) -> tuple[Mask, str]:
     """The file may match the cropped field or the whole one."""
-    workspace = state.current()
+    analysis = state.current()
     read = partial(io.load_mask, upload.file, variable=variable, select=select)
     try:
-        return read(workspace.cropped)
+        return read(analysis.cropped)
     except InputError:
-        if workspace.is_cropped:
+        if analysis.is_cropped:
             with suppress(InputError):
-                keep, reading = read(workspace.source)
-                return keep[workspace.crop], reading
+                keep, reading = read(analysis.source)
+                return keep[analysis.crop], reading
         raise
 
 
 def _save() -> None:
-    workspace = state.current()
-    keep, field = workspace.mask, workspace.cropped
+    analysis = state.current()
+    keep, field = analysis.kept, analysis.cropped
     one_picture = field.ndim < 3 or bool((keep == keep[(0,) * (field.ndim - 2)]).all())
     st.caption("Save this mask")
     with st.container(horizontal=True, gap="xsmall"):
@@ -170,7 +163,7 @@ def _save() -> None:
             download(
                 label,
                 partial(io.write_mask, keep, field, kind),
-                f"{file_stem(workspace.title)}_mask.{kind}",
+                f"{file_stem(analysis.title)}_mask.{kind}",
                 help=help,
                 icon=":material/download:",
                 disabled=kind == "png" and not one_picture,

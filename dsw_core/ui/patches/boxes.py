@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import streamlit as st
 
+from dsw_core.analysis import Analysis, Crop, whole
 from dsw_core.field import Field
 from dsw_core.field.masks import Stroke
 from dsw_core.field.preparation import split_repeats
@@ -13,7 +14,6 @@ from dsw_core.ui.patches import comparison
 from dsw_core.ui.patches.comparison import COLOURS, HEIGHT, Patch
 from dsw_core.ui.patches.controls import Setup, part_of
 from dsw_core.ui.session import state
-from dsw_core.ui.session.workspace import Crop, Workspace, whole
 from dsw_core.ui.widgets.canvas import Box, canvas
 from dsw_core.ui.widgets.messages import callback_errors
 
@@ -23,16 +23,16 @@ Boxes = dict[str, Crop]
 
 
 def show(setup: Setup) -> None:
-    workspace, drawn = state.current(), _drawn_boxes()
+    analysis, drawn = state.current(), _drawn_boxes()
     boxes = _suggest_boxes() if drawn is None else drawn
     patches = [
         Patch(
             letter,
             letter,
-            (workspace.token, repr(box)),
-            partial(part_of, workspace, box),
+            (analysis.token, repr(box)),
+            partial(part_of, analysis, box),
             setup,
-            partial(_cut, workspace, box),
+            partial(_cut, analysis, box),
         )
         for letter, box in boxes.items()
     ]
@@ -40,10 +40,10 @@ def show(setup: Setup) -> None:
     with picker:
         canvas(
             "patch_canvas",
-            workspace.cropped,
-            workspace.view_token,
+            analysis.cropped,
+            analysis.view_token,
             _add,
-            keep=workspace.mask if workspace.is_masked else None,
+            keep=analysis.kept if analysis.is_masked else None,
             boxes=[Box(cells, letter, COLOURS[letter]) for letter, cells in boxes.items()],
             height=HEIGHT,
         )
@@ -57,15 +57,15 @@ def show(setup: Setup) -> None:
     comparison.show(patches, answer, picker)
 
 
-def _cut(workspace: Workspace, box: Crop) -> Field | list[Field]:
+def _cut(analysis: Analysis, box: Crop) -> Field | list[Field]:
     """From the field as cured whole: normal scores of each patch would hide how they differ."""
-    field, cells = workspace.field, []
-    for part, fine, coarse in zip(box, workspace.cropped.axes, field.axes, strict=True):
+    field, cells = analysis.field, []
+    for part, fine, coarse in zip(box, analysis.cropped.axes, field.axes, strict=True):
         places = (coarse.coords - fine.coords[0]) / fine.step  # thinning leaves fewer cells
         first, end = np.searchsorted(places, [part.start - 0.5, part.stop - 0.5]).tolist()
         cells.append(slice(first, end))
     patch = field.cropped(*cells)
-    return split_repeats(patch) if workspace.repeats else patch
+    return split_repeats(patch) if analysis.repeats else patch
 
 
 def _menu(patch: Patch, boxes: Boxes) -> None:

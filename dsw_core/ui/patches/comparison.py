@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from dsw_core.analysis import Analysis
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
@@ -16,10 +17,9 @@ from dsw_core.plots.patches.spectra import overlaid_spectra
 from dsw_core.ui.patches.answer import Answer
 from dsw_core.ui.patches.controls import Setup, open_in_fit
 from dsw_core.ui.session import state
-from dsw_core.ui.session.workspace import Workspace
 from dsw_core.ui.widgets.common import chart
 from dsw_core.ui.widgets.messages import show_error
-from dsw_core.ui.widgets.progress_block import stoppable
+from dsw_core.ui.widgets.progress.block import stoppable
 
 # The first letters get the colours that stand out on a map.
 COLOURS = dict(sorted(zip("EADBCFGH", style.SERIES, strict=True)))
@@ -29,15 +29,15 @@ _MOST_BESIDE_THE_PICKER = 2  # a table of more patches takes the page's width
 
 
 class Patch(NamedTuple):
-    """`token` changes with the patch's cells, and `workspace()` holds them.
+    """`token` changes with the patch's cells, and `analysis()` holds them.
 
-    `cut()` gives what is fitted, where that is not the workspace's own.
+    `cut()` gives what is fitted, where that is not the analysis's own.
     """
 
     letter: str
     title: str
     token: Hashable
-    workspace: Callable[[], Workspace]
+    analysis: Callable[[], Analysis]
     setup: Setup
     cut: Callable[[], Field | list[Field]] | None = None
 
@@ -54,7 +54,7 @@ def show_actions(letter: str, patch: Patch | None, remove: Callable[[], Any]) ->
     with st.container(horizontal=True, gap="xsmall"):
         help = "See this patch's diagnostics. Coming back here restores the whole field."
         if patch and st.button("Open in Fit", f"patch_open_{letter}", help, type="primary"):
-            open_in_fit(patch.workspace(), patch.setup)
+            open_in_fit(patch.analysis(), patch.setup)
         st.button("Remove", f"patch_remove_{letter}", "Leave this patch out.", on_click=remove)
 
 
@@ -91,7 +91,7 @@ def show(patches: Sequence[Patch], column: DeltaGenerator, picker: DeltaGenerato
 def _fit_patch(patch: Patch) -> FitResult | InputError:
     model, settings = patch.setup
     try:
-        data = patch.cut() if patch.cut else patch.workspace().to_fit
+        data = patch.cut() if patch.cut else patch.analysis().to_fit
         result = fit(data, model, **vars(settings))
         _ = result.warnings  # the errors and the verdict, while Stop is on offer
     except InputError as error:

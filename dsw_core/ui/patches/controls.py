@@ -1,23 +1,26 @@
 """What the views of Patches share: the model and its settings, and the way to Fit and back."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import streamlit as st
 
+from dsw_core.analysis import Analysis, Crop
+from dsw_core.analysis.analysis import DEFAULT_PLAN
+from dsw_core.analysis.changes import Change
 from dsw_core.base import number_format
 from dsw_core.field import Field
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.methods import METHODS
+from dsw_core.inference.plan import Plan
 from dsw_core.models import Model
 from dsw_core.ui import navigation
-from dsw_core.ui.session import fit_state, state
-from dsw_core.ui.session.workspace import Crop, Workspace
+from dsw_core.ui.session import state
 from dsw_core.ui.widgets import fit_settings
 from dsw_core.ui.widgets.messages import literal
-from dsw_core.ui.widgets.model_picker import model_picker, set_model
+from dsw_core.ui.widgets.model_picker import choose_form, choose_values
 
-_KEY = "patches"
+_KEY, _FILES_KEY = "patches", "patches_files"
 
 
 class Setup(NamedTuple):
@@ -29,22 +32,32 @@ class Setup(NamedTuple):
 
 
 def choose(files: bool = False) -> Setup:
-    """The menu of model and settings, which follow Fit's. Raises InputError for a bad value.
+    """The menu of model and settings, which follow Fit's.
 
     `files` have units of their own, so they keep apart from the choices for the field in use.
     """
-    key, field = f"{_KEY}_files", Field([[0.0]])
+    key, field = (_FILES_KEY, Field([[0.0]])) if files else (_KEY, state.current().grid)
     if not files:
-        key, field = _KEY, fit_state.current_grid()
         _follow_fit()
+    plan: Plan = st.session_state.setdefault(f"{key}_plan", DEFAULT_PLAN)
+
+    def change(**changes: Any) -> None:
+        _change_plan(key, **changes)
+
     summary = st.empty()
     with st.popover("Model", icon=":material/tune:", help="One model is fitted to every patch."):
-        model = model_picker(key, field, default=fit_state.DEFAULT.model)
+        choose_form(key, plan.model, field.ndim, lambda model: change(model=model))
+        choose_values(key, plan.model, field, lambda model: change(model=model))
         with st.expander("Expert settings"):
-            settings = fit_settings.settings_inputs(key, field)
-        setup = Setup(model, replace(settings, method=_choose_method(settings)))
+            fit_settings.choose_settings(key, plan, field, change)
+        settings = plan.settings()
+        setup = Setup(plan.model, replace(settings, method=_choose_method(settings)))
     summary.caption(literal(_summary(setup, field, not files)), width="content")
     return setup
+
+
+def _change_plan(key: str, **changes: Any) -> None:
+    st.session_state[f"{key}_plan"] = replace(st.session_state[f"{key}_plan"], **changes).checked()
 
 
 def _choose_method(settings: Settings) -> str:
@@ -63,12 +76,12 @@ def _choose_method(settings: Settings) -> str:
 
 
 def _follow_fit() -> None:
-    plan = fit_state.current_plan()
-    followed = plan.model, plan.settings(), state.current().source_token
+    analysis = state.current()
+    plan = replace(analysis.plan, trend=analysis.chosen_plan.trend)  # without covariates
+    followed = plan.model, plan.settings(), analysis.source_token
     if st.session_state.get("patches_followed") != followed:
+        st.session_state.patches_plan = plan
         st.session_state.patches_followed = followed
-        set_model(_KEY, plan.model)
-        fit_settings.set_settings(_KEY, plan.settings())
 
 
 def _summary(setup: Setup, field: Field, names_method: bool) -> str:
@@ -78,29 +91,58 @@ def _summary(setup: Setup, field: Field, names_method: bool) -> str:
     for word, limit in zip(("from", "up to"), setup.settings.wavelengths, strict=True):
         if limit:
             parts.append(f"waves {word} {number_format.quantity(f'{limit:g}', field.length_unit)}")
+    if names_method and state.current().source_covariates:
+        parts.append("without the covariates")
     return ", ".join(parts)
 
 
-def part_of(workspace: Workspace, cells: Crop) -> Workspace:
-    """The workspace cropped further, to `cells` of its field."""
-    pairs = zip(workspace.crop, cells, strict=True)
+def part_of(analysis: Analysis, cells: Crop) -> Analysis:
+    """The analysis cropped further, to `cells` of its field."""
+    pairs = zip(analysis.crop, cells, strict=True)
     crop = tuple(slice(outer.start + part.start, outer.start + part.stop) for outer, part in pairs)
-    return workspace.with_crop(crop)
+    return analysis.with_crop(crop)
 
 
-def open_in_fit(patch: Workspace, setup: Setup) -> None:
+class _Visit(NamedTuple):
+    left: Analysis
+    patch: Analysis
+    is_tile: bool
+
+
+def open_in_fit(patch: Analysis, setup: Setup, is_tile: bool = False) -> None:
     """Go to Fit with this patch in use, under the same model and settings."""
-    st.session_state.patches_visit = state.current(), patch.token
+    model, settings = setup
+    patch = patch.changed(source_covariates=()).with_plan(
+        model=model,
+        methods=tuple(dict.fromkeys([*patch.plan.methods, settings.method])),
+        taper=settings.taper,
+        trend=settings.trend,
+        wavelengths=settings.wavelengths,
+    )
+    st.session_state.patches_visit = _Visit(state.current(), patch, is_tile)
     state.update(patch)
-    fit_state.use(*setup)
     st.switch_page(navigation.page("fit"))
 
 
 def return_from_fit() -> None:
-    """Put back the field that a patch was opened from, unless the patch has been worked on."""
-    left, token = st.session_state.pop("patches_visit", (None, None))
-    if left is not None and state.current().token == token:
-        state.update(left)
-        st.rerun()
-    elif left is not None and (left.is_cropped or left.is_masked):
-        st.session_state.previous_workspace = left
+    """Put back the field that a patch was opened from, unless its cells have been worked on.
+
+    A comparison follows a model that was chosen for the patch. A map, which takes long, stays.
+    """
+    visit: _Visit | None = st.session_state.get("patches_visit")
+    if visit is None:
+        return
+    present = state.current()
+    if present.token == visit.patch.token:
+        choices = {name: getattr(present.plan, name) for name in ("model", "trend", "taper")}
+        note = ""
+        if any(choice != getattr(visit.patch.plan, name) for name, choice in choices.items()):
+            name = present.plan.model.describe()
+            if visit.is_tile:
+                note = f"The map keeps its model. To map {name}, choose it under Model."
+            else:
+                _change_plan(_KEY if present.origin == visit.left.origin else _FILES_KEY, **choices)
+                note = f"Every patch is now fitted with the model chosen on Fit: {name}."
+        state.update(Change(visit.left, note))
+    del st.session_state.patches_visit
+    st.rerun()

@@ -6,6 +6,7 @@ from functools import partial
 import streamlit as st
 
 from dsw_core import io
+from dsw_core.analysis import Analysis
 from dsw_core.base import number_format
 from dsw_core.base.errors import InputError
 from dsw_core.plots.field import canvas_images
@@ -15,7 +16,6 @@ from dsw_core.ui.patches.comparison import Patch
 from dsw_core.ui.patches.controls import Setup
 from dsw_core.ui.session import state
 from dsw_core.ui.session.uploads import Upload, drop_zone
-from dsw_core.ui.session.workspace import Workspace
 from dsw_core.ui.widgets.file_loader import FORMATS_HELP, field_from
 from dsw_core.ui.widgets.messages import literal
 
@@ -65,9 +65,9 @@ def _card(letter: str, upload: Upload, setup: Setup) -> Patch | None:
                 limit, picture = state.cache_result(
                     key, token, lambda: (band_limit(field), canvas_images.field_picture(field, ()))
                 )
-                workspace = partial(Workspace.of, field, loaded.title)
+                analysis = partial(Analysis.of, field, loaded.title, origin=token)
                 title = f"{letter}: {upload.name}"
-                patch = Patch(letter, title, token, workspace, _within(limit, setup))
+                patch = Patch(letter, title, token, analysis, _within(limit, setup))
             comparison.show_actions(letter, patch, partial(_uploads().pop, letter, None))
         if patch:
             st.image(picture, width="stretch")
@@ -87,7 +87,7 @@ def _within(limit: float | None, setup: Setup) -> Setup:
 def _say_limits(patches: list[Patch]) -> None:
     letters: dict[str, list[str]] = {}
     for patch in patches:
-        shortest, unit = patch.setup.settings.wavelengths[0], patch.workspace().cropped.length_unit
+        shortest, unit = patch.setup.settings.wavelengths[0], patch.analysis().cropped.length_unit
         letters.setdefault(number_format.quantity(f"{shortest:g}", unit), []).append(patch.letter)
     if letters:
         limits = "; ".join(f"{limit} in {', '.join(which)}" for limit, which in letters.items())

@@ -24,7 +24,7 @@ from dsw_core.ui.session import state
 from dsw_core.ui.widgets.common import chart, download
 from dsw_core.ui.widgets.map_look import current_look
 from dsw_core.ui.widgets.messages import file_stem, literal
-from dsw_core.ui.widgets.progress_steps import long_work
+from dsw_core.ui.widgets.progress.steps import long_work
 from dsw_core.ui.widgets.tables import show_table
 
 _SMALLEST_TILE = 16
@@ -36,15 +36,15 @@ _OVERLAPS = {"None": 0.0, "25%": 0.25, "50%": 0.5, "75%": 0.75}
 
 def show(setup: Setup) -> None:
     """Raises InputError where the field cannot be tiled as asked."""
-    workspace = state.current()
-    field = workspace.field
+    analysis = state.current()
+    field = analysis.field
     if field.ndim < 2 or min(field.shape[-2:]) < _SMALLEST_TILE:
         st.info(f"A map needs {_SMALLEST_TILE} cells or more along y and x. Compare boxes instead.")
         return
     answer = st.container(key="tile_answer", gap="xxsmall").empty()
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        tiling, cures = _choose_tiling(field), workspace.applied_cures
-        job = TileJob.checked(field, setup.model, setup.settings, *tiling, cures, workspace.repeats)
+        tiling, cures = _choose_tiling(field), analysis.applied_cures
+        job = TileJob.checked(field, setup.model, setup.settings, *tiling, cures, analysis.repeats)
         name = _choose_estimate(job)
     count = job.layout.count
     if count > _MOST_TILES:
@@ -52,16 +52,16 @@ def show(setup: Setup) -> None:
             f"That makes {count:,} tiles, and this page maps up to {_MOST_TILES:,}. "
             "Use larger tiles or less overlap, or run the command dsw tiles."
         )
-    token = workspace.token, job.layout, job.recipe
+    token = analysis.token, job.layout, job.recipe
     done = state.cache_result("tiles_done", token, dict[int, TileResult], keep=3)
-    terrain = state.cache_result("tiles_terrain", workspace.token, lambda: Plane.of(field))
+    terrain = state.cache_result("tiles_terrain", analysis.token, lambda: Plane.of(field))
     answer.markdown(f"**{count:,} tiles are to be fitted.**")
     work = long_work(
         "tiles",
         token,
         partial(_steps, job, done),
         count,
-        label="Carry on" if done else f"Fit {count:,} tiles",
+        label="Resume" if done else f"Fit {count:,} tiles",
         noun="tiles",
         autostart=count <= _STARTS_UNASKED_UP_TO or len(done) == count,
         preview=lambda tiles, key: chart(
@@ -78,9 +78,9 @@ def show(setup: Setup) -> None:
     clicked = chart(figure, "tile_maps", _GROWS, on_select="rerun", selection_mode="points")
     for point in clicked.selection.points:
         if "customdata" in point:
-            open_in_fit(workspace.with_patch(job.layout.cells(point["customdata"])), setup)
+            open_in_fit(analysis.with_patch(job.layout.cells(point["customdata"])), setup, True)
     if finished:
-        _footer(job, finished, name, file_stem(workspace.title))
+        _footer(job, finished, name, file_stem(analysis.title))
 
 
 def _choose_tiling(field: Field) -> tuple[int, float, float]:

@@ -1,4 +1,4 @@
-"""A visitor's state. Start with `workspace.py`, the field in use, which `state.py` holds.
+"""A visitor's state. Start with `state.py`, which holds the history of their analysis.
 
 `reload.py` finds that state again after a reload, among the `kept_work.py` of all tabs.
 """

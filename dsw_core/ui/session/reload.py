@@ -17,15 +17,16 @@ from pathlib import Path
 
 import streamlit as st
 
+from dsw_core.analysis import Analysis
 from dsw_core.ui.session import state
 from dsw_core.ui.session.kept_work import KeptWork
-from dsw_core.ui.session.streamlit_session import StreamlitSession
+from dsw_core.ui.session.streamlit_session import CHANGED_INTERNALS, StreamlitSession
 
 _USUAL_MEGABYTES = 2000
 _SECONDS_BETWEEN_SWEEPS = 2
 # No secret, only a sign that this browser has been here. Newcomers are not kept waiting.
 _COOKIE = "dsw_visited"
-_TAB, _CHANNEL = "_tab", "_tab_key"
+_TAB, _CHANNEL, _NOT_KEPT = "_tab", "_tab_key", "_work_is_not_kept"
 
 _channel = st.components.v2.component(
     "tab_key", js=(Path(__file__).parents[1] / "assets" / "tab_key.js").read_text(encoding="utf-8")
@@ -38,17 +39,28 @@ class _Tab:
     key: str
     waits: bool
     has_claimed: bool = False
-    # The workspace that stands in for expired work, for as long as that is announced.
-    stand_in: str | None = None
+    # The analysis that stands in for expired work, for as long as that is announced.
+    stand_in: Analysis | None = None
 
 
 def find_work() -> bool:
     """Call before anything reads the state. False until the browser has said which tab it is."""
-    if not st.context.url:
-        return True  # no browser, as in tests of the pages
+    if not st.context.url or _NOT_KEPT in st.session_state:  # tests of the pages have no browser
+        return True
+    try:
+        return _find_work()
+    except CHANGED_INTERNALS:
+        logging.getLogger(__name__).warning("This Streamlit cannot keep work", exc_info=True)
+        st.session_state[_NOT_KEPT] = True
+        return True
+
+
+def _find_work() -> bool:
+    session = StreamlitSession()
     if _TAB not in st.session_state:
+        session.check()
         st.session_state[_TAB] = _Tab(secrets.token_urlsafe(), _COOKIE in st.context.cookies)
-    tab, session = st.session_state[_TAB], StreamlitSession()
+    tab = st.session_state[_TAB]
     claim = st.session_state.get(_CHANNEL, {}).get("claim")
     if not tab.has_claimed and claim and claim["to"] == tab.key:
         _settle_claim(tab, session, claim["key"], claim["duplicate"])
@@ -65,7 +77,7 @@ def _settle_claim(tab: _Tab, session: StreamlitSession, key: str, is_duplicate: 
         return
     kept = _kept_work()
     if not (kept.duplicate if is_duplicate else kept.move)(key, session):
-        tab.stand_in = state.current().token
+        tab.stand_in = state.current()
     elif not is_duplicate:
         kept.forget(tab.key)
         tab.key = key
@@ -74,7 +86,7 @@ def _settle_claim(tab: _Tab, session: StreamlitSession, key: str, is_duplicate: 
 def show_expiry_notice() -> None:
     """Say that the tab's work has expired, until the user dismisses that or starts again."""
     slot, tab = st.empty(), st.session_state.get(_TAB)
-    if tab and tab.stand_in == state.current().token:
+    if tab and tab.stand_in is state.current():
         with slot.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.warning(
                 "This tab's earlier work has expired, so the example is in use. "
@@ -82,6 +94,16 @@ def show_expiry_notice() -> None:
                 icon=":material/history:",
             )
             st.button("Dismiss", on_click=setattr, args=(tab, "stand_in", None), type="tertiary")
+
+
+def show_time_kept() -> None:
+    if _NOT_KEPT in st.session_state:
+        st.warning(
+            "With this version of Streamlit, reloading the page loses your work. "
+            "Save the analysis on Fit to keep it."
+        )
+    else:
+        st.caption(f"Work is kept for {describe_time_kept()}", help=describe_limits())
 
 
 def describe_time_kept() -> str:

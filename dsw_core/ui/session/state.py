@@ -1,70 +1,56 @@
-"""Each visitor's state. Nothing here is shared between browser tabs or between people."""
+"""Each visitor's state. Nothing here is shared between browser tabs or between people.
+
+The top of a page is drawn first, so make a change in a callback, or follow it with a rerun.
+"""
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import streamlit as st
 
 from dsw_core import examples
+from dsw_core.analysis import Analysis, Crop
+from dsw_core.analysis.changes import Change, change_field
+from dsw_core.analysis.history import History
 from dsw_core.base.arrays import Mask
-from dsw_core.field import Field
-from dsw_core.field.field import check_mask_shape
-from dsw_core.models import Model
-from dsw_core.ui.session.workspace import Crop, Workspace
 
 T = TypeVar("T")
 
 
-def current() -> Workspace:
-    """The field, crop and mask in use: the first example until something else is loaded."""
-    if "workspace" not in st.session_state:
-        example = examples.DEFAULT
-        workspace = Workspace.of(example.load(), example.title, example.truth)
-        update(replace(workspace, origin=(example.title,)))
-    return st.session_state.workspace
+def history() -> History:
+    if "history" not in st.session_state:
+        st.session_state.history = History(open_example(examples.DEFAULT))
+    return st.session_state.history
 
 
-def update(workspace: Workspace) -> None:
-    """The sidebar is drawn first, so call this from a callback or follow it with a rerun."""
-    st.session_state.workspace = workspace
+def current() -> Analysis:
+    """The analysis in use: the first example until something else is loaded."""
+    return history().present
 
 
-def load(
-    field: Field,
-    title: str,
-    *,
-    truth: Model | None = None,
-    mask: Mask | None = None,
-    crop: Crop | None = None,
-) -> None:
-    """Put a field in use. `mask` has the shape of the whole field, and `crop` indexes it."""
-    workspace = Workspace.of(field, title, truth)
-    if mask is not None:
-        check_mask_shape(mask, field.shape)
-        workspace = workspace.with_mask(mask)
-    if crop is not None:
-        workspace = workspace.with_crop(crop)
-    switch_to(workspace)
+def open_example(example: examples.Example) -> Analysis:
+    return Analysis.of(example.load(), example.title, example.truth, origin=(example.title,))
 
 
-def switch_to(workspace: Workspace) -> None:
-    """Use another field, keeping the present one at hand if work went into it."""
-    present = current()
-    if present.is_cropped or present.source_mask is not None or present.cures:
-        st.session_state.previous_workspace = present
-    update(workspace)
+def update(change: Analysis | Change) -> None:
+    """Put a changed analysis in use, as one step that can be undone."""
+    analysis, note = change if isinstance(change, Change) else Change(change)
+    _ = analysis.cropped  # so that a change which leaves no field is refused
+    st.session_state.history = history().with_change(analysis, note)
 
 
-def previous() -> Workspace | None:
-    """The latest cropped, masked or cured field that another has replaced."""
-    return st.session_state.get("previous_workspace")
+def undo() -> None:
+    st.session_state.history = history().with_undo()
 
 
-def go_back() -> None:
-    if earlier := st.session_state.pop("previous_workspace", None):
-        switch_to(earlier)
+def redo() -> None:
+    st.session_state.history = history().with_redo()
+
+
+def switch_field(origin: tuple[Hashable, ...], make: Callable[[], Analysis]) -> None:
+    """Go back to this field as it was left, or else start on the one that `make` gives."""
+    update(history().find_field(origin) or change_field(current(), make()))
 
 
 def set_crop(crop: Crop | None) -> None:
@@ -72,11 +58,13 @@ def set_crop(crop: Crop | None) -> None:
 
 
 def set_mask(keep: Mask | None) -> None:
-    """Replace the mask of the cropped field, as one step that can be undone."""
-    workspace = current()
-    if keep is not None:
-        check_mask_shape(keep, workspace.cropped.shape)
-    update(workspace.with_mask(keep))
+    """Replace the mask within the crop."""
+    update(current().with_mask(keep))
+
+
+def set_plan(**changes: Any) -> None:
+    """Change the model, the methods or their settings. Raises InputError for a bad value."""
+    update(current().with_plan(**changes))
 
 
 def cache_result(name: str, key: Hashable, compute: Callable[[], T], keep: int = 1) -> T:

@@ -1,10 +1,13 @@
-"""A Streamlit session as other threads see it. Streamlit documents no way to do this."""
+"""A Streamlit session as other threads see it. Streamlit documents no way to do this.
 
+All use of its internals is in this file, so that the app can run on when they change.
+"""
+
+from contextlib import suppress
 from typing import Any
 
-from streamlit import runtime
-from streamlit.runtime.scriptrunner import get_script_run_ctx
-
+# What a renamed module, attribute or argument raises.
+CHANGED_INTERNALS = (ImportError, AttributeError, TypeError)
 # The session's own thread may be adding a key while another thread reads them all.
 _READ_ATTEMPTS = 20
 
@@ -13,11 +16,18 @@ class StreamlitSession:
     """The session that is running when this is made. Keys that start with `_` are not work."""
 
     def __init__(self) -> None:
-        context = get_script_run_ctx()
-        assert context is not None
+        from streamlit import runtime
+
+        context = _run_context()
         self._id, self._runtime = context.session_id, runtime.get_instance()
         # Without its wrapper, which would let a click interrupt `write_work` halfway.
         self._state = context.session_state._state
+
+    def check(self) -> None:
+        """Try what will be needed later, while a failure can still be announced."""
+        self.is_connected()
+        self.read_work()
+        _ = self._runtime.close_session, self._runtime.stopped, self._state.clear
 
     def is_connected(self) -> bool:
         return self._runtime.is_active_session(self._id)
@@ -52,3 +62,16 @@ class StreamlitSession:
             return not key.startswith("_")
         is_choice = widget.value_type == "string_value" and isinstance(value, str)
         return widget.bind is None and (widget.persist_state is not None or is_choice)
+
+
+def release_upload(file_id: str) -> None:
+    """Streamlit keeps an upload until the tab closes, unless the user removes it by hand."""
+    with suppress(*CHANGED_INTERNALS):
+        context = _run_context()
+        context.uploaded_file_mgr.remove_file(context.session_id, file_id)
+
+
+def _run_context() -> Any:
+    from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+    return get_script_run_ctx()

@@ -1,14 +1,15 @@
 """Uploaded files, kept for the visitor from page to page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import streamlit as st
-from streamlit.runtime.scriptrunner import get_script_run_ctx
-from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from dsw_core.io.companions import as_one_file, group_files
 from dsw_core.io.source import File, as_file
+from dsw_core.ui.session.streamlit_session import release_upload
 from dsw_core.ui.widgets.messages import callback_errors
 
 
@@ -24,35 +25,72 @@ class Upload:
         return self.file.name
 
 
-def drop_zone(
-    key: str, label: str, help: str, receive: Callable[[Upload], object], several: bool = False
-) -> None:
-    """Hand what is uploaded to `receive`, before the page reruns, and stand empty again.
+Receiver = Callable[[Upload], object]
+
+
+@dataclass
+class _Inbox:
+    """Files stay `waiting` until they have been dealt with, as any click can cut that short."""
+
+    waiting: list[tuple[Upload, Receiver]] = field(default_factory=list)
+    times_emptied: dict[str, int] = field(default_factory=dict)
+
+
+def drop_zone(key: str, label: str, help: str, receive: Receiver, several: bool = False) -> None:
+    """Hand what is uploaded to `receive`, before the page is drawn, and stand empty again.
 
     A grid comes with its companions. With `several`, each grid is handed over on its own.
     """
-    generation = f"{key}_generation"
-    widget = f"{key}_drop_{st.session_state.get(generation, 0)}"
+    inbox = _inbox()
+    generation = inbox.times_emptied.get(key, 0)
+    widget = f"{key}_drop_{generation}"
 
-    def take() -> None:
-        given: list[UploadedFile] = st.session_state[widget] or []
-        st.session_state[generation] = st.session_state.get(generation, 0) + 1
-        grids: list[File] = []
-        for file in given:
-            _release(file)
+    def take(given: Sequence[Any]) -> None:
+        if inbox.times_emptied.get(key, 0) != generation:
+            return
         with callback_errors():
-            files = [as_file(file.getvalue(), file.name) for file in given]
-            grids = group_files(files)
-            grids = grids if several or not grids else [as_one_file(grids)]
-        for number, grid in enumerate(grids):
-            with callback_errors(), st.spinner("Reading the file…"):
-                receive(Upload(f"{given[0].file_id}{number or ''}", grid))
+            try:
+                grids = group_files([as_file(file.getvalue(), file.name) for file in given])
+                grids = grids if several or not grids else [as_one_file(grids)]
+                inbox.waiting += [
+                    (Upload(f"{given[0].file_id}{number or ''}", grid), receive)
+                    for number, grid in enumerate(grids)
+                ]
+            finally:
+                inbox.times_emptied[key] = generation + 1
+                for file in given:
+                    release_upload(file.file_id)
 
-    st.file_uploader(label, accept_multiple_files=True, key=widget, help=help, on_change=take)
+    def list_given() -> list[Any]:
+        return [file for file in st.session_state.get(widget) or () if hasattr(file, "getvalue")]
+
+    st.file_uploader(
+        label,
+        accept_multiple_files=True,
+        key=widget,
+        help=help,
+        on_change=lambda: take(list_given()),
+    )
+    if given := list_given():  # a click cut the callback short
+        take(given)
+        st.rerun()
 
 
-def _release(file: UploadedFile) -> None:
-    """Streamlit keeps an upload until the tab closes, unless the user removes it by hand."""
-    context = get_script_run_ctx()
-    if context and (remove := getattr(context.uploaded_file_mgr, "remove_file", None)):
-        remove(context.session_id, file.file_id)
+def receive_waiting() -> None:
+    """Call it at the start of each run, whatever the page."""
+    waiting, place = _inbox().waiting, st.empty()
+    while waiting:
+        upload, receive = first = waiting[0]
+        with place, st.spinner("Reading the file…"), callback_errors():
+            try:
+                receive(upload)
+            except Exception:  # Streamlit's interruptions are no Exceptions, and leave it waiting
+                waiting.remove(first)
+                raise
+            with suppress(ValueError):
+                waiting.remove(first)
+        place.empty()
+
+
+def _inbox() -> _Inbox:
+    return st.session_state.setdefault("inbox", _Inbox())

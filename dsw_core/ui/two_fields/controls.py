@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import streamlit as st
@@ -14,14 +14,17 @@ from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.joint.alignment import align_fields
-from dsw_core.models import Correlated
+from dsw_core.inference.plan import Plan
+from dsw_core.models import Correlated, Matern, Model
 from dsw_core.spectral.band_limit import band_limit
 from dsw_core.ui.session import state
 from dsw_core.ui.session.uploads import drop_zone
 from dsw_core.ui.two_fields.sources import Pair
-from dsw_core.ui.widgets import fit_settings, model_picker
+from dsw_core.ui.widgets import fit_settings
+from dsw_core.ui.widgets.binding import bind_value
 from dsw_core.ui.widgets.mask_presets import NONE, mask_preset_picker
 from dsw_core.ui.widgets.messages import input_errors, literal
+from dsw_core.ui.widgets.model_picker import Form, choose_form, choose_values
 
 KEY = "joint"
 
@@ -40,27 +43,43 @@ class Choices(NamedTuple):
 
 def show(pair: Pair) -> Choices | None:
     """None while a choice is not valid, which is then said beside it."""
-    grid, masked, model, settings = pair.fields[0], None, None, None
+    grid, masked = pair.fields[0], None
     with input_errors(), st.expander("Masks"):
         masked = _masked(pair)
-    form = model_picker.model_form(KEY, grid.ndim)
-    shift = st.toggle(
+    limit = state.cache_result("joint_band_limit", pair.token, partial(_band_limit, pair))
+    owner, plan = st.session_state.get("joint_plan", (None, None))
+    if owner != pair.token:  # held values and wavelengths were in another pair's units
+        form = Form.of(plan.model.model if plan else Matern()).build(grid.ndim)
+        shift = bool(plan and plan.model.shift)
+        plan = Plan(
+            Correlated(form, shift=shift).for_fields(2, grid.ndim), wavelengths=(limit, None)
+        )
+        st.session_state.joint_plan = pair.token, plan
+    model = plan.model
+
+    def change(**changes: Any) -> None:
+        st.session_state.joint_plan = pair.token, replace(st.session_state.joint_plan[1], **changes)
+
+    def change_form(form: Model, shift: bool) -> None:
+        free = form.with_params(dict.fromkeys(form.params))
+        new = Correlated(free, shift=shift).for_fields(2, grid.ndim)
+        change(model=new.with_params({name: model.params.get(name) for name in new.params}))
+
+    choose_form(KEY, model.model, grid.ndim, lambda form: change_form(form, bool(model.shift)))
+    st.toggle(
         "Estimate a shift",
-        key="joint_shift",
-        persist_state="session",
         help="Allow the second field to be displaced from the first, even by part of a cell.",
+        **bind_value("joint_shift", bool(model.shift), partial(change_form, model.model)),
     )
-    with input_errors(), st.expander("Hold parameters fixed"):
-        template = Correlated(form, shift=shift).for_fields(2, grid.ndim)
-        model = model_picker.parameter_inputs(KEY, template, grid, columns=1)
-    limit = fit_settings.follow_band_limit(KEY, pair.token, None, partial(_band_limit, pair))
-    with input_errors(), st.expander("Expert settings"):
-        settings = fit_settings.settings_inputs(KEY, grid)
-    if masked is None or not isinstance(model, Correlated) or settings is None:
+    with st.expander("Hold parameters fixed"):
+        choose_values(KEY, model, grid, lambda held: change(model=held), columns=1)
+    with st.expander("Expert settings"):
+        fit_settings.choose_settings(KEY, plan, grid, change)
+    if masked is None:
         return None
-    if limit and settings.wavelengths[0] == limit:
+    if limit and plan.wavelengths[0] == limit:
         st.info("The shortest waves are left out, as a field has almost no power in them.")
-    return Choices(masked.fields, masked.token, pair.truth, model, settings)
+    return Choices(masked.fields, masked.token, pair.truth, model, plan.settings())
 
 
 def _band_limit(pair: Pair) -> float | None:
@@ -117,11 +136,11 @@ def _mask_picker(
 
 def _drawn_mask(field: Field) -> Mask:
     """The Mask page's mask, with whatever its crop leaves out hidden too."""
-    workspace = state.current()
-    keep = np.zeros(workspace.source.shape)
-    keep[workspace.crop] = workspace.mask
+    analysis = state.current()
+    keep = np.zeros(analysis.source.shape)
+    keep[analysis.crop] = analysis.kept
     try:
-        _, drawn = align_fields([field, replace(workspace.source, values=keep)])
+        _, drawn = align_fields([field, replace(analysis.source, values=keep)])
     except InputError:
         raise InputError(
             "The mask on the Mask page belongs to another grid. "

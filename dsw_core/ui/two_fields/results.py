@@ -15,7 +15,7 @@ from dsw_core.ui.session import state
 from dsw_core.ui.two_fields.controls import Choices
 from dsw_core.ui.widgets.common import chart, download
 from dsw_core.ui.widgets.messages import literal, percent
-from dsw_core.ui.widgets.progress_block import stoppable
+from dsw_core.ui.widgets.progress.block import stoppable
 from dsw_core.ui.widgets.tables import show_estimates
 
 _MAP_HEIGHT, _PLOT_HEIGHT = 195, 280

@@ -6,7 +6,7 @@ from dsw_core.base.errors import InputError
 from dsw_core.lesson.mask_encoding import Sketch
 from dsw_core.lesson.scene import DRAWN, PATTERNS, PRESETS, Scene
 from dsw_core.ui.session import state
-from dsw_core.ui.widgets.common import bind_value
+from dsw_core.ui.widgets.binding import bind_choice
 
 _SMOOTHNESSES = (0.5, 1.0, 1.5, 2.0, 2.5)
 _SIZES = (16, 24, 32, 48, 64, 96, 128)
@@ -67,11 +67,9 @@ def _preset_picker(scene: Scene) -> None:
     matching = next((title for title, preset in PRESETS.items() if preset == scene), None)
     st.selectbox(
         "Preset",
-        PRESETS,
-        index=None,
         placeholder="Your own settings",
         help="Sets the four controls below. To share any settings, copy the page's address.",
-        **bind_value("lesson_preset", matching, apply),
+        **bind_choice("lesson_preset", PRESETS, matching, apply),
     )
 
 

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from dsw_core.field import Field
-from dsw_core.ui.widgets.messages import callback_errors, file_stem, literal
+from dsw_core.ui.widgets.messages import file_stem, literal
 
 # Pixels of height and of width that labels and the colour bar take around a map.
 _MAP_MARGINS = (76, 160)
@@ -71,18 +71,6 @@ def download(
     # would serve the earlier file after an edit elsewhere. A parameter makes each type unique.
     unique = f"{mime}; copy={uuid4().hex}"
     st.download_button(label, data, name, unique, f"download_{label}", on_click="ignore", **options)
-
-
-def bind_value(key: str, value: Any, apply: Callable[[Any], object]) -> dict[str, Any]:
-    """Arguments for a widget that shows `value`, which lives elsewhere, and `apply`s changes."""
-
-    def changed() -> None:
-        with callback_errors():
-            apply(st.session_state[key])
-
-    if key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
-    return {"key": key, "on_change": changed}
 
 
 def slice_picker(field: Field, key: str) -> tuple[int, ...]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import streamlit as st
 
@@ -17,8 +17,9 @@ from dsw_core.io.source import File
 from dsw_core.plots.style import with_unit
 from dsw_core.ui.session import state
 from dsw_core.ui.session.uploads import Upload, drop_zone
+from dsw_core.ui.widgets.binding import bind_choice, bind_value
 from dsw_core.ui.widgets.messages import input_errors, literal
-from dsw_core.ui.widgets.progress_block import stoppable
+from dsw_core.ui.widgets.progress.block import stoppable
 
 T = TypeVar("T")
 
@@ -41,6 +42,7 @@ class FileChoice(NamedTuple):
     variable: str
     select: dict[str, int]
     description: str
+    answers: tuple[tuple[str, int], ...]
 
 
 def file_loader(
@@ -50,12 +52,19 @@ def file_loader(
 
     `intercept(file)` sees each file first, and returns True if it has dealt with it.
     """
-    slot = f"{key}_upload"
+    slot, last_read = f"{key}_upload", f"{key}_last_read"
+
+    def remove() -> None:
+        """A file that gave no field makes way for the last one that did."""
+        earlier = st.session_state.pop(last_read, None)
+        st.session_state[slot] = None if earlier == held_upload(key) else earlier
 
     def receive(upload: Upload) -> None:
         taken = intercept is not None and intercept(upload.file)
         if not taken and (earlier := held_upload(key)):
             upload = replace(upload, file=completed(earlier.file, upload.file))
+        if taken:
+            st.session_state.pop(last_read, None)
         st.session_state[slot] = None if taken else upload
 
     drop_zone(key, label, FORMATS_HELP, receive)
@@ -64,15 +73,10 @@ def file_loader(
         return None
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         st.text(" + ".join(part.name for part in upload.file.parts), width="stretch")
-        st.button(
-            "Remove",
-            f"{key}_remove",
-            "Forget this file.",
-            on_click=st.session_state.pop,
-            args=(slot, None),
-            type="tertiary",
-        )
-    return field_from(upload, key)
+        st.button("Remove", f"{key}_remove", "Forget this file.", remove, type="tertiary")
+    if loaded := field_from(upload, key):
+        st.session_state[last_read] = upload
+    return loaded
 
 
 def held_upload(key: str) -> Upload | None:
@@ -80,23 +84,46 @@ def held_upload(key: str) -> Upload | None:
     return st.session_state.get(f"{key}_upload")
 
 
+def is_asking(key: str) -> bool:
+    """Whether the loader gave no field because it has asked a question, not because it failed."""
+    return bool(st.session_state.get(f"{key}_asks"))
+
+
+def show_choice(key: str, token: tuple[Any, ...]) -> None:
+    """Make the questions show the answers that gave a field with this token."""
+    upload_id, variable, select, spacing = token
+    prefix = f"{key}_{upload_id}"
+    st.session_state.update({f"{prefix}_variable": variable, f"{prefix}_spacing": spacing})
+    st.session_state.update({f"{prefix}_{name}": index for name, index in select})
+
+
 def field_from(upload: Upload, key: str) -> Loaded | None:
     """The field in an upload, after any questions. Problems are shown, and give None."""
+    st.session_state[f"{key}_asks"] = False
     with input_errors(), stoppable(f"{key}_reading", upload, "Reading the file", st.empty()):
         choice = variable_picker(upload, key)
-        token: tuple[Hashable, ...] = (upload.id, choice.variable, *choice.select.items())
+        token: tuple[Hashable, ...] = (upload.id, choice.variable, choice.answers)
         title = f"{upload.name}: {choice.description}" if choice.description else upload.name
-        read = partial(io.read, upload.file, choice.variable, choice.select)
+        read = partial(_read_values, upload.file, choice)
         try:
-            return Loaded(_remembered(f"{key}_field", token, read), title, token)
+            return Loaded(_remembered(f"{key}_field", token, read), title, (*token, None))
         except io.SpacingNeeded as need:
             if not need.suggested:
                 raise
             if spacing := _ask_spacing(need, f"{key}_{upload.id}"):
                 token = (*token, spacing)
-                field = _remembered(f"{key}_spaced", token, partial(read, spacing=spacing))
+                field = _remembered(f"{key}_spaced", token, partial(read, spacing))
                 return Loaded(field, title, token)
+            st.session_state[f"{key}_asks"] = True
     return None
+
+
+def _read_values(file: File, choice: FileChoice, spacing: tuple[float, ...] | None = None) -> Field:
+    field = io.read(file, choice.variable, choice.select, spacing=spacing)
+    if not field.observed.any():
+        what = f"The chosen map ({choice.description})" if choice.description else "The file"
+        raise InputError(f"{what} holds no values: every cell is marked as missing.")
+    return field
 
 
 def variable_picker(upload: Upload, key: str) -> FileChoice:
@@ -106,24 +133,27 @@ def variable_picker(upload: Upload, key: str) -> FileChoice:
     variable = max(variables, key=lambda item: math.prod(d.size for d in item.dimensions[-2:]))
     parts = []
     if len(variables) > 1:
-        name = st.selectbox(
+        name = st.session_state.get(slot := f"{key}_{upload.id}_variable", variable.name)
+        st.selectbox(
             "Variable",
-            by_name,
-            list(by_name).index(variable.name),
             format_func=lambda name: _variable_text(by_name[name]),
-            key=f"{key}_{upload.id}_variable",
-            persist_state="session",
             help="Which of the file's variables to use.",
+            **bind_choice(slot, by_name, name, _keep_under(slot)),
         )
         variable = by_name[name]
         parts.append(name)
-    select = {}
+    select, answers = {}, {}
     for dimension in variable.slices:
-        index = _slice_index(dimension, f"{key}_{upload.id}_{dimension.name}_{dimension.size}")
+        question = f"{dimension.name}_{dimension.size}"
+        answers[question] = index = _slice_index(dimension, f"{key}_{upload.id}_{question}")
         if index != _WHOLE:
             select[dimension.name] = index
             parts.append(f"{dimension.name} {dimension.labels[index]}")
-    return FileChoice(variable.name, select, ", ".join(parts))
+    return FileChoice(variable.name, select, ", ".join(parts), tuple(answers.items()))
+
+
+def _keep_under(slot: str) -> Callable[[Any], None]:
+    return lambda answer: st.session_state.update({slot: answer})
 
 
 def _variable_text(variable: io.Variable) -> str:
@@ -141,38 +171,41 @@ def _slice_index(dimension: io.Dimension, key: str) -> int:
         labels = {index: f"{index}: {label}" for index, label in labels.items()}
     if not dimension.required:
         labels = {_WHOLE: f"All {dimension.size}, as a third axis"} | labels
-    return st.selectbox(
+    index = st.session_state.get(key, 0)
+    index = index if index in labels else 0
+    st.selectbox(
         f"Slice along {literal(dimension.name)}",
-        labels,
-        list(labels).index(0),
         format_func=labels.__getitem__,
-        key=key,
-        persist_state="session",
         help="Which map to take from the stack.",
+        **bind_choice(key, labels, index, _keep_under(key)),
     )
+    return index
 
 
 def _ask_spacing(need: io.SpacingNeeded, key: str) -> tuple[float, ...] | None:
-    agreed = f"{key}_agreed"
+    slot, agreed = f"{key}_spacing", f"{key}_agreed"
     if agreed not in st.session_state:
         st.info(literal(str(need).partition(" Give a spacing")[0]), icon=":material/info:")
     names = default_axis_names(len(need.suggested))
-    spacing = tuple(
+    steps = list(st.session_state.get(slot) or ())
+    steps = steps if len(steps) == len(names) else [float(step) for step in need.suggested]
+
+    def change(number: int, step: float) -> None:
+        steps[number] = step
+        st.session_state[slot] = tuple(steps)
+
+    for number, column in enumerate(st.columns(len(names))):
         column.number_input(
-            literal(with_unit(f"Cell size along {name}", need.unit)),
-            value=step,
-            step=step / 4,
+            literal(with_unit(f"Cell size along {names[number]}", need.unit)),
+            step=need.suggested[number] / 4,
             format="%g",
-            key=f"{key}_step_{name}",
-            persist_state="session",
             help="Points in one cell are averaged; empty cells become gaps."
             if need.bins
             else "The cells are treated as a regular grid with this step.",
+            **bind_value(f"{key}_step_{names[number]}", steps[number], partial(change, number)),
         )
-        for column, name, step in zip(st.columns(len(names)), names, need.suggested, strict=True)
-    )
     if agreed in st.session_state:
-        return spacing
+        return tuple(steps)
     st.button(
         "Bin the points" if need.bins else "Use this cell size",
         f"{key}_agree",

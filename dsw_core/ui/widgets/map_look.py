@@ -41,8 +41,8 @@ def choose_look(field: Field) -> MapLook:
 
 
 def _is_elevation(field: Field) -> bool:
-    workspace = state.current()
-    return workspace.truth is None and looks_like_elevation(field, workspace.title)
+    analysis = state.current()
+    return analysis.truth is None and looks_like_elevation(field, analysis.title)
 
 
 def _relief_key(is_elevation: bool) -> str:

@@ -1,12 +1,15 @@
 """Choosing a covariance model, to simulate from or to fit."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import streamlit as st
 
 from dsw_core.field import Field
-from dsw_core.models import FAMILIES, Anisotropic, Model, Multiscale, Nugget, Parameter
+from dsw_core.models import FAMILIES, Anisotropic, Matern, Model, Multiscale, Nugget, Parameter
 from dsw_core.plots.style import with_unit
+from dsw_core.ui.widgets.binding import bind_choice, bind_optional, bind_pills, bind_value
 from dsw_core.ui.widgets.messages import literal
 
 _ANISOTROPY, _NUGGET = "Anisotropy", "Nugget"
@@ -14,6 +17,47 @@ _MIXED = "Mixed"
 _SCALES = ("1", "2", "3", _MIXED)
 _CELLS_BY_SCALE = {None: 10.0, 1: 2.0, 2: 10.0, 3: 50.0}  # the ranges that a simulation starts with
 _USUAL_VALUES = {"amplitude": 1.0, "noise": 0.2, "shape": 1.5, "ratio": 2.0, "angle": 30.0}
+
+UseModel = Callable[[Model], object]
+
+
+class Form(NamedTuple):
+    """A model without its values, as the controls show it."""
+
+    family: str
+    scales: str
+    extras: list[str]
+    second: str
+
+    @classmethod
+    def of(cls, model: Model) -> "Form":
+        terms = [term for term in model.terms() if not isinstance(term, Nugget)]
+        extras, scales = [_NUGGET] if len(terms) < len(model.terms()) else [], "1"
+        while terms and isinstance(wrapper := terms[0], Anisotropic | Multiscale):
+            if isinstance(wrapper, Multiscale):
+                scales = str(wrapper.scales)
+            else:
+                extras.insert(0, _ANISOTROPY)
+            terms[:1] = wrapper.model.terms()
+        titles = [getattr(term, "title", Matern.title) for term in [*terms, Matern(), Matern()]]
+        return cls(titles[0], _MIXED if len(terms) > 1 else scales, extras, titles[1])
+
+    @property
+    def offered_scales(self) -> tuple[str, ...]:
+        """Only a family with one range can be repeated."""
+        return _SCALES if "rho" in FAMILIES[self.family]().params else (_SCALES[0], _MIXED)
+
+    def build(self, ndim: int) -> Model:
+        model = FAMILIES[self.family]()
+        if self.scales == _MIXED:
+            model += FAMILIES[self.second]()
+        if _ANISOTROPY in self.extras and ndim > 1:
+            model = Anisotropic(model)
+        if self.scales in self.offered_scales[1:-1]:
+            model = Multiscale(model, int(self.scales))
+        if _NUGGET in self.extras:
+            model += Nugget()
+        return model.for_grid(ndim)
 
 
 def model_picker(
@@ -24,103 +68,88 @@ def model_picker(
     default: Model | None = None,
     columns: int = 3,
 ) -> Model:
-    """The model's form, then its values. Raises InputError for a value that is not valid.
+    """The controls for a model that is no part of the analysis, and is kept under `key`.
 
     With `complete` every parameter has a value, as simulating needs. Otherwise those left empty
     are free. `field` gives the units and the number of axes, and `default` the first choice.
     """
-    if default is not None and f"{key}_family" not in st.session_state:
-        set_model(key, default)
-    form = model_form(key, field.ndim)
-    return parameter_inputs(key, form, field, complete=complete, columns=columns)
+    slot = f"{key}_model"
+    model = _with_values(st.session_state.get(slot, default or Matern()), field.ndim)
+    if complete:
+        parameters = model.parameters()
+        model = model.with_params({n: _usual_value(parameters[n], field) for n in model.free})
+
+    def use(changed: Model) -> None:
+        st.session_state[slot] = changed
+
+    choose_form(key, model, field.ndim, use)
+    choose_values(key, model, field, use, complete=complete, columns=columns)
+    return model
 
 
-def model_form(key: str, ndim: int) -> Model:
-    """A family and its optional parts, with every parameter free."""
-    family = _family("Model", f"{key}_family", "The shape of the covariance.")
-    # Only a family with one range can be repeated.
-    offered = _SCALES if "rho" in family().params else (_SCALES[0], _MIXED)
-    if st.session_state.get(f"{key}_scales") not in offered:
-        st.session_state[f"{key}_scales"] = offered[0]
+def choose_form(key: str, model: Model, ndim: int, use: UseModel) -> None:
+    """A family and its optional parts. Values are kept for the parameters that remain."""
+    form = Form.of(model)
+    latest = [model]  # several controls can change in one rerun
+
+    def change(part: str, choice: Any) -> None:
+        latest[0] = _with_values(latest[0], ndim, Form.of(latest[0])._replace(**{part: choice}))
+        use(latest[0])
+
+    def choose_family(label: str, part: str, help: str) -> None:
+        bound = bind_choice(f"{key}_{part}", FAMILIES, getattr(form, part), partial(change, part))
+        st.selectbox(label, help=help, **bound)
+
+    choose_family("Model", "family", "The shape of the covariance.")
+    extras = [_ANISOTROPY, _NUGGET] if ndim > 1 else [_NUGGET]
+    scales = form.scales if form.scales in form.offered_scales else None
     with st.container(horizontal=True, gap="small"):
-        scales = st.segmented_control(
+        st.segmented_control(
             "Scales",
-            offered,
             required=True,
-            key=f"{key}_scales",
-            persist_state="session",
             help="Copies of the model, each with its own σ and ρ. Mixed adds a different model.",
+            **bind_pills(f"{key}_scales", form.offered_scales, scales, partial(change, "scales")),
         )
-        extras = st.pills(
+        chosen = [extra for extra in extras if extra in form.extras]
+        st.pills(
             "Add to the model",
-            [_ANISOTROPY, _NUGGET] if ndim > 1 else [_NUGGET],
             selection_mode="multi",
-            key=f"{key}_extras",
-            persist_state="session",
-            help="A grain with a direction, or noise in each cell.",
+            help="Anisotropy gives the range a direction. A nugget is noise in each cell.",
+            **bind_pills(f"{key}_extras", extras, chosen, partial(change, "extras")),
         )
-    model = family()
-    if scales == _MIXED:
-        help = "Added to the first, with parameters of its own."
-        model += _family("Second model", f"{key}_second", help)()
-    if _ANISOTROPY in extras and ndim > 1:
-        model = Anisotropic(model)
-    if scales and scales not in ("1", _MIXED):
-        model = Multiscale(model, int(scales))
-    if _NUGGET in extras:
-        model += Nugget()
-    return model.for_grid(ndim)
+    if form.scales == _MIXED:
+        choose_family("Second model", "second", "Added to the first, with parameters of its own.")
 
 
-def parameter_inputs(
-    key: str, form: Model, field: Field, *, complete: bool = False, columns: int = 3
-) -> Model:
-    """One box per parameter of `form`, in rows of `columns`; see `model_picker`."""
-    values = {}
-    for number, (name, parameter) in enumerate(form.parameters().items()):
+def choose_values(
+    key: str, model: Model, field: Field, use: UseModel, *, complete: bool = False, columns: int = 3
+) -> None:
+    """One box per parameter, in rows of `columns`. Only without `complete` can one be empty."""
+    latest = [model]
+
+    def change(name: str, value: float | None) -> None:
+        latest[0] = latest[0].with_params({name: value})
+        use(latest[0])
+
+    for number, (name, parameter) in enumerate(model.parameters().items()):
         if number % columns == 0:
             row = st.columns(columns, vertical_alignment="bottom", gap="xsmall")
-        slot = f"{key}_value_{name}"
-        if complete and st.session_state.get(slot) is None:
-            st.session_state[slot] = _usual_value(parameter, field)
-        values[name] = row[number % columns].number_input(
+        value = None if parameter.value is None else float(parameter.value)
+        bind = bind_value if complete else bind_optional
+        row[number % columns].number_input(
             literal(with_unit(parameter.label, parameter.unit(field))),
-            value="min" if complete else None,
             step=1.0 if parameter.kind in ("length", "angle") else 0.1,
             format="%g",
             placeholder="estimate",
-            key=slot,
-            persist_state="session",
             help=parameter.help + ("" if complete else " Type a value to hold it fixed."),
+            **bind(f"{key}_value_{name}", value, partial(change, name)),
         )
-    return form.with_params(values)
 
 
-def set_model(key: str, model: Model) -> None:
-    """Make the picker show `model`. Call it before the picker is drawn, as in a callback."""
-    terms = [term for term in model.terms() if not isinstance(term, Nugget)]
-    extras, scales = [_NUGGET] if len(terms) < len(model.terms()) else [], "1"
-    while isinstance(wrapper := terms[0], Anisotropic | Multiscale):
-        if isinstance(wrapper, Multiscale):
-            scales = str(wrapper.scales)
-        else:
-            extras.append(_ANISOTROPY)
-        terms = list(wrapper.model.terms())
-    choices: dict[str, Any] = {"family": terms[0].title, "extras": extras, "scales": scales}
-    if len(terms) > 1:
-        choices |= {"scales": _MIXED, "second": terms[1].title}
-    choices |= {f"value_{name}": value for name, value in model.params.items()}
-    st.session_state.update({f"{key}_{name}": choice for name, choice in choices.items()})
-
-
-def clear_values(key: str) -> None:
-    """Free every parameter, of the model that is shown and of any other."""
-    boxes = [name for name in st.session_state if str(name).startswith(f"{key}_value_")]
-    st.session_state.update(dict.fromkeys(boxes))
-
-
-def _family(label: str, key: str, help: str) -> type[Model]:
-    return FAMILIES[st.selectbox(label, FAMILIES, key=key, persist_state="session", help=help)]
+def _with_values(model: Model, ndim: int, form: Form | None = None) -> Model:
+    """`form`, or else the model's own, with the model's values for the parameters they share."""
+    built = (form or Form.of(model)).build(ndim)
+    return built.with_params({name: model.params.get(name) for name in built.params})
 
 
 def _usual_value(parameter: Parameter, field: Field) -> float:

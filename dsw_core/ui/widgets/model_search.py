@@ -7,13 +7,14 @@ from functools import partial
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from dsw_core.base.errors import InputError
 from dsw_core.inference.core.settings import Wavelengths
 from dsw_core.inference.selection.model_choice import ModelChoice, climb
 from dsw_core.plots.fit.answer_tables import search_html
 from dsw_core.ui.session import fit_state, state
-from dsw_core.ui.widgets.messages import show_error
-from dsw_core.ui.widgets.progress_controls import ProgressRow
-from dsw_core.ui.widgets.progress_steps import Job
+from dsw_core.ui.widgets.messages import callback_errors
+from dsw_core.ui.widgets.progress.controls import ProgressRow, show_resume_row
+from dsw_core.ui.widgets.progress.steps import Job
 from dsw_core.ui.widgets.tables import show_html
 
 _JOB, _WANTED = "model_search_job", "model_search_wanted"
@@ -22,6 +23,14 @@ _SECONDS_UNASKED = 5.0  # of processor time: a search under many gaps can take a
 
 class _Search(Job[ModelChoice]):
     processor_seconds = 0.0
+    # A step that was under way at Stop still ends, but the user has not seen it.
+    steps_shown = 0
+
+    @property
+    def choice(self) -> ModelChoice | None:
+        is_stopped = self.can_resume and not self.running
+        results = self.results[: self.steps_shown] if is_stopped else self.results
+        return results[-1] if results else None
 
     def advance(self) -> None:
         started = time.thread_time()
@@ -45,27 +54,31 @@ def button(primary: bool = False, key: str = "find_model", is_wide: bool = False
 def run() -> None:
     """Carry out a search that was asked for. Call it before the controls and before any fit.
 
-    After Stop, the best model so far is used.
+    After Stop, the best model that was shown is used, and the search can be resumed.
     """
-    place = st.empty()
-    if st.session_state.get(_WANTED) != _token():
-        return
-    job = _current_job() or _start_job()
-    with place.container():
-        row, steps = st.empty(), st.empty()
+    place, job = st.empty(), _current_job()
+    if st.session_state.get(_WANTED) == _token():
+        job = job or _start_job()
+        with place.container():
+            row, steps = st.empty(), st.empty()
 
-    def show_steps(choice: ModelChoice) -> None:
-        with steps:
-            show_html(search_html(choice, is_final=False))
+        def show_steps(choice: ModelChoice) -> None:
+            with steps:
+                show_html(search_html(choice, is_final=False))
 
-    _advance(job, row, "Finding a model", show_steps, lambda: job.running)
-    st.session_state.pop(_WANTED, None)
-    place.empty()
-    if job.results:
-        fit_state.use_fit(job.results[-1].best)
-    if job.error:
+        _advance(job, row, "Finding a model", show_steps, lambda: job.running)
+        if choice := latest_choice():
+            fit_state.use_fit(choice.best)
+        st.session_state.pop(_WANTED, None)
+        with callback_errors():
+            if job.error:
+                raise InputError(job.error)
+        st.rerun()
+    if job and job.can_resume and not job.running:
+        tried = len(choice.rows) if (choice := latest_choice()) else 0
+        note = f"The search was stopped after {tried} model{'s' * (tried != 1)}."
         with place:
-            show_error(job.error)
+            show_resume_row("model_search", _ask, note)
 
 
 def try_quietly(status: DeltaGenerator) -> bool:
@@ -88,7 +101,7 @@ def may_try_quietly() -> bool:
 def latest_choice() -> ModelChoice | None:
     """What the search on the field in use has found, even if it was stopped."""
     job = _current_job()
-    return job.results[-1] if job and job.results else None
+    return job.choice if job else None
 
 
 def is_finished() -> bool:
@@ -104,14 +117,16 @@ def is_in_use() -> bool:
 
 def _ask() -> None:
     job = _current_job()
-    if job and not (job.running or job.finished):
+    if job and not (job.can_resume or job.finished):
         del st.session_state[_JOB]
+    elif job:
+        job.resume()
     st.session_state[_WANTED] = _token()
 
 
 def _wavelengths() -> Wavelengths:
     chosen = fit_state.current_plan().wavelengths
-    return chosen if any(chosen) else (fit_state.current_band_limit(), None)
+    return chosen if any(chosen) else (state.current().band_limit, None)
 
 
 def _token() -> Hashable:
@@ -121,13 +136,14 @@ def _token() -> Hashable:
 def _current_job() -> _Search | None:
     job: _Search | None = st.session_state.get(_JOB)
     if job and job.token != _token():
-        st.session_state.pop(_JOB).stop()
+        st.session_state.pop(_JOB).close()
         return None
     return job
 
 
 def _start_job() -> _Search:
-    steps = partial(climb, state.current().to_fit, _wavelengths())
+    analysis = state.current()
+    steps = partial(climb, analysis.to_fit, _wavelengths(), covariates=analysis.fitted_covariates)
     job = st.session_state[_JOB] = _Search(_token(), steps, total=0)
     return job
 
@@ -146,5 +162,7 @@ def _advance(
     while goes_on():
         row.update(f"{doing}… {len(job.results)} tried" if job.results else f"{doing}…")
         if job.results:
-            show(job.results[-1])
+            count = len(job.results)
+            show(job.results[count - 1])
+            job.steps_shown = count
         job.advance()

@@ -8,7 +8,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from dsw_core.base.cancellation import watched_by
-from dsw_core.ui.widgets.progress_controls import ProgressRow, show_start_row
+from dsw_core.ui.widgets.progress.controls import ProgressRow, show_resume_row
 
 _QUIET_SECONDS = 0.6
 _SECONDS_BETWEEN_UPDATES = 0.5
@@ -45,13 +45,7 @@ def stoppable(key: str, token: Hashable, doing: str, status: DeltaGenerator) -> 
         with watched_by(watch):
             yield
     except _Stopped:
-        show_start_row(
-            "Resume",
-            f"{key}_resume",
-            "Carry on with what is left.",
-            lambda: st.session_state.pop(slot, None),
-            f"{doing} was stopped.",
-        )
+        show_resume_row(key, lambda: st.session_state.pop(slot, None), f"{doing} was stopped.")
     finally:
         if row is not None:
             status.empty()

@@ -1,6 +1,7 @@
-"""The row of progress and Stop, as `progress_steps` and `progress_block` both draw it."""
+"""The row of progress and Stop, as `steps` and `block` both draw it."""
 
 from collections.abc import Callable
+from typing import Any
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
@@ -26,18 +27,13 @@ class ProgressRow:
             self._progress.progress(min(share, 1.0), text)
 
 
-def show_start_row(
-    label: str, key: str, help: str, start: Callable[[], None], note: str, primary: bool = False
-) -> None:
-    """The button that starts or resumes work, with a `note` on how far the work came."""
+def show_start_button(key: str, label: str, help: str, start: Callable[[], Any]) -> None:
+    st.button(label, f"{key}_start", help, start, type="primary", icon=":material/play_arrow:")
+
+
+def show_resume_row(key: str, resume: Callable[[], Any], note: str) -> None:
+    """What all stopped work shows: Resume, with a `note` on how far it came."""
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.button(
-            label,
-            key,
-            help,
-            on_click=start,
-            type="primary" if primary else "secondary",
-            icon=":material/play_arrow:",
-        )
-        if note:
-            st.caption(note)
+        help = "Carry on with what is left."
+        st.button("Resume", f"{key}_resume", help, resume, icon=":material/play_arrow:")
+        st.caption(note)

@@ -10,12 +10,13 @@ import streamlit as st
 
 from dsw_core.base.errors import InputError
 from dsw_core.ui.widgets.messages import show_error
-from dsw_core.ui.widgets.progress_controls import ProgressRow, show_start_row
+from dsw_core.ui.widgets.progress.controls import ProgressRow, show_resume_row, show_start_button
 
 T = TypeVar("T")
 
 _SECONDS_BETWEEN_PROGRESS = 0.15
 _SECONDS_BETWEEN_DRAWINGS = 1.0
+_JOBS_KEPT = 6
 _WORKER_LOST = (
     "A worker process ended unexpectedly, most likely for lack of memory. What was done is kept. "
     "Run it again, on a smaller size if this recurs."
@@ -23,7 +24,10 @@ _WORKER_LOST = (
 
 
 class Job(Generic[T]):
-    """The results so far of an iterator. It advances only while its page is open."""
+    """The results so far of an iterator. It advances only while its page is open.
+
+    After `stop` it can `resume` where it was. `close` gives that up.
+    """
 
     def __init__(self, token: Hashable, steps: Callable[[], Iterable[T]], total: int) -> None:
         self.token = token
@@ -31,6 +35,7 @@ class Job(Generic[T]):
         self.results: list[T] = []
         self.running = True
         self.finished = False
+        self.can_resume = True
         self.error: str | None = None
         self.seconds = 0.0
         self._steps = (step for make in [steps] for step in make())
@@ -41,6 +46,7 @@ class Job(Generic[T]):
         """The results so far, stopped. Two tabs cannot share one iterator."""
         twin: Job[T] = Job(self.token, tuple, self.total)
         twin.running, twin.finished, twin.error = False, self.finished, self.error
+        twin.can_resume = False
         twin.results, twin.seconds = list(self.results), self.seconds
         return twin
 
@@ -51,24 +57,33 @@ class Job(Generic[T]):
                 if self.running:
                     self.results.append(next(self._steps))
             except StopIteration:
-                self.running, self.finished = False, True
+                self._end(finished=True)
             except InputError as error:
-                self.running, self.error = False, str(error)
+                self._end(error=str(error))
             except BrokenExecutor:
-                self.running, self.error = False, _WORKER_LOST
-            except Exception:
-                self.running = False
+                self._end(error=_WORKER_LOST)
+            except BaseException:
+                self._end()
                 raise
             finally:
                 self.seconds += time.perf_counter() - started
-            if not self.running:
+            if not self.can_resume:
                 self._steps.close()
 
     def stop(self) -> None:
         self.running = False
+
+    def resume(self) -> None:
+        self.running = self.can_resume
+
+    def close(self) -> None:
+        self.running = self.can_resume = False
         if self._lock.acquire(blocking=False):
             self._steps.close()
             self._lock.release()
+
+    def _end(self, finished: bool = False, error: str | None = None) -> None:
+        self.running, self.can_resume, self.finished, self.error = False, False, finished, error
 
     def progress_text(self, noun: str) -> str:
         done = len(self.results)
@@ -95,30 +110,33 @@ def long_work(
 ) -> Job[T] | None:
     """Show Start or Stop, run `steps()` to its end, and return the job; None before it starts.
 
-    `token` holds every input. When it changes, running work stops and None is returned, so that
-    a result never outlives its inputs. `preview(results, key)` draws partial results about once a
-    second, and must put `key` in the keys of its charts. Draw the final ones from the job.
+    `token` holds every input, so that a result is never shown for other inputs. The last few jobs
+    are kept, and come back with their tokens. `preview(results, key)` draws partial results about
+    once a second, and must put `key` in the keys of its charts. Draw the final ones from the job.
     """
-    slot = f"{key}_job"
+    jobs: dict[Hashable, Job[T]] = st.session_state.setdefault(f"{key}_jobs", {})
 
     def start() -> None:
-        st.session_state[slot] = Job(token, steps, total)
+        jobs[token] = Job(token, steps, total)
 
-    job: Job[T] | None = st.session_state.get(slot)
-    if job and job.token != token:
-        job.stop()
-        job = None
-    if job is None and autostart:
+    for other in list(jobs.values()):
+        if other.token != token:
+            other.stop()
+    if token in jobs:
+        jobs[token] = jobs.pop(token)  # the latest comes last
+    elif autostart:
         start()
-        job = st.session_state[slot]
+    for stale in list(jobs)[:-_JOBS_KEPT]:
+        jobs.pop(stale).close()
+    job = jobs.get(token)
     if job and job.running:
         _run(job, key, noun, preview)
         st.rerun()
-    if not (autostart and job and job.finished):
-        note = ""
-        if job and not job.finished and not job.error:
-            note = f"Stopped after {len(job.results):,} of {job.total:,} {noun}."
-        show_start_row(label, f"{key}_start", help, start, note, primary=True)
+    if job and job.can_resume:
+        note = f"Stopped after {len(job.results):,} of {job.total:,} {noun}."
+        show_resume_row(key, job.resume, note)
+    elif not (job and job.finished):
+        show_start_button(key, label, help, start)
     if job and job.error:
         show_error(job.error)
     return job

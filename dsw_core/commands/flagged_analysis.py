@@ -1,0 +1,94 @@
+"""The analysis that a command's flags describe, and its fit."""
+
+import argparse
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsw_core.analysis import Analysis
+from dsw_core.analysis.changes import Change, add_covariate, change_cures, change_repeats
+from dsw_core.analysis.fits import describe_move, fit_by, quoted_fit
+from dsw_core.base.errors import InputError
+from dsw_core.commands import options, terminal
+from dsw_core.export.saved_analysis import is_analysis, read_analysis
+from dsw_core.field import Field
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.fit import fit
+from dsw_core.inference.selection.model_choice import climb
+from dsw_core.io import read, read_mask
+from dsw_core.models.trend import Trend
+
+_CHOSEN_BY_AUTO = ("scales", "anisotropic", "fix", "method", "taper", "trend")
+
+
+def read_flagged(args: argparse.Namespace) -> Analysis:
+    """The file or saved analysis, with its mask, cures and covariates."""
+    reading, cures = options.reading(args), options.cures(args)
+    if not is_analysis(args.file):
+        field = read(args.file, **reading)
+        analysis = Analysis(field.with_crs(args.crs) if args.crs else field)
+    elif args.crs or any(value is not None for value in reading.values()):
+        raise InputError("A saved analysis is read as it was saved: drop the flags for reading.")
+    else:
+        analysis = read_analysis(args.file)
+    if args.nodata:
+        analysis = analysis.changed(original=_hide_codes(analysis.original, args.nodata))
+    if args.mask:
+        analysis = _apply_mask(analysis, args.mask)
+    analysis = _announce(change_cures(analysis, (*analysis.cures, *cures)))
+    if args.repeats:
+        analysis = _announce(change_repeats(analysis, True))
+    for path in args.covariate or ():
+        analysis = _announce(add_covariate(analysis, read(path)))
+    return analysis
+
+
+def _hide_codes(field: Field, codes: Sequence[float]) -> Field:
+    """A file in single precision holds -999.9 as -999.90002."""
+    hidden = np.any([np.isclose(field.values, code, rtol=1e-7, atol=0) for code in codes], axis=0)
+    return field.masked(~hidden)
+
+
+def _apply_mask(analysis: Analysis, path: str) -> Analysis:
+    if analysis.cures:  # the mask is for a saved field as it was fitted, which may be thinned
+        covariates = analysis.fitted_covariates
+        cured = {"original": analysis.field, "source_covariates": covariates}
+        analysis = analysis.changed(crop=(), mask=None, cures=(), **cured)
+    return analysis.with_mask(analysis.kept & read_mask(path, analysis.cropped))
+
+
+def _announce(change: Change) -> Analysis:
+    if change.note:
+        terminal.remark(change.note)
+    return change.analysis
+
+
+def fit_flagged(args: argparse.Namespace, analysis: Analysis) -> FitResult:
+    """The fit that the flags of `options.add_fitting` ask for."""
+    if args.model == options.SAVED:
+        if not is_analysis(args.file):
+            raise InputError("--model saved needs an analysis that was saved on the Fit page.")
+        _refuse_choices(args, [name for name in _CHOSEN_BY_AUTO if name != "method"])
+        if any(args.wavelengths):
+            raise InputError("--model saved makes its own choices: drop --wavelengths.")
+        result = fit_by(analysis, args.method) if args.method else quoted_fit(analysis)
+        if move := describe_move(analysis, result):
+            terminal.remark(move)
+        return result
+    covariates = analysis.fitted_covariates
+    if args.model != options.AUTO:
+        model = options.model(args, analysis.grid.ndim)
+        return fit(analysis.to_fit, model, covariates=covariates, **options.settings(args))
+    _refuse_choices(args, _CHOSEN_BY_AUTO)
+    wavelengths = args.wavelengths if any(args.wavelengths) else None
+    for choice in climb(analysis.to_fit, wavelengths, covariates=covariates):
+        terminal.remark(
+            f"Tried {choice.rows[-1].model} with {Trend.of(choice.rows[-1].trend).label}."
+        )
+    terminal.remark(f"To repeat the best: {options.flags_for(choice.best)}")
+    return choice.best
+
+
+def _refuse_choices(args: argparse.Namespace, names: Sequence[str]) -> None:
+    if given := [f"--{name}" for name in names if getattr(args, name)]:
+        raise InputError(f"--model {args.model} makes its own choices: drop {' and '.join(given)}.")

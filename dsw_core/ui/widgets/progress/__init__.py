@@ -1,0 +1,1 @@
+"""Long work with progress, Stop and Resume: one `block` that is cached, or `steps` with results."""
