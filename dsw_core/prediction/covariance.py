@@ -1,9 +1,13 @@
 """A model's covariance between the cells of a grid: products by FFT, and entries by lookup."""
 
+import math
+
 import numpy as np
+from scipy import fft
 
 from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
+from dsw_core.base.cancellation import checkpoint
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.models import Model
@@ -11,6 +15,7 @@ from dsw_core.spectral import lags
 
 _CLOSEST_LAGS = 150  # their outline gives the shape of the correlation's contours
 _SEARCHED_LAGS = 20_000
+_FREQUENCIES_AT_ONCE = 2**16
 _ROUNDING = 1e-15  # of the largest eigenvalue
 
 
@@ -61,9 +66,27 @@ class GridCovariance:
         return matrix / np.linalg.norm(matrix, axis=1).min()
 
     def _filter(self, values: Array, gains: Array) -> Array:
-        spectrum = fourier.forward(values, self._padded)
-        spectrum *= gains
-        return fourier.inverse(spectrum, self._padded, self.shape).ravel()
+        if values.ndim == 1:
+            spectrum = fourier.forward(values, self._padded) * gains
+            return fourier.inverse(spectrum, self._padded, self.shape)
+        # A few columns at a time go there and back, so that the padded ones stay in cache.
+        workers, (*lengths, last) = fourier.threads(self._padded), self._padded
+        spectrum = fft.rfft(values, last, workers=workers)
+        axes, kept = range(len(lengths)), tuple(map(slice, self.shape[:-1]))
+        step = max(_FREQUENCIES_AT_ONCE // math.prod(lengths), 8)
+        for first in range(0, spectrum.shape[-1], step):
+            checkpoint()
+            columns = ..., slice(first, first + step)
+            part = fft.fftn(spectrum[columns], lengths, axes, workers=workers)
+            part *= gains[columns]
+            spectrum[*kept, columns[1]] = fft.ifftn(part, None, axes, None, True, workers)[kept]
+        return fft.irfft(spectrum[kept], last, workers=workers)[..., : self.shape[-1]].ravel()
 
     def _code(self, cells: Array) -> Array:
-        return np.ravel_multi_index(np.unravel_index(cells, self.shape), self._block.shape)
+        """The flat index that each cell has in the block of lags, whose rows are longer."""
+        codes, cells_below, lags_below = cells, 1, 1
+        for size, lags_along in zip(self.shape[:0:-1], self._block.shape[:0:-1], strict=True):
+            cells_below *= size
+            codes = codes + cells // cells_below * (lags_below * (lags_along - size))
+            lags_below *= lags_along
+        return codes

@@ -10,25 +10,30 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import distance
 
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.cancellation import checkpoint
+from dsw_core.prediction.interpolation import Thinning
 
 _TILE_CELLS = 256
-_DEEP = 16  # cells from the nearest observed one
-_PROBES = 256  # a candidate's distance from a tile is measured to at most this many of its cells
+_SHALLOW = 0.25  # of a block's width: a cell this near to data makes the block a tile
+_DEEP = 12  # cells from the nearest observed one
+_PROBES = 96  # a candidate's distance from a tile is measured to at most this many of its cells
+_SCATTER = np.arange(_PROBES) * (5**0.5 - 1) / 2 % 1  # evenly spread, but in step with no row
 _FAR_PENALTY = 0.6  # blocks wider than a tile's depth in its gap are screened by nearer data
 _COMPANION_PENALTY = 3  # a cell beside a chosen one ranks as if it were this much farther
 _WINDOW = 5  # a level offers candidates from (count / _WINDOW)^(1/d) blocks round a tile
 
 
 class Level(NamedTuple):
-    """Blocks of `size` cells. Each has its chosen cell, or -1 if it is all gap."""
+    """Blocks of `size` cells. Each has its chosen cell, and that cell's distance `inland` from a
+    gap, which is infinite if the block is all gap.
+    """
 
     size: Array
     width: float
     cells: Array
+    inland: Array
 
 
 class Neighbourhoods:
@@ -38,66 +43,71 @@ class Neighbourhoods:
         self._observed, self._metric = observed, metric
         self._extent = np.linalg.norm(np.linalg.inv(metric), axis=0)
         self._steps = np.linalg.norm(metric, axis=1)
-        self._depth = ndimage.distance_transform_edt(~observed, self._steps).ravel()
+        depth = ndimage.distance_transform_edt(~observed, self._steps)
+        self._depth, self.thinning = depth.ravel(), Thinning(wanted, depth, self._steps)
         checkpoint()
         inland = ndimage.distance_transform_edt(~wanted, self._steps)
-        self._inland = inland.ravel()
         self._levels = list(self._build_pyramid(np.where(observed, inland, np.inf)))
+        self._sizes = np.array([level.size for level in self._levels])
+        self._widths = np.array([level.width for level in self._levels])
         around = [step for step in product((-1, 0, 1), repeat=observed.ndim) if any(step)]
         self._around = np.array(around) @ np.cumprod([1, *observed.shape[:0:-1]])[::-1]
-        self.tiles = self._group_cells(np.flatnonzero(wanted))
+        self._ranks = np.empty(observed.size, np.int32)  # room in which to find repeated cells
+        self.tiles = self._group_cells(np.flatnonzero(self.thinning.solved))
 
     def choose(self, tile: Array, count: int) -> Array:
         """Up to `count` observed cells, the most useful first."""
         places = self._places(tile)
         low, high = places.min(axis=0), places.max(axis=0)
         depth = max(self._depth[tile].max(), 1.0)
-        margin = (count / _WINDOW) ** (1 / len(low))
-        found = []
-        for level in self._levels:
-            penalty = max(level.width / depth, 1.0) ** _FAR_PENALTY
-            reach = margin * level.width / penalty
-            firsts = np.maximum((low - reach * self._extent) // level.size, 0).astype(int)
-            lasts = ((high + reach * self._extent) // level.size).astype(int) + 1
-            window = tuple(map(slice, firsts.tolist(), lasts.tolist()))
-            cells = level.cells[window]
-            kept = (cells >= 0) & (self._inland.take(cells) <= reach)
-            found.append((cells[kept], level.width, penalty))
-        cells, sizes = np.concatenate([row[0] for row in found]), [len(row[0]) for row in found]
-        widths, penalties = np.repeat([row[1:] for row in found], sizes, axis=0).T
-        scores = self._distances(self._places(cells) - low, places - low) * penalties / widths
+        penalties = np.maximum(self._widths / depth, 1.0) ** _FAR_PENALTY
+        reaches = (count / _WINDOW) ** (1 / len(low)) * self._widths / penalties
+        margins = reaches[:, None] * self._extent
+        firsts = np.maximum((low - margins) // self._sizes, 0).astype(int).tolist()
+        lasts = ((high + margins) // self._sizes + 1).astype(int).tolist()
+        found, inlands = [], []
+        for level, first, last in zip(self._levels, firsts, lasts, strict=True):
+            window = tuple(map(slice, first, last))
+            found.append(level.cells[window].ravel())
+            inlands.append(level.inland[window].ravel())
+        levels = np.repeat(np.arange(len(found)), list(map(len, found)))
+        inland = np.concatenate(inlands)
+        kept = np.flatnonzero(inland <= reaches.take(levels))
+        cells, inland, levels = np.concatenate(found)[kept], inland[kept], levels[kept]
+        widths, scales = self._widths.take(levels), (penalties / self._widths).take(levels)
+        scores = self._distances(self._places(cells) - low, places - low) * scales
 
         # A smooth field's slope at the shore carries far into a gap, and takes adjacent cells.
-        shore = (widths > 1) & (widths <= 2 * depth) & (self._inland.take(cells) <= widths / 2)
-        extra = np.clip(cells[shore, None] + self._around, 0, self._observed.size - 1).ravel()
+        shore = np.flatnonzero((widths > 1) & (widths <= 2 * depth) & (inland <= widths / 2))
+        extra = (cells[shore, None] + self._around).ravel().clip(0, self._observed.size - 1)
         seen = self._observed.take(extra)
         extra_scores = np.repeat(scores[shore] * _COMPANION_PENALTY, len(self._around))[seen]
         cells, scores = np.append(cells, extra[seen]), np.append(scores, extra_scores)
 
-        ranked = cells[np.argsort(scores, kind="stable")]
-        return ranked[np.sort(np.unique(ranked, return_index=True)[1])[:count]]
+        # Positive floats sort as their bits do, and one sort of integers is the quickest.
+        keys = scores.astype(np.float32).view(np.int32).astype(np.int64) << 32 | cells
+        ranked, ranks = np.sort(keys) & 0xFFFFFFFF, np.arange(len(keys), dtype=np.int32)
+        self._ranks[ranked[::-1]] = ranks[::-1]
+        return ranked[self._ranks[ranked] == ranks][:count]
 
-    def is_deep(self, tile: Array) -> bool:
-        """Whether a tile lies so far from data that its variance changes smoothly."""
-        return bool(self._depth[tile].min() >= _DEEP)
+    def are_deep(self, tile: Array) -> Mask:
+        """Which cells lie so far from data that distant neighbours still count."""
+        return self._depth[tile] >= _DEEP
 
     def touches_edge(self, tile: Array) -> bool:
         places = self._places(tile)
-        return bool(((places == 0) | (places + 1 == self._observed.shape)).any())
-
-    def spread(self, values: Array, probes: Array, tile: Array) -> Array:
-        """Values at some of a tile's cells, carried to all of them by inverse distance."""
-        here, there = (self._places(cells) @ self._metric for cells in (tile, probes))
-        weights = (distance.cdist(here, there, "sqeuclidean") + 1) ** -2
-        return weights @ values / weights.sum(axis=1)
+        return bool(places.min() == 0 or (places.max(axis=0) + 1 == self._observed.shape).any())
 
     def _places(self, cells: Array) -> Array:
-        return np.transpose(np.unravel_index(cells, self._observed.shape))
+        places = np.empty((self._observed.ndim, len(cells)), np.int64)
+        for axis, size in reversed(list(enumerate(self._observed.shape))):
+            cells, places[axis] = (quotient := cells // size), cells - quotient * size
+        return places.T
 
     def _distances(self, spots: Array, places: Array) -> Array:
         """From each spot to the nearest of the places."""
         if len(places) > _PROBES:
-            places = places[np.random.default_rng(0).permutation(len(places))[:_PROBES]]
+            places = places[(_SCATTER * len(places)).astype(int)]
         here, there = ((each @ self._metric).astype(np.float32) for each in (spots, places))
         squares = (-2 * there) @ here.T
         squares += np.square(there).sum(axis=1)[:, None]
@@ -108,7 +118,7 @@ class Neighbourhoods:
         size, width = np.ones(inland.ndim, int), 1.0
         while True:
             checkpoint()
-            yield Level(size.copy(), width, cells)
+            yield Level(size.copy(), width, cells, inland)
             if cells.size == 1:
                 return
             width *= 2
@@ -119,15 +129,19 @@ class Neighbourhoods:
                 inland = np.minimum(near, far)
 
     def _group_cells(self, cells: Array) -> list[Array]:
-        """Tiles have about `_TILE_CELLS`, or are as wide as they lie deep in a gap."""
-        levels = self._levels
-        least = sum(level.size.prod() <= _TILE_CELLS for level in levels) - 1
-        depths = np.log2(np.maximum(self._depth[cells], 1)).astype(int)
-        numbers = np.clip(depths + 1, least, len(levels) - 1)
-        blocks = self._places(cells) // np.array([level.size for level in levels])[numbers]
-        keys = np.ravel_multi_index(tuple(blocks.T), self._observed.shape) * len(levels) + numbers
-        order = np.argsort(keys, kind="stable")
-        return np.split(cells[order], np.flatnonzero(np.diff(keys[order])) + 1)
+        """The smallest blocks have about `_TILE_CELLS`. One deep in a gap joins others."""
+        least = sum(level.size.prod() <= _TILE_CELLS for level in self._levels) - 1
+        tiles: list[Array] = []
+        for level in self._levels[least:]:
+            blocks = tuple((self._places(cells) // level.size).T)
+            keys = np.ravel_multi_index(blocks, level.cells.shape)
+            is_shallow = self._depth[cells] < _SHALLOW * level.width
+            taken = np.isin(keys, keys[is_shallow]) | (level is self._levels[-1])
+            if taken.any():
+                order = np.argsort(keys := keys[taken], kind="stable")
+                tiles += np.split(cells[taken][order], np.flatnonzero(np.diff(keys[order])) + 1)
+            cells = cells[~taken]
+        return tiles
 
 
 def _split_pairs(array: Array, axis: int, padding: float) -> tuple[Array, Array]:

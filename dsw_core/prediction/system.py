@@ -28,7 +28,8 @@ ROUNDING = 1e-13
 _DENSE_CELLS = 1600  # up to here the exact factor is quick, and it copes with smoother models
 _NEIGHBOURS = 32  # 24 take nearly twice the steps on smooth terrain, and 44 gain little
 _TOLERANCE = 1e-7  # the largest whitened residual, which is about the fill's error over σ
-_LOOSE_TOLERANCE = 1e-2  # for variances, whose error is of second order in the residual
+_LARGE_CELLS, _LARGE_TOLERANCE = 2**19, 1e-4  # there, three more digits would take seconds
+_LEAST_GAIN = 1e-3  # of the information on the trend: a step that adds less is the last
 _MOST_MISMATCH = 1e-5  # of the data's size, at an observed cell: beyond it rounding has won
 _MOST_STEPS = 2000
 _PATIENCE = 100  # steps in which the residual must halve
@@ -101,7 +102,8 @@ class KrigingSystem:
         """The kriged field without its nugget, at every cell, from the observed `values`."""
         rough, rest = self._split(values)
         size = min(math.sqrt(self.covariance.variance), np.abs(rest).max())
-        tolerance = _TOLERANCE * size / math.sqrt(self.covariance.variance)
+        accuracy = _LARGE_TOLERANCE if len(rest) > _LARGE_CELLS else _TOLERANCE
+        tolerance = accuracy * size / math.sqrt(self.covariance.variance)
         solution = self._solve(self._whiten @ rest, self._basis, tolerance, progress)
         weights = self._whiten.T @ solution
         fitted = self.covariance.times(weights)
@@ -109,7 +111,8 @@ class KrigingSystem:
         correction = np.linalg.solve(self._triangle, left)
         fitted += correction @ self.terms
         # The steps update their residual, which can drift from the true one.
-        if not np.abs(rest - fitted)[self.observed].max() <= _MOST_MISMATCH * np.abs(rest).max():
+        mismatch = np.abs(rest - fitted)[self.observed].max()
+        if not mismatch <= max(_MOST_MISMATCH, 10 * accuracy) * np.abs(rest).max():
             raise not_converged()
         fitted += rough @ self.terms - self.covariance.noise * weights
         return Prediction(fitted, rough + correction)
@@ -145,7 +148,7 @@ class KrigingSystem:
     def trend_covariance(self) -> Array:
         """(FᵀC⁻¹F)⁻¹, the covariance of the estimate of β."""
         free = self._basis[:, :0]
-        solved = [self._solve(q, free, _LOOSE_TOLERANCE * np.abs(q).max()) for q in self._basis.T]
+        solved = [self._solve(q, free, _TOLERANCE, least_gain=_LEAST_GAIN) for q in self._basis.T]
         inner = np.reshape(solved, self._basis.T.shape) @ self._basis
         return np.linalg.inv(self._triangle.T @ (inner + inner.T) @ self._triangle / 2)
 
@@ -160,7 +163,12 @@ class KrigingSystem:
         return max(dot(error, self.covariance.times(error) - 2 * noise) + dot(weights, noise), 0.0)
 
     def _solve(
-        self, target: Array, excluded: Array, tolerance: float, progress: Progress = ignore_progress
+        self,
+        target: Array,
+        excluded: Array,
+        tolerance: float,
+        progress: Progress = ignore_progress,
+        least_gain: float = 0.0,
     ) -> Array:
         """W·C·Wᵀ·y = target, in the space at right angles to the columns of `excluded`."""
         residual = target - excluded @ (target @ excluded)
@@ -174,6 +182,8 @@ class KrigingSystem:
             if stalled or len(best) > _MOST_STEPS or not curvature > 0:
                 raise not_converged()
             solution += square / curvature * direction
+            if least_gain and square**2 / curvature <= least_gain * dot(solution, target):
+                break
             residual -= square / curvature * image
             residual -= excluded @ (residual @ excluded)
             before, square = square, dot(residual, residual)

@@ -22,8 +22,7 @@ _FEW_TILES = 400  # fewer tiles than this can afford to start with more neighbou
 _MOST_NEIGHBOURS = 3000
 _SETTLED = 0.1  # of the variance: what the second half of the neighbours may gain
 _SETTLED_SLOWLY = 0.04  # more is still to come with noise, and at the grid's edge
-_SETTLED_DEEP, _PLENTY_DEEP = 0.025, 1000  # deep in a gap too, until it has so many neighbours
-_DEEP_PROBES = 48
+_SETTLED_DEEP, _PLENTY_DEEP = 0.05, 1000  # deep in a gap too, until it has so many neighbours
 _ENTRIES_AT_ONCE = 2**20
 
 
@@ -56,7 +55,10 @@ def kriging_variance(
         settled = _settle_tile(solve, neighbourhoods, tile, count, usual, len(known))
         found.values.flat[tile], found.unsettled.flat[tile] = settled
         progress((number + 1) / len(neighbourhoods.tiles))
-    return found
+    sd, unsettled = np.sqrt(found.values), found.unsettled.astype(np.float32)
+    for values in sd, unsettled:
+        neighbourhoods.thinning.complete(values)
+    return Variances(sd**2, unsettled > 0)
 
 
 def _settle_tile(
@@ -67,22 +69,17 @@ def _settle_tile(
     usual: float,
     available: int,
 ) -> Variances:
-    """Double the neighbours of the cells that need it. In a deep tile, a few stand for the rest."""
+    """Double the neighbours of the cells that need it."""
     variance, gains = solve(tile, neighbourhoods.choose(tile, count))
-    first, is_deep = variance.copy(), neighbourhoods.is_deep(tile)
-    stride = len(tile) // _DEEP_PROBES + 1 if is_deep else 1
-    left = probes = np.random.default_rng(0).permutation(len(tile))[::stride]
+    left, are_deep = np.arange(len(tile)), neighbourhoods.are_deep(tile)
     while True:
-        allowed = _SETTLED_DEEP if is_deep and count < _PLENTY_DEEP else usual
+        allowed = np.where(are_deep[left] & (count < _PLENTY_DEEP), _SETTLED_DEEP, usual)
         left = left[(gains[left] > allowed * variance[left]) & (count < available)]
         if not len(left) or (count := 2 * count) > _MOST_NEIGHBOURS:
             break
         variance[left], gains[left] = solve(tile[left], neighbourhoods.choose(tile[left], count))
-    unsettled = np.isin(np.arange(len(tile)), left)
-    if stride > 1 and (variance != first).any() and first.all():
-        shares = variance[probes] / first[probes]
-        variance = first * neighbourhoods.spread(shares, tile[probes], tile)
-        unsettled[:] = unsettled.any()
+    unsettled = np.zeros(len(tile), bool)
+    unsettled[left] = True
     return Variances(variance, unsettled)
 
 
@@ -100,16 +97,18 @@ def _solve_tile(
     lower, failed = lapack.dpotrf(block.T, lower=True, overwrite_a=True, clean=False)
     if failed:
         raise not_converged()
-    known_trend = blas.dtrsm(1.0, lower, system.terms[:, near], side=1, lower=True, trans_a=True)
-    variances, gains = [], []
-    for some in np.array_split(cells, len(cells) * len(near) // _ENTRIES_AT_ONCE + 1):
+    variances, gains, terms = [], [], len(system.terms)
+    step = _ENTRIES_AT_ONCE // len(near)
+    for some in (cells[first : first + step] for first in range(0, len(cells), step)):
         checkpoint()
         cross = covariance.between(near, some)
         if denoise:
             cross[near[:, None] == some] = own
-        white = blas.dtrsm(1.0, lower, cross.T, side=1, lower=True, trans_a=True, overwrite_b=True)
+        both = np.hstack([system.terms[:, near].T, cross]).T
+        both = blas.dtrsm(1.0, lower, both, side=1, lower=True, trans_a=True, overwrite_b=True)
+        known_trend, white = both[:terms], both[terms:]
         missed = system.terms[:, some] - known_trend @ white.T
-        first, second = (np.einsum("ij,ij->i", part, part) for part in np.hsplit(white, [half]))
+        first, second = (np.einsum("ij,ij->i", w, w) for w in (white[:, :half], white[:, half:]))
         variances.append(own - first - second + np.einsum("ki,ki->i", missed, trend @ missed))
         gains.append(second)
     return np.maximum(np.concatenate(variances), 0), np.concatenate(gains)
