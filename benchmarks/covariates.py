@@ -1,11 +1,13 @@
 """How often the 95% intervals of a trend's coefficients hold the truth.
 
-python -m benchmarks.covariates [RUNS]
+python -m benchmarks.covariates [simulated] [terrain] [--runs N]
 
-The trend is a plane and the heights of the bundled terrain. Every parameter is estimated.
+In `simulated`, the trend is a plane and the heights of the bundled terrain, and every parameter is
+estimated. In `terrain`, the field and the covariate are unrelated pieces of real terrain, so the
+true coefficient is zero and no model is exact.
 """
 
-import sys
+import argparse
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,13 +15,16 @@ import numpy as np
 
 import dsw_core as dsw
 from benchmarks.tables import machine, print_table
+from benchmarks.terrains import TERRAINS
 from dsw_core import examples
 from dsw_core.base.arrays import Array
 from dsw_core.field import masks
+from dsw_core.field.axis import Axis
 from dsw_core.simulation.circulant import Simulator
 
 SHAPE = (64, 64)
 COEFFICIENTS = np.array([12, 0.02, -0.01, -0.0065])  # the intercept, y, x and height
+_MOST_PIECES = 30  # of one terrain, so that the largest does not outweigh the others
 
 
 class Case(NamedTuple):
@@ -32,7 +37,6 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "Short range": Case(dsw.Exponential(1, 2), dsw.Exponential(), 0),
     "Short range, cloud": Case(dsw.Exponential(1, 2), dsw.Exponential(), 0.3),
     "Smooth, cloud": Case(dsw.Matern(1, 5, 1.5), dsw.Matern(), 0.3),
     "Long range, cloud": Case(dsw.Exponential(1, 16), dsw.Exponential(), 0.3),
@@ -41,7 +45,7 @@ CASES = {
 
 
 def coverage(case: Case, method: str, shape: tuple[int, int], runs: int) -> Array:
-    """For each run and coefficient, whether the estimate is within 1.96 errors of the truth."""
+    """For each run, whether the interval holds the truth: of each coefficient, and then of ρ."""
     heights = examples.DEFAULT.load().values[: shape[0], : shape[1]]
     height = dsw.Field(heights, name="height")
     y, x = (index - (size - 1) / 2 for index, size in zip(np.indices(shape), shape, strict=True))
@@ -54,18 +58,60 @@ def coverage(case: Case, method: str, shape: tuple[int, int], runs: int) -> Arra
         field = dsw.Field(mean + size * simulator.draw(rng).values).masked(keep)
         result = dsw.fit(field, case.template, method, trend="plane", covariates=[height])
         table = result.coefficients
-        covered.append(abs(table["estimate"] - COEFFICIENTS) <= 1.96 * table["stderr"])
+        holds = abs(table["estimate"] - COEFFICIENTS) <= 1.96 * table["stderr"]
+        low, high = result.interval().get("rho", (0, np.inf))
+        covered.append([*holds, low <= case.truth.params["rho"] <= high])
     return np.array(covered)
 
 
-def rows(runs: int) -> Iterator[list[str]]:
+def simulated_rows(runs: int) -> Iterator[list[str]]:
     for title, case in CASES.items():
         for method in ("refined", "debiased"):
             shares = coverage(case, method, SHAPE, runs).mean(axis=0)
             yield [title, method, *(f"{share:.1%}" for share in shares)]
 
 
+def pieces_of_terrain() -> list[dsw.Field]:
+    """Every complete piece of `SHAPE`, without overlap, from four large terrains."""
+    pieces = []
+    for name in "Jacksboro", "Vinschgau", "`bathy_1m.nc`", "`N43E007`, land":
+        values = TERRAINS[name]().values
+        corners = np.ndindex(*np.floor_divide(values.shape, SHAPE))
+        views = (values[y * SHAPE[0] :, x * SHAPE[1] :][: SHAPE[0], : SHAPE[1]] for y, x in corners)
+        pieces.append([dsw.Field(view) for view in views if np.isfinite(view).all()])
+    return [piece for each in pieces for piece in each[:_MOST_PIECES]]
+
+
+def coarsened(piece: dsw.Field, block: int = 4) -> dsw.Field:
+    means = piece.values.reshape(SHAPE[0] // block, block, -1, block).mean(axis=(1, 3))
+    axes = [Axis.regular(name, len(means), block, (block - 1) / 2) for name in "yx"]
+    return dsw.Field(means, axes=axes)
+
+
+def terrain_rows(runs: int) -> Iterator[list[str]]:
+    pieces = pieces_of_terrain()
+    for title, prepare in {"As stored": lambda piece: piece, "4 times coarser": coarsened}.items():
+        for method in ("refined", "debiased"):
+            rng, scores = np.random.default_rng(0), []
+            for run in range(runs):
+                one, other = rng.choice(len(pieces), 2, replace=False)
+                field = pieces[one].masked(masks.blobs(SHAPE, 0.3, run))
+                result = dsw.fit(field, dsw.Matern(), method, covariates=prepare(pieces[other]))
+                estimate, stderr, _ = result.coefficients.iloc[-1]
+                scores.append(estimate / stderr)
+            covered, size = np.mean(np.abs(scores) <= 1.96), np.sqrt(np.mean(np.square(scores)))
+            yield [title, method, f"{covered:.1%}", f"{size:.2f}"]
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=["simulated", "terrain"])
+    parser.add_argument("--runs", type=int, default=400)
+    args = parser.parse_args()
     print(machine())
-    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 400
-    print_table([f"Residual ({runs} runs)", "Method", "Intercept", "y", "x", "Height"], rows(runs))
+    if "simulated" in args.tables:
+        header = [f"Residual ({args.runs} runs)", "Method", "Intercept", "y", "x", "Height", "ρ"]
+        print_table(header, simulated_rows(args.runs))
+    if "terrain" in args.tables:
+        header = [f"Covariate ({args.runs} runs)", "Method", "Covers", "RMS of estimate / stderr"]
+        print_table(header, terrain_rows(args.runs))

@@ -72,9 +72,10 @@ def summarise_bootstrap(result: FitResult, draws: Sequence[Draw], level: float =
 
 
 def bootstrap(result: FitResult, runs: int = 200, seed: int = 0, level: float = 0.95) -> Bootstrap:
-    """Errors and intervals from refitting simulations of the fitted model, with the same gaps.
+    """Standard errors and intervals from refitting simulations of the model, with the same gaps.
 
     It takes as long as `runs` fits, and assumes that the model holds and the field is Gaussian.
+    Each refit estimates the trend and any covariates' coefficients again.
 
     Parameters
     ----------
@@ -85,7 +86,7 @@ def bootstrap(result: FitResult, runs: int = 200, seed: int = 0, level: float = 
     seed : int
         The same seed gives the same answer.
     level : float
-        Of the percentile intervals.
+        The confidence level of the percentile intervals.
 
     Returns
     -------

@@ -9,7 +9,7 @@ _FEW_GAPS = 0.005
 
 
 def explain_difference(refined: FitResult, debiased: FitResult) -> str:
-    """One sentence; empty if the two agree, or if either cannot be quoted."""
+    """A sentence or two; empty if the two agree, or if either cannot be quoted."""
     if not (refined.converged and debiased.converged):
         return ""
     distances = {name: _distance(name, refined, debiased) for name in refined.free}
@@ -19,15 +19,16 @@ def explain_difference(refined: FitResult, debiased: FitResult) -> str:
     label = refined.model.parameters()[farthest].label
     opening = f"The refined and debiased estimates of {label[0].lower()}{label[1:]} differ"
     if any(debiased.settings.wavelengths):
-        return f"{opening} because only the debiased one leaves out waves."
+        return f"{opening} because the wavelength limits apply only to the debiased method."
     if min(field.observed.mean() for field in refined.fields) < 1 - _FEW_GAPS:
         return (
-            f"{opening} because gaps leak long waves over short ones, so the debiased method "
-            "fits an inexact model to other scales; the refined one is spared that."
+            f"{opening} by more than chance. Gaps cause spectral leakage, which affects the "
+            "debiased estimate when the model is not exact, but not the refined one."
         )
     return (
-        f"{opening} because the model is not exact and they weigh the scales differently: the "
-        "refined one follows the finest, and the debiased one also feels the edges."
+        f"{opening} by more than chance, which suggests that the model is not exact. The refined "
+        "estimate depends mostly on the shortest distances, while the debiased one is also "
+        "affected by spectral leakage from the edges of the grid."
     )
 
 

@@ -115,7 +115,8 @@ class Trend:
     def notices(self) -> Iterator[Notice]:
         """Warnings from reading or regridding a covariate, and of undeclared no-data in it."""
         for covariate, name in zip(self.covariates, self.covariate_names, strict=True):
-            suspect = nodata.notices(covariate.values, nodata.find_spans(covariate.values))
+            spans = nodata.find_spans(covariate.values, covariate.name, covariate.unit)
+            suspect = nodata.notices(covariate.values, spans)
             for notice in (*covariate.notices, *suspect):
                 yield replace(notice, message=f"Covariate {name}: {notice.message}")
 
@@ -309,14 +310,14 @@ def _on_grid(covariate: Field, name: str, field: Field) -> Field:
     if covariate.shape[:-2] != field.shape[:-2] or covariate.ndim != field.ndim:
         raise InputError(
             f"The covariate {name!r} has the shape {covariate.shape}, and the field {field.shape}. "
-            "A covariate needs the field's axes, or only the two of its maps."
+            "A covariate must have as many axes and slices as the field, or be a single map."
         )
     try:
         return replace(covariate.regridded(field), axes=field.axes)
     except InputError as error:
         message = f"The covariate {name!r} cannot be put on the field's grid. {error}"
         if covariate.shape == field.shape:
-            message += " If its cells are the field's own, use dsw.Field(values, axes=field.axes)."
+            message += " If it is already on that grid, use dsw.Field(values, axes=field.axes)."
         raise InputError(message) from None
 
 
@@ -346,6 +347,6 @@ def _check_values(values: Array, name: str) -> None:
     low, high = float(values.min()), float(values.max())
     if math.isclose(low, high, rel_tol=_RANK_TOLERANCE):
         raise InputError(
-            f"The covariate {name!r} is constant ({low:g} in every observed cell), so it explains "
-            "nothing that a mean does not. Leave it out."
+            f"The covariate {name!r} is constant ({low:g} in every observed cell), so it cannot "
+            "explain any of the field's variation. Leave it out."
         )

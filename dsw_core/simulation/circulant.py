@@ -75,8 +75,8 @@ class Simulator:
         if not self.error:
             return ()
         message = (
-            "The correlation reaches too far to simulate exactly: the covariance is off by up to "
-            f"{self.error:.1e} of the variance. Use a shorter range for an exact field."
+            "The range is too long to simulate exactly. The simulated covariance differs from the "
+            f"model's by up to {self.error:.1e} of the variance. A shorter range would be exact."
         )
         return (Notice("approximate_simulation", message),)
 

@@ -117,8 +117,8 @@ class JointSimulator:
         if self._error <= _ROUNDING_ERROR:
             return self._single.notices
         message = (
-            f"The shift cannot be simulated exactly: the cross-covariance is off by up to "
-            f"{self._error:.1e} of σ₁σ₂. Use a shorter range for exact fields."
+            "The shift cannot be simulated exactly. The simulated cross-covariance differs from "
+            f"the model's by up to {self._error:.1e} of σ₁σ₂. A shorter range would be exact."
         )
         return (*self._single.notices, Notice("approximate_simulation", message))
 

@@ -140,6 +140,13 @@ def test_a_taper_helps_a_smooth_field_unless_it_has_gaps(missing, helps):
     assert taper_advice(dsw.fit(field, dsw.Matern(nu=2.5))).switch == helps
 
 
+def test_repeats_do_not_change_the_advice_on_tapers():
+    model = dsw.Matern(rho=3, nu=2.5)
+    fields = [dsw.simulate(dsw.Matern(1, 3, 2.5), (18, 18), seed=seed) for seed in range(4)]
+    alone, together = (taper_advice(dsw.fit(data, model)) for data in (fields[0], fields))
+    assert together.factor == pytest.approx(alone.factor, rel=1e-3)
+
+
 @pytest.mark.parametrize("shape", [(30,), (9, 12), (4, 5, 6)])
 def test_the_variogram_averages_every_pair(shape):
     model = dsw.Exponential(1, 2)

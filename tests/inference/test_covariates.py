@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 import dsw_core as dsw
 from benchmarks import covariates as study
+from dsw_core.assessment.bootstrap import bootstrap_draws
+from dsw_core.assessment.taper_advice import taper_advice
 from dsw_core.assessment.variogram import Variogram
 from dsw_core.assessment.verdict.differences import difference_evidence
 from dsw_core.assessment.verdict.series import series_of
@@ -19,6 +21,7 @@ from dsw_core.inference.vecchia.fit import Refiner
 from dsw_core.inference.vecchia.lattice import Lattice
 from dsw_core.inference.vecchia.whitening import Whitening
 from dsw_core.models.trend import TRENDS, Trend
+from dsw_core.simulation.circulant import Simulator, generator
 from tests.support import dense
 
 MODEL = dsw.Matern(2, 3, 0.8)
@@ -168,7 +171,7 @@ def test_each_repeat_has_its_own_coefficients(method):
 def test_intervals_of_the_coefficients_hold_the_truth():
     """The benchmark estimates the range too, on larger fields."""
     case = study.Case(dsw.Exponential(1, 2), dsw.Exponential(rho=2), cloud=0.3)
-    covered = study.coverage(case, "debiased", (14, 14), runs=150)
+    covered = study.coverage(case, "debiased", (14, 14), runs=150)[:, :4]
     assert 0.92 <= covered.mean() <= 0.98
 
 
@@ -202,13 +205,22 @@ def test_the_verdict_expects_what_estimating_a_coefficient_takes_away():
     assert wanted[4] < 0.9 * 2 * (1 - np.exp(-16 / 6))
 
 
-def test_the_bootstrap_refits_with_the_covariates():
+def test_the_bootstrap_is_that_of_simulations_with_the_trend_put_back():
     field, covariates = scene((16, 16))
     result = dsw.fit(field, dsw.Exponential(), covariates=covariates)
-    refits = dsw.bootstrap(result, runs=4)
-    assert refits.failed == 0
-    plain = dsw.bootstrap(dsw.fit(field, result.model.with_params({"sigma": None})), runs=4)
-    assert 0 < refits.stderr["sigma"] < plain.stderr["sigma"]
+    noise = Simulator(result.model, field).draw(generator([0, 0]))
+    data = like(field, noise.values + 7 + 0.1 * covariates[0].values)
+    wanted = dsw.fit(data, dsw.Exponential(), covariates=covariates).params
+    assert next(bootstrap_draws(result)) == pytest.approx(wanted, rel=1e-6)
+    assert dsw.fit(noise, dsw.Exponential()).params != pytest.approx(wanted, rel=1e-3)
+
+
+def test_taper_advice_foretells_the_errors_of_a_tapered_fit_with_covariates():
+    field, covariates = scene((18, 18), 0)
+    result = dsw.fit(field, dsw.Matern(rho=3, nu=0.8), covariates=covariates)
+    tapered = dsw.fit(field, result.template, taper="hann", covariates=covariates)
+    one, other = (fit.stderr["sigma"] / fit.params["sigma"] for fit in (result, tapered))
+    assert taper_advice(result).factor == pytest.approx(other / one, rel=1e-3)
 
 
 def test_a_coarser_covariate_is_regridded_and_a_map_serves_a_volume():

@@ -14,7 +14,7 @@ _FEWEST_CELLS = 16
 
 
 def checked_residuals(field: Field, sampling: Sampling, unknowns: int) -> Array:
-    """The values less their trend, once it is clear that there is something to fit."""
+    """The values with their trend removed, once it is clear that there is something to fit."""
     check_count(sampling, unknowns)
     lowest, highest = np.fmin.reduce(field.values, None), np.fmax.reduce(field.values, None)
     if lowest == highest:
@@ -25,8 +25,8 @@ def checked_residuals(field: Field, sampling: Sampling, unknowns: int) -> Array:
     size = max(-lowest, highest)
     if not 1e-60 < size < 1e60:
         raise InputError(
-            f"The values reach {size:.3g}, which is too extreme to compute a variance from. "
-            "Rescale them, or mask them if they mark missing data."
+            f"The largest value has a magnitude of {size:.3g}, which is too extreme to compute a "
+            "variance from. Rescale the values, or mask them if they mark missing data."
         )
     residuals = sampling.residuals(field.values)
     if sampling.basis and math.sqrt(dot(residuals, residuals) / sampling.count) < 1e-13 * size:
@@ -50,5 +50,5 @@ def checked_start(template: Model, start: Model, ndim: int) -> Model:
     """The template, with the values of `start` for what is free."""
     given = complete_model(start, ndim).params
     if given.keys() != template.params.keys():
-        raise InputError("The starting model must have the parameters of the one fitted.")
+        raise InputError("The starting model must have the same parameters as the fitted model.")
     return template.with_params({name: given[name] for name in template.free})

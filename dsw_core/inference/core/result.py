@@ -15,7 +15,7 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
-from dsw_core.inference.core import parameter_warnings
+from dsw_core.inference.core import data_warnings, parameter_warnings
 from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.estimate import Estimate, Sandwich
 from dsw_core.inference.core.parameter_transforms import Link, link_for
@@ -31,15 +31,15 @@ if TYPE_CHECKING:
 
 Interval = tuple[float, float]
 
-_WHITE = 0.1  # neighbours less correlated than this show no range
+_WHITE_CORRELATION = 0.1  # neighbours less correlated than this show no range
 _PRINTED_WITH_ERRORS_CELLS = 2**18  # up to here, the errors take seconds at most
 
 
 class FitResult:
-    """What `fit` returns: estimates, with errors, warnings and a verdict worked out on first use.
+    """What `fit` returns: the estimates, their standard errors, warnings and a verdict.
 
-    It prints as a table, in a notebook too. On a large field the table leaves the errors out
-    until something else has asked for them.
+    All but the estimates are computed on first use. A result prints as a table, in a notebook too.
+    On a large field the table omits the standard errors until something else has computed them.
 
     Attributes
     ----------
@@ -101,7 +101,7 @@ class FitResult:
 
     @property
     def stderr(self) -> dict[str, float]:
-        """Standard errors of the free parameters; infinite where the data say nothing."""
+        """Standard errors of the free parameters; infinite where the data do not constrain one."""
         errors, parameters = {}, self.model.parameters()
         for (name, link), spread in zip(self.links.items(), self._spreads, strict=True):
             errors[name] = spread * link.slope(self.params[name])
@@ -178,7 +178,7 @@ class FitResult:
 
     @property
     def warnings_without_verdict(self) -> tuple[Notice, ...]:
-        """All but `poor_fit`, for those who fit by the thousand and cannot test each model."""
+        """Every warning except `poor_fit`, which saves computing the verdict in large studies."""
         found = (
             *self.search_notices,
             *self._cautions.notices,
@@ -218,8 +218,9 @@ class FitResult:
     def coefficients(self) -> "pandas.DataFrame":
         """The `estimate`, `stderr` and `unit` of each term of the trend, as a data frame.
 
-        They are by generalised least squares under the fitted model. Positions count from the
-        centre of the grid, in its length unit. Several fields each have their own, from field 1.
+        They are estimated by generalised least squares under the fitted model. Positions are
+        measured from the centre of the grid, in its length unit. If several fields were fitted,
+        each has its own rows, and the fields are numbered from 1.
 
         Examples
         --------
@@ -235,18 +236,46 @@ class FitResult:
 
         return coefficient_table(self.regressions)
 
+    def terrain(self, distance: float | None = None) -> "pandas.DataFrame":
+        """The figures by which terrain is reported, such as RMS slope and the Hurst exponent.
+
+        Parameters
+        ----------
+        distance : float, optional
+            The distance at which the RMS difference, RMS slope and local Hurst exponent are taken,
+            in the field's length unit. The default is one cell.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per figure, with `estimate`, `stderr`, `low` and `high` (95%), `unit`, `label`,
+            `undetermined` and `measured`. Unless the verdict is that the model holds, the figures
+            that need no model are measured on the data.
+
+        Examples
+        --------
+        >>> import dsw_core as dsw
+        >>> field = dsw.simulate(dsw.Exponential(sigma=1, rho=2), (48, 48), seed=0)
+        >>> table = dsw.fit(field, dsw.Exponential()).terrain()
+        >>> table.loc["rms_difference", "estimate"].round(1).item()
+        0.9
+        """
+        from dsw_core.report.estimate_rows import terrain_frame
+
+        return terrain_frame(self, distance)
+
     @lazy
     def regressions(self) -> tuple["TrendRegression", ...]:
-        """Of each field on its trend."""
+        """The regression of each field on the terms of its trend."""
         from dsw_core.assessment.trend_regression import regress_trends
 
         return regress_trends(self)
 
     @lazy
     def fields_less_covariates(self) -> tuple[Field, ...]:
-        """What the model and the trend's polynomial describe: measure anything on these.
+        """The fields with the covariates' fitted part subtracted, for comparing with the model.
 
-        Ordinary least squares would leave a multiple of each covariate's roughness behind.
+        Ordinary least squares would not do: it leaves some of each covariate's roughness behind.
         """
         if not (self.is_of_data and Trend.of(self.trend).covariates):
             return self.fields
@@ -290,12 +319,13 @@ class FitResult:
 
     @lazy
     def _data_notices(self) -> tuple[Notice, ...]:
-        return *self._check_data(), *Trend.of(self.trend).notices()
+        of_units = data_warnings.unit_notices(self.field, self.model)
+        return *self._check_data(), *of_units, *Trend.of(self.trend).notices()
 
     @lazy
     def _cautions(self) -> parameter_warnings.Cautions:
         spreads = dict(zip(self.free, self._spreads, strict=True))
-        is_white = self.model.neighbour_correlation(self.field.steps) < _WHITE
+        is_white = self.model.neighbour_correlation(self.field.steps) < _WHITE_CORRELATION
         return parameter_warnings.review(
             self.model, spreads, self.domain, self.converged, self._at_bounds, is_white
         )
@@ -303,5 +333,7 @@ class FitResult:
 
 def normal_quantile(level: float) -> float:
     if not 0 < level < 1:
-        raise InputError(f"The confidence level must lie between 0 and 1, as 0.95; got {level!r}.")
+        raise InputError(
+            f"The confidence level must be between 0 and 1, such as 0.95; got {level!r}."
+        )
     return NormalDist().inv_cdf((1 + level) / 2)
