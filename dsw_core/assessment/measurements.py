@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dsw_core.assessment.block_dependence import BlockDependence, Offset
-from dsw_core.assessment.verdict.differences import directions, odd_stride, shifted_slices
 from dsw_core.base.arrays import Array, dot
+from dsw_core.base.differences import directions, lagged_differences, odd_stride, shifted_slices
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Model
@@ -157,8 +157,7 @@ class Measurements:
     def _log_square(self, offset: Array, margin: float) -> Array:
         if (key := (*offset, margin)) not in self._squares:
             stride = self._stride(_MOST_SQUARED)
-            here, there = shifted_slices(self._shape, offset, 2, stride)
-            differences = [grid[there] - grid[here] for grid in self._grids]
+            differences = [lagged_differences(grid, offset, stride) for grid in self._grids]
             self._squares[key] = self._log_mean_square(differences, offset, stride, margin)
         return self._squares[key]
 

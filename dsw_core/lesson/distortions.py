@@ -11,7 +11,7 @@ from scipy import fft
 from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
 from dsw_core.inference.core.settings import Settings
-from dsw_core.lesson.scene import Scene
+from dsw_core.lesson.scene import FULL, Scene
 from dsw_core.models import Matern
 from dsw_core.spectral import expected_periodogram, lags, spectral_density
 from dsw_core.spectral.expectation import Expectation
@@ -102,6 +102,12 @@ class Distorted:
     def _wrapped_pairs(self, period: tuple[int, ...]) -> Array:
         pairs = np.rint(fft.irfftn(self._power(period), period))
         return pairs / pairs.flat[0]
+
+
+def range_from_aliasing(scene: Scene) -> float:
+    """The standard fit's, on a grid large enough for the answer not to depend on its size."""
+    large = Scene(scene.nu, scene.rho, 128, FULL)
+    return Distortions(edges=False).applied_to(large).standard_range()
 
 
 def _band_limited(truth: Matern, shape: tuple[int, ...]) -> Array:

@@ -27,7 +27,7 @@ from dsw_core.spectral.sampling import Sampling
 _FIELDS, _LARGE_FIELDS, _LARGE_CELLS = 40, 20, 64**2
 # The ranges that are searched, as multiples of the true one, and how many of them are tried.
 _WHITTLE_SEARCH = 1 / 100, 20, 36
-_REFINED_SEARCH = 1 / 2, 2, 6
+_REFINED_SEARCH = 1 / 3, 3, 8
 _FINE_STEPS = 2000
 
 _Parts = Callable[[Matern], tuple[float, Array]]
@@ -59,6 +59,11 @@ class Scatter:
         }
         ranges["vecchia"] = _best_ranges(scene, _refined_parts(grid, values), *_REFINED_SEARCH)
         return cls(scene, fields, ranges)
+
+    def reaches_limit(self, method: str) -> bool:
+        """Whether some field's best range lies beyond the longest that was searched."""
+        most = (_REFINED_SEARCH if method == "vecchia" else _WHITTLE_SEARCH)[1]
+        return bool(self.ranges[method].max() > 0.999 * most * self.scene.rho)
 
 
 def _whittle_parts(sampling: Sampling, method: str, powers: Array) -> _Parts:

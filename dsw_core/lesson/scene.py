@@ -24,6 +24,11 @@ _MISSING = {"Random cells": 0.5, CLOUDS: 0.3, "Ship tracks": 0.72}
 PATTERNS = (FULL, DISC, STRIP, *_MISSING, DRAWN)
 STRIP_ROWS = 8
 
+# What the page offers.
+SMOOTHNESSES = (0.5, 1.0, 1.5, 2.0, 2.5)
+RANGES = range(2, 21)
+SIZES = (16, 24, 32, 48, 64, 96, 128)
+
 # One embedding for all settings means one noise, so the picture morphs as a slider moves.
 _EMBEDDING = (512, 512)
 _TOLERANCE = 1e-5

@@ -93,21 +93,36 @@ def measured_instead(
     if not figures:
         return figures
     data, lag = Measurements.of(result), _roughness(result.field, distance).lag
-    dependence, figures = data.dependence(result.model), dict(figures)
-    for name, measured in {
-        "rms_height": data.log_rms_height(),
-        "rms_difference": data.log_rms_difference(lag, result.model),
-        "local_hurst": data.hurst_exponent(lag, result.model),
-    }.items():
-        if math.isfinite(measured.value):
-            slopes = measured.slopes
-            shared = dependence.of_differences(slopes) if slopes else dependence.of_heights()
-            figures[name] = _with_error(figures[name], measured, shared, name != "local_hurst")
+    dependence, fitted_height = data.dependence(result.model), figures["rms_height"]
+    figures, delta = dict(figures), DeltaMethod(result, 0.95)
+    measures: dict[str, Callable[[Model | None], Measured]] = {
+        "rms_height": lambda _: data.log_rms_height(),
+        "rms_difference": partial(data.log_rms_difference, lag),
+        "local_hurst": partial(data.hurst_exponent, lag),
+    }
+    for name, measure in measures.items():
+        if not math.isfinite((measured := measure(result.model)).value):
+            continue
+        if measured.slopes:
+            shared = dependence.of_differences(measured.slopes)
+            between_cells = _interpolation_error(measure, delta)
+            shared = shared._replace(variance=shared.variance + between_cells**2)
+        else:
+            shared = dependence.of_heights()
+        figures[name] = _with_error(figures[name], measured, shared, name != "local_hurst")
+    if any(notice.code == "range_exceeds_domain" for notice in result.warnings_without_verdict):
+        figures["rms_height"] = _reaching_up_to(figures["rms_height"], fitted_height)
     if (difference := figures["rms_difference"]).is_measured:
         slope, factor = figures["rms_slope"], _slope_unit(result.field)[0] / lag
         scaled = difference.mapped(lambda x: factor * x, f"{slope.label}, measured", _MEASURED_HELP)
         figures["rms_slope"] = replace(scaled, unit=slope.unit)
     return figures
+
+
+def _interpolation_error(measure: Callable[[Model | None], Measured], delta: DeltaMethod) -> float:
+    """The model guides the figure between whole cells. Its error is at most all that it adds."""
+    guided = delta.plain(lambda model: measure(model).value, "", "")
+    return min(abs(guided.value - measure(None).value), guided.stderr)
 
 
 def _with_error(
@@ -124,6 +139,17 @@ def _with_error(
         error *= value
     label, is_lost = f"{fitted.label}, measured", not math.isfinite(error)
     return Derived(label, fitted.unit, value, error, (low, high), is_lost, _MEASURED_HELP, True)
+
+
+def _reaching_up_to(measured: Derived, fitted: Derived) -> Derived:
+    """Only the model can say how much variance lies in waves longer than the patch.
+
+    Its upper limit may be endless, so it at most doubles the measured one.
+    """
+    low, high = measured.interval
+    if not measured.is_measured or not fitted.interval[1] > high:
+        return measured
+    return replace(measured, interval=(low, min(fitted.interval[1], 2 * high)))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from benchmarks.terrain_coverage import coverage
 from dsw_core.assessment.measurements import Measurements
 from dsw_core.field.axis import Axis
 from dsw_core.report.compass import Compass
-from dsw_core.report.estimate_rows import terrain_frame, terrain_rows
+from dsw_core.report.estimate_rows import terrain_rows
 from dsw_core.report.summary_text import methods_paragraph, plain_summary
 from dsw_core.report.terrain import terrain_figures
 from dsw_core.tiling.homogeneity_test import comparable_figures
@@ -58,7 +58,7 @@ def test_the_covariance_between_blocks_is_that_of_dense_algebra():
 def test_a_tile_a_box_and_fit_give_one_value_and_one_error():
     field, model = dsw.simulate(dsw.Matern(1, 10, 1.5), (32, 32), seed=0), dsw.Exponential()
     result, maps = dsw.fit(field, model), dsw.fit_tiles(field, model, size=32)
-    frame, box = terrain_frame(result), comparable_figures({"A": result})["A"]
+    frame, box = result.terrain(), comparable_figures({"A": result})["A"]
     assert frame.measured.sum() == 4
     for name, row in frame[frame.measured].iterrows():
         tile = [maps[name + part].item() for part in ("", "_stderr", "_low", "_high")]
@@ -69,12 +69,12 @@ def test_a_tile_a_box_and_fit_give_one_value_and_one_error():
 def test_the_frame_holds_the_figures_at_the_distance_asked_for():
     field = replace(dsw.simulate(dsw.Exponential(2, 90), (64, 64), 30, seed=0), unit="m")
     result = dsw.fit(field.with_spacing(30, "m"), dsw.Exponential())
-    row = terrain_frame(result, 60).loc["rms_difference"]
+    row = result.terrain(60).loc["rms_difference"]
     assert row.low < 2 * math.sqrt(2 * -math.expm1(-60 / 90)) < row.high < 1.2 * row.low
     assert (row.unit, row.label) == ("m", "RMS difference over 60 m")
     pair = dsw.simulate(truth := dsw.Correlated(dsw.Exponential(1, 2), 0.5), (16, 16), seed=0)
     with pytest.raises(dsw.InputError, match="one field"):
-        terrain_frame(dsw.fit_joint(pair, truth))
+        dsw.fit_joint(pair, truth).terrain()
 
 
 def test_the_azimuth_on_a_polar_grid_is_from_true_north_in_the_fit_and_its_maps():

@@ -45,7 +45,7 @@ def objectives(scene: Scene, valleys: Mapping[str, Valley], tried: float) -> go.
     panel.line(cycles, rings.mean(spectral.spectral_density(grid, model)), SPECTRUM)
     panel.line(cycles, rings.mean(spectral.expected_periodogram(grid, model)), EXPECTATION)
     data = rings.mean(spectral.expected_periodogram(grid, scene.truth))
-    panel.dots(cycles, data, style.NEUTRAL, "Data, on average")
+    panel.dots(cycles, data, style.NEUTRAL, "Average periodogram")
     panel.note(f"The two curves at ρ = {tried:g}", 0.5, 1, yanchor="bottom")
     return slide.figure()
 

@@ -71,7 +71,7 @@ def leakage(distorted: Distorted) -> go.Figure:
     panel, rings = power_panel(slide, (0.54, 1), "Power, mean over directions"), Rings(scene.grid)
     density = spectral.spectral_density(scene.grid, scene.truth)
     panel.line(1 / rings.wavelengths, rings.mean(density), SPECTRUM, _TRUE, width=5)
-    panel.line(1 / rings.wavelengths, rings.mean(distorted.spectrum), EXPECTATION, "Expected")
+    panel.line(1 / rings.wavelengths, rings.mean(distorted.spectrum), EXPECTATION, _EXPECTED)
     return slide.figure()
 
 

@@ -4,12 +4,10 @@ import streamlit as st
 
 from dsw_core.base.errors import InputError
 from dsw_core.lesson.mask_encoding import Sketch
-from dsw_core.lesson.scene import DRAWN, PATTERNS, PRESETS, Scene
+from dsw_core.lesson.scene import DRAWN, PATTERNS, PRESETS, RANGES, SIZES, SMOOTHNESSES, Scene
 from dsw_core.ui.session import state
 from dsw_core.ui.widgets.binding import bind_choice
 
-_SMOOTHNESSES = (0.5, 1.0, 1.5, 2.0, 2.5)
-_SIZES = (16, 24, 32, 48, 64, 96, 128)
 _KEYS = {"nu": "nu", "rho": "rho", "size": "size", "pattern": "mask"}
 
 
@@ -34,7 +32,7 @@ def scene_controls() -> Scene:
     preset_slot, usual = st.container(), Scene()
     nu = st.select_slider(
         "Smoothness ν",
-        _SMOOTHNESSES,
+        SMOOTHNESSES,
         usual.nu,
         "{:g}".format,
         key="nu",
@@ -43,11 +41,17 @@ def scene_controls() -> Scene:
     )
     help = "The distance, in cells, over which values stay alike."
     rho = st.slider(
-        "True range ρ", 2, 20, int(usual.rho), key="rho", help=help, bind="query-params"
+        "True range ρ",
+        RANGES[0],
+        RANGES[-1],
+        int(usual.rho),
+        key="rho",
+        help=help,
+        bind="query-params",
     )
     help = "Cells along the longer side of the grid."
     size = st.select_slider(
-        "Grid size", _SIZES, usual.size, key="size", help=help, bind="query-params"
+        "Grid size", SIZES, usual.size, key="size", help=help, bind="query-params"
     )
     help = "Which cells are observed. Yours is that of the field in use, scaled to the grid."
     pattern = st.selectbox("Mask", PATTERNS, key="mask", help=help, bind="query-params")

@@ -36,7 +36,7 @@ LEAKAGE = Words(
     "Leakage",
     "Edges and gaps leak power",
     "Edges and gaps leave fewer pairs of cells at some lags than at others. "
-    "That smears each frequency's power over the spectral window, from the peak into the weak "
+    "This spreads each frequency's power over the spectral window, from the peak into the weak "
     "tail. The blurred result is the **expected periodogram**, and one FFT gives it exactly.",
     r"\bar I(\omega) = \frac{1}{(2\pi)^2}\sum_u c_g(u)\,c(u)\,e^{-i\omega\cdot u},\qquad "
     r"c_g(u) = \frac{\sum_s g_s\,g_{s+u}}{\sum_s g_s^2}",
@@ -57,30 +57,31 @@ FITTING = Words(
     "The fit",
     "Fit the curve that the data follow",
     "Each method picks the ρ at which its own curve best matches the data. "
-    "The standard method must bend ρ to make the spectrum imitate aliasing and leakage. "
-    "The debiased method has both in its curve already, so its best ρ is the true one.",
+    "The standard method has to distort ρ to make the spectrum imitate aliasing and leakage. "
+    "The debiased method has both in its curve, so the true ρ matches the average periodogram.",
     r"\ell(\rho) = \frac{1}{2n}\sum_\omega\left[\log S(\omega;\rho)"
     r" + \frac{I(\omega)}{S(\omega;\rho)}\right]",
     "S is the spectrum f for the standard method and the expected periodogram Ī for the debiased. "
-    "Tapered fades the field towards its edges first; aliased adds the nearest eight folds to f. "
+    "The tapered method first fades the field towards its edges, and the aliased method adds the "
+    "nearest eight aliases to f. "
     "Here I is replaced by its expectation, so chance plays no part.",
 )
 GROWTH = Words(
     "More data",
-    "More data does not cure it",
+    "More data does not remove the bias",
     "On a larger grid the edges matter less, but the cells are no finer, so aliasing stays. "
-    "A taper softens the edges, and does nothing for aliasing or for gaps. "
-    "Only the debiased fit is right at every size.",
+    "A taper softens the edges, but does little about aliasing or gaps inside the grid. "
+    "Only the debiased fit matches the average periodogram with the true ρ at every size.",
     r"\bar I(\omega)\;\longrightarrow\; f_{\text{grid}}(\omega)\ne f(\omega)",
     "The limit as a full grid grows in both directions. A strip, or gaps that recur at every "
-    "size, keep some leakage for ever.",
+    "size, keep some leakage however large the grid is.",
 )
 TRENDS = Words(
     "Trends",
-    "Removing a trend biases the range too",
+    "Removing a trend can bias the range too",
     "Real data need a mean or a plane removed, and part of the field's longest waves goes with "
-    "it. A fit that ignores this sees the wrong range. "
-    "The same idea mends it: fit the expected periodogram of what is left.",
+    "it. A fit that ignores this misjudges a range that is long compared with the grid. "
+    "The remedy is the same: fit the expected periodogram of the residuals.",
     r"E\,|F(g\cdot\text{residual})|^2 = E\,|F(g\cdot X)|^2"
     r" - 2\,\mathrm{Re}(a^H b) + a^H Q^{T}CQ\,a",
     "Q is an orthonormal basis of the trend, C the covariance matrix and F the Fourier transform; "
@@ -99,10 +100,10 @@ HIDING = Words(
 )
 SCATTER = Words(
     "Scatter",
-    "Right on average is not yet precise",
-    "Gaps leak the few long waves over all the short ones. Debiasing allows for the average of "
-    "that leak, but each field has its own, so the estimates scatter. The **refined** method "
-    "predicts each cell from its observed neighbours instead, and nothing leaks.",
+    "Debiasing does not remove scatter",
+    "Gaps cause spectral leakage from the long waves into the short ones. Debiasing corrects for "
+    "the average leakage, but each field has its own, so the estimates scatter. The **refined** "
+    "method predicts each cell from its observed neighbours, which avoids leakage.",
     r"\ell(\rho) = \frac12\sum_s\left[\log v_s(\rho)"
     r" + \frac{\big(X_s - \hat X_s(\rho)\big)^2}{v_s(\rho)}\right]",
     "Vecchia's likelihood. X̂ is the prediction of a cell from its nearest neighbours among the "
