@@ -1,7 +1,7 @@
 import streamlit as st
 
 from dsw_core.ui import navigation
-from dsw_core.ui.field import corrections, crop, cures, overview, sources
+from dsw_core.ui.field import corrections, crop, cures, overview, second_grid, sources
 from dsw_core.ui.session import state
 
 navigation.header("Field", "What am I analysing?")
@@ -22,6 +22,7 @@ with controls:
         cures.choose_transform()
         with st.expander("Cell size, units and orientation"):
             corrections.show()
+        second_grid.show()
     with st.container(horizontal=True):
         fit = st.button(
             "Fit this field", type="primary", help="Estimate its covariance.", disabled=is_waiting

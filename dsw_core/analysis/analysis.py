@@ -1,7 +1,6 @@
 """A field, everything that was done to it, and what is to be fitted."""
 
 import dataclasses
-import hashlib
 import uuid
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from dsw_core.analysis.corrections import Corrections
+from dsw_core.analysis.filling import HOLES, REGION, Filling, digest_mask
 from dsw_core.analysis.saved_estimates import SavedEstimate
 from dsw_core.base.arrays import Mask
 from dsw_core.base.errors import InputError, Notice
@@ -65,6 +65,7 @@ class Analysis:
     _: dataclasses.KW_ONLY
     corrections: Corrections = dataclasses.field(default_factory=Corrections)
     distance: float | None = None
+    filling: Filling = dataclasses.field(default_factory=Filling)
     follows_band_limit: bool = False
     origin: tuple[Hashable, ...] = ()
     source_covariates: tuple[Field, ...] = ()
@@ -171,6 +172,39 @@ class Analysis:
             for each in self.source_covariates
         )
 
+    @property
+    def has_chosen_model(self) -> bool:
+        """Whether the user has touched the model or the trend. If not, a fill finds its own."""
+        plan = self.chosen_plan
+        is_default = (plan.model, plan.trend) == (DEFAULT_PLAN.model, DEFAULT_PLAN.trend)
+        return bool(self.compared) or not is_default
+
+    @property
+    def fill_options(self) -> dict[str, Any]:
+        """The keyword arguments of `dsw.fill` for `field`."""
+        filling = self.filling
+        only: str | Mask | None = HOLES if filling.only == HOLES else None
+        if filling.only == REGION and filling.region is not None:
+            only = self.place_on_field(filling.region)
+        return {
+            "covariates": self.fitted_covariates,
+            "transform": filling.transform,
+            "bounds": filling.bounds,
+            "only": only,
+            "within": filling.within,
+            "denoise": filling.denoise,
+            "repeats": self.repeats,
+        }
+
+    def place_on_field(self, cells: Mask) -> Mask:
+        """A mask of `source`, or of its map, at the cells of `field`, which may be thinned."""
+        cells = cells[self.crop[-cells.ndim :]]
+        if cells.shape == self.field.shape[-cells.ndim :]:
+            return cells
+        pairs = list(zip(self.cropped.axes, self.field.axes, strict=True))[-cells.ndim :]
+        nearest = ((coarse.coords - fine.coords[0]) / fine.step for fine, coarse in pairs)
+        return cells[np.ix_(*(np.rint(each).astype(int) for each in nearest))]
+
     def identify_fit(self, method: str) -> Hashable:
         """All that one method's fit depends on."""
         settings = replace(self.plan.settings(method), trend=self.chosen_plan.trend)
@@ -244,6 +278,9 @@ class Analysis:
         mask.flags.writeable = False
         return self.changed(mask=None if mask.all() else mask)
 
+    def with_filling(self, **changes: Any) -> Self:
+        return self.changed(filling=replace(self.filling, **changes))
+
     def with_plan(self, **changes: Any) -> Self:
         """Another model, or other methods or settings. Raises InputError if they are not valid."""
         plan = replace(self.chosen_plan, **changes)
@@ -264,7 +301,7 @@ class Analysis:
 
     @lazy
     def _mask_digest(self) -> bytes | None:
-        return hashlib.sha256(np.packbits(self.kept).data).digest() if self.is_masked else None
+        return digest_mask(self.kept) if self.is_masked else None
 
     @lazy
     def _unmasked_band_limit(self) -> float | None:

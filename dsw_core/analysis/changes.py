@@ -96,6 +96,11 @@ def add_covariate(present: Analysis, covariate: Field) -> Change:
     return Change(after, note if count else "")
 
 
+def remove_covariate(present: Analysis, number: int) -> Change:
+    covariates = present.source_covariates
+    return Change(present.changed(source_covariates=covariates[:number] + covariates[number + 1 :]))
+
+
 def subtract_field(present: Analysis, other: Field, title: str) -> Change:
     """The difference is a field of its own, with the same crop and mask."""
     difference = present.source - other.regridded(present.source)
@@ -142,6 +147,7 @@ def describe_change(before: Analysis, after: Analysis) -> str:
         "taper": old.taper != new.taper,
         "wavelengths": waves[0] != waves[1],
         "distance for roughness": before.distance != after.distance,
+        "settings for filling": before.filling.token != after.filling.token,
     }
     return next((part for part, differs in differences.items() if differs), "")
 
@@ -158,6 +164,9 @@ def _release(analysis: Analysis, kinds: Sequence[str], reason: str) -> Change:
     model, dropped = analysis.chosen_plan.model, [f"the held {label}" for label in held.values()]
     plan = replace(analysis.chosen_plan, model=model.with_params(dict.fromkeys(held)))
     after = analysis.changed(chosen_plan=plan, compared=())
+    if "amplitude" in kinds and (analysis.filling.bounds or analysis.filling.transform):
+        dropped.append("the transform and the bounds on Fill")
+        after = after.with_filling(transform=None, bounds=None)
     if "length" in kinds:
         if any(plan.wavelengths) and not analysis.follows_band_limit:
             dropped.append("the wavelength limits")
@@ -185,6 +194,7 @@ def _list_work(analysis: Analysis) -> list[str]:
         "the cures": bool(analysis.cures),
         "the model": (plan.model, plan.trend) != (DEFAULT_PLAN.model, DEFAULT_PLAN.trend),
         "the taper": plan.taper is not None,
+        "the settings for filling": not analysis.filling.is_default,
     }
     return [part for part, is_there in parts.items() if is_there]
 

@@ -1,4 +1,4 @@
 """Results as files, code and sentences.
 
-Start with `saved_analysis.py`. Every stored format carries its own version.
+Start with `saved_analysis/`. Every stored format carries its own version.
 """

@@ -1,23 +1,16 @@
 """The Mask page's menus: presets, hiding by value, mask files, invert and clear."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
-from typing import Literal
 
 import numpy as np
 import streamlit as st
 
-from dsw_core import io
 from dsw_core.base.arrays import Array, Mask
-from dsw_core.base.errors import InputError
 from dsw_core.plots.style import with_unit
+from dsw_core.ui.mask import files
 from dsw_core.ui.session import state
-from dsw_core.ui.session.uploads import Upload, drop_zone
-from dsw_core.ui.widgets.common import download
-from dsw_core.ui.widgets.file_loader import variable_picker
 from dsw_core.ui.widgets.mask_presets import mask_preset_picker
-from dsw_core.ui.widgets.messages import callback_errors, file_stem, input_errors, literal
+from dsw_core.ui.widgets.messages import literal
 
 _COMPARISONS: dict[str, Callable[[Array, float], Mask]] = {
     "below": np.less,
@@ -26,11 +19,6 @@ _COMPARISONS: dict[str, Callable[[Array, float], Mask]] = {
     "equal to": lambda values, level: np.isclose(values, level, rtol=1e-7, atol=0),
     "at or above": np.greater_equal,
     "above": np.greater,
-}
-_FILE_KINDS: dict[Literal["png", "npy", "nc"], tuple[str, str]] = {
-    "png": ("PNG", "As it looks on the map, with white for the cells kept."),
-    "npy": ("NPY", "A NumPy array in the field's stored order, True for the cells kept."),
-    "nc": ("NetCDF", "With the field's coordinates, 1 for the cells kept."),
 }
 
 
@@ -42,8 +30,8 @@ def show() -> None:
         with st.popover("By value", help="Hide the cells below or above a level."):
             _by_value()
         with st.popover("Load or save", help="A mask from a file, or this one as a file."):
-            _load()
-            _save()
+            files.offer_loading()
+            files.offer_saving()
         st.space("stretch")
         st.button(
             "Invert",
@@ -59,9 +47,6 @@ def show() -> None:
             args=(None,),
             disabled=analysis.mask is None,
         )
-    token, reading = st.session_state.get("mask_reading", (None, ""))
-    if reading and token == analysis.token:
-        st.caption(literal(reading))
 
 
 def _presets() -> None:
@@ -103,68 +88,3 @@ def _by_value() -> None:
             state.set_mask(state.current().kept & ~hidden)
             st.rerun()
         st.info(f"No cell is {comparison} {level:g}.")
-
-
-def _load() -> None:
-    help = "An image (light keeps), an array or grid (0 hides), or GeoJSON polygons (inside keeps)."
-    drop_zone("mask", "Load a mask", help, _receive)
-    if upload := st.session_state.get("mask_awaiting_choice"):
-        with input_errors():
-            variable, select, *_ = variable_picker(upload, "mask")
-            st.button(
-                "Use as the mask",
-                type="primary",
-                help="Hide the cells where this variable is 0 or missing.",
-                on_click=_use,
-                args=(upload, variable, select),
-            )
-
-
-def _receive(upload: Upload) -> None:
-    st.session_state.mask_awaiting_choice = None
-    try:
-        _set_from(upload, None, None)
-    except io.ChoiceNeeded:
-        st.session_state.mask_awaiting_choice = upload
-
-
-def _use(upload: Upload, variable: str, select: dict[str, int]) -> None:
-    with callback_errors():
-        _set_from(upload, variable, select)
-
-
-def _set_from(upload: Upload, variable: str | None, select: dict[str, int] | None) -> None:
-    keep, reading = _read(upload, variable, select)
-    state.set_mask(keep)
-    st.session_state.mask_reading = (state.current().token, reading)
-
-
-def _read(upload: Upload, variable: str | None, select: dict[str, int] | None) -> tuple[Mask, str]:
-    """The file may match the cropped field or the whole one."""
-    analysis = state.current()
-    read = partial(io.load_mask, upload.file, variable=variable, select=select)
-    try:
-        return read(analysis.cropped)
-    except InputError:
-        if analysis.is_cropped:
-            with suppress(InputError):
-                keep, reading = read(analysis.source)
-                return keep[analysis.crop], reading
-        raise
-
-
-def _save() -> None:
-    analysis = state.current()
-    keep, field = analysis.kept, analysis.cropped
-    one_picture = field.ndim < 3 or bool((keep == keep[(0,) * (field.ndim - 2)]).all())
-    st.caption("Save this mask")
-    with st.container(horizontal=True, gap="xsmall"):
-        for kind, (label, help) in _FILE_KINDS.items():
-            download(
-                label,
-                partial(io.write_mask, keep, field, kind),
-                f"{file_stem(analysis.title)}_mask.{kind}",
-                help=help,
-                icon=":material/download:",
-                disabled=kind == "png" and not one_picture,
-            )

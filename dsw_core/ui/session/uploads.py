@@ -36,10 +36,18 @@ class _Inbox:
     times_emptied: dict[str, int] = field(default_factory=dict)
 
 
-def drop_zone(key: str, label: str, help: str, receive: Receiver, several: bool = False) -> None:
+def drop_zone(
+    key: str,
+    label: str,
+    help: str,
+    receive: Receiver,
+    several: bool = False,
+    group: Callable[[Sequence[File]], list[File]] = group_files,
+) -> None:
     """Hand what is uploaded to `receive`, before the page is drawn, and stand empty again.
 
-    A grid comes with its companions. With `several`, each grid is handed over on its own.
+    A grid comes with its companions, as `group` sorts them. With `several`, each grid is handed
+    over on its own.
     """
     inbox = _inbox()
     generation = inbox.times_emptied.get(key, 0)
@@ -50,7 +58,7 @@ def drop_zone(key: str, label: str, help: str, receive: Receiver, several: bool 
             return
         with callback_errors():
             try:
-                grids = group_files([as_file(file.getvalue(), file.name) for file in given])
+                grids = group([as_file(file.getvalue(), file.name) for file in given])
                 grids = grids if several or not grids else [as_one_file(grids)]
                 inbox.waiting += [
                     (Upload(f"{given[0].file_id}{number or ''}", grid), receive)

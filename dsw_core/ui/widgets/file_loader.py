@@ -13,6 +13,7 @@ from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.field.axis import default_axis_names
 from dsw_core.io.companions import completed
+from dsw_core.io.regular_grid import ALL
 from dsw_core.io.source import File
 from dsw_core.plots.style import with_unit
 from dsw_core.ui.session import state
@@ -40,7 +41,7 @@ class Loaded(NamedTuple):
 
 class FileChoice(NamedTuple):
     variable: str
-    select: dict[str, int]
+    select: dict[str, int | str]
     description: str
     answers: tuple[tuple[str, int], ...]
 
@@ -64,8 +65,9 @@ def file_loader(
         if not taken and (earlier := held_upload(key)):
             upload = replace(upload, file=completed(earlier.file, upload.file))
         if taken:
-            st.session_state.pop(last_read, None)
-        st.session_state[slot] = None if taken else upload
+            drop_upload(key)
+        else:
+            st.session_state[slot] = upload
 
     drop_zone(key, label, FORMATS_HELP, receive)
     upload = held_upload(key)
@@ -82,6 +84,12 @@ def file_loader(
 def held_upload(key: str) -> Upload | None:
     """The file that the loader holds. While the loader gives no field, it waits for an answer."""
     return st.session_state.get(f"{key}_upload")
+
+
+def drop_upload(key: str) -> None:
+    """Empty the loader, once its file has been put to use."""
+    for slot in f"{key}_upload", f"{key}_last_read":
+        st.session_state.pop(slot, None)
 
 
 def is_asking(key: str) -> bool:
@@ -119,7 +127,13 @@ def field_from(upload: Upload, key: str) -> Loaded | None:
 
 
 def _read_values(file: File, choice: FileChoice, spacing: tuple[float, ...] | None = None) -> Field:
-    field = io.read(file, choice.variable, choice.select, spacing=spacing)
+    read = partial(io.read, file, choice.variable, spacing=spacing)
+    try:
+        field = read(choice.select)
+    except io.ChoiceNeeded as need:  # all were asked for, but they are unevenly spaced
+        if need.dimension is None or need.dimension in choice.select:
+            raise
+        field = read(choice.select | {need.dimension: ALL})
     if not field.observed.any():
         what = f"The chosen map ({choice.description})" if choice.description else "The file"
         raise InputError(f"{what} holds no values: every cell is marked as missing.")
@@ -142,13 +156,16 @@ def variable_picker(upload: Upload, key: str) -> FileChoice:
         )
         variable = by_name[name]
         parts.append(name)
-    select, answers = {}, {}
+    select: dict[str, int | str] = {}
+    answers = {}
     for dimension in variable.slices:
         question = f"{dimension.name}_{dimension.size}"
         answers[question] = index = _slice_index(dimension, f"{key}_{upload.id}_{question}")
         if index != _WHOLE:
             select[dimension.name] = index
             parts.append(f"{dimension.name} {dimension.labels[index]}")
+        elif dimension.required:
+            select[dimension.name] = ALL
     return FileChoice(variable.name, select, ", ".join(parts), tuple(answers.items()))
 
 
@@ -169,14 +186,13 @@ def _slice_index(dimension: io.Dimension, key: str) -> int:
     labels = dict(enumerate(dimension.labels))
     if len(set(dimension.labels)) < len(labels):
         labels = {index: f"{index}: {label}" for index, label in labels.items()}
-    if not dimension.required:
-        labels = {_WHOLE: f"All {dimension.size}, as a third axis"} | labels
+    labels = {_WHOLE: f"All {dimension.size} together"} | labels
     index = st.session_state.get(key, 0)
     index = index if index in labels else 0
     st.selectbox(
         f"Slice along {literal(dimension.name)}",
         format_func=labels.__getitem__,
-        help="Which map to take from the stack.",
+        help="Take one map from the stack, or all of them as a third axis.",
         **bind_choice(key, labels, index, _keep_under(key)),
     )
     return index

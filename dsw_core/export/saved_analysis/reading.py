@@ -1,8 +1,7 @@
-"""A saved analysis: one NetCDF file with the field, the mask, the settings and the results."""
+"""Opening a saved analysis of any released version."""
 
 import json
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -10,70 +9,27 @@ from typing import Any
 import numpy as np
 
 from dsw_core.analysis import Analysis
+from dsw_core.analysis.filling import Filling
 from dsw_core.analysis.saved_estimates import SavedEstimate
 from dsw_core.base.errors import InputError, Notice
-from dsw_core.export.json_csv import results_json
-from dsw_core.export.model_serialisation import model_from, model_record
+from dsw_core.export.model_serialisation import model_from
+from dsw_core.export.saved_analysis.layout import (
+    FORMAT_VERSION,
+    RESULTS,
+    SETTINGS,
+    VERSION,
+    summarise_values,
+)
 from dsw_core.field import Field
 from dsw_core.field.axis import Axis
 from dsw_core.field.damage.cures import parse_cure
 from dsw_core.field.metadata import Metadata
 from dsw_core.field.preparation import apply_cures
-from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.plan import Plan
 from dsw_core.io.formats.hdf5 import opened_hdf5
-from dsw_core.io.formats.netcdf_writer import netcdf_bytes
 from dsw_core.io.limits import check_cells
 from dsw_core.io.source import Source, as_file
 from dsw_core.models import complete_model
-from dsw_core.report.estimate_rows import estimate_rows, records
-
-# An analysis is written as the lowest version that holds it, so that older releases open it.
-# Version 2 has cures, repeats, and the methods and models that are not listed below. Version 3
-# has covariates, and stacks of bands.
-FORMAT_VERSION = 3
-_KNOWN_TO_VERSION_1 = {
-    *("debiased", "standard", "tapered", "aliased", "exact", "imputed"),
-    *("mean", "plane", "quadratic", "hann", "tukey", None),
-    *("Matern", "Exponential", "Gaussian", "RationalQuadratic", "Spherical"),
-    *("SeparableExponential", "Nugget", "Anisotropic", "Sum"),
-}
-_VERSION, _SETTINGS, _RESULTS = "dsw_analysis_version", "dsw_settings", "dsw_results"
-_MOST_CELLS_COMPRESSED = 2048**2  # more would take seconds, in a download that cannot be stopped
-_NUMBERS = ("estimate", "stderr", "low_95", "high_95")
-_TAKEN = ("field", "mask", "estimator", "parameter", "spatial_ref", *_NUMBERS)
-
-
-def analysis_bytes(analysis: Analysis, results: Sequence[FitResult]) -> bytes:
-    source = analysis.source
-    names = _dimension_names(source.axes)
-    axes = tuple(replace(axis, name=name) for axis, name in zip(source.axes, names, strict=True))
-    values = replace(source, axes=axes).to_xarray().assign_attrs(long_name=source.name)
-    dataset = values.to_dataset(name="field")
-    keep = np.ones(source.shape, bool) if analysis.mask is None else analysis.mask
-    flags = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "hidden kept"}
-    dataset["mask"] = names, keep.astype(np.int8), flags
-    for number, covariate in enumerate(analysis.source_covariates):
-        dataset[f"covariate_{number}"] = names[-covariate.ndim :], covariate.values
-    for name, variable in dataset.data_vars.items():
-        if variable.ndim and (name == "mask" or keep.size <= _MOST_CELLS_COMPRESSED):
-            variable.encoding.update(zlib=True, complevel=1)
-    tables = [records(estimate_rows(result)) for result in results]
-    # Not "method", which xarray's `sel` takes for one of its own options.
-    dataset.coords["estimator"] = [result.method for result in results]
-    dataset.coords["parameter"] = list(results[0].params)
-    for name in _NUMBERS:
-        numbers = np.array([[row[name] for row in table] for table in tables], dtype=float)
-        dataset[name] = ("estimator", "parameter"), numbers
-    settings = _settings(analysis, names)
-    dataset.attrs = {
-        "Conventions": "CF-1.8",
-        "source": "DSW Explorer",
-        _VERSION: np.int32(_choose_version(settings)),
-        _SETTINGS: json.dumps(settings),
-        _RESULTS: results_json(results, analysis.distance),
-    }
-    return netcdf_bytes(dataset)
 
 
 def is_analysis(source: Source) -> bool:
@@ -81,7 +37,7 @@ def is_analysis(source: Source) -> bool:
     if file.head(4) == b"\x89HDF":
         # What is wrong with a file that does not open is for the ordinary readers to say.
         with suppress(InputError, OSError, KeyError, RuntimeError), opened_hdf5(file) as root:
-            return _VERSION in root.attrs
+            return VERSION in root.attrs
     return False
 
 
@@ -98,7 +54,8 @@ def read_analysis(source: Source) -> Analysis:
     Analysis
         `.field` is the field as it was fitted: masked, cropped and cured. `.uncured` is that
         before its `.cures`, and `.source` the whole of it. `.to_fit` is what to pass to `fit`: the
-        field, or its slices if they are repeats. `.plan` has the model and the settings.
+        field, or its slices if they are repeats. `.plan` has the model and the settings, and
+        `.covariates` the second grids that join the trend.
 
     Examples
     --------
@@ -113,13 +70,13 @@ def read_analysis(source: Source) -> Analysis:
         raise InputError('The file is not a saved analysis. Make one with "Save analysis" on Fit.')
     try:
         with opened_hdf5(as_file(source, None)) as root:
-            version = int(np.ravel(root.attrs[_VERSION])[0])
+            version = int(np.ravel(root.attrs[VERSION])[0])
             if version > FORMAT_VERSION:
                 raise InputError(
                     f"This analysis was saved by a newer DSW Explorer (format version {version}; "
                     f"this one reads up to {FORMAT_VERSION}). Upgrade to open it."
                 )
-            return _analysis(root, json.loads(np.ravel(root.attrs[_SETTINGS])[0]))
+            return _analysis(root, json.loads(np.ravel(root.attrs[SETTINGS])[0]))
     except InputError:
         raise
     except (OSError, LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
@@ -128,75 +85,10 @@ def read_analysis(source: Source) -> Analysis:
         ) from error
 
 
-def _dimension_names(axes: Sequence[Axis]) -> list[str]:
-    """The axes' own names, where NetCDF allows them."""
-    names = [axis.name for axis in axes]
-    usable = all(re.fullmatch(r"[A-Za-z]\w{0,60}", name, re.ASCII) for name in names)
-    if usable and len({*names, *_TAKEN}) == len(names) + len(_TAKEN):
-        return names
-    return [f"axis_{number}" for number in range(len(axes))]
-
-
-def _settings(analysis: Analysis, dimensions: list[str]) -> dict[str, Any]:
-    source, plan = analysis.source, analysis.plan
-    return {
-        "title": analysis.title,
-        "name": source.name,
-        "unit": source.unit,
-        "radius": source.radius,
-        "crs": source.crs,
-        "notices": [vars(notice) for notice in source.notices if notice.code != "cures_changed"],
-        "axes": [
-            {
-                "dimension": dimension,
-                "name": axis.name,
-                "step": float(axis.step),
-                "unit": axis.unit,
-                "kind": axis.kind,
-                "like_degrees": bool(axis.like_degrees),
-                "parallel": float(axis.parallel),
-            }
-            for axis, dimension in zip(source.axes, dimensions, strict=True)
-        ],
-        "crop": [[int(part.start), int(part.stop)] for part in analysis.crop],
-        "truth": analysis.truth and model_record(analysis.truth),
-        "model": model_record(plan.model),
-        "methods": plan.methods,
-        "taper": plan.taper,
-        "trend": analysis.chosen_plan.trend,
-        "covariates": [{"name": c.name, "unit": c.unit} for c in analysis.source_covariates],
-        "metadata": source.metadata.to_record(),
-        "axis_details": [{"calendar": a.calendar, "labels": list(a.labels)} for a in source.axes],
-        "wavelengths": plan.wavelengths,
-        "compared": [model_record(model) for model in analysis.compared],
-        "cures": [str(cure) for cure in analysis.applied_cures],
-        "cured": _summarise_values(analysis.field) if analysis.applied_cures else None,
-        "distance": analysis.distance,
-        "follows_band_limit": analysis.follows_band_limit,
-        "repeats": analysis.repeats,
-    }
-
-
-def _choose_version(settings: dict[str, Any]) -> int:
-    if settings["covariates"] or any(axis["kind"] == "band" for axis in settings["axes"]):
-        return 3
-    models = json.dumps([settings[name] for name in ("model", "truth", "compared")])
-    used = {*settings["methods"], settings["taper"], settings["trend"]}
-    used.update(re.findall(r'"type": "(\w+)"', models))
-    is_old = used <= _KNOWN_TO_VERSION_1 and not (settings["cures"] or settings["repeats"])
-    return 1 if is_old else 2
-
-
-def _summarise_values(field: Field) -> list[float]:
-    """Enough to tell whether cures, applied again, have given the same field."""
-    values = field.values[field.observed]
-    return [values.size, float(np.abs(values).sum()), float(np.abs(np.diff(values)).sum())]
-
-
 def _check_cures(analysis: Analysis, summary: list[float] | None) -> Analysis:
     if analysis.applied_cures != analysis.cures:
         apply_cures(analysis.uncured, analysis.cures)  # raises the reason
-    if not analysis.cures or np.allclose(_summarise_values(analysis.field), summary or 0, 1e-9, 0):
+    if not analysis.cures or np.allclose(summarise_values(analysis.field), summary or 0, 1e-9, 0):
         return analysis
     changed = Notice(
         "cures_changed",
@@ -250,6 +142,7 @@ def _analysis(root: Any, saved: dict[str, Any]) -> Analysis:
         tuple(parse_cure(text) for text in saved.get("cures", ())),
         repeats,
         distance=saved.get("distance"),
+        filling=_read_filling(root, saved.get("filling") or {}, shape),
         source_covariates=tuple(
             _read_covariate(root[f"covariate_{number}"], source, **labels)
             for number, labels in enumerate(saved.get("covariates", ()))
@@ -258,8 +151,17 @@ def _analysis(root: Any, saved: dict[str, Any]) -> Analysis:
     analysis = _check_cures(analysis, saved.get("cured"))
     if saved.get("follows_band_limit"):  # unless this version finds another limit
         analysis = analysis.with_plan(wavelengths=plan.wavelengths)
-    results = json.loads(np.ravel(root.attrs[_RESULTS])[0])
+    results = json.loads(np.ravel(root.attrs[RESULTS])[0])
     return analysis.changed(saved=tuple(_read_estimates(analysis, results)))
+
+
+def _read_filling(root: Any, record: dict[str, Any], shape: tuple[int, ...]) -> Filling:
+    region = None
+    if record.get("has_region"):
+        if root["fill_region"].shape not in (shape, shape[-2:]):
+            raise ValueError("The region differs from the field in shape.")
+        region = root["fill_region"][...] != 0
+    return Filling.from_record(record, region)
 
 
 def _read_covariate(variable: Any, source: Field, name: str, unit: str) -> Field:
