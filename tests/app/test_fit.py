@@ -235,7 +235,7 @@ def test_a_test_with_little_power_gets_no_tick():
 
 
 def test_one_sentence_says_why_the_refined_and_debiased_columns_differ():
-    field = examples.DEFAULT.load().cropped(slice(64), slice(96))
+    field = examples.JACKSBORO.load().cropped(slice(64), slice(96))
     keep = np.random.default_rng(0).random(field.shape) > 0.02
     sentence = explain_difference(
         *(dsw.fit(field.masked(keep), dsw.Matern(), m) for m in USUAL[:2])
