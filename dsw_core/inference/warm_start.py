@@ -21,9 +21,10 @@ from dsw_core.spectral.sampling import Sampling
 
 class ReferenceResult(FitResult):
     def _check_data(self) -> Iterator[Notice]:
-        for notice in data_warnings.notices(self.field, self.template, self.settings):
+        field = self.fields_less_covariates[0]
+        for notice in data_warnings.notices(field, self.template, self.settings):
             if notice.code == "band_limited":
-                advice = f" That needs the debiased method: the {self.method} one fits every wave."
+                advice = " This method does not support wavelength limits: use the debiased one."
                 notice = replace(notice, message=notice.message + advice)
             yield notice
 

@@ -43,8 +43,12 @@ class Anisotropic(Model):
         super().__post_init__()
 
     def covariance(self, *lags: Array) -> Array:
+        return self.model.covariance(*self.stretch(*lags))
+
+    def stretch(self, *lags: Array) -> tuple[Array, ...]:
+        """The lags as the inner model sees them."""
         across, lengthwise = self._rotated(*lags[-2:])
-        return self.model.covariance(*lags[:-2], across * self.ratio, lengthwise)
+        return (*lags[:-2], across * self.ratio, lengthwise)
 
     def spectral_density(self, *frequencies: Array) -> Array:
         across, lengthwise = self._rotated(*frequencies[-2:])

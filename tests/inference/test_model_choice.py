@@ -53,10 +53,9 @@ def test_a_long_range_is_not_taken_for_a_trend():
 def test_the_winner_is_what_a_fit_of_it_gives():
     field = dsw.simulate(dsw.Anisotropic(PLAIN, 2, 30), (64, 64), seed=3)
     *steps, last = climb(field)
-    assert [len(step.rows) for step in steps] == list(range(1, len(last.rows)))
+    assert {len(step.rows) for step in (*steps, last)} == set(range(1, len(last.rows) + 1))
     again = dsw.fit(field, last.best.template, "vecchia", trend=last.best.trend)
-    for name, error in again.stderr.items():
-        assert last.best.params[name] == pytest.approx(again.params[name], abs=0.1 * error)
+    assert (last.best.params, last.best.stderr) == (again.params, again.stderr)
 
 
 def test_a_band_limited_grid_is_judged_by_the_debiased_method():
@@ -93,7 +92,7 @@ def test_a_difference_between_the_methods_is_explained_only_where_there_is_one()
 
     assert sentence(dsw.simulate(PLAIN, (96, 96), seed=0)) == ""
     terrain = examples.DEFAULT.load().cropped(slice(160), slice(160))
-    assert "gaps leak" in sentence(terrain.masked(masks.random_cells(terrain.shape, 0.02)))
+    assert "spectral leakage" in sentence(terrain.masked(masks.random_cells(terrain.shape, 0.02)))
 
 
 def binned_tracks(*slopes):

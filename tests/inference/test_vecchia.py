@@ -11,7 +11,7 @@ import dsw_core as dsw
 from dsw_core import examples
 from dsw_core.field import masks
 from dsw_core.inference.core.settings import Settings
-from dsw_core.inference.vecchia import likelihood, sums
+from dsw_core.inference.vecchia import few_cells, likelihood, sums
 from dsw_core.inference.vecchia.blocks import label_blocks
 from dsw_core.inference.vecchia.fit import Refiner
 from dsw_core.inference.vecchia.lattice import Lattice
@@ -38,7 +38,9 @@ def codes(result):
 
 @pytest.mark.parametrize("trend", TRENDS)
 @pytest.mark.parametrize("shape", [(45,), (7, 9), (4, 4, 5)], ids=str)
-def test_with_every_earlier_cell_the_likelihood_is_the_dense_one(shape, trend):
+@pytest.mark.parametrize("few", [0, few_cells.MOST_CELLS], ids=["patterns", "one factor"])
+def test_with_every_earlier_cell_the_likelihood_is_the_dense_one(shape, trend, few, monkeypatch):
+    monkeypatch.setattr(few_cells, "MOST_CELLS", few)
     model = (
         dsw.Matern(2, 3, 1.2) if len(shape) == 1 else dsw.Anisotropic(dsw.Matern(2, 3, 1.2), 2, 35)
     )
@@ -73,6 +75,7 @@ def test_each_cell_is_regressed_on_earlier_observed_ones(shape, missing, neighbo
 def test_gram_matrices_give_what_the_cells_give_one_by_one(trend, monkeypatch):
     model = dsw.Matern(1, 6, 1.3)
     field = dsw.simulate(model, (70, 90), seed=2).masked(masks.blobs((70, 90), 0.1))
+    monkeypatch.setattr(likelihood, "_WORTH_SAMPLING", EVERY_CELL)
     monkeypatch.setattr(sums, "_COMMON_CELLS", 20)
     shared = refiner(field, trend).fit(dsw.Matern(), model)
     monkeypatch.setattr(sums, "_COMMON_CELLS", EVERY_CELL)
@@ -83,11 +86,13 @@ def test_gram_matrices_give_what_the_cells_give_one_by_one(trend, monkeypatch):
 
 
 @pytest.mark.parametrize("trend", [None, "plane"])
-def test_with_every_earlier_cell_estimates_and_model_errors_are_the_exact_ones(trend):
+@pytest.mark.parametrize("few", [0, few_cells.MOST_CELLS], ids=["patterns", "one factor"])
+def test_with_every_earlier_cell_estimates_and_errors_are_the_exact_ones(trend, few, monkeypatch):
+    monkeypatch.setattr(few_cells, "MOST_CELLS", few)
     truth = dsw.Anisotropic(dsw.Matern(2, 2.5, 1.5), 1.8, 40) + dsw.Nugget(0.8)
     field = dsw.simulate(truth, (8, 9), seed=4)
     model = dsw.Anisotropic(dsw.Matern(nu=1.5)) + dsw.Nugget()
-    found = refiner(field, trend, EVERY_CELL).fit(model, truth, tolerance=0.005)
+    found = refiner(field, trend, EVERY_CELL).fit(model, truth)
     exact = dsw.fit(field, model, "exact", None, trend)
     for name, error in exact.stderr.items():
         assert found.params[name] == pytest.approx(exact.params[name], abs=0.05 * error)
@@ -102,7 +107,6 @@ def test_with_every_earlier_cell_estimates_and_model_errors_are_the_exact_ones(t
 
 def test_steps_on_a_sample_of_the_patterns_end_at_the_same_optimum(monkeypatch):
     field = dsw.simulate(dsw.Matern(1, 8, 1), (110, 110), seed=3)
-    monkeypatch.setattr(likelihood, "_WORTH_STEPS", 0)
     field = field.masked(masks.random_cells(field.shape, 0.4))
     assert (whole := refiner(field).likelihood).sample is not whole
     sampled = refine(field, dsw.Matern())

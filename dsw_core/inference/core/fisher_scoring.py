@@ -148,12 +148,31 @@ class _Quadratic:
         target = -(vectors.T @ (self.gradient / scale)) / roots
         step = vectors @ (target / roots) / scale
         if (step < lower).any() or (step > upper).any():
-            from scipy.optimize import lsq_linear
-
-            bounds = lower * scale, upper * scale
-            solution = lsq_linear(roots[:, None] * vectors.T, target, bounds, "bvls", tol=1e-14)
-            step = np.clip(solution.x / scale, lower, upper)
+            root = roots[:, None] * vectors.T
+            within = _solve_within(root.T @ root, root.T @ target, lower * scale, upper * scale)
+            step = np.clip(within / scale, lower, upper)
         return step, -float(self.gradient @ step + step @ self.curvature @ step / 2)
+
+
+def _solve_within(matrix: Array, target: Array, lower: Array, upper: Array) -> Array:
+    """The minimum of ½ xᵀ·matrix·x − target·x in a box that holds 0, by an active-set method."""
+    x, is_held = np.zeros_like(target), np.zeros(len(target), bool)
+    for _ in range(10 * len(target)):
+        free, move = ~is_held, np.zeros_like(x)
+        move[free] = np.linalg.solve(matrix[free][:, free], (target - matrix @ x)[free])
+        walls = np.where(move > 0, upper, lower)
+        shares = np.divide(walls - x, move, np.full(len(x), math.inf), where=move != 0)
+        if shares[first := shares.argmin()] < 1:
+            x += shares[first] * move
+            x[first], is_held[first] = walls[first], True
+            continue
+        x += move
+        pull = target - matrix @ x
+        inwards = np.where(x >= upper, -pull, pull) * is_held * (lower < upper)
+        if inwards.max() <= 1e-12 * np.abs(target).max():
+            break
+        is_held[inwards.argmax()] = False
+    return x
 
 
 def _trusted_move(

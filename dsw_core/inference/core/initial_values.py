@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from dsw_core.base.arrays import Array, Mask, dot
+from dsw_core.base.differences import shifted_slices
 from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.search_space import SCALING_KINDS
 from dsw_core.models import Model, Parameter
@@ -114,20 +115,20 @@ def _rough_value(parameter: Parameter, rough: dict[str, float], nu: float) -> fl
 def _semivariance(values: Array, observed: Mask, offset: Array, pairs: float = _PAIRS) -> float:
     """Half the mean square difference at a lag, from about `pairs` pairs; 0 if there are none."""
     stride = max(int((values.size / pairs) ** (1 / values.ndim)), 1)
-    spans = [
-        (max(-lag, 0), size - max(lag, 0), lag)
-        for lag, size in zip(offset, values.shape, strict=True)
-    ]
-    if any(start >= stop for start, stop, _ in spans):
-        return 0.0
-    here = tuple(slice(start, stop, stride) for start, stop, _ in spans)
-    there = tuple(slice(start + lag, stop + lag, stride) for start, stop, lag in spans)
-    both = observed[here] & observed[there]
+    views = shifted_slices(values.shape, offset, 2, 1)
+    # Counted from both ends, so that a flipped field gives the same pairs.
+    picks = np.ix_(*(_from_both_ends(size, stride) for size in values[views[0]].shape))
+    both = observed[views[0]][picks] & observed[views[1]][picks]
     count = np.count_nonzero(both)
     if count < 200 and stride > 1:
         return _semivariance(values, observed, offset, math.inf)
-    differences = (values[here] - values[there]) * both
+    differences = (values[views[0]][picks] - values[views[1]][picks]) * both
     return dot(differences, differences) / (2 * count) if count else 0.0
+
+
+def _from_both_ends(size: int, stride: int) -> Array:
+    half = np.arange(0, (size + 1) // 2, stride)
+    return np.union1d(half, size - 1 - half)
 
 
 def _scaled_lags(model: Model, ndim: int, shares: Array) -> Array:

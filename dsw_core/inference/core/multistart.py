@@ -31,7 +31,12 @@ IsFutile = Callable[[Array], bool] | None
 
 
 class Landscape(Protocol):
-    """An objective over a search space. Values and scouts may come from a cheap stand-in."""
+    """An objective over a search space. Values and scouts may come from a cheap stand-in, which
+    may overrate a minimum's value by up to `margin`.
+    """
+
+    @property
+    def margin(self) -> float: ...
 
     def values(self, points: Sequence[Array]) -> list[float]:
         """The objective at each point."""
@@ -113,14 +118,20 @@ class Multistart:
             return any(np.abs(ordered - other).max() < _SAME_VALLEY for other in known)
 
         (to_beat,) = self.landscape.values([best.point])
+        found = []
         for start in starts:
             scouted = self.landscape.scout(start, None if self.rugged_coordinates else is_known)
+            if scouted.value < to_beat - _TIE or (
+                scouted.converged and not is_known(scouted.point)
+            ):
+                found.append(scouted)
             if scouted.converged:
                 known.append(self._ordered(scouted.point))
-            if best.converged and scouted.value > to_beat:
-                continue
+        for scouted in sorted(found, key=lambda scouted: scouted.value):
+            if best.converged and scouted.value > to_beat + self.landscape.margin:
+                break
             if is_better(other := self.landscape.finish(scouted), best):
-                best, (to_beat,) = other, self.landscape.values([other.point])
+                best, to_beat = other, min(to_beat, scouted.value)
         return best
 
     def _ordered(self, point: Array) -> Array:

@@ -55,7 +55,8 @@ def review(
             _review_range(found, parameters[name], model, spreads, domain, is_white)
         elif parameters[name].kind == "angle":
             _review_angle(found, name, parameters, spreads)
-    for name in at_bounds:
+    too_long = {n.parameters[0] for n in found.notices if n.code == "range_exceeds_domain"}
+    for name in [name for name in at_bounds if name not in too_long]:
         _review_bound(found, parameters[name])
     vague = [
         name
@@ -96,12 +97,15 @@ def _review_range(
     ]
     cell = domain.cell(parameter)
     is_faint = is_white and spread > _VAGUE / 2
-    if extent <= cell or (math.isinf(spread) and not is_faint and cell < value < 10 * extent):
+    if extent <= cell or (math.isinf(spread) and not is_faint and cell < value < extent):
         return  # the mask does not see it at all, which is reported with the other vague ones
     if value < cell or is_faint:
         shapes = [other for other in companions if parameters[other].kind == "shape"]
-        cause = "is below one cell" if value < cell else "shows in next to no correlation"
-        message = f"{label} {cause}, so the grid cannot tell this scale from noise."
+        message = (
+            f"{label} is shorter than one cell, so this term cannot be told from noise."
+            if value < cell
+            else f"{label} cannot be estimated, as neighbouring cells are almost uncorrelated."
+        )
         found.add("range_unresolved", message, [name, *shapes], [name, *shapes])
     elif value * math.exp(_Z * min(spread, _VAGUE)) > _LONG_RANGE_IN_DOMAINS * extent:
         # Correlated fields share their ranges, and number their σ by field.

@@ -18,6 +18,9 @@ SCALING_KINDS = ("amplitude", "noise")
 # Beyond these limits the likelihood is flat, so a search would wander.
 _SHORTEST_RANGE_IN_CELLS = 0.02
 _LONGEST_RANGE_IN_DOMAINS = 100
+# A restricted likelihood takes a longer term for a random slope, and charges next to nothing for
+# its σ, which then runs away. The periodogram sees that σ as leakage, so it needs no such limit.
+_LONGEST_RESTRICTED_RANGE_IN_DOMAINS = 2
 _LARGEST_RATIO = 100
 _AMPLITUDE_LEEWAY = 1e6  # times its start, up or down
 _LARGEST_NOISE_SHARE = 1 - 1e-8
@@ -30,10 +33,16 @@ class SearchSpace(Generic[ModelType]):
     With `profile`, the first amplitude stays at its start and the overall variance is left for
     the objective to solve in closed form. A free ratio and angle become the pair
     log(ratio)·(cos 2θ, sin 2θ), beside the geometric mean range, which is smooth at isotropy.
+    `is_restricted` is for the refined and exact likelihoods, whose ranges end sooner.
     """
 
     def __init__(
-        self, template: ModelType, start: ModelType, domain: DataScales, profile: bool = False
+        self,
+        template: ModelType,
+        start: ModelType,
+        domain: DataScales,
+        profile: bool = False,
+        is_restricted: bool = False,
     ) -> None:
         self.template = template
         self._parameters = parameters = list(template.parameters().values())
@@ -54,6 +63,10 @@ class SearchSpace(Generic[ModelType]):
         self.names = [parameters[k].name for k in self._searched]
         self.is_linear = [parameters[k].kind == "noise" for k in self._searched]
         self._links = {k: self._link(parameters[k], domain) for k in self._searched}
+        # A fixed σ ties the range down, however long that is.
+        self._longest_range = _LONGEST_RANGE_IN_DOMAINS
+        if is_restricted and any(p.kind == "amplitude" and p.value is None for p in parameters):
+            self._longest_range = _LONGEST_RESTRICTED_RANGE_IN_DOMAINS
         bounds = [self._bounds(k, domain) for k in self._searched]
         self.lower, self.upper = np.array(bounds).reshape(-1, 2).T
 
@@ -145,7 +158,7 @@ class SearchSpace(Generic[ModelType]):
             case "amplitude":
                 low, high = self._start[k] / _AMPLITUDE_LEEWAY, self._start[k] * _AMPLITUDE_LEEWAY
             case "length":
-                low, high = _SHORTEST_RANGE_IN_CELLS * cell, _LONGEST_RANGE_IN_DOMAINS * extent
+                low, high = _SHORTEST_RANGE_IN_CELLS * cell, self._longest_range * extent
             case "ratio":
                 low, high = 1.0, _LARGEST_RATIO
             case "correlation":

@@ -65,7 +65,7 @@ def exact_steps(
     check_exact_size(field)
     template, data = checked_model(model, field.ndim), Observations(field, settings.trend)
     for first in starting_models(field, template, settings.trend, start):
-        space = SearchSpace(template, first, DataScales.of(field), profile=True)
+        space = SearchSpace(template, first, DataScales.of(field), profile=True, is_restricted=True)
         trials = _Trials(data, space)
         if math.isfinite(trials(origin := space.point(first)).value):
             break

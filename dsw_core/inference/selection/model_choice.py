@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from typing import TYPE_CHECKING, NamedTuple
 
 from dsw_core.base.errors import InputError
@@ -11,14 +12,14 @@ from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Wavelengths, checked_wavelengths
 from dsw_core.inference.fit import checked_fields
+from dsw_core.inference.selection import rivals
 from dsw_core.inference.selection.model_forms import (
     Form,
-    has_runaway_scale,
     list_neighbours,
     simplest_form,
     starting_model,
 )
-from dsw_core.inference.selection.model_tests import Judge
+from dsw_core.inference.selection.model_tests import Evidence, Judge
 from dsw_core.models.trend import Covariates, Trend
 from dsw_core.spectral.band_limit import band_limit
 
@@ -26,11 +27,14 @@ if TYPE_CHECKING:
     import pandas
 
 _TRENDS = ("mean", "plane", "quadratic")
+_NEW_OPTIMUM = 1.0  # in log-likelihood: a full fit that gains this has found another maximum
+
+Step = tuple[Form, str]
 
 
 class Row(NamedTuple):
     """One model that was tried. `gain` is its log-likelihood less the chosen model's, where the
-    two share a trend, and `outcome` says why it was or was not chosen.
+    two share a trend. `outcome` says in a few words what became of it, and `reason` says why.
     """
 
     model: str
@@ -38,17 +42,26 @@ class Row(NamedTuple):
     parameters: int
     gain: float
     outcome: str
+    reason: str = ""
+    is_rival: bool = False
 
 
 @dataclass(frozen=True, repr=False)
 class ModelChoice:
-    """`best` is the fit of the chosen model, and `table` lists what was tried, in order."""
+    """`best` is the fit of the chosen model, and `table` lists what was tried, in order.
+
+    `rivals` are the fits that are about as good. Where one of them moves a parameter beyond its
+    error, `spans` has that parameter's lowest and highest value, and `best` has a warning.
+    """
 
     best: FitResult
     rows: tuple[Row, ...]
+    rivals: tuple[FitResult, ...] = ()
+    spans: dict[str, tuple[float, float]] = dataclass_field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return self.table.to_string(index=False, float_format="{:+.1f}".format, na_rep="")
+        table = self.table.drop(columns=["reason", "is_rival"])
+        return table.to_string(index=False, float_format="{:+.1f}".format, na_rep="")
 
     @property
     def table(self) -> "pandas.DataFrame":
@@ -65,8 +78,9 @@ def choose_model(
 ) -> ModelChoice:
     """Find the simplest Matérn model that no other beats beyond chance.
 
-    The search adds and removes anisotropy, a nugget, up to three scales and a trend. Each fit is
-    refined (`method="vecchia"`) and starts from the last. A band-limited grid gets debiased fits.
+    The search adds and removes anisotropy, a nugget, up to three scales and a trend. The fits are
+    refined, or debiased on a band-limited grid. The chosen one is exactly what `fit` gives for its
+    model and trend. It warns `model_dependent` if a model that is about as good moves a parameter.
 
     Parameters
     ----------
@@ -81,7 +95,8 @@ def choose_model(
     -------
     ModelChoice
         `.best` is the `FitResult` of the chosen model, and `.table` a data frame of what was
-        tried. The best of these may still not hold: read `.best.verdict`.
+        tried. `.spans` has the extremes of each model-dependent parameter over the `.rivals`.
+        The best of these models may still not hold: read `.best.verdict`.
 
     Examples
     --------
@@ -105,91 +120,145 @@ def climb(
     limits = (band_limit(fields[0]), None) if wavelengths is None else wavelengths
     placed = Trend.of(None, covariates).on(fields[0]).covariates
     search = _Search(Judge(fields, checked_wavelengths(limits), placed), simplest_form(fields[0]))
-    yield search.choice()
     while step := search.next_step():
-        search.attempt(*step)
-        if not search.next_step():
-            search.polish()
         yield search.choice()
+        search.attempt(step)
+    yield search.final_choice()
 
 
 class _Search:
     """Settles the covariance before trying a trend, as a range too short makes any slope real.
 
     A trend is tried in place of the longest scale, never on top of it: the two do the same job,
-    and a polynomial runs wild in a gap.
+    and a polynomial runs wild in a gap. Each model gets a rough fit that sets out from a
+    neighbour's, and only one that would be chosen is fitted in full.
     """
 
     def __init__(self, judge: Judge, first: Form) -> None:
         self._judge, self._trend, self._form = judge, _TRENDS[0], first
-        self._fits: dict[tuple[Form, str], FitResult | None] = {
-            (first, self._trend): judge.fit(first.template(), self._trend)
-        }
+        step = first, self._trend
+        self._fits: dict[Step, FitResult] = {step: judge.fit(first.template(), self._trend)}
+        self._tried, self._in_full, self._outdated = [step], {step}, set[Step]()
+        self._for_trend: dict[Step, Evidence] = {}
+        self._against_replaced: dict[Step, Evidence] = {}
 
     @property
     def _best(self) -> FitResult:
-        best = self._fits[self._form, self._trend]
-        assert best is not None
-        return best
+        return self._fits[self._form, self._trend]
 
-    def next_step(self) -> tuple[Form, str] | None:
-        steps = [(form, self._trend) for form in list_neighbours(self._form, self._best)]
-        steps += [(self._form.without_longest(), trend) for trend in self._higher_trends()]
-        return next((step for step in steps if step not in self._fits), None)
+    def next_step(self) -> Step | None:
+        """A neighbour that is yet to be tried, or at last the chosen model, to fit in full."""
+        for step in self._neighbours():
+            if step not in self._tried or step in self._outdated:
+                return step
+        chosen = self._form, self._trend
+        return None if chosen in self._in_full else chosen
 
-    def attempt(self, form: Form, trend: str) -> None:
-        same_form = [fit for (other, _), fit in self._fits.items() if fit and other == form]
-        nearest = same_form[-1] if same_form and trend != self._trend else self._best
+    def attempt(self, step: Step) -> None:
+        form, trend = step
+        if step == (self._form, self._trend):
+            return self._fit_in_full(step)
+        self._outdated.discard(step)
+        self._tried += [step] * (step not in self._tried)
+        best = self._best
         try:
-            fit = self._judge.fit(form.template(), trend, starting_model(form, nearest))
-            if has_runaway_scale(fit):
-                fit = self._judge.fit(form.template(), trend, starting_model(form, fit))
+            fit = self._judge.fit_near(form.template(), trend, starting_model(form, best), best)
         except InputError:  # too few cells for so many parameters, say
-            fit = None
-        if fit and (not fit.converged or has_runaway_scale(fit)):
-            fit = None
-        self._fits[form, trend] = fit
+            return None
         if trend == self._trend:
-            self._choose_form()
-        elif fit and self._judge.prefers_trend(fit, self._best):
-            self._form, self._trend = form, trend
-
-    def polish(self) -> None:
-        self._fits[self._form, self._trend] = self._judge.polish(self._best)
+            if step not in self._fits or fit.objective < self._fits[step].objective:
+                self._fits[step] = fit
+            return self._choose_form()
+        self._fits[step], self._for_trend[step] = self._judge.test_trend(fit, best)
+        if self._for_trend[step].is_beyond_chance:
+            self._against_replaced = {(self._form, self._trend): self._for_trend[step]}
+            self._form, self._trend = step
+        return None
 
     def choice(self) -> ModelChoice:
-        return ModelChoice(self._best, tuple(self._row(*step) for step in self._fits))
+        return ModelChoice(self._best, tuple(map(self._row, self._tried)))
+
+    def final_choice(self) -> ModelChoice:
+        best, close = self._best, [step for step in self._fits if self._is_rival(step)]
+        rows = tuple(self._row(step)._replace(is_rival=step in close) for step in self._tried)
+        others = tuple(self._fits[step] for step in close)
+        spans = rivals.dependent_spans(best, others)
+        best.search_notices = (rivals.notice(best, others, spans),) if spans else ()
+        return ModelChoice(best, rows, others, spans)
+
+    def _fit_in_full(self, step: Step) -> None:
+        rough, self._fits[step] = self._best, self._judge.fit(step[0].template(), step[1])
+        self._in_full.add(step)
+        if self._best.objective < rough.objective - _NEW_OPTIMUM:
+            larger = (each for each in self._neighbours() if each[0].size > step[0].size)
+            self._outdated.update(set(larger) - self._in_full)
+        self._choose_form()
+
+    def _neighbours(self) -> list[Step]:
+        forms = list_neighbours(self._form, self._best.domain)
+        steps = [(form, self._trend) for form in forms if form != self._form]
+        return steps + [(self._form.without_longest(), trend) for trend in self._higher_trends()]
 
     def _higher_trends(self) -> tuple[str, ...]:
         return _TRENDS[_TRENDS.index(self._trend) + 1 :]
 
     def _choose_form(self) -> None:
-        fits = {
-            form: fit for (form, trend), fit in self._fits.items() if fit and trend == self._trend
-        }
-        # A grain that wanders over the map raises the likelihood, but has no angle to quote.
-        sound = {
-            form: fit
-            for form, fit in fits.items()
-            if fit.converged and "angle" not in fit.undetermined
-        } or fits
-        ranked = sorted(sound, key=lambda form: (len(sound[form].free), sound[form].objective))
-        self._form = next(
-            form
-            for form in ranked
-            if not any(self._judge.beats(other, sound[form]) for other in sound.values())
-        )
+        fits = {form: fit for (form, trend), fit in self._fits.items() if trend == self._trend}
+        while fits:
+            form = next(
+                form
+                for form in sorted(fits, key=lambda form: (form.size, fits[form].objective))
+                if not any(self._judge.beats(other, fits[form]) for other in fits.values())
+            )
+            if not self._objection((form, self._trend)):
+                self._form = form
+                return
+            del fits[form]
 
-    def _row(self, form: Form, trend: str) -> Row:
-        fit, best, template = self._fits[form, trend], self._best, form.template()
-        gain = best.objective - fit.objective if fit and trend == self._trend else math.nan
+    def _objection(self, step: Step) -> str:
+        """Why a model cannot be chosen, however well it fits; empty if it can."""
+        (form, trend), fit = step, self._fits[step]
+        if step in self._in_full and not fit.converged:
+            return "Its fit did not converge."
+        isotropic = self._fits.get((form._replace(is_anisotropic=False), trend))
+        if form.is_anisotropic and isotropic and self._judge.has_no_angle(fit, isotropic):
+            return "The direction of the grain changes across the map, so no one angle holds."
+        return ""
+
+    def _is_rival(self, step: Step) -> bool:
+        fit, best = self._fits[step], self._best
+        if step[1] in self._higher_trends():
+            return self._for_trend[step].is_nearly_enough
+        if step[1] != self._trend:
+            return step in self._against_replaced and self._against_replaced[step].is_narrow
+        if len(fit.free) > len(best.free):
+            return self._judge.evidence(fit, best).is_nearly_enough
+        return fit is not best and self._judge.evidence(best, fit).is_narrow
+
+    def _row(self, step: Step) -> Row:
+        fit, template = self._fits.get(step), step[0].template()
+        gain = self._best.objective - fit.objective if fit and step[1] == self._trend else math.nan
+        return Row(template.describe(), step[1], len(template.free), gain, *self._outcome(step))
+
+    def _outcome(self, step: Step) -> tuple[str, str]:
+        fit, best = self._fits.get(step), self._best
         if fit is None:
-            outcome = "no fit"
-        elif fit is best:
-            outcome = "chosen"
-        elif trend != self._trend:
-            outcome = "trend no better" if trend in self._higher_trends() else "needs a trend"
-        else:
-            is_worse = len(fit.free) <= len(best.free) or self._judge.beats(best, fit)
-            outcome = "worse" if is_worse else "no better than chance"
-        return Row(template.describe(), trend, len(template.free), gain, outcome)
+            return "no fit", "It could not be fitted to these cells."
+        if fit is best:
+            return "chosen", "It is the simplest model that no other beats by more than chance."
+        if step[1] in self._higher_trends():
+            if self._for_trend[step].gain < 0:
+                return "trend no better", "This trend cannot take the place of the longest scale."
+            return "trend no better", "A field with no such trend often slopes as much by chance."
+        if step[1] != self._trend:
+            return (
+                "needs a trend",
+                f"The field is better described with {Trend(self._trend).label}.",
+            )
+        if fit.objective > best.objective + _NEW_OPTIMUM or (
+            len(fit.free) <= len(best.free) and fit.objective >= best.objective
+        ):
+            return "worse", "Its likelihood is lower than the chosen model's."
+        evidence = self._judge.evidence(fit, best)
+        objection = evidence.is_beyond_chance and self._objection(step)
+        return "no better than chance", objection or evidence.explain_shortfall()

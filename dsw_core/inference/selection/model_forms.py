@@ -3,20 +3,13 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from dsw_core.field import Field
 from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Anisotropic, Matern, Model, Multiscale, Nugget, SeparableExponential
-from dsw_core.models.trend import Trend
 
 MOST_SCALES = 3
 _NEXT_SCALE = 4.5  # a new scale starts this many times longer than the last
-_PLATEAU = 0.3  # of the patch
-_RUNAWAY = 10.0  # times the variance of the data, which a long range seldom misses by so much
-_PAIRS = 4000
-_BEYOND_DOUBT = 5.0  # standard errors from nothing, at which a term is not worth a fit without it
 
 
 class Form(NamedTuple):
@@ -26,6 +19,11 @@ class Form(NamedTuple):
     is_anisotropic: bool = False
     has_nugget: bool = False
     axes: int = 0
+
+    @property
+    def size(self) -> int:
+        """Grows with the number of parameters."""
+        return 2 * self.scales + 2 * self.is_anisotropic + self.has_nugget
 
     def without_longest(self) -> "Form":
         return self._replace(scales=max(self.scales - 1, 1))
@@ -43,18 +41,17 @@ def simplest_form(field: Field) -> Form:
     return Form(axes=field.ndim if len(set(field.spacing_units)) > 1 else 0)
 
 
-def list_neighbours(form: Form, fit: FitResult) -> Iterator[Form]:
-    """The forms with one term more, and those with one fewer that might do as well."""
-    is_map = _is_map(fit.domain) and not form.axes
-    if is_map and not (form.is_anisotropic and _is_beyond_doubt(fit, "ratio", 1)):
-        yield form._replace(is_anisotropic=not form.is_anisotropic)
-    if not (form.has_nugget and _is_beyond_doubt(fit, "tau", 0)):
-        yield form._replace(has_nugget=not form.has_nugget)
-    sizes = [name for name in fit.free if name.startswith("sigma_")]
-    if sizes and not all(_is_beyond_doubt(fit, name, 0) for name in sizes):
-        yield form.without_longest()
+def list_neighbours(form: Form, domain: DataScales) -> Iterator[Form]:
+    """The forms with one term more, and then those with one fewer."""
+    if not form.is_anisotropic and _is_map(domain) and not form.axes:
+        yield form._replace(is_anisotropic=True)
+    if not form.has_nugget:
+        yield form._replace(has_nugget=True)
     if form.scales < MOST_SCALES and not form.axes:
         yield form._replace(scales=form.scales + 1)
+    yield form._replace(is_anisotropic=False)
+    yield form._replace(has_nugget=False)
+    yield form.without_longest()
 
 
 def starting_model(form: Form, fit: FitResult) -> Model:
@@ -70,11 +67,6 @@ def starting_model(form: Form, fit: FitResult) -> Model:
     elif 0 < len(pairs) < form.scales:
         sigma, rho = pairs.pop()
         pairs += _split(sigma, rho, known["nu"], max(fit.domain.extents))
-    # A range near the patch's size lies on a plateau of the likelihood, where a search stalls.
-    extent = max(fit.domain.extents)
-    for k, (sigma, rho) in enumerate(pairs):
-        if rho > _PLATEAU * extent:
-            pairs[k] = _shorten(sigma, rho, known["nu"], _PLATEAU * extent / 3)
     values = {"ratio": 1.0, "angle": 0.0, "tau": 0.0} | known
     for k, (sigma, rho) in enumerate(pairs, 1):
         suffix = f"_{k}" if form.scales > 1 else ""
@@ -93,26 +85,7 @@ def _split(sigma: float, rho: float, nu: float, extent: float) -> list[tuple[flo
     return [(0.9 * first, short), (min(2 * first, sigma), short * _NEXT_SCALE)]
 
 
-def has_runaway_scale(fit: FitResult) -> bool:
-    """Whether a further scale, or one behind a trend, has cells differ far more than they do.
-
-    A huge smooth term is little more than one random slope, which costs a likelihood next to
-    nothing, but it would misstate every distance.
-    """
-    if "sigma_2" not in fit.params and Trend.of(fit.trend).name == "mean":
-        return False
-    field = fit.field
-    cells = np.random.default_rng(0).choice(np.flatnonzero(field.observed), (2, _PAIRS))
-    lags = np.diff(np.unravel_index(cells, field.shape), axis=1)[:, 0] * np.c_[list(field.steps)]
-    modelled = fit.model.variance(field.ndim) - fit.model.covariance(*lags).mean()
-    return bool(modelled > _RUNAWAY * np.mean(np.diff(field.values.take(cells), axis=0) ** 2) / 2)
-
-
 def _is_map(domain: DataScales) -> bool:
     """Whether the cells spread along both of the last two axes, so that a grain could show."""
     sides = zip(domain.extents[-2:], domain.spacing[-2:], strict=True)
     return sum(extent > 2 * step for extent, step in sides) == 2 and not domain.is_track
-
-
-def _is_beyond_doubt(fit: FitResult, name: str, nothing: float) -> bool:
-    return fit.params[name] - nothing > _BEYOND_DOUBT * fit.stderr[name]

@@ -1,17 +1,19 @@
 """Whether one fit beats another beyond chance, on a field that need not be Gaussian."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
 
+from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings, Wavelengths
 from dsw_core.inference.fit import fit_steps
 from dsw_core.inference.selection.information_criterion import compare
-from dsw_core.inference.vecchia.fit import Refiner
-from dsw_core.inference.vecchia.likelihood import Evaluation
+from dsw_core.inference.selection.rough_fits import RoughFits
 from dsw_core.inference.vecchia.result import VecchiaResult
 from dsw_core.inference.vecchia.whitening import Whitening
 from dsw_core.models import Model
@@ -22,8 +24,49 @@ from dsw_core.spectral.sampling import Sampling
 _LEVEL = 0.01
 # The test of a trend takes the covariance as known, and so rejects more often than it says.
 _TREND_LEVEL = 0.001
-# In standard errors: enough to compare likelihoods. Only the chosen model is then polished.
-_ROUGHLY = 1.0
+# Shares of the gain that is needed. Between them, a row more or less may tip the test.
+_NEARLY_ENOUGH, _NARROW = 0.5, 2.5
+# Beyond these shares, a rough fit settles the matter.
+_FAR_SHORT, _OVERWHELMING = 0.25, 15.0
+
+
+class Evidence(NamedTuple):
+    """A model's `gain` in log-likelihood over another.
+
+    Chance can give a uniform Gaussian field the gain `by_chance`, and this field `inflation` times
+    as much. That is measured only where it matters.
+    """
+
+    gain: float
+    by_chance: float
+    inflation: float = 1.0
+
+    @property
+    def needed(self) -> float:
+        return self.by_chance * self.inflation
+
+    @property
+    def is_beyond_chance(self) -> bool:
+        return self.gain > max(self.needed, 0.0)
+
+    @property
+    def is_nearly_enough(self) -> bool:
+        return self.gain > _NEARLY_ENOUGH * self.needed
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.gain < _NARROW * self.needed
+
+    def explain_shortfall(self) -> str:
+        if self.is_beyond_chance:
+            return "A simpler model than this one fits as well."
+        if self.gain <= self.by_chance:
+            return f"Chance alone can give a needless term a gain of {self.by_chance:.1f} or more."
+        return (
+            f"Chance alone can give a gain of {self.needed:.1f} here. That is "
+            f"{self.inflation:.1f} times the usual {self.by_chance:.1f}, because some places are "
+            "much rougher than others, and those few cells dominate the likelihood."
+        )
 
 
 class Judge:
@@ -33,67 +76,99 @@ class Judge:
         self, fields: Sequence[Field], wavelengths: Wavelengths, covariates: Sequence[Field] = ()
     ) -> None:
         self._fields, self._wavelengths, self._covariates = fields, wavelengths, covariates
-        self._refiners: dict[TrendLike, Refiner] = {}
-        self._inflation = 1.0
+        self._is_spectral, self._refined = any(wavelengths), RoughFits(fields)
+        self._first: FitResult | None = None
 
     def fit(self, template: Model, trend: TrendLike, start: Model | None = None) -> FitResult:
+        """Without a `start`, this is exactly what `dsw.fit` gives."""
         trend = Trend.of(trend, self._covariates).simplest
-        if any(self._wavelengths):
+        if self._is_spectral:
             settings = Settings("debiased", None, trend, self._wavelengths)
             return next(fit_steps(self._fields, template, settings, start))
-        result = self._refiner(trend).fit(template, start, _ROUGHLY)
-        if start is None:
-            self._inflation = max(_kurtosis(result) / 3, 1.0)
+        result = self._refined.fit_in_full(template, trend, start)
+        self._first = self._first or result
         return result
 
     def polish(self, result: FitResult) -> FitResult:
-        if any(self._wavelengths):
-            return result
-        return self._refiner(result.trend).fit(result.template, result.model)
+        return result
+
+    def fit_near(self, template: Model, trend: str, start: Model, best: FitResult) -> FitResult:
+        """A fit that is just precise enough to be compared with `best`, from which it sets out."""
+        if self._is_spectral:
+            return self.fit(template, trend, start)
+        whole_trend = Trend.of(trend, self._covariates).simplest
+        fit = self._refined.scout(template, whole_trend, start, best)
+        if fit.trend != best.trend:
+            return fit
+        if len(fit.free) > len(best.free):
+            evidence = self.evidence(fit, best)
+            matters = evidence.gain > _FAR_SHORT * evidence.needed
+        else:
+            evidence = self.evidence(best, fit)
+            matters = evidence.gain < _OVERWHELMING * evidence.needed
+        return self._refined.confirm(fit) if matters else fit
+
+    def evidence(self, one: FitResult, other: FitResult) -> Evidence:
+        """For `one` against `other`, which has the same trend."""
+        gain = other.objective - one.objective
+        if self._is_spectral:
+            ours, theirs = sorted(compare([one, other]), key=lambda row: row.result is not one)
+            return Evidence(gain, ours.penalty - theirs.penalty + ours.margin / 2)
+        return self._inflated(gain, len(one.free) - len(other.free))
 
     def beats(self, one: FitResult, other: FitResult) -> bool:
-        """For two fits with one trend."""
-        gain = other.objective - one.objective
-        if gain <= 0:
-            return False
-        if any(self._wavelengths):
-            best, second = compare([one, other])
-            return best.result is one and second.excess > best.margin
-        return _is_beyond_chance(2 * gain / self._inflation, len(one.free) - len(other.free))
+        return one.objective < other.objective and self.evidence(one, other).is_beyond_chance
 
-    def prefers_trend(self, higher: FitResult, lower: FitResult) -> bool:
-        """Whether a fit with a higher trend is the better of two.
+    def has_no_angle(self, anisotropic: FitResult, isotropic: FitResult) -> bool:
+        """A grain that wanders over the map raises the likelihood, but has no angle to quote."""
+        evidence = self.evidence(anisotropic, isotropic)
+        is_certain = evidence.gain > _OVERWHELMING * evidence.needed
+        return not is_certain and "angle" in anisotropic.undetermined
+
+    def test_trend(self, higher: FitResult, lower: FitResult) -> tuple[FitResult, Evidence]:
+        """The fit with the higher trend, made precise if that matters, and the evidence for it.
 
         Restricted likelihoods compare only under one trend, so both covariances are scored under
         the higher, and its further terms are put to Wald's test.
         """
-        plain, trended = (self._refiner(each.trend).likelihood for each in (lower, higher))
-        added, saved = plain.freedom - trended.freedom, len(lower.free) - len(higher.free)
-        # A field that is more uneven than its model says has chance slopes that are larger too.
-        unevenness = max(higher.sandwich.penalty / len(higher.free), 1.0)
-        gain = 2 * (trended.value(lower.model) - trended.value(higher.model))
-        if any(self._wavelengths):  # this likelihood says nothing of a band-limited covariance
-            gain = 2 * (lower.objective - higher.objective) / unevenness if saved else 0.0
-        covariance = (higher if saved else lower).model
-        before, after = (
-            Evaluation(each, covariance, [], False).misfit for each in (plain, trended)
-        )
-        if saved and _is_beyond_chance(-gain / self._inflation, saved):
-            return False
-        evidence = before - after + (0.0 if saved else gain)
-        return added > 0 and _is_beyond_chance(evidence / unevenness, added, _TREND_LEVEL)
+        evidence = self._trend_evidence(higher, lower)
+        if not evidence.is_nearly_enough:
+            return higher, evidence
+        if not self._is_spectral:
+            higher = self._refined.confirm(higher)
+            evidence = self._trend_evidence(higher, lower)
+        return higher, evidence._replace(inflation=_unevenness(higher))
 
-    def _refiner(self, trend: TrendLike) -> Refiner:
-        if trend not in self._refiners:
-            lattices = next((each.lattices for each in self._refiners.values()), None)
-            self._refiners[trend] = Refiner(
-                self._fields, Settings("vecchia", None, trend), lattices
-            )
-        return self._refiners[trend]
+    def _trend_evidence(self, higher: FitResult, lower: FitResult) -> Evidence:
+        refined, saved = self._refined, len(lower.free) - len(higher.free)
+        added = refined.freedom(lower.trend) - refined.freedom(higher.trend)
+        by_chance = _gain_by_chance(added, _TREND_LEVEL) if added > 0 else math.inf
+        if self._is_spectral:  # the refined likelihood says nothing of a band-limited covariance
+            gain = (lower.objective - higher.objective) / _unevenness(higher) if saved else 0.0
+        else:
+            gain = refined.gain_under_trend(higher, lower.model)
+        if saved and self._inflated(-gain, saved).is_beyond_chance:
+            return Evidence(gain, by_chance)
+        wald = refined.misfit_explained(higher if saved else lower, lower.trend, higher.trend)
+        return Evidence(max(wald / 2 + (0.0 if saved else gain), 0.0), by_chance)
+
+    def _inflated(self, gain: float, added: int) -> Evidence:
+        evidence = Evidence(gain, _gain_by_chance(added, _LEVEL))
+        is_measured = evidence.is_nearly_enough and self._first is not None
+        return evidence._replace(inflation=self._inflation) if is_measured else evidence
+
+    @lazy
+    def _inflation(self) -> float:
+        return max(_kurtosis(cast(VecchiaResult, self._first)) / 3, 1.0)
 
 
-def _is_beyond_chance(statistic: float, added: int, level: float = _LEVEL) -> bool:
-    return bool(statistic > 0 and special.chdtrc(max(added, 1), statistic) < level)
+def _gain_by_chance(added: int, level: float) -> float:
+    return float(special.chdtri(max(added, 1), level)) / 2
+
+
+def _unevenness(fit: FitResult) -> float:
+    """A field that is more uneven than its model says has chance slopes that are larger too."""
+    return max(fit.sandwich.penalty / len(fit.free), 1.0)
 
 
 def _kurtosis(result: VecchiaResult) -> float:

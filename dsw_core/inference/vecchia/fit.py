@@ -3,24 +3,24 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
-from dsw_core.base.arrays import dot
+from dsw_core.base.arrays import Array, dot
 from dsw_core.base.errors import InputError
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.inference.core.data_checks import check_count, checked_residuals, checked_start
 from dsw_core.inference.core.data_scales import DataScales
+from dsw_core.inference.core.fisher_scoring import Optimum
 from dsw_core.inference.core.initial_values import first_guess
 from dsw_core.inference.core.settings import Settings
-from dsw_core.inference.vecchia.descent import TOLERANCE, TooSmooth
 from dsw_core.inference.vecchia.lattice import Lattice
 from dsw_core.inference.vecchia.likelihood import Likelihood
 from dsw_core.inference.vecchia.result import VecchiaResult
-from dsw_core.inference.vecchia.search import Search
+from dsw_core.inference.vecchia.search import Search, TooSmooth
 from dsw_core.models import Model, checked_model
+from dsw_core.models.trend import TrendLike
 from dsw_core.spectral.sampling import Sampling
 
 # Of the variance. A very smooth model predicts a cell to within rounding, where its likelihood
@@ -61,43 +61,65 @@ class Refiner:
 
     @lazy
     def likelihood(self) -> Likelihood:
-        return Likelihood(self._fields, self.lattices, self._residuals, self._settings.trend)
+        return self.likelihood_under(self._settings.trend)
 
-    def fit(
-        self, model: Model, start: Model | None = None, tolerance: float = TOLERANCE
-    ) -> VecchiaResult:
+    @lazy
+    def domain(self) -> DataScales:
+        return DataScales.of(*self._fields)
+
+    def fit(self, model: Model, start: Model | None = None) -> VecchiaResult:
         """From `start`, which is trusted to be near, or else from the variogram."""
-        fullest = int(np.argmax([np.count_nonzero(field.observed) for field in self._fields]))
-        field = self._fields[fullest]
-        template, domain = checked_model(model, field.ndim), DataScales.of(*self._fields)
-        sampling = Sampling(field)
-        check_count(sampling, len(template.free))
-        # A wild trial point gets an infinite value and is refused.
-        with np.errstate(all="ignore"):
-            if start is None:
-                first = first_guess(template, sampling, self._residuals[fullest], domain)
-            else:
-                first = checked_start(template, start, field.ndim)
-            maximum, search = (
-                None,
-                partial(Search, template=template, first=first, domain=domain, tolerance=tolerance),
-            )
-            with suppress(TooSmooth):
-                maximum = search(self.likelihood).maximise(is_near=start is not None)
-            maximum = maximum or search(self.noisy_likelihood).maximise(is_near=False)
-        if maximum is None:
+        return self.result(*self.maximise(model, start))
+
+    @np.errstate(all="ignore")  # a wild trial point gets an infinite value and is refused
+    def maximise(self, model: Model, start: Model | None = None) -> tuple[Search, Optimum]:
+        with suppress(TooSmooth):
+            search = self.search(model, start)
+            if math.isfinite((best := search.maximise(is_trusted=start is not None)).value):
+                return search, best
+        search = self.search(model, start, is_noisy=True)
+        return search, search.maximise(is_trusted=False)
+
+    def search(self, model: Model, start: Model | None, is_noisy: bool = False) -> Search:
+        template = checked_model(model, self._fields[0].ndim)
+        check_count(self._fullest[0], len(template.free))
+        if start is None:
+            first = self.guess(template)
+        else:
+            first = checked_start(template, start, self.domain.ndim)
+        likelihood = self.noisy_likelihood if is_noisy else self.likelihood
+        return Search(likelihood, template, first, self.domain)
+
+    def guess(self, template: Model) -> Model:
+        return first_guess(template, *self._fullest, self.domain)
+
+    def result(self, search: Search, best: Optimum) -> VecchiaResult:
+        template, noise = search.space.template, search.likelihood.noise
+        if not math.isfinite(best.value):
             raise InputError(
                 f"The {template.describe()} model gives no finite likelihood for this field. "
                 "Check its fixed parameters, and that its covariance is finite and not zero."
             )
-        return VecchiaResult(self._fields, self.lattices, template, self._settings, maximum)
+        maximum = search.maximum(best)
+        return VecchiaResult(self._fields, self.lattices, template, self._settings, maximum, noise)
+
+    @lazy
+    def _fullest(self) -> tuple[Sampling, Array]:
+        fullest = int(np.argmax([np.count_nonzero(field.observed) for field in self._fields]))
+        return Sampling(self._fields[fullest]), self._residuals[fullest]
 
     @lazy
     def noisy_likelihood(self) -> Likelihood:
+        return self.likelihood_under(self._settings.trend, is_noisy=True)
+
+    def likelihood_under(self, trend: TrendLike, is_noisy: bool = False) -> Likelihood:
+        """Of the same residuals, about a trend that includes the one which they are from."""
+        if not is_noisy:
+            return Likelihood(self._fields, self.lattices, self._residuals, trend)
         squares = sum(dot(values, values) for values in self._residuals)
         noise, rng = _FAINT_NOISE * squares / self.likelihood.count, np.random.default_rng(0)
-        noisy = [
-            values + math.sqrt(noise) * rng.standard_normal(field.shape) * field.observed
-            for field, values in zip(self._fields, self._residuals, strict=True)
-        ]
-        return Likelihood(self._fields, self.lattices, noisy, self._settings.trend, noise)
+        noisy = [values.copy() for values in self._residuals]
+        for field, lattice, values in zip(self._fields, self.lattices, noisy, strict=True):
+            observed, box = map(lattice.orientation.view, (field.observed, values))
+            box += math.sqrt(noise) * rng.standard_normal(box.shape) * observed
+        return Likelihood(self._fields, self.lattices, noisy, trend, noise)

@@ -9,6 +9,7 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.field import Field
 from dsw_core.inference.vecchia.neighbours import NEIGHBOURS, Pool, find_pools
+from dsw_core.inference.vecchia.ordering import Orientation
 from dsw_core.models import Model
 
 BATCH = 768
@@ -16,17 +17,19 @@ BATCH = 768
 
 
 class Lattice:
-    """What follows from a field's grid and mask alone.
+    """What follows from a field's grid, its mask and its `orientation`.
 
     A column of `slots` lists a pattern's neighbours and then the cell itself. A slot has an
     `offset` in cells, which is a `shift` of the flat index. Two slots of a pattern find their
-    covariance in `tabulate` at `centres` + the difference of their `codes`. The cells of pattern
-    p are `cells[starts[p] : starts[p + 1]]`, and its stage is `stages[stage_of[p]]`.
+    covariance in `tabulate` at `centres` + the difference of their `codes`, and at that place
+    `lag_numbers` says which of `lags` lies between them. The first of `lags` is zero. The cells
+    of pattern p are `cells[starts[p] : starts[p + 1]]`, and its stage is `stages[stage_of[p]]`.
     """
 
     def __init__(self, field: Field, neighbours: int = NEIGHBOURS) -> None:
-        self.shape = field.shape
-        pools = find_pools(field, min(neighbours, int(field.observed.sum()) - 1) or 1)
+        self.shape, self.steps, self.orientation = field.shape, field.steps, Orientation.of(field)
+        neighbours = min(neighbours, int(field.observed.sum()) - 1) or 1
+        pools = find_pools(field.observed, self.orientation, neighbours)
         self.offsets = np.concatenate([pool.offsets * pool.stage.stride for pool in pools])
         self.shifts = self.offsets @ _index_steps(field.shape)
         firsts = np.cumsum([0, *(len(pool.offsets) for pool in pools)])
@@ -43,13 +46,11 @@ class Lattice:
         self.stages = list(dict.fromkeys(pool.stage for pool in pools))
         numbers = np.array([self.stages.index(pool.stage) for pool in pools], np.int16)
         self.stage_of = np.repeat(numbers, [len(pool.counts) for pool in pools])
-        self._index_lags(pools, field.steps)
+        self._index_lags(pools)
 
     def tabulate(self, covariances: Array) -> Array:
-        """Rows of values at `lags`, laid out for lookup."""
-        table = np.zeros((len(covariances), self._table_size))
-        table[:, self._used] = covariances[:, self._lag_numbers]
-        return table
+        """Values at `lags`, laid out for lookup."""
+        return covariances.take(self.lag_numbers)
 
     def covariances(self, model: Model) -> Array:
         return np.broadcast_to(model.covariance(*self.lags), self.lags.shape[1:])
@@ -61,7 +62,7 @@ class Lattice:
         skips = self.starts[patterns] - (np.cumsum(counts) - counts)
         return self.cells[np.arange(len(owners)) + skips[owners]], owners
 
-    def _index_lags(self, pools: Sequence[Pool], steps: Sequence[float]) -> None:
+    def _index_lags(self, pools: Sequence[Pool]) -> None:
         codes, centres, used, lags, size = [], [], [], [], 0
         for pool in pools:
             reach = np.ptp(pool.offsets, axis=0)
@@ -74,12 +75,17 @@ class Lattice:
             used.append(size + places)
             size += math.prod(box)
         self.codes, self.centres = np.concatenate(codes), np.concatenate(centres)
-        self._used, self._table_size = np.concatenate(used), size
-        # A covariance is even, and the levels share many lags.
-        every = np.concatenate(lags)
-        keys = np.abs(every @ _index_steps(2 * np.abs(every).max(axis=0) + 1))
-        _, distinct, self._lag_numbers = np.unique(keys, return_index=True, return_inverse=True)
-        self.lags = np.ascontiguousarray((every[distinct] * steps).T)
+        offsets, numbers = distinct_lags(np.concatenate(lags))
+        self.lag_numbers = np.zeros(size, np.int32)
+        self.lag_numbers[np.concatenate(used)] = numbers
+        self.lags = np.ascontiguousarray((offsets * self.steps).T)
+
+
+def distinct_lags(offsets: Array) -> tuple[Array, Array]:
+    """The rows that differ by more than their sign, zero first, and the number of each."""
+    keys = np.abs(offsets @ _index_steps(2 * np.abs(offsets).max(axis=0) + 1))
+    _, distinct, numbers = np.unique(keys, return_index=True, return_inverse=True)
+    return offsets[distinct], numbers
 
 
 def _index_steps(shape: Sequence[int] | Array) -> Array:

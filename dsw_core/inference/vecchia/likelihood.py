@@ -2,9 +2,8 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
-from functools import cache, partial, reduce
-from typing import Self
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,25 +11,40 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.inference.core.search_space import SearchSpace
+from dsw_core.inference.vecchia import few_cells
 from dsw_core.inference.vecchia.blocks import BLOCKS, label_blocks
 from dsw_core.inference.vecchia.lattice import Lattice
 from dsw_core.inference.vecchia.sums import Observations, Sums
-from dsw_core.models import Model, single_scales
+from dsw_core.models import Model
+from dsw_core.models.batches import covariances_of
 from dsw_core.models.trend import Trend, TrendLike
 
-# Central differences. Rounding swamps a smaller step on a smooth model.
-_NUDGE = 3e-4
+_NUDGE = 2e-4  # of a forward difference. Rounding swamps a smaller step on a smooth model.
 # Weights this large, in squared standard deviations, leave a covariance only a few digits.
-_STEEPEST = 1e10
-_STEEPEST_WITH_NOISE = 1e13
+_MOST_AMPLIFICATION = 1e10
+_MOST_AMPLIFICATION_WITH_NOISE = 1e13
 _CELLS_PER_TERM = 2
-# From so many patterns, a rough sample is worth finding a start on, and a fine one taking steps on.
-_WORTH_SAMPLING, _WORTH_STEPS = 4000, 12_000
-_ROUGH_PER_STAGE, _FINE_PER_STAGE = 50, 100
+_WORTH_SAMPLING = 1200  # patterns
+_SAMPLED_SHARE, _SAMPLED_PER_STAGE = 1 / 200, (30, 80)
+
+
+class Tilt(NamedTuple):
+    """What a field's sample lacks, to first order in the covariance C: `variogram`·(C − C(0)),
+    plus `variance`·log C(0). The logarithm keeps a far larger variance from counting in full.
+    """
+
+    variogram: Array
+    variance: float
 
 
 class Likelihood:
-    """`noise` is a white variance that was added to the residuals, and so is added to a model."""
+    """`noise` is a white variance that was added to the residuals, and so is added to a model.
+
+    Only a corrected sample has `tilts` and an `offset`: see `anchor.py`.
+    """
+
+    tilts: Sequence[Tilt] = ()
+    offset = 0.0
 
     def __init__(
         self,
@@ -41,13 +55,16 @@ class Likelihood:
         noise: float = 0.0,
     ) -> None:
         self.noise, blocks = noise, math.ceil(BLOCKS / len(fields))
-        self.parts = []
+        self.parts: list[Observations | few_cells.FewObservations] = []
+        is_exact = all(len(lattice.cells) <= few_cells.MOST_CELLS for lattice in lattices)
         for field, lattice, values in zip(fields, lattices, residuals, strict=True):
-            basis = Trend.of(trend).basis(field)
-            labels = label_blocks(field.observed, blocks) + 1
+            basis, labels = Trend.of(trend).basis(field), np.zeros(field.shape, np.uint8)
+            view = lattice.orientation.view
+            view(labels)[...] = label_blocks(np.ascontiguousarray(view(field.observed)), blocks) + 1
             # The trend undoes most of what the first cells say, so they get a block apart.
             labels.flat[lattice.cells[: _CELLS_PER_TERM * len(basis)]] = 0
-            self.parts.append(Observations(lattice, values, basis, labels))
+            kind = few_cells.FewObservations if is_exact else Observations
+            self.parts.append(kind(lattice, values, basis, labels))
         self.count = sum(len(lattice.cells) for lattice in lattices)
         self.freedom = self.count - sum(part.trend.orthonormal.shape[1] for part in self.parts)
 
@@ -56,88 +73,126 @@ class Likelihood:
         return sum(part.pattern_count for part in self.parts)
 
     @property
-    def is_dear(self) -> bool:
-        return self.pattern_count > _WORTH_STEPS
+    def has_many_patterns(self) -> bool:
+        return self._thinned is not None
 
-    @lazy
+    @property
     def sample(self) -> Self:
         """A quick stand-in on some of the patterns, or the likelihood itself if they are few."""
-        if self.pattern_count <= _WORTH_SAMPLING:
-            return self
-        sample = copy.copy(self)
-        per_stage = _FINE_PER_STAGE if self.is_dear else _ROUGH_PER_STAGE
-        sample.parts = [part.thinned(per_stage) for part in self.parts]
-        return sample
+        return self._thinned or self
+
+    @lazy
+    def _thinned(self) -> Self | None:
+        if self.pattern_count <= _WORTH_SAMPLING * len(self.parts):
+            return None
+        wanted = _SAMPLED_SHARE * self.pattern_count / len(self.parts)
+        per_stage, sample = int(np.clip(wanted, *_SAMPLED_PER_STAGE)), copy.copy(self)
+        sample.parts = [part.thinned(per_stage) for part in self.patterned_parts]
+        return sample if 2 * sample.pattern_count < self.pattern_count else None
+
+    @property
+    def patterned_parts(self) -> list[Observations]:
+        return [part for part in self.parts if isinstance(part, Observations)]
 
     def value(self, model: Model) -> float:
         """The negative log-likelihood."""
-        return Evaluation(self, model, [], is_profiled=False).value
+        return Evaluation(self, model).value
 
 
 class Evaluation:
     """The likelihood of one model, times the `scale` that suits it best if `is_profiled`.
 
-    Each of `moves` is a model ahead, one behind and the distance between them. `gradient`,
+    Each of `moves` is a model a small step away, and that step's length. `gradient`,
     `information` and the blocks' `scores` are for log `scale` and then those directions.
-    From a `steepness` of 1, the model is too smooth to compute, and its value is infinite.
+    From a `rounding` of 1, the model is too smooth to compute, and its value is infinite.
+
+    Per field, `contrasts` holds 1 and then minus the trend's coefficients. Given those of an
+    earlier evaluation, `sums` include the gradients in every lag.
     """
 
     def __init__(
         self,
         likelihood: Likelihood,
         model: Model,
-        moves: Sequence[tuple[Model, Model, float]],
-        is_profiled: bool,
+        moves: Sequence[tuple[Model, float]] = (),
+        is_profiled: bool = False,
+        contrasts: Sequence[Array] = (),
     ) -> None:
-        self.value, self.misfit, self.scale, self.steepness = math.inf, math.nan, 1.0, 0.0
-        self.noise, sums = likelihood.noise, []
-        for part in likelihood.parts:
-            at_lags = partial(_sum_scales, cache(part.lattice.covariances))
-            slopes = [(at_lags(ahead) - at_lags(behind)) / span for ahead, behind, span in moves]
-            covariances = np.array([at_lags(model), *slopes])
-            sums.append(part.sums(covariances, likelihood.noise))
-            steepest = _STEEPEST_WITH_NOISE if likelihood.noise else _STEEPEST
-            share = sums[-1].steepness * covariances[0].max() / steepest
-            self.steepness = max(self.steepness, share if share > 0 else math.inf)
-            if self.steepness >= 1:
+        self.value, self.misfit, self.scale, self.rounding = math.inf, math.nan, 1.0, 0.0
+        self.noise, self.sums, self.covariances = likelihood.noise, list[Sums](), list[Array]()
+        self._block_sizes = [part.block_sizes for part in likelihood.parts]
+        models, lengths = [model, *(each for each, _ in moves)], np.c_[[step for _, step in moves]]
+        most = _MOST_AMPLIFICATION_WITH_NOISE if self.noise else _MOST_AMPLIFICATION
+        for k, part in enumerate(likelihood.parts):
+            covariances = covariances_of(models, part.lags)
+            covariances[1:] = (covariances[1:] - covariances[0]) / lengths
+            self.covariances.append(covariances)
+            self.sums.append(part.sums(covariances, self.noise, *contrasts[k : k + 1]))
+            share = self.sums[-1].amplification * covariances[0].max() / most
+            self.rounding = max(self.rounding, share if share > 0 else math.inf)
+            if self.rounding >= 1:
                 return
+        bases = [part.trend.orthonormal for part in likelihood.parts]
         try:
-            terms = [_restrict(*pair) for pair in zip(sums, likelihood.parts, strict=True)]
+            *terms, self.contrasts = zip(*map(_restrict, self.sums, bases), strict=True)
         except np.linalg.LinAlgError:
             return
-        logs, misfit, information = (np.sum(each, axis=0) for each in zip(*terms, strict=True))
-        if not (misfit[0] > 0 and np.isfinite(logs).all()):
-            return
-        freedom, self.misfit = likelihood.freedom, float(misfit[0])
-        self.scale = scale = float(misfit[0]) / freedom if is_profiled else 1.0
-        self.value = float(logs[0] + misfit[0] / scale + freedom * math.log(math.tau * scale)) / 2
-        self.gradient = np.r_[freedom - misfit[0] / scale, logs[1:] + misfit[1:] / scale] / 2
-        self.information = np.empty((len(logs), len(logs)))
-        self.information[0] = self.information[:, 0] = np.r_[freedom, logs[1:]] / 2
-        self.information[1:, 1:] = information
-        self.log_scale_slope = misfit[1:] / misfit[0]
-        self._describe_blocks(sums, likelihood)
+        logs, misfit, information = (np.sum(each, axis=0) for each in terms)
+        if misfit[0] > 0 and np.isfinite(logs).all():
+            self._combine(likelihood, logs, misfit, is_profiled)
+            self.information = np.empty((len(logs), len(logs)))
+            self.information[0] = self.information[:, 0] = np.r_[likelihood.freedom, logs[1:]] / 2
+            self.information[1:, 1:] = information
 
-    def _describe_blocks(self, sums: list[Sums], likelihood: Likelihood) -> None:
+    def _combine(self, likelihood: Likelihood, logs: Array, misfit: Array, profile: bool) -> None:
+        """Twice the value is logs + power·log s + misfit/s + tilt·s, at the scale s."""
+        power, tilt = float(likelihood.freedom), np.zeros_like(logs)
+        for lack, covariances in zip(likelihood.tilts, self.covariances, strict=False):
+            variance = covariances[:, 0]
+            tilt += 2 * (covariances - variance[:, None]) @ lack.variogram
+            logs = logs + 2 * lack.variance * np.r_[np.log(variance[0]), variance[1:] / variance[0]]
+            power += 2 * lack.variance
+        if profile:
+            discriminant = power**2 + 4 * tilt[0] * misfit[0]
+            if not (discriminant > 0 and power > 0):
+                return
+            self.scale = float(2 * misfit[0] / (power + math.sqrt(discriminant)))
+        self.misfit, misfit, tilt = float(misfit[0]), misfit / self.scale, tilt * self.scale
+        total = (logs + misfit + tilt) / 2
+        constant = power * math.log(self.scale) + likelihood.freedom * math.log(math.tau)
+        self.value = float(total[0]) + constant / 2 + likelihood.offset
+        self.gradient = np.r_[(power - misfit[0] + tilt[0]) / 2, total[1:]]
+        self.log_scale_slope = (misfit[1:] - tilt[1:]) / (misfit[0] + tilt[0])
+
+    @lazy
+    def scores(self) -> Array:
         """The trend's share is left out, as it is not local; the scores are centred instead."""
-        sizes = np.concatenate([part.block_sizes[1:] for part in likelihood.parts])
-        logs = np.hstack([each.logs[:, 1:] for each in sums])[:, sizes > 0]
-        squares = np.hstack([each.squares[:, 1:] for each in sums])[:, sizes > 0] / self.scale
+        sizes = np.concatenate([each[1:] for each in self._block_sizes])
+        logs = np.hstack([each.logs[:, 1:] for each in self.sums])[:, sizes > 0]
+        squares = np.hstack([each.squares[:, 1:] for each in self.sums])[:, sizes > 0] / self.scale
         sizes = sizes[sizes > 0]
         scores = np.vstack([(sizes - squares[0]) / 2, logs[1:] / 2 + squares[1:]]).T
-        self.scores = scores - np.outer(sizes / sizes.sum(), scores.sum(axis=0))
+        return scores - np.outer(sizes / sizes.sum(), scores.sum(axis=0))
+
+    def misfit_about(self, likelihood: Likelihood, degree: int) -> float:
+        """The misfit if the trend of the evaluated `likelihood` had only this degree. The
+        residuals must be from a trend of that degree or less.
+        """
+        misfit = 0.0
+        for sums, part in zip(self.sums, likelihood.parts, strict=True):
+            basis = part.trend
+            dropped = [k for k, axes in enumerate(basis.monomials, 1) if len(axes) > degree]
+            products = np.delete(np.delete(sums.products[0], dropped, 0), dropped, 1)
+            sizes = np.sqrt(products.diagonal()[1:]) + 1e-150
+            scaled, shared = products[1:, 1:] / np.outer(sizes, sizes), products[0, 1:] / sizes
+            misfit += products[0, 0] - shared @ np.linalg.lstsq(scaled, shared, 1e-12)[0]
+        return misfit
 
 
-def _sum_scales(covariances: Callable[[Model], Array], model: Model) -> Array:
-    """Term by term, so that those which a nudge leaves alone can come from a cache."""
-    return reduce(np.add, map(covariances, single_scales(model)))
-
-
-def _restrict(sums: Sums, part: Observations) -> tuple[Array, Array, Array]:
-    """log det C + log det QᵀC⁻¹Q and the misfit about the best trend, each with its derivatives,
-    and the information less most of what the trend takes.
+def _restrict(sums: Sums, basis: Array) -> tuple[Array, Array, Array, Array]:
+    """log det C + log det QᵀC⁻¹Q and the misfit about the best trend, each with its derivatives;
+    the information less most of what the trend takes; and the contrast.
     """
-    basis = part.trend.orthonormal
     change = np.zeros((len(basis) + 1, basis.shape[1] + 1))
     change[0, 0], change[1:, 1:] = 1, basis
     products = change.T @ sums.products @ change
@@ -148,7 +203,8 @@ def _restrict(sums: Sums, part: Observations) -> tuple[Array, Array, Array]:
     relative = inverse @ products[1:, 1:, 1:] @ inverse.T
     logs = np.r_[2 * np.log(root.diagonal()).sum(), np.einsum("kii->k", relative)]
     taken = np.einsum("jab,kab->jk", relative, relative) / 2
-    return sums.logs.sum(axis=1) + logs, products @ residual @ residual, sums.information - taken
+    misfit = products @ residual @ residual
+    return sums.logs.sum(axis=1) + logs, misfit, sums.information - taken, change @ residual
 
 
 class Trial(Evaluation):
@@ -158,10 +214,12 @@ class Trial(Evaluation):
         self, likelihood: Likelihood, space: SearchSpace, point: Array, is_bare: bool = False
     ) -> None:
         self.space, self.point, moves = space, point, []
-        for step in [] if is_bare else np.diag(space.nudges(point, _NUDGE)):
-            ahead, behind = self._within(point + step), self._within(point - step)
-            moves.append((space.model(ahead), space.model(behind), float((ahead - behind).sum())))
+        if not is_bare:
+            steps = space.nudges(point, _NUDGE)
+            steps = np.where(point + steps > space.upper, -steps, steps)
+            moves = list(zip(map(space.model, point + np.diag(steps)), steps.tolist(), strict=True))
         super().__init__(likelihood, space.model(point), moves, space.is_profiled)
+        del self.covariances  # a search keeps its trials
 
     def derivatives(self) -> tuple[Array, Array]:
         information, shared = self.information[1:, 1:], self.information[0]
@@ -169,14 +227,12 @@ class Trial(Evaluation):
             information = information - np.outer(shared[1:], shared[1:]) / shared[0]
         return self.gradient[1:], positive_part(information)
 
-    def model(self, step: Array, log_scale: float = 0.0) -> Model:
+    def model(self, step: Array) -> Model:
         """The fitted model a small step from here."""
-        if self.space.is_profiled:
-            log_scale += self.log_scale_slope @ step
-        return self.space.model(self._within(self.point + step), self.scale * math.exp(log_scale))
-
-    def _within(self, point: Array) -> Array:
-        return np.clip(point, self.space.lower, self.space.upper)
+        log_scale = self.log_scale_slope @ step if self.space.is_profiled else 0.0
+        return self.space.model(
+            self.space.clip(self.point + step), self.scale * math.exp(log_scale)
+        )
 
 
 def positive_part(information: Array) -> Array:

@@ -8,8 +8,7 @@ import numpy as np
 
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.cancellation import checkpoint
-from dsw_core.field import Field
-from dsw_core.inference.vecchia.ordering import Stage, earlier_offsets, list_stages
+from dsw_core.inference.vecchia.ordering import Orientation, Stage, earlier_offsets, list_stages
 
 NEIGHBOURS = 24
 """Enough to come within about a tenth of the exact likelihood's spread, even for ν = 5/2."""
@@ -20,9 +19,7 @@ _WIDENING = 4
 _MOST_LOOKS = 256
 _MOST_LAGS = 2**22
 _LOOKS_AT_ONCE = 2**19
-# Beyond this ratio of cell sizes all neighbours would lie on one line, which is wrong for a field
-# that is stretched as its cells are.
-_MOST_STRETCH = 3.0
+_WORTH_SORTING = 4096  # cells of one pattern, which are then read in the order of memory
 
 
 class Pool(NamedTuple):
@@ -39,41 +36,20 @@ class Pool(NamedTuple):
     cells: Array
 
 
-def find_pools(field: Field, neighbours: int = NEIGHBOURS) -> list[Pool]:
-    """The patterns of every observed cell, coarse to fine.
-
-    The order starts from the corner of the observed cells with the lowest coordinates, so it
-    depends neither on empty margins nor on which way a file stores its rows.
-    """
-    view = _upright_box(field)
-    observed, metric = field.observed[view], _metric(field)
-    corner, signs = np.array([part.start for part in view]), np.array([part.step for part in view])
-    index_type = np.min_scalar_type(-field.values.size)
-    pools = []
-    for stage in list_stages(observed.shape):
-        level = observed[(slice(None, None, stage.stride),) * field.ndim]
-        for offsets, slots, counts, places in _search(level, stage.phase, metric, neighbours):
-            indices = corner[:, None] + (stage.stride * signs)[:, None] * places
-            cells = np.ravel_multi_index(tuple(indices), field.shape).astype(index_type)
-            pools.append(Pool(stage, offsets * signs, slots, counts, cells))
+def find_pools(observed: Mask, orientation: Orientation, neighbours: int) -> list[Pool]:
+    """The patterns of every observed cell, coarse to fine."""
+    index_type, pools = np.min_scalar_type(-observed.size), []
+    box = np.ascontiguousarray(orientation.view(observed))
+    for stage in list_stages(box.shape):
+        level = box[(slice(None, None, stage.stride),) * box.ndim]
+        found = _search(level, stage.phase, orientation.metric, neighbours)
+        for offsets, slots, counts, places in found:
+            indices = orientation.stored_indices(stage.stride * places)
+            cells = np.ravel_multi_index(indices, observed.shape).astype(index_type)
+            if len(counts) == 1 and len(cells) > _WORTH_SORTING:
+                cells.sort()
+            pools.append(Pool(stage, orientation.stored_offsets(offsets), slots, counts, cells))
     return pools
-
-
-def _upright_box(field: Field) -> tuple[slice, ...]:
-    view = []
-    for axis, step in enumerate(field.steps):
-        others = tuple(other for other in range(field.ndim) if other != axis)
-        first, last = np.flatnonzero(field.observed.any(axis=others))[[0, -1]].tolist()
-        falling = slice(last, first - 1 if first else None, -1)
-        view.append(slice(first, last + 1, 1) if step > 0 else falling)
-    return tuple(view)
-
-
-def _metric(field: Field) -> tuple[float, ...]:
-    """The length of a step along each axis. Rounding keeps ties from hanging on the last digit."""
-    if len(set(field.spacing_units)) > 1:
-        return (1.0,) * field.ndim
-    return tuple(round(min(step / min(field.spacing), _MOST_STRETCH), 2) for step in field.spacing)
 
 
 def _search(

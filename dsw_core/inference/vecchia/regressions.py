@@ -7,17 +7,18 @@ one long vector operation. That is several times quicker than LAPACK on matrices
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
+from dsw_core.base.lazy import lazy
 from dsw_core.inference.vecchia.lattice import Lattice
 
 _ABSENT = 1e60  # a neighbour with this much noise, in variances, gets no weight
 
 
-class Regressions(NamedTuple):
-    """`weights[0]` turns a pattern's values into an innovation of variance 1, and
-    `logs[0]` is the logarithm of its variance before that. Later rows are their derivatives.
+class Slopes(NamedTuple):
+    """Derivatives of a batch's `weights` and `logs`, with a row per direction.
 
     `moves` are the changes of the prediction, in a basis where the neighbours are white: the
     Fisher information of one cell is moves·moves + logs·logs / 2.
@@ -28,32 +29,58 @@ class Regressions(NamedTuple):
     moves: Array
 
 
-def regress(lattice: Lattice, slots: Array, table: Array, noise: float = 0.0) -> Regressions:
-    """`table` holds the covariance and then its derivatives. Singular patterns come out NaN."""
-    checkpoint()
-    slots = slots.astype(np.intp)
-    codes = lattice.codes.take(slots)
-    rows = codes + lattice.centres.take(slots[-1])
-    extra = np.where(slots == slots[-1], _ABSENT * table[0, lattice.centres[0]], noise)
-    extra[-1] = noise
-    lower = _factor(table[0], rows, codes, extra)
-    deviation, slopes = lower[-1, -1], table[1:]
-    weights = np.zeros((len(table), *codes.shape))
-    weights[0, :-1], weights[0, -1] = -_solve_upper(lower, lower[None, -1, :-1])[0], 1
-    weights[0] /= deviation
-    logs = np.empty((len(table), len(deviation)))
-    logs[0] = 2 * np.log(deviation)
-    if not len(slopes):
-        return Regressions(weights, logs, weights[1:, 1:])
-    images = np.empty_like(weights[1:])
-    for member, row in enumerate(rows):
-        entries = slopes.take(row - codes, axis=1, mode="clip")
-        np.einsum("kjp,jp->kp", entries, weights[0], out=images[:, member])
-    logs[1:] = np.einsum("kjp,jp->kp", images, weights[0])
-    moves = _solve_lower(lower, images[:, :-1])
-    weights[1:, :-1] = -_solve_upper(lower, moves)
-    weights[1:] -= weights[0] * logs[1:, None] / 2
-    return Regressions(weights, logs, moves)
+class Regressions:
+    """`weights` turn a pattern's values into an innovation of variance 1, and `logs` is the
+    logarithm of its variance before that. Singular patterns come out NaN.
+
+    `table` is the covariance as `Lattice.tabulate` lays it out.
+    """
+
+    def __init__(self, lattice: Lattice, slots: Array, table: Array, noise: float = 0.0) -> None:
+        checkpoint()
+        slots = slots.astype(np.intp)
+        self._lattice, self._codes = lattice, lattice.codes.take(slots)
+        self._rows = self._codes + lattice.centres.take(slots[-1])
+        extra = np.where(slots == slots[-1], _ABSENT * table[lattice.centres[0]], noise)
+        extra[-1] = noise
+        self._lower = lower = _factor(table, self._rows, self._codes, extra)
+        self.weights = np.ones(slots.shape)
+        self.weights[:-1] = -_solve_upper(lower, lower[None, -1, :-1])[0]
+        self.weights /= lower[-1, -1]
+        self.logs = 2 * np.log(lower[-1, -1])
+
+    def differentiate(self, slopes: Array) -> Slopes:
+        """`slopes` are derivatives of the covariance at the lattice's lags, a column each."""
+        images = np.ascontiguousarray((self._times_weights @ slopes).T)
+        images = images.reshape(-1, *self.weights.shape)
+        logs = np.einsum("kjp,jp->kp", images, self.weights)
+        moves = _solve_lower(self._lower, images[:, :-1])
+        weights = self.weights * (logs[:, None] / -2)
+        weights[:, :-1] -= _solve_upper(self._lower, moves)
+        return Slopes(weights, logs, moves)
+
+    def lag_gradients(self, counts: Array, pulls: Array) -> Array:
+        """The gradients of Σ counts·logs and of Σ e², in the covariance at every lag.
+
+        The innovations are e = weights·z, and `pulls` is Σ e·z over each pattern's cells. This
+        costs the same however many parameters a model has.
+        """
+        squares = np.einsum("jp,jp->p", pulls, self.weights)
+        of_squares = -squares * self.weights
+        solved = _solve_upper(self._lower, _solve_lower(self._lower, pulls[None, :-1]))
+        of_squares[:-1] -= 2 * solved[0]
+        spread = self._times_weights.T
+        return np.array([spread @ (counts * self.weights).ravel(), spread @ of_squares.ravel()])
+
+    @lazy
+    def _times_weights(self) -> sparse.csr_array:
+        """Takes values at the lags to each pattern's matrix of them, times its weights."""
+        places = self._rows[:, :, None] - np.ascontiguousarray(self._codes.T)
+        columns = self._lattice.lag_numbers.take(places.ravel(), mode="clip")
+        entries = np.tile(self.weights.T.ravel(), len(places))
+        starts = np.arange(0, places.size + 1, len(places), dtype=columns.dtype)
+        shape = self.weights.size, self._lattice.lags.shape[1]
+        return sparse.csr_array((entries, columns, starts), shape)
 
 
 def _factor(covariances: Array, rows: Array, codes: Array, extra: Array) -> Array:

@@ -17,7 +17,7 @@ from dsw_core.inference.core.result import FitResult, normal_quantile
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.vecchia.blocks import robust_covariance
 from dsw_core.inference.vecchia.lattice import Lattice
-from dsw_core.inference.vecchia.likelihood import positive_part
+from dsw_core.inference.vecchia.likelihood import Trial, positive_part
 from dsw_core.inference.vecchia.search import Maximum
 from dsw_core.models import Model
 
@@ -26,7 +26,9 @@ _MUCH_WIDER = 2.0  # chance alone stays under 1.6 with the usual number of block
 
 
 class VecchiaResult(FitResult):
-    """`lattices` hold the neighbours in each of `fields`."""
+    """`lattices` hold the neighbours in each of `fields`. `added_noise` is the variance that was
+    added to the data and to the model, if that was too smooth to compute.
+    """
 
     def __init__(
         self,
@@ -35,14 +37,18 @@ class VecchiaResult(FitResult):
         template: Model,
         settings: Settings,
         maximum: Maximum,
+        added_noise: float,
     ) -> None:
         super().__init__(fields[0], template, settings, maximum.estimate)
-        self.fields, self.lattices, self._trial = fields, lattices, maximum.trial
+        self.fields, self.lattices, self._last = fields, lattices, maximum.trial
+        self.added_noise = added_noise
 
     @property
-    def added_noise(self) -> float:
-        """The variance added to the data and to the model, if that was too smooth to compute."""
-        return self._trial.noise
+    def _trial(self) -> Trial:
+        """A pass over all the cells, if the fit did not end with one. The data are then let go."""
+        last = self._last
+        self._last = trial = last if isinstance(last, Trial) else last()
+        return trial
 
     @property
     def widening(self) -> dict[str, float]:
@@ -94,10 +100,12 @@ class VecchiaResult(FitResult):
         return changes / np.r_[_NUDGE, steps]
 
     def _check_data(self) -> Iterator[Notice]:
-        for notice in data_warnings.notices(self.field, self.template, self.settings):
+        field = self.fields_less_covariates[0]
+        for notice in data_warnings.notices(field, self.template, self.settings):
             if notice.code == "band_limited":
-                advice = " That needs the debiased method: the refined one fits every wave."
-                yield replace(notice, message=notice.message + advice)
+                advice = "The refined method does not support wavelength limits, but the "
+                advice += "debiased method does."
+                yield replace(notice, message=f"{notice.message} {advice}")
             elif notice.code != "non_gaussian":  # these errors allow for that
                 yield notice
         if (widest := max(self.widening.values(), default=1.0)) > _MUCH_WIDER:

@@ -1,64 +1,154 @@
-"""Finding the maximum of Vecchia's likelihood, and not merely a maximum."""
+"""Climbing Vecchia's likelihood, with few passes over all the patterns of a gappy grid."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, cast
 
+from dsw_core.base.arrays import Array
 from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.estimate import Estimate
-from dsw_core.inference.core.fisher_scoring import Optimum
-from dsw_core.inference.core.multistart import Multistart
+from dsw_core.inference.core.fisher_scoring import Optimum, minimise
+from dsw_core.inference.core.multistart import IsFutile, Multistart
 from dsw_core.inference.core.search_space import SearchSpace, order_scales
-from dsw_core.inference.vecchia.descent import TOLERANCE, Descent, trial_of
+from dsw_core.inference.vecchia.anchor import Anchor
 from dsw_core.inference.vecchia.likelihood import Likelihood, Trial
 from dsw_core.models import Model
 
-_SAMPLE_NOISE = 3.0  # standard errors, by which a sample's optimum misses the whole's anyway
+# All in standard errors. The last step is taken without a check, so a fit ends closer than this.
+TOLERANCE = 0.05
+_SCOUTING_TOLERANCE = 0.3  # enough to tell which of two maxima is higher
+_SAMPLE_NOISE = 2.0  # by which the uncorrected sample's optimum misses the whole's anyway
+_SETTLED = 1.0  # this near its anchor, the sample's value is good to a tenth
+_WITHIN_REACH = 8.0  # from this near its anchor, the sample's optimum is a step from the whole's
+
+_MOST_ROUNDS = 8
+_KEPT_PROMISE = 0.3
+_SAMPLE_MARGIN = 2.0  # in log-likelihood: how far the sample may underrate a distant optimum
+_NEAR_ROUNDING = 0.03  # of the most that can be computed
+
+
+class TooSmooth(Exception):
+    """The likelihood rises towards models that predict a cell to within rounding."""
 
 
 class Maximum(NamedTuple):
-    """`trial` is the last evaluation, a small fraction of an error away from the estimate."""
+    """`trial` is the whole likelihood very near the estimate, or a function that gives it."""
 
     estimate: Estimate
-    trial: Trial
+    trial: Trial | Callable[[], Trial]
 
 
 class Search:
-    """The likelihood over a template's free parameters. `first` sets the scale of the search."""
+    """The likelihood over a template's free parameters. `first` sets the scale of the search.
 
-    _was_ordered = False
+    With many patterns, steps are taken on the `sample`, as corrected at the latest `anchor`.
+    """
 
     def __init__(
-        self,
-        likelihood: Likelihood,
-        template: Model,
-        first: Model,
-        domain: DataScales,
-        tolerance: float = TOLERANCE,
+        self, likelihood: Likelihood, template: Model, first: Model, domain: DataScales
     ) -> None:
-        self._likelihood, self._first, self._domain = likelihood, first, domain
+        self.likelihood, self._first, self._domain = likelihood, first, domain
         # Added noise has a size of its own, so the variance cannot be solved for.
-        self._space = SearchSpace(template, first, domain, profile=not likelihood.noise)
-        self._descent, self._tolerance = Descent(likelihood, self._space, tolerance), tolerance
+        self.space = SearchSpace(template, first, domain, not likelihood.noise, is_restricted=True)
+        self.sample, self.anchor = likelihood.sample, cast(Anchor | None, None)
+        self.margin = _SAMPLE_MARGIN * likelihood.has_many_patterns
+        self._best: Trial | None = None
+        self._recent: dict[tuple[Likelihood, bytes], Trial] = {}
 
-    def maximise(self, is_near: bool) -> Maximum | None:
-        """None if no model has a finite likelihood. Unless `is_near`, other starts may be tried."""
-        space, start = self._space, self._space.point(self._first)
-        if not is_near and self._likelihood.sample is not self._likelihood:
-            start = self._descent.scout(start, None, _SAMPLE_NOISE).point
-        policy = Multistart(self._descent, space, self._first, self._domain, self._likelihood.count)
-        best = self._descent.descend(start)
-        best = policy.improve(best, is_trusted=is_near)
-        if not math.isfinite(best.value):
-            return None
-        found = Estimate(_model_at(best), best.value, best.converged, space.at_bounds(best.point))
-        ordered = order_scales(found, space.template).model
-        if ordered != found.model and not self._was_ordered:
-            # The errors come from the last evaluation, which must have the scales in this order.
-            again = Search(self._likelihood, space.template, ordered, self._domain, self._tolerance)
-            again._was_ordered = True
-            return again.maximise(is_near=True)
-        return Maximum(found, trial_of(best))
+    def maximise(self, is_trusted: bool) -> Optimum:
+        """From `first`, and unless that `is_trusted`, from other starts where they may help."""
+        policy = Multistart(self, self.space, self._first, self._domain, self.likelihood.count)
+        start, is_sampled = self.space.point(self._first), self.likelihood.has_many_patterns
+        best = self.scout(start, None, _SAMPLE_NOISE if is_sampled else TOLERANCE)
+        if is_sampled:
+            is_doubtful = policy.is_doubtful(best, is_trusted)
+            best = self.settle(best, _SETTLED if is_doubtful else _WITHIN_REACH)
+        best = policy.improve(best, is_trusted)
+        return self._polish(best) if is_sampled else best
 
+    def borrow_anchor(self, other: "Search") -> None:
+        """Work on the sample as corrected in a search for another model of the same data."""
+        anchor = other.anchor
+        if anchor is None or not self.likelihood.has_many_patterns:
+            return
+        if other.likelihood is self.likelihood:
+            self.anchor, self.sample = anchor, anchor.sample
+        elif bool(other.likelihood.noise) == bool(self.likelihood.noise):
+            self.sample = anchor.correct(self.likelihood)
 
-def _model_at(optimum: Optimum) -> Model:
-    return trial_of(optimum).model(optimum.last_step)
+    def values(self, points: Sequence[Array]) -> list[float]:
+        return [Trial(self.sample, self.space, point, is_bare=True).value for point in points]
+
+    def scout(
+        self, start: Array, is_futile: IsFutile = None, tolerance: float = _SCOUTING_TOLERANCE
+    ) -> Optimum:
+        return self._minimise(self.sample, start, tolerance, is_futile=is_futile)
+
+    def finish(self, scouted: Optimum) -> Optimum:
+        if self.likelihood.has_many_patterns:
+            return self.settle(scouted)
+        return self._polish(scouted)
+
+    def settle(self, scouted: Optimum, within: float = _SETTLED) -> Optimum:
+        """Correct the sample where its optimum lies, until that moves less than `within`."""
+        if not self.likelihood.has_many_patterns:
+            return scouted
+        point, reached, value, promised = scouted.point, scouted.point, math.inf, 0.0
+        for _ in range(_MOST_ROUNDS):
+            model = self.space.model(point)
+            anchor = Anchor(self.likelihood, model, self.space.is_profiled, self.anchor)
+            if not anchor.value < value:
+                break
+            self.anchor, self.sample, reached = anchor, anchor.sample, point
+            is_misled = not value - anchor.value > _KEPT_PROMISE * promised
+            scouted = self._minimise(self.sample, point, _SCOUTING_TOLERANCE, excess=scouted.excess)
+            value, promised = anchor.value, anchor.value - scouted.value
+            if scouted.converged and 2 * promised < within**2:
+                return scouted
+            if is_misled:
+                break
+            point = scouted.point
+        # Wherever the sample misleads, plain steps on the whole do better.
+        return self._minimise(self.likelihood, reached, _SCOUTING_TOLERANCE)
+
+    def maximum(self, best: Optimum) -> Maximum:
+        space, trial = self.space, cast(Trial, best.evaluation)
+        stuck = space.at_bounds(best.point)
+        found = Estimate(trial.model(best.last_step), best.value, best.converged, stuck)
+        ordered = order_scales(found, space.template)
+        is_whole = self._recent.get((self.likelihood, trial.point.tobytes())) is trial
+        if is_whole and ordered.model == found.model:
+            return Maximum(found, trial)
+        space = SearchSpace(space.template, ordered.model, self._domain, space.is_profiled, True)
+        return Maximum(ordered, partial(Trial, self.likelihood, space, space.point(ordered.model)))
+
+    def _polish(self, near: Optimum) -> Optimum:
+        """Plain steps on the whole likelihood. How far the last stride was tells when to stop."""
+        stride = near.distance if near.last_step.any() else math.inf
+        if self.anchor and self.anchor.value > near.value:
+            stride = math.sqrt(2 * (self.anchor.value - near.value))
+        return self._minimise(
+            self.likelihood, near.point, TOLERANCE, previous=stride, excess=near.excess
+        )
+
+    def _minimise(
+        self, likelihood: Likelihood, start: Array, tolerance: float, **options: object
+    ) -> Optimum:
+        evaluate, space = partial(self._trial, likelihood), self.space
+        return minimise(evaluate, start, space.lower, space.upper, tolerance, **options)
+
+    def _trial(self, likelihood: Likelihood, point: Array) -> Trial:
+        key = likelihood, point.tobytes()
+        if key not in self._recent:
+            self._recent[key] = trial = Trial(likelihood, self.space, point)
+            if not likelihood.noise:
+                self._watch_rounding(trial)
+        return self._recent[key]
+
+    def _watch_rounding(self, trial: Trial) -> None:
+        best = self._best
+        if trial.rounding >= 1 and (best is None or best.rounding > _NEAR_ROUNDING):
+            raise TooSmooth
+        if trial.value < (best.value if best else math.inf):
+            self._best = trial

@@ -1,7 +1,7 @@
 """One field's data, arranged by pattern, and the sums over its cells that the likelihood needs."""
 
 import copy
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
@@ -14,11 +14,11 @@ from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.inference.vecchia.lattice import BATCH, Lattice
-from dsw_core.inference.vecchia.regressions import regress
+from dsw_core.inference.vecchia.regressions import Regressions
 from dsw_core.models.trend import TrendBasis
 
 # A pattern with this many cells keeps only their Gram matrices, and then costs nothing per cell.
-_COMMON_CELLS = 400
+_COMMON_CELLS = 200
 _MOST_COMMON = 1000  # bounds the memory of those matrices
 _CELLS_AT_ONCE = 2048
 _MOST_CELLS_KEPT = 2**19  # beyond this, neighbours' values are gathered anew at every step
@@ -28,25 +28,33 @@ _MOST_CELLS_KEPT = 2**19  # beyond this, neighbours' values are gathered anew at
 class Sums:
     """The first axis holds a value and then its derivatives. y is a cell's innovation, followed
     by those of the trend's monomials and covariates.
+
+    The last two are filled only on request, and concern the innovations e about a given trend.
     """
 
     logs: Array  # Σ log variance, per block
     squares: Array  # Σ y₀ times y₀ or its derivative, per block
     products: Array  # Σ y yᵀ, with the derivative in the first factor
     information: Array
-    steepness: float  # the largest sum of squared weights, which magnifies rounding
+    amplification: float  # of rounding: the largest sum of squared weights
+    lag_gradients: Array | float = 0.0  # of Σ log variance and Σ e², in the covariance at each lag
+    stage_squares: Array | float = 0.0  # Σ e² over each stage's rare patterns
 
 
 class _Cells(NamedTuple):
-    """Cells of rare patterns: their places in a batch, blocks, members' values and monomials,
-    and the members' values of each covariate.
-    """
+    """Cells of rare patterns: their places in a batch, their blocks and their `_rows`."""
 
     owners: Array
     blocks: Array
-    values: Array
-    monomials: Array
-    covariates: list[Array]
+    rows: Array
+
+
+class _Gram(NamedTuple):
+    """Of a common pattern: its members' values per block, all its `_rows`, and cells per block."""
+
+    blocks: Array
+    whole: Array
+    sizes: Array
 
 
 class Observations:
@@ -55,8 +63,9 @@ class Observations:
     def __init__(
         self, lattice: Lattice, residuals: Array, trend: TrendBasis, blocks: Array
     ) -> None:
-        self.lattice, self.trend = lattice, trend
-        self._values, self._blocks = residuals.ravel(), blocks.ravel()
+        self.lattice, self.lags, self.trend = lattice, lattice.lags, trend
+        self._grids, self._blocks = [residuals, *trend.covariates], blocks.ravel()
+        self._grids = [grid.ravel() for grid in self._grids]
         self.block_sizes = np.bincount(self._blocks[lattice.cells])
         self._offset_monomials = trend.at_offsets(lattice.offsets)
         is_common = lattice.counts >= max(_COMMON_CELLS, len(lattice.cells) // _MOST_COMMON)
@@ -72,10 +81,11 @@ class Observations:
         """A quick stand-in: a seeded sample of each stage's rare patterns, weighted up."""
         lattice, rare = self.lattice, self._patterns[len(self._common) :]
         stages, counts = lattice.stage_of[rare], lattice.counts[rare]
-        is_few = np.bincount(stages) <= per_stage
+        is_few = np.bincount(stages) <= 1.5 * per_stage
         chances = np.minimum(counts * per_stage / np.bincount(stages, counts)[stages], 1)
         chances[is_few[stages]] = 1
-        kept = np.random.default_rng(0).random(len(rare)) < chances
+        # Evenly spaced draws cover the sorted patterns better than independent ones.
+        kept = np.diff(np.floor(np.r_[0, np.cumsum(chances)] + 0.4321)) > 0
         # Each stage keeps its number of cells, whatever the draw.
         boosts = 1 / chances[kept]
         drawn = np.bincount(stages[kept], boosts * counts[kept], len(is_few))
@@ -84,11 +94,25 @@ class Observations:
         thinned._use(rare[kept], np.r_[np.ones(len(self._common)), boosts])
         return thinned
 
-    def sums(self, covariances: Array, noise: float) -> Sums:
-        """`covariances` holds the model at the lattice's lags, and then its derivatives."""
-        work = partial(self._sum_batch, self.lattice.tabulate(covariances), noise)
+    def amplified(self, factors: Array) -> Self:
+        """A copy in which the squares of each stage's rare patterns count so many times more."""
+        gains = factors[self.lattice.stage_of[self._patterns]]
+        gains[: len(self._common)] = 1
+        amplified = copy.copy(self)
+        amplified._square_boosts = self._boosts * gains
+        return amplified
+
+    def sums(self, covariances: Array, noise: float, contrast: Array | None = None) -> Sums:
+        """`covariances` holds the model at the lattice's lags, and then its derivatives.
+
+        With a `contrast`, for which e = contrast·y, the gradients in every lag are added.
+        """
+        table, slopes = self.lattice.tabulate(covariances[0]), covariances[1:].T.copy()
+        return self._sum_batches(partial(self._sum_batch, table, slopes, noise, contrast))
+
+    def _sum_batches(self, work: Callable[[int], Sums]) -> Sums:
         firsts, members = range(0, len(self._patterns), BATCH), len(self.lattice.slots)
-        workers = fourier.threads((len(self._patterns), members, members))
+        workers = fourier.threads((len(firsts) // 4 * BATCH, members, members))
         if workers == 1:
             return reduce(_merge, map(work, firsts))
         with (
@@ -99,37 +123,65 @@ class Observations:
 
     def _use(self, rare: Array, boosts: Array | float) -> None:
         self._patterns = np.r_[self._common, rare]
-        self._boosts = np.broadcast_to(boosts, self._patterns.shape)
+        self._boosts = self._square_boosts = np.broadcast_to(boosts, self._patterns.shape)
         self._kept: dict[int, list[_Cells]] = {}
-        grids = 1 + len(self.trend.covariates)
-        self._may_keep = grids * self.lattice.counts[rare].sum() <= _MOST_CELLS_KEPT
+        self._may_keep = len(self._grids) * self.lattice.counts[rare].sum() <= _MOST_CELLS_KEPT
 
-    @np.errstate(all="ignore")  # a singular pattern shows in the steepness
-    def _sum_batch(self, table: Array, noise: float, first: int) -> Sums:
-        patterns, boosts = (
-            self._patterns[first : first + BATCH],
-            self._boosts[first : first + BATCH],
-        )
+    @np.errstate(all="ignore")  # a singular pattern shows in the amplification
+    def _sum_batch(
+        self, table: Array, slopes: Array, noise: float, contrast: Array | None, first: int
+    ) -> Sums:
+        batch = slice(first, first + BATCH)
+        patterns, boosts = self._patterns[batch], self._boosts[batch]
         slots, counts = self.lattice.slots[:, patterns], self.lattice.counts[patterns] * boosts
-        found = regress(self.lattice, slots, table, noise)
-        moves = (found.moves * np.sqrt(counts)).reshape(-1, len(counts) * (len(slots) - 1))
-        per_block, width = (len(table), len(self.block_sizes)), len(self.trend) + 1
+        found = Regressions(self.lattice, slots, table, noise)
+        weights, logs, information = found.weights[None], found.logs[None], np.zeros((0, 0))
+        if slopes.size:
+            changes = found.differentiate(slopes)
+            moves = (changes.moves * np.sqrt(counts)).reshape(slopes.shape[1], -1)
+            information = moves @ moves.T + (changes.logs * counts) @ changes.logs.T / 2
+            weights, logs = np.vstack([weights, changes.weights]), np.vstack([logs, changes.logs])
+        per_block, width = (len(logs), len(self.block_sizes)), len(self.trend) + 1
         total = Sums(
             logs=np.zeros(per_block),
             squares=np.zeros(per_block),
-            products=np.zeros((len(table), width, width)),
-            information=moves @ moves.T + (found.logs[1:] * counts) @ found.logs[1:].T / 2,
-            steepness=np.einsum("jp,jp->p", found.weights[0], found.weights[0]).max(),
+            products=np.zeros((len(logs), width, width)),
+            information=information,
+            amplification=np.einsum("jp,jp->p", found.weights, found.weights).max(),
         )
-        weights, logs = found.weights * np.sqrt(boosts), found.logs * boosts
-        moments = np.einsum("kjp,ajp->kap", weights, self._offset_monomials[:, slots])
+        roots, monomials = np.sqrt(self._square_boosts[batch]), self._offset_monomials[:, slots]
+        weights, logs = weights * roots, logs * boosts
+        moments = np.einsum("kjp,ajp->kap", weights, monomials)
         mixing = np.einsum("jla,kap->kjlp", self.trend.binomial, moments)
-        for p, (grams, whole, sizes) in enumerate(self._grams[first : first + BATCH]):
-            _add_gram(total, weights[..., p], mixing[..., p], grams, whole)
-            total.logs += np.outer(logs[:, p], sizes)
+        # Σ e times each of the `_rows`, over a pattern's cells.
+        pulls = np.zeros((len(self._grids) * len(slots) + len(monomials), len(patterns)))
+        grams = self._grams[batch]
+        for p, gram in enumerate(grams):
+            images = _add_gram(total, weights[..., p], mixing[..., p], gram)
+            total.logs += np.outer(logs[:, p], gram.sizes)
+            if contrast is not None:
+                pulls[:, p] = images @ contrast
         for cells in self._rare_cells(first):
-            _add_cells(total, weights, mixing, logs, cells)
+            white = _add_cells(total, weights, mixing, logs, cells)
+            if contrast is not None:
+                firsts = np.flatnonzero(np.diff(cells.owners, prepend=-1))
+                pulled = np.add.reduceat(cells.rows * (contrast @ white), firsts, axis=1)
+                pulls[:, cells.owners[firsts]] += pulled
+        if contrast is not None:
+            pulls = self._on_members(pulls, contrast, monomials) * roots
+            total.lag_gradients = found.lag_gradients(counts, pulls)
+            squares = np.einsum("jp,jp->p", pulls, found.weights)[len(grams) :]
+            stages = self.lattice.stage_of[patterns[len(grams) :]]
+            total.stage_squares = np.bincount(stages, squares, len(self.lattice.stages))
         return total
+
+    def _on_members(self, rows: Array, contrast: Array, monomials: Array) -> Array:
+        """From sums of `_rows`, those of the members' values less their trend."""
+        terms, members = monomials.shape[:2]
+        grids = rows[: len(rows) - terms].reshape(-1, members, rows.shape[1])
+        polynomial = np.einsum("j,jla->al", contrast[1 : 1 + terms], self.trend.binomial)
+        shifted = np.einsum("ap,ajp->jp", polynomial @ rows[len(rows) - terms :], monomials)
+        return np.tensordot(np.delete(contrast, slice(1, 1 + terms)), grids, 1) + shifted
 
     def _rare_cells(self, first: int) -> Iterator[_Cells] | list[_Cells]:
         if self._may_keep and first not in self._kept:
@@ -143,66 +195,69 @@ class Observations:
         cells, owners = lattice.cells_of(patterns)
         for start in range(0, len(cells), _CELLS_AT_ONCE):
             some, own = (each[start : start + _CELLS_AT_ONCE] for each in (cells, owners))
-            members = some + shifts.take(own, axis=1)
-            values, monomials, *covariates = self._rows(some, members)
-            yield _Cells(own + skipped, self._blocks[some], values, monomials, covariates)
+            rows = self._rows(some, some + shifts.take(own, axis=1))
+            yield _Cells(own + skipped, self._blocks[some].astype(np.intp), rows)
 
-    def _rows(self, cells: Array, members: Array) -> list[Array]:
-        """A monomial is whitened from its value at the cell, and a covariate like the data."""
-        covariates = (grid.take(members) for grid in self.trend.covariates)
-        return [self._values.take(members), self.trend.monomials_at(cells), *covariates]
+    def _rows(self, cells: Array, members: Array) -> Array:
+        """The members' values of the data and of each covariate, and then the cells' monomials."""
+        grids = (grid.take(members) for grid in self._grids)
+        return np.vstack([*grids, self.trend.monomials_at(cells)])
 
-    def _gram(self, pattern: int) -> tuple[Array, Array, Array]:
-        """Gram matrices of the members' values per block and of all `_rows`; the blocks' cells."""
+    def _gram(self, pattern: int) -> _Gram:
         lattice = self.lattice
         cells = lattice.cells[lattice.starts[pattern] : lattice.starts[pattern + 1]]
         blocks = self._blocks[cells]
         cells = cells[np.argsort(blocks, kind="stable")]
         sizes = np.bincount(blocks, minlength=len(self.block_sizes))
         shifts = lattice.shifts[lattice.slots[:, pattern], None]
-        members = len(shifts)
-        width = members * (1 + len(self.trend.covariates)) + len(self.trend.monomials)
-        grams, whole = np.zeros((len(sizes), members, members)), np.zeros((width, width))
-        for gram, own in zip(grams, np.split(cells, np.cumsum(sizes)[:-1]), strict=True):
+        members, ends = len(shifts), np.cumsum(sizes).tolist()
+        width = members * len(self._grids) + len(self.trend.monomials)
+        grams = np.zeros((len(sizes), width, width))
+        for start in range(0, len(cells), _CELLS_AT_ONCE):
             checkpoint()
-            for start in range(0, len(own), _CELLS_AT_ONCE):
-                some = own[start : start + _CELLS_AT_ONCE]
-                rows = np.vstack(self._rows(some, some + shifts))
-                products = rows @ rows.T
-                gram += products[:members, :members]
-                whole += products
-        return grams, whole, sizes
+            some = cells[start : start + _CELLS_AT_ONCE]
+            rows = self._rows(some, some + shifts)
+            for block in np.unique(self._blocks[some]).tolist():
+                own = rows[:, max(ends[block] - sizes[block] - start, 0) : ends[block] - start]
+                grams[block] += own @ own.T
+        return _Gram(grams[:, :members, :members].copy(), grams.sum(axis=0), sizes)
 
 
 def _merge(total: Sums, part: Sums) -> Sums:
     checkpoint()  # those of other threads reach no watcher
-    return Sums(
-        total.logs + part.logs,
-        total.squares + part.squares,
-        total.products + part.products,
-        total.information + part.information,
-        np.maximum(total.steepness, part.steepness),
-    )
+    merged = Sums(*(a + b for a, b in zip(vars(total).values(), vars(part).values(), strict=True)))
+    merged.amplification = np.maximum(total.amplification, part.amplification)
+    return merged
 
 
-def _add_gram(total: Sums, weights: Array, mixing: Array, grams: Array, whole: Array) -> None:
+def _add_gram(total: Sums, weights: Array, mixing: Array, gram: _Gram) -> Array:
+    """Returns Σ y times each of the pattern's rows, with a column per component of y."""
     members, monomials = weights.shape[1], mixing.shape[1]
-    total.squares += weights @ (grams @ weights[0]).T
-    filters = np.zeros((*total.products.shape[:2], len(whole)))
-    filters[:, 0, :members] = weights
-    filters[:, 1 : 1 + monomials, members : members + monomials] = mixing
-    for row, first in enumerate(range(members + monomials, len(whole), members), 1 + monomials):
-        filters[:, row, first : first + members] = weights
-    total.products += filters @ (whole @ filters[0].T)
+    total.squares += (
+        weights @ (gram.blocks.reshape(-1, members) @ weights[0]).reshape(-1, members).T
+    )
+    filters, end = (
+        np.zeros((*total.products.shape[:2], len(gram.whole))),
+        len(gram.whole) - monomials,
+    )
+    filters[:, 1 : 1 + monomials, end:] = mixing
+    for k, first in enumerate(range(0, end, members)):
+        filters[:, k and k + monomials, first : first + members] = weights
+    images = gram.whole @ filters[0].T
+    total.products += filters @ images
+    return images
 
 
-def _add_cells(total: Sums, weights: Array, mixing: Array, logs: Array, cells: _Cells) -> None:
-    owners, blocks = cells.owners, cells.blocks.astype(np.intp)
-    white, end = np.empty((*total.products.shape[:2], len(owners))), 1 + mixing.shape[1]
-    weights = weights.take(owners, axis=2)
-    for row, values in (0, cells.values), *enumerate(cells.covariates, end):
-        np.einsum("kjc,jc->kc", weights, values, out=white[:, row])
-    np.einsum("kjlc,lc->kjc", mixing.take(owners, axis=3), cells.monomials, out=white[:, 1:end])
+def _add_cells(total: Sums, weights: Array, mixing: Array, logs: Array, cells: _Cells) -> Array:
+    """Returns y for each cell."""
+    owners, members, monomials = cells.owners, weights.shape[1], mixing.shape[1]
+    white, end = np.empty((*total.products.shape[:2], len(owners))), len(cells.rows) - monomials
+    weights, mixing = weights.take(owners, axis=2), mixing.take(owners, axis=3)
+    np.einsum("kjlc,lc->kjc", mixing, cells.rows[end:], out=white[:, 1 : 1 + monomials])
+    for k, first in enumerate(range(0, end, members)):
+        values = cells.rows[first : first + members]
+        np.einsum("kjc,jc->kc", weights, values, out=white[:, k and k + monomials])
     total.products += white @ white[0].T
     for sums, terms in (total.squares, white[:, 0] * white[0, 0]), (total.logs, logs[:, owners]):
-        sums += [np.bincount(blocks, row, sums.shape[1]) for row in terms]
+        sums += [np.bincount(cells.blocks, row, sums.shape[1]) for row in terms]
+    return white[0]

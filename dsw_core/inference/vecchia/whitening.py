@@ -1,19 +1,16 @@
 """The sparse W for which WᵀW is close to the inverse covariance, and the innovations W·z."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.base.errors import InputError
 from dsw_core.inference.vecchia.lattice import BATCH, Lattice
-from dsw_core.inference.vecchia.regressions import regress
+from dsw_core.inference.vecchia.regressions import Regressions
 from dsw_core.models import Model
-
-if TYPE_CHECKING:
-    from scipy import sparse
 
 _ROUNDING = 1e-12  # of the variance: added as noise, so that a very smooth model has a factor
 _CELLS_AT_ONCE = 4096
@@ -24,7 +21,7 @@ class Whitening:
 
     def __init__(self, lattice: Lattice, model: Model) -> None:
         self.lattice, self._model = lattice, model
-        self._table = lattice.tabulate(lattice.covariances(model)[None])
+        self._table = lattice.tabulate(lattice.covariances(model))
 
     def innovations(self, grids: Array) -> Array:
         """For grids along the first axis, each cell less its prediction from earlier ones, over
@@ -36,10 +33,8 @@ class Whitening:
             found[:, cells] = np.einsum("gjc,jc->gc", values.take(members, axis=1), weights)
         return found.reshape(grids.shape)
 
-    def matrix(self, real: type = np.float64) -> "sparse.csr_array":
+    def matrix(self, real: type = np.float64) -> sparse.csr_array:
         """W, with a row per observed cell, in the lattice's order, and a column per grid cell."""
-        from scipy import sparse
-
         shape = len(self.lattice.cells), len(self.lattice.slots)
         kind = np.int32 if shape[0] * shape[1] < 2**31 else np.int64
         entries: Array = np.empty(shape, real)
@@ -58,7 +53,7 @@ class Whitening:
             patterns = np.arange(first, min(first + BATCH, len(lattice.counts)))
             slots = lattice.slots[:, patterns]
             with np.errstate(all="ignore"):
-                (weights,) = regress(lattice, slots, self._table, noise).weights
+                weights = Regressions(lattice, slots, self._table, noise).weights
             if not np.isfinite(weights).all():
                 raise InputError(f"{self._model!r} is not a valid covariance on this grid.")
             weights[:-1][slots[:-1] == slots[-1]] = 0

@@ -69,7 +69,7 @@ class WhittleResult(FitResult):
         return self.linearised().sandwich(self.precision)
 
     def _check_data(self) -> Iterator[Notice]:
-        return data_warnings.notices(self.field, self.template, self.settings)
+        return data_warnings.notices(self.fields_less_covariates[0], self.template, self.settings)
 
     def _whole(self, half: Array) -> Array:
         return fourier.full_spectrum(half, self.field.shape)

@@ -63,6 +63,7 @@ class _Search:
     domain: DataScales
     tolerance: float
     is_trusted: bool
+    margin: float = 0.0
 
     def minimum(self) -> Optimum:
         space, start = self.space, self.space.point(self.first)

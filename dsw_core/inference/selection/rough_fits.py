@@ -1,0 +1,102 @@
+"""Refined fits of many models to the same data, with as few passes over all the cells as will do.
+
+Under scattered gaps a pass is slow. So a model is first fitted to the sample of the patterns, as
+corrected at a neighbouring fit, and is confirmed on all the cells only if it might be chosen.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from dsw_core.field import Field
+from dsw_core.inference.core.fisher_scoring import Optimum
+from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.vecchia.fit import Refiner
+from dsw_core.inference.vecchia.likelihood import Evaluation, Likelihood
+from dsw_core.inference.vecchia.search import Search, TooSmooth
+from dsw_core.models import Model
+from dsw_core.models.trend import Trend, TrendLike
+
+_CONFIRMED = 2.5  # standard errors from the last full pass, where values are good to about a half
+
+
+class RoughFits:
+    def __init__(self, fields: Sequence[Field]) -> None:
+        self._fields = fields
+        self._refiners: dict[TrendLike, Refiner] = {}
+        self._searches: dict[FitResult, tuple[Search, Optimum]] = {}
+        self._quadratic: dict[bool, Likelihood] = {}
+        self._under_quadratic: dict[FitResult, Evaluation] = {}
+
+    def fit_in_full(self, template: Model, trend: TrendLike, start: Model | None) -> FitResult:
+        return self._keep(trend, *self._refiner(trend).maximise(template, start))
+
+    @np.errstate(all="ignore")
+    def scout(self, template: Model, trend: TrendLike, start: Model, near: FitResult) -> FitResult:
+        """From `start`, and from the variogram too if that promises more."""
+        refiner, (neighbour, _) = self._refiner(trend), self._searches[near]
+
+        def descend(is_noisy: bool) -> tuple[Search, Optimum]:
+            search = refiner.search(template, start, is_noisy)
+            search.borrow_anchor(neighbour)
+            points = [search.space.point(each) for each in (start, refiner.guess(template))]
+            best = search.scout(points[0])
+            if search.values(points[1:])[0] < best.value:
+                best = search.scout(points[1])
+            return search, best
+
+        with suppress(TooSmooth):
+            if not neighbour.likelihood.noise and math.isfinite((found := descend(False))[1].value):
+                return self._keep(trend, *found)
+        return self._keep(trend, *descend(True))
+
+    @np.errstate(all="ignore")
+    def confirm(self, scouted: FitResult) -> FitResult:
+        search, optimum = self._searches[scouted]
+        try:
+            return self._keep(scouted.trend, search, search.settle(optimum, _CONFIRMED))
+        except TooSmooth:
+            return self.fit_in_full(scouted.template, scouted.trend, scouted.model)
+
+    def freedom(self, trend: TrendLike) -> int:
+        return self._refiner(trend).likelihood.freedom
+
+    def gain_under_trend(self, fit: FitResult, other: Model) -> float:
+        """The log-likelihood of a fit less that of another model, both under the fit's trend."""
+        search, _ = self._searches[fit]
+        likelihood = search.likelihood if search.anchor else search.sample
+        return likelihood.value(other) - likelihood.value(fit.model)
+
+    def misfit_explained(self, fit: FitResult, lower: TrendLike, higher: TrendLike) -> float:
+        """Wald's statistic for the further terms of a trend, under the fit's covariance.
+
+        One pass under the highest trend serves all the lower ones.
+        """
+        is_noisy = bool(self._searches[fit][0].likelihood.noise)
+        if is_noisy not in self._quadratic:
+            plain = self._refiner(Trend.of(lower).with_name("mean").simplest)
+            trend = Trend.of(lower).with_name("quadratic")
+            self._quadratic[is_noisy] = plain.likelihood_under(trend, is_noisy)
+        likelihood = self._quadratic[is_noisy]
+        if fit not in self._under_quadratic:
+            self._under_quadratic[fit] = Evaluation(likelihood, fit.model)
+        if not math.isfinite((found := self._under_quadratic[fit]).value):
+            return 0.0
+        degrees = (Trend.of(trend).degree for trend in (lower, higher))
+        before, after = (found.misfit_about(likelihood, degree) for degree in degrees)
+        return before - after
+
+    def _keep(self, trend: TrendLike, search: Search, optimum: Optimum) -> FitResult:
+        result = self._refiner(trend).result(search, optimum)
+        self._searches[result] = search, optimum
+        return result
+
+    def _refiner(self, trend: TrendLike) -> Refiner:
+        if trend not in self._refiners:
+            lattices = next((each.lattices for each in self._refiners.values()), None)
+            settings = Settings("vecchia", None, trend)
+            self._refiners[trend] = Refiner(self._fields, settings, lattices)
+        return self._refiners[trend]
