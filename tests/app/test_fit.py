@@ -57,6 +57,10 @@ def words(app):
     return plain(" ".join(element.value for element in [*app.markdown, *app.caption, *app.info]))
 
 
+def searches(app):
+    return [job for (slot,) in app.session_state.cache["model_search"].values() for job in slot]
+
+
 def open_tab(app, name):
     if name in CHECKS:
         name, app.session_state.fit_check = "Checks", name
@@ -209,16 +213,16 @@ def test_advice_has_been_tried_and_following_it_gives_a_model_that_holds():
 def test_a_large_field_is_searched_only_on_request(monkeypatch):
     monkeypatch.setattr(advice, "_MOST_CELLS_TRIED_UNASKED", 100)
     app = open_page("fit", RIDGES)
-    assert "model_search_job" not in app.session_state
+    assert searches(app) == []
     assert "The model fits" in words(run(app.button(key="fit_find_advice").click()))
 
 
 def test_a_slow_search_pauses_unasked_and_the_button_goes_on_from_there(monkeypatch):
     monkeypatch.setattr(model_search, "_SECONDS_UNASKED", 1e-6)
     app = open_page("fit", RIDGES)
-    (first,) = app.session_state.model_search_job.results
+    (first,) = searches(app)[0].results
     assert "The model fits" in words(run(app.button(key="fit_find_advice").click()))
-    assert app.session_state.model_search_job.results[0] is first
+    assert searches(app)[0].results[0] is first
 
 
 def test_several_scales_on_a_large_field_get_the_other_methods_on_request(monkeypatch):
