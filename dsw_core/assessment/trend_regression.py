@@ -18,7 +18,7 @@ from dsw_core.field import Field
 from dsw_core.field.axis import default_axis_names
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.exact.likelihood import Likelihood, Observations
-from dsw_core.inference.vecchia.blocks import label_blocks
+from dsw_core.inference.vecchia.blocks import BLOCKS, label_blocks
 from dsw_core.inference.vecchia.lattice import Lattice
 from dsw_core.inference.vecchia.result import VecchiaResult
 from dsw_core.inference.vecchia.whitening import Whitening
@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     import pandas
 
 _DENSE_CELLS = 1000  # up to here the exact factor is quick, and blocks would hold few cells
+# Many blocks measure uneven variance well. A few large ones also see correlation that the model
+# has missed, on which the coefficient of a smooth covariate depends.
+_BLOCK_COUNTS = (BLOCKS, 9)
 _CONFOUNDED = 1e-6  # of a coefficient, in directions that the observed cells say nothing about
 
 
@@ -51,13 +54,13 @@ class TrendRegression:
         # Least squares first, which keeps a large offset out of the rounding.
         ordinary = np.array([dot(vector, values) for vector in vectors])
         grids = [remove_trend(values, vectors), *vectors]
-        shift, covariance, influences = _regress(field, model, trend, grids, is_exact, lattice)
+        shift, covariance, by_blocks = _regress(field, model, trend, grids, is_exact, lattice)
         self.estimate = recipes @ (ordinary + shift)
         self.covariance = recipes @ covariance @ recipes.T
-        self._influences = influences @ recipes.T
+        self._by_blocks = [recipes @ each @ recipes.T for each in by_blocks]
 
     def less_covariates(self) -> Field:
-        """The field less each covariate's fitted part, about that covariate's mean."""
+        """The field minus each covariate's fitted part, which is centred on zero."""
         part = self._combined(self.estimate[len(self.basis.monomials) :])
         return replace(self.field, values=frozen(self.field.values - part))
 
@@ -70,12 +73,10 @@ class TrendRegression:
     def coefficients(self) -> list[Coefficient]:
         """In the field's own units. One that the mask cannot determine is NaN."""
         change = self._to_own_units()
-        variances = np.einsum("ij,jk,ik->i", change, self.covariance, change)
-        if (blocks := len(self._influences)) > 1:
-            # A covariate's coefficient is measured all over the map, so blocks can check its error.
-            scatter = np.sum((self._influences @ change.T) ** 2, axis=0) * blocks / (blocks - 1)
-            own = slice(len(self.basis.monomials), None)
-            variances[own] = np.maximum(variances[own], scatter[own])
+        every = np.einsum("ij,njk,ik->ni", change, [self.covariance, *self._by_blocks], change)
+        # A covariate's coefficient is measured all over the map, so blocks can check its error.
+        is_covariate = np.arange(len(change)) >= len(self.basis.monomials)
+        variances = np.where(is_covariate, every.max(axis=0), every[0])
         known = self._determined(change)
         estimates = np.where(known, change @ self.estimate, math.nan).tolist()
         errors = np.where(known, np.sqrt(variances), math.inf).tolist()
@@ -153,22 +154,27 @@ def _regress(
     grids: list[Array],
     is_exact: bool,
     lattice: Lattice | None,
-) -> tuple[Array, Array, Array]:
-    """The first grid on the others: the estimate, its covariance, and each block's pull on it."""
-    no_blocks = np.zeros((0, len(grids) - 1))
+) -> tuple[Array, Array, list[Array]]:
+    """Regress the first grid on the others.
+
+    Returns the estimate, its covariance under the model, and those from the scatter between blocks.
+    """
     if len(grids) == 1:
-        return np.zeros(0), no_blocks, no_blocks
+        return np.zeros(0), np.zeros((0, 0)), []
     if is_exact or np.count_nonzero(field.observed) <= _DENSE_CELLS:
         with suppress(InputError):  # a very smooth model is singular to rounding
-            return *Likelihood(Observations(field, trend), model).regression(), no_blocks
+            return *Likelihood(Observations(field, trend), model).regression(), []
     whitening = Whitening(lattice or Lattice(field), model)
     white = whitening.innovations(np.array(grids))[:, field.observed]
     orthonormal, triangle = np.linalg.qr(white[1:].T)
     inverse, explained = np.linalg.inv(triangle), white[0] @ orthonormal
     residuals = white[0] - orthonormal @ explained
-    labels = label_blocks(field.observed)[field.observed]
-    scores = np.transpose([np.bincount(labels, column * residuals) for column in orthonormal.T])
-    return inverse @ explained, inverse @ inverse.T, scores @ inverse.T
+    by_blocks = []
+    for count in _BLOCK_COUNTS if trend.covariates else ():
+        labels = label_blocks(field.observed, count)[field.observed]
+        pulls = inverse @ [np.bincount(labels, column * residuals) for column in orthonormal.T]
+        by_blocks.append(pulls @ pulls.T * count / (count - 1))
+    return inverse @ explained, inverse @ inverse.T, by_blocks
 
 
 def _product(factors: list[str]) -> str:

@@ -175,6 +175,18 @@ def test_intervals_of_the_coefficients_hold_the_truth():
     assert 0.92 <= covered.mean() <= 0.98
 
 
+def test_a_scale_that_the_model_misses_widens_a_smooth_covariates_error():
+    """White noise is assumed, and the true spread of least squares comes from dense algebra."""
+    truth, wave = dsw.Exponential(1, 4), np.sin(np.indices((36, 36)).sum(axis=0) / 2.5)
+    fields = [dsw.simulate(truth, wave.shape, seed=seed) for seed in range(8)]
+    weights = np.linalg.pinv(design(fields[0], "mean", [like(fields[0], wave)]))[1]
+    spread = np.sqrt(weights @ dense.covariance_matrix(fields[0], truth) @ weights)
+    assert spread > 2 * np.linalg.norm(weights)
+    fits = (dsw.fit(field, dsw.Nugget(1), covariates=like(field, wave)) for field in fields)
+    errors = [fit.coefficients["stderr"].iloc[1] for fit in fits]
+    assert np.mean(errors) == pytest.approx(spread, rel=0.3)
+
+
 def test_the_verdict_and_the_variogram_do_not_see_a_rough_covariate():
     truth = dsw.Matern(1, 12, 1.5)
     smooth = dsw.simulate(truth, (64, 64), seed=1)
