@@ -17,7 +17,8 @@ from dsw_core.field.damage import nodata, resampling, stripes, transforms, wrapp
 from dsw_core.field.damage.survey import Survey
 from dsw_core.field.geometry import declarations, difference, regridding
 from dsw_core.field.geometry.grid import Grid
-from dsw_core.field.metadata import UNBOUNDED, Metadata, Points
+from dsw_core.field.geometry.vertical_datum import find_vertical_datum
+from dsw_core.field.metadata import NO_METADATA, UNBOUNDED, Metadata, Points
 from dsw_core.field.planets import EARTH_RADIUS_KM, radius_km
 from dsw_core.field.validation import (
     check_factors,
@@ -29,8 +30,6 @@ from dsw_core.field.validation import (
 
 if TYPE_CHECKING:
     import xarray
-
-_NO_METADATA = Metadata()
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -89,7 +88,7 @@ class Field:
         radius: float = EARTH_RADIUS_KM,
         crs: str | None = None,
         notices: Sequence[Notice] = (),
-        metadata: Metadata = _NO_METADATA,
+        metadata: Metadata = NO_METADATA,
     ) -> None:
         array = check_values(values)
         if axes is None:
@@ -272,7 +271,7 @@ class Field:
         [0.0, 30.0]
         """
         return xarray_conversion.data_array(
-            self.values, self.axes, self.name, self.unit, self.radius, self.crs
+            self.values, self.grid, self.name, self.unit, self.metadata
         )
 
     def masked(self, keep: ArrayLike) -> "Field":
@@ -443,7 +442,7 @@ class Field:
         'm'
         """
         axes, wkt, radius = declarations.declare_crs(self.grid, crs)
-        datum = declarations.find_vertical_datum(wkt) or self.metadata.vertical_datum
+        datum = find_vertical_datum(wkt) or self.metadata.vertical_datum
         metadata = replace(self.metadata, vertical_datum=datum)
         notices = tuple(n for n in self.notices if n.code != "unknown_projection")
         return replace(self, axes=axes, crs=wkt, radius=radius, notices=notices, metadata=metadata)

@@ -1,7 +1,6 @@
 """Where a grid lies on its planet, in the terms that GIS programs and CF readers use."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,15 +8,24 @@ import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.field.axis import Axis, default_axis_names
+from dsw_core.field.geometry.grid_mapping import describe_system
+from dsw_core.field.geometry.vertical_datum import join_vertical, name_datum, parse_vertical_system
+from dsw_core.field.metadata import NO_METADATA, Metadata
 from dsw_core.field.planets import EARTH_RADIUS_KM, radius_of_crs
-from dsw_core.field.projections import axis_units, has_rotated_pole, parsed_crs, to_map_units
+from dsw_core.field.projections import (
+    axis_units,
+    has_rotated_pole,
+    parsed_crs,
+    to_map_units,
+    with_axis_unit,
+)
 
 if TYPE_CHECKING:
     import xarray
 
 GRID_MAPPING = "spatial_ref"
 RADIUS = "planet_radius_km"
-VERTICAL_DATUM = "vertical_datum"
+_NAME = re.compile(r"[A-Za-z]\w{0,99}", re.ASCII)  # as NetCDF and CF both allow
 
 #: The values and the attributes of each variable, by its name.
 Layers = Mapping[str, tuple[Array, Mapping[str, Any]]]
@@ -32,6 +40,11 @@ class Placement(NamedTuple):
     crs: Any
     transform: tuple[float, ...]
     scale: float
+
+    @property
+    def metres(self) -> float:
+        """The length of one unit of the axes' own coordinates, in a projected system."""
+        return float(self.scale * self.crs.axis_info[0].unit_conversion_factor)
 
 
 def place_axes(axes: Sequence[Axis], crs: str | None, radius: float) -> Placement | None:
@@ -56,23 +69,40 @@ def place_axes(axes: Sequence[Axis], crs: str | None, radius: float) -> Placemen
     return Placement(system, transform, scale)
 
 
-def grid_mapping(place: Placement) -> dict[str, Any]:
-    """The attributes of a CF grid mapping. GDAL needs the transform for a single row or column."""
-    with warnings.catch_warnings(action="ignore"):  # of what only the WKT can say
-        attrs = {key: value for key, value in place.crs.to_cf().items() if value is not None}
-    operation = place.crs.coordinate_operation
-    if operation and operation.method_name == "Pole rotation (GRIB convention)":
-        south, longitude, turn = (parameter.value for parameter in operation.params)
-        attrs |= {  # which pyproj does not translate
-            "grid_mapping_name": "rotated_latitude_longitude",
-            "grid_north_pole_latitude": -south,
-            "grid_north_pole_longitude": longitude % 360 - 180,
-            "north_pole_grid_longitude": -turn,
-        }
-    for key in attrs.keys() & {"false_easting", "false_northing"}:
-        attrs[key] /= place.scale  # CF gives them in the unit of the coordinates
-    transform = " ".join(map(repr, place.transform))
-    return attrs | {"spatial_ref": attrs["crs_wkt"], "GeoTransform": transform}
+def grid_mapping(place: Placement, vertical_datum: str = "") -> dict[str, Any]:
+    """The attributes of a CF grid mapping. GDAL needs the transform for a single row or column.
+
+    The system takes the unit of the coordinates, because GDAL and rioxarray assume that it has it.
+    """
+    system = with_axis_unit(place.crs, place.scale)
+    attrs = describe_system(system)
+    if attrs and (vertical := parse_vertical_system(vertical_datum)) and vertical.datum:
+        attrs["geopotential_datum_name"] = vertical.datum.name
+    wkt = join_vertical(system, vertical_datum).to_wkt()
+    transform = " ".join(repr(number / place.scale) for number in place.transform)
+    return attrs | {"crs_wkt": wkt, "spatial_ref": wkt, "GeoTransform": transform}
+
+
+def value_attributes(unit: str, metadata: Metadata) -> dict[str, str]:
+    """What is known of the values, under the names that CF and our own readers use."""
+    attrs = {
+        "units": unit,
+        "standard_name": metadata.standard_name,
+        "vertical_datum": name_datum(metadata.vertical_datum),
+    }
+    return {key: value for key, value in attrs.items() if value}
+
+
+def slice_coordinates(metadata: Metadata, taken: Sequence[str]) -> dict[str, Any]:
+    """The date, depth and so on of a slice, as CF's scalar coordinates."""
+    coords = {}
+    for at in metadata.slices:
+        if at.unit and _NAME.fullmatch(at.name) and at.name not in taken:
+            attrs = {"units": at.unit}
+            if " since " in at.unit:
+                attrs |= {"standard_name": "time", "calendar": at.calendar}
+            coords[at.name] = ((), at.value, attrs)
+    return coords
 
 
 def coordinate_attributes(axis: Axis) -> dict[str, str]:
@@ -87,7 +117,12 @@ def coordinate_attributes(axis: Axis) -> dict[str, str]:
 
 
 def grid_dataset(
-    layers: Layers, axes: Sequence[Axis], crs: str | None, radius: float, attrs: Mapping[str, Any]
+    layers: Layers,
+    axes: Sequence[Axis],
+    crs: str | None,
+    radius: float,
+    attrs: Mapping[str, Any],
+    metadata: Metadata = NO_METADATA,
 ) -> "xarray.Dataset":
     """Arrays on one grid as a CF dataset, which other programs put in the right place."""
     import xarray
@@ -98,13 +133,17 @@ def grid_dataset(
         name: (name, axis.coords, _axis_attributes(axis, role, place is not None))
         for name, axis, role in zip(names, axes, default_axis_names(len(axes)), strict=True)
     }
+    for name, axis in zip(names, axes, strict=True):
+        if axis.labels:
+            coords[f"{name}_name"] = (name, np.array(axis.labels, object))
+    coords |= slice_coordinates(metadata, [*coords, *layers, GRID_MAPPING])
     shared: dict[str, Any] = {RADIUS: radius} if axes[-1].in_degrees else {}
     if place:
-        coords[GRID_MAPPING] = ((), np.int32(0), grid_mapping(place))
+        coords[GRID_MAPPING] = ((), np.int32(0), grid_mapping(place, metadata.vertical_datum))
         shared["grid_mapping"] = GRID_MAPPING
     variables = {name: (names, values, {**own, **shared}) for name, (values, own) in layers.items()}
     dataset = xarray.Dataset(variables, coords, {"Conventions": "CF-1.8", **attrs})
-    for name in names:
+    for name in coords:
         dataset[name].encoding["_FillValue"] = None  # CF allows coordinates no missing values
     return dataset
 
@@ -112,16 +151,20 @@ def grid_dataset(
 def _dimension_names(axes: Sequence[Axis], taken: Sequence[str]) -> list[str]:
     """The grid's own names, unless NetCDF would refuse one or a variable has it already."""
     names = [axis.name for axis in axes]
-    legal = all(re.fullmatch(r"[A-Za-z]\w{0,99}", name) and name not in taken for name in names)
+    legal = all(_NAME.fullmatch(name) and name not in taken for name in names)
     return names if legal and len(set(names)) == len(names) else default_axis_names(len(axes))
 
 
 def _axis_attributes(axis: Axis, role: str, is_placed: bool) -> dict[str, str]:
     attrs = {"long_name": axis.name}
-    if role in ("x", "y") and axis.kind != "time":
-        attrs["axis"] = role.upper()
+    if " since " in axis.unit:
+        attrs["axis"] = "T"
+    elif role in ("x", "y") and axis.kind not in ("time", "band"):
         if is_placed and not axis.in_degrees:
             attrs["standard_name"] = f"projection_{role}_coordinate"
+        # GDAL takes any other X axis for longitude, and moves it if it lies between 180 and 360.
+        if axis.unit == "m" or "standard_name" not in attrs:
+            attrs["axis"] = role.upper()
     return attrs | coordinate_attributes(axis)
 
 

@@ -196,3 +196,6 @@ class Metadata:
             tuple(slices),
             points,
         )
+
+
+NO_METADATA = Metadata()

@@ -23,6 +23,7 @@ _CODE = re.compile(
     r"(?:\s+\+.*)?",
     re.I,
 )
+_UNIT_NAMES = {"metre": 1, "kilometre": 1e3, "foot": LENGTHS["ft"], "degree": math.radians(1)}
 _PROJ_TERM = re.compile(r"\+(?!init|\w*grids|file|model|proj=pipeline)\w+(=[-+\w.,]+)?")
 
 
@@ -67,14 +68,32 @@ def wkt_of(text: str) -> str | None:
     return wkt if parsed_crs(wkt) is not None else None
 
 
-def _unbound(system: Any) -> Any:
+def without_datum_shift(system: Any) -> Any:
     """Without its shift to WGS 84, which PROJ would give as the system's own operation."""
     return system.source_crs if system is not None and system.is_bound else system
 
 
+def with_axis_unit(system: Any, factor: float) -> Any:
+    """The same system, for coordinates that `factor` takes to its present unit."""
+    from pyproj import CRS
+
+    if math.isclose(factor, 1):
+        return system
+    size = factor * system.axis_info[0].unit_conversion_factor
+    name = next((name for name, own in _UNIT_NAMES.items() if math.isclose(own, size)), "unknown")
+    record = system.to_json_dict()
+    own = record.get("source_crs", record)
+    for key in ("id", "ids"):  # the code stands for the other unit
+        own.pop(key, None)
+    kind = "LinearUnit" if system.is_projected else "AngularUnit"
+    for axis in own["coordinate_system"]["axis"][:2]:
+        axis["unit"] = {"type": kind, "name": name, "conversion_factor": size}
+    return CRS.from_json_dict(record)
+
+
 def has_rotated_pole(crs: str | None) -> bool:
     system = parsed_crs(crs)
-    return system is not None and system.is_geographic and _unbound(system).is_derived
+    return system is not None and system.is_geographic and without_datum_shift(system).is_derived
 
 
 def axis_units(crs: str | None) -> tuple[str, float]:
@@ -89,7 +108,7 @@ def axis_units(crs: str | None) -> tuple[str, float]:
 
 def satellite_height(crs: str | None) -> float | None:
     """The metres per radian of a geostationary view, whose axes CF gives as scanning angles."""
-    operation = getattr(_unbound(parsed_crs(crs)), "coordinate_operation", None)
+    operation = getattr(without_datum_shift(parsed_crs(crs)), "coordinate_operation", None)
     parameters = operation.params if operation else ()
     return next((p.value for p in parameters if p.name.lower() == "satellite height"), None)
 

@@ -9,7 +9,7 @@ import numpy as np
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.field import cf_conventions
-from dsw_core.field.axis import Axis, Spacing
+from dsw_core.field.axis import Spacing
 from dsw_core.field.coordinates import (
     Coordinate,
     describe_coordinate,
@@ -20,16 +20,17 @@ from dsw_core.field.coordinates import (
     stated_grid,
     with_units_of,
 )
-from dsw_core.field.geometry.declarations import find_vertical_datum
+from dsw_core.field.geometry.grid import Grid
+from dsw_core.field.geometry.vertical_datum import find_vertical_datum
 from dsw_core.field.georeferencing import (
     GRID_MAPPING,
     RADIUS,
-    VERTICAL_DATUM,
     coordinate_attributes,
     grid_mapping,
-    place_axes,
+    slice_coordinates,
+    value_attributes,
 )
-from dsw_core.field.metadata import Metadata, SlicePosition
+from dsw_core.field.metadata import UNBOUNDED, Metadata, SlicePosition
 from dsw_core.field.planets import EARTH_RADIUS_KM, radius_km
 
 if TYPE_CHECKING:
@@ -37,17 +38,21 @@ if TYPE_CHECKING:
 
 
 def data_array(
-    values: Array, axes: Sequence[Axis], name: str, unit: str, radius: float, crs: str | None
+    values: Array, grid: Grid, name: str, unit: str, metadata: Metadata
 ) -> "xarray.DataArray":
     import xarray
 
+    axes, crs, radius = grid
     coords: dict[str, Any] = {a.name: (a.name, a.coords, coordinate_attributes(a)) for a in axes}
-    attrs: dict[str, Any] = {"units": unit} if unit else {}
+    coords |= slice_coordinates(metadata, [*coords, name, GRID_MAPPING])
+    attrs: dict[str, Any] = value_attributes(unit, metadata)
     if radius != EARTH_RADIUS_KM or any(axis.in_degrees for axis in axes):
         attrs[RADIUS] = radius
     if crs:
-        place = place_axes(axes, crs, radius)
-        mapping = (grid_mapping(place) if place else {}) | {"crs_wkt": crs, "spatial_ref": crs}
+        place = grid.placement
+        mapping = grid_mapping(place, metadata.vertical_datum) if place else {}
+        if not place or (place.scale == 1 and find_vertical_datum(crs) == metadata.vertical_datum):
+            mapping |= {"crs_wkt": crs, "spatial_ref": crs}  # in the file's own words
         mapping.pop("GeoTransform", None)  # it would not follow a selection
         coords[GRID_MAPPING] = ((), 0, mapping)
         attrs["grid_mapping"] = GRID_MAPPING
@@ -91,7 +96,7 @@ def field_arguments(data: "xarray.DataArray", spacing: Spacing | None = None) ->
         time, places, absent = restored
         stored, values = values, np.full((time.size, *values.shape[1:]), np.nan)
         values[places], ordered, doubts = stored, (time, *ordered[1:]), (*doubts, absent)
-    datum = find_vertical_datum(crs) or str(data.attrs.get(VERTICAL_DATUM, ""))
+    metadata = _read_metadata(data, crs)
     if spacing is None:
         axes = regular_axes(ordered, radius)
     else:
@@ -104,10 +109,9 @@ def field_arguments(data: "xarray.DataArray", spacing: Spacing | None = None) ->
         for other in others.values()
         if other.role in ("time", "z", "band") and other.size == 1 and other.values is not None
     )
-    metadata = Metadata(str(data.attrs.get("standard_name", "")), datum, slices=slices)
     return {
         "values": values,
-        "metadata": metadata,
+        "metadata": replace(metadata, slices=slices),
         "axes": axes,
         "name": "value" if data.name is None else str(data.name),
         "unit": cf_conventions.value_unit(data.attrs),
@@ -132,6 +136,17 @@ def _reference_system(
     )
     notices = (Notice("unknown_projection", message),) if name else ()
     return cf_conventions.ReferenceSystem(None, EARTH_RADIUS_KM, notices)
+
+
+def _read_metadata(data: "xarray.DataArray", crs: str | None) -> Metadata:
+    """A valid range counts only while the array remembers how its file stored the values."""
+    attrs = {**data.encoding, **data.attrs}
+    stated = cf_conventions.read_metadata(attrs, np.dtype(data.encoding.get("dtype", float)), {})
+    return replace(
+        stated,
+        vertical_datum=find_vertical_datum(crs) or stated.vertical_datum,
+        valid_range=stated.valid_range if "dtype" in data.encoding else UNBOUNDED,
+    )
 
 
 def _valid_values(data: "xarray.DataArray") -> tuple[Array, tuple[Notice, ...]]:
@@ -176,7 +191,9 @@ def _coordinate(data: "xarray.DataArray", name: Any) -> Coordinate:
     values, attrs = given.values, dict(given.attrs)
     if values.dtype.kind == "M" or hasattr(values.flat[0], "calendar"):
         units, calendar = given.encoding.get("units"), given.encoding.get("calendar")
-        values, attrs["units"], _ = encode_cf_datetime(values, units, calendar)
+        values, attrs["units"], calendar = encode_cf_datetime(values, units, calendar)
+        if given.dtype.kind != "M":
+            attrs["calendar"] = calendar
     elif values.dtype.kind == "m":
         values, attrs["units"] = values / np.timedelta64(1, "s"), "seconds"
     numeric = values.dtype.kind in "fiu"

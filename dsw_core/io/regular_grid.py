@@ -22,7 +22,7 @@ from dsw_core.field.coordinates import (
     stated_grid,
     with_units_of,
 )
-from dsw_core.field.geometry.declarations import find_vertical_datum
+from dsw_core.field.geometry.vertical_datum import find_vertical_datum
 from dsw_core.field.metadata import BinnedPoints, Metadata, SlicePosition
 from dsw_core.field.planets import radius_km
 from dsw_core.field.validation import cropped_axes
@@ -78,8 +78,11 @@ class StoredGrid:
         layer = self.layer
         dropped = ((layer.coordinates[dimension], at) for dimension, at in self.fixed.items())
         slices = [_slice_position(*each) for each in dropped if _names_slices(each[0])]
-        return Metadata(
-            vertical_datum=find_vertical_datum(layer.crs), slices=tuple(slices), points=self.points
+        return replace(
+            layer.metadata,
+            vertical_datum=find_vertical_datum(layer.crs) or layer.metadata.vertical_datum,
+            slices=(*layer.metadata.slices, *slices),
+            points=self.points,
         )
 
 

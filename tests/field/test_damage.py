@@ -263,7 +263,7 @@ def test_the_checks_take_any_values_in_silence(shape, odd, share, seed):
 
 
 def test_the_first_example_is_sound_and_the_second_has_its_shallows_set_to_one_depth():
-    first, second = (example.load() for example in list(examples.EXAMPLES.values())[:2])
+    first, second = (example.load() for example in list(examples.EXAMPLES.values())[1:3])
     assert codes(first) == []
     assert set(second.values[second.flats]) == {-1}
 

@@ -1,10 +1,9 @@
-"""A spacing or a coordinate system that the user states, and the vertical part of a system."""
+"""A spacing or a coordinate system that the user states."""
 
 import math
 import re
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -98,30 +97,3 @@ def _as_wkt(crs: Any) -> str:
             "Give a code such as EPSG:32633, or WKT."
         )
     return text
-
-
-@lru_cache(maxsize=32)
-def find_vertical_datum(crs: str | None) -> str:
-    """The WKT of the vertical part of a compound system; empty if it has none."""
-    if parsed_crs(crs) is None:
-        return ""
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
-    with suppress(CRSError):
-        parts = CRS.from_user_input(crs).sub_crs_list
-        vertical = next(part for part in (*parts, None) if part is None or part.is_vertical)
-        if vertical is not None:
-            return str((vertical.source_crs or vertical).to_wkt())
-    return ""
-
-
-def parse_vertical_system(datum: str) -> Any:
-    """A pyproj CRS, or None where a datum is known by its name only."""
-    system = parsed_crs(datum)
-    return system if system is not None and system.is_vertical else None
-
-
-def name_datum(datum: str) -> str:
-    system = parse_vertical_system(datum)
-    return datum if system is None else str(system.name)

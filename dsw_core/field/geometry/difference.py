@@ -1,8 +1,8 @@
 """What must hold before one field is subtracted from another."""
 
 from dsw_core.base.errors import InputError, Notice
-from dsw_core.field.geometry.declarations import name_datum
 from dsw_core.field.geometry.grid import Grid, length_ratio, match_cells
+from dsw_core.field.geometry.vertical_datum import name_datum
 from dsw_core.field.units import LENGTHS, plain_unit
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsw_core.field.axis import Axis
 from dsw_core.field.georeferencing import Placement, place_axes
+from dsw_core.field.projections import with_axis_unit
 from dsw_core.field.units import LENGTHS
 
 # Centres count as the same within this share of a cell, which allows for float32 coordinates.
@@ -53,7 +54,12 @@ def length_ratio(unit: str, target: str) -> float:
 def share_system(first: Grid, second: Grid) -> bool:
     """Whether the coordinates mean the same, as far as either grid says."""
     one, other = first.placement, second.placement
-    return not (one and other) or one.crs.equals(other.crs, ignore_axis_order=True)
+    if not (one and other):
+        return True
+    if one.crs.is_projected != other.crs.is_projected:
+        return False
+    units = [place.crs.axis_info[0].unit_conversion_factor for place in (one, other)]
+    return bool(one.crs.equals(with_axis_unit(other.crs, units[0] / units[1]), True))
 
 
 def match_cells(source: Grid, target: Grid) -> tuple[slice, ...] | None:
@@ -62,14 +68,21 @@ def match_cells(source: Grid, target: Grid) -> tuple[slice, ...] | None:
         return None
     if source.only_counts_cells != target.only_counts_cells:
         return (slice(None),) * len(source.axes)  # a bare array follows the stored order
-    return _match_axes(source.axes, target.axes) if share_system(source, target) else None
+    if not share_system(source, target):
+        return None
+    ratios = [length_ratio(a.unit, b.unit) for a, b in zip(source.axes, target.axes, strict=True)]
+    if (own := source.placement) and (wanted := target.placement) and own.crs.is_projected:
+        ratios[-2:] = [own.metres / wanted.metres] * 2  # the system knows which foot is meant
+    return _match_axes(source.axes, target.axes, ratios)
 
 
-def _match_axes(source: Sequence[Axis], target: Sequence[Axis]) -> tuple[slice, ...] | None:
+def _match_axes(
+    source: Sequence[Axis], target: Sequence[Axis], ratios: Sequence[float]
+) -> tuple[slice, ...] | None:
     orders = []
-    for own, wanted in zip(source, target, strict=True):
+    for own, wanted, ratio in zip(source, target, ratios, strict=True):
         order = slice(None, None, 1 if own.step * wanted.step > 0 else -1)
-        offsets = own.coords[order] * length_ratio(own.unit, wanted.unit) - wanted.coords
+        offsets = own.coords[order] * ratio - wanted.coords
         if own.kind == wanted.kind == "longitude":
             offsets = (offsets + 180) % 360 - 180
         if not np.abs(offsets).max() <= _SAME_CENTRE * abs(wanted.step):

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from dsw_core.base.errors import InputError
 from dsw_core.io.formats.hdf5 import HDF5_LOCK
 
 if TYPE_CHECKING:
@@ -9,18 +10,26 @@ if TYPE_CHECKING:
 
 
 def netcdf_bytes(data: "xarray.Dataset | xarray.DataArray") -> bytes:
+    """Raises InputError if the library fails, which it reports as a RuntimeError."""
+    with HDF5_LOCK:
+        try:
+            return _write_through_file(data)
+        except (OSError, RuntimeError, UnicodeError):
+            pass  # the temporary folder is full or missing, or the library misspelt its name
+        try:
+            return _write_in_memory(data)
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"The NetCDF file could not be written: {error}.") from error
+
+
+def _write_through_file(data: "xarray.Dataset | xarray.DataArray") -> bytes:
+    """A file that is made in memory loses the order of its variables, and cannot be appended to."""
     import tempfile
     from pathlib import Path
 
-    # A NetCDF-4 file made in memory loses the order of its variables and cannot be appended to.
-    with HDF5_LOCK, tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "data.nc"
-        try:
-            data.to_netcdf(path, engine="netcdf4")
-        except (OSError, UnicodeError):
-            if str(path).isascii():
-                raise
-            return _write_in_memory(data)  # the library misspelt the folder
+        data.to_netcdf(path, engine="netcdf4")
         return path.read_bytes()
 
 

@@ -148,7 +148,7 @@ def write_mask(keep: Mask, field: Field, kind: Literal["png", "npy", "nc"]) -> b
     buffer = io.BytesIO()
     if kind == "nc":
         data = field.to_xarray().copy(data=keep.astype(np.int8))
-        for key in ("units", "standard_name"):
+        for key in ("units", "standard_name", "vertical_datum"):
             data.attrs.pop(key, None)
         data.attrs |= {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "hide keep"}
         return netcdf_bytes(

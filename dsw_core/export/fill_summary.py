@@ -1,0 +1,42 @@
+"""A fill and its check, in the words that the Fill page and `dsw fill` share."""
+
+import numpy as np
+
+from dsw_core.base.arrays import Mask
+from dsw_core.base.number_format import format_number, quantity
+from dsw_core.prediction.check import FillCheck
+from dsw_core.prediction.filling.filled import Filled
+
+
+def describe_fill(filled: Filled) -> str:
+    """Such as "Filled 1,204 cells, with a median sd of 3.1 m and a largest of 12 m."."""
+    made = filled.mean.observed & ~filled.field.observed
+    text = f"Filled {_count_cells(made)}" if made.any() else "Nothing needed filling"
+    if filled.denoise:
+        text = f"{text} and removed the noise" if made.any() else "Removed the noise"
+        made = filled.mean.observed
+    if made.any():
+        median, most = (in_units(f(filled.sd.values[made]), filled) for f in (np.median, np.max))
+        text += f", with a median sd of {median} and a largest of {most}"
+    left = ~filled.mean.observed
+    return f"{text}. The fill leaves {_count_cells(left)} missing." if left.any() else f"{text}."
+
+
+def describe_check(check: FillCheck, filled: Filled) -> str:
+    """What was tried, and how kriging did beside the best simple method."""
+    own, best = check.scores[0], min(check.scores[1:], key=lambda score: score.rmse)
+    tried = "held out in patches shaped like the gaps" if check.held_out else "that the mask hides"
+    return (
+        f"On {check.cells:,} known cells {tried}, the RMS error is {in_units(own.rmse, filled)}, "
+        f"against {in_units(best.rmse, filled)} for the best simple interpolation. "
+        f"The 95% band holds {check.coverage:.1%} of them."
+    )
+
+
+def in_units(value: float, filled: Filled) -> str:
+    return quantity(format_number(value), filled.field.unit)
+
+
+def _count_cells(cells: Mask) -> str:
+    count = np.count_nonzero(cells)
+    return "1 cell" if count == 1 else f"{count:,} cells"
