@@ -2,87 +2,217 @@
 
 import argparse
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
+from dsw_core.analysis import Analysis
 from dsw_core.base.errors import InputError
 from dsw_core.commands import options, terminal
-from dsw_core.commands.fit import fit_as_flagged, read_field
+from dsw_core.commands.flagged_analysis import fit_flagged, read_flagged
 from dsw_core.commands.output_file import check_output, write_output
 from dsw_core.export import filled_maps
-from dsw_core.export.grid_files import geotiff_obstacle
-from dsw_core.export.saved_analysis import is_analysis, read_analysis
+from dsw_core.export.fill_summary import describe_check, describe_fill
+from dsw_core.export.grid_files import field_geotiff_obstacle
 from dsw_core.field import Field
-from dsw_core.field.preparation import apply_cures
+from dsw_core.field.damage.transforms import TRANSFORMS
+from dsw_core.inference.core.result import FitResult
+from dsw_core.io.masks.files import load_mask
+from dsw_core.io.source import as_file
 from dsw_core.prediction.check import check_fill
-from dsw_core.prediction.kriging import Kriging, cells_to_fill, check_fillable, krige
+from dsw_core.prediction.filling.fill import fill
+from dsw_core.prediction.filling.filled import Filled
+from dsw_core.prediction.filling.gaps import Only, select_gaps
+from dsw_core.prediction.filling.value_scale import to_working_scale
+from dsw_core.prediction.kriging import check_fillable
 from dsw_core.report.printing import result_text
 from dsw_core.simulation.circulant import generator
 
 _BAR = "Filling {percentage:3.0f}%|{bar}| {elapsed}"
+_HOLES = "holes"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_reading(parser)
-    options.add_preparing(parser)
-    options.add_fitting(parser)
+    parser.epilog = (
+        "A stack of dates or bands is filled slice by slice, and written whole. A file without "
+        "gaps is written as it is."
+    )
+    options.add_analysis(parser)
+    options.add_fitting(parser, method="refined")
     parser.set_defaults(model=options.AUTO)
-    parser.add_argument("--mask", metavar="FILE", help="a mask, whose hidden cells are filled too")
+    _add_filling(parser)
     group = parser.add_argument_group("what to write")
-    group.add_argument("-o", "--output", type=Path, required=True, help="a .nc or .tif file")
     group.add_argument(
-        "--within", type=float, metavar="CELLS", help="fill only this near to data; default: all"
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        help="a .nc or .tif file, which gets the maps mean and sd",
+    )
+    group.add_argument("--simulate", type=int, metavar="SEED", help="add a realistic fill")
+    group.add_argument(
+        "--add",
+        choices=filled_maps.EXTRA_MAPS,
+        action="append",
+        help="add the limits of the 95%% interval, the median, the local variance factor, or a map "
+        "of the cells that were filled (may be repeated)",
+    )
+    group.add_argument(
+        "--check", action="store_true", help="print how well the fill predicts held-out data"
+    )
+
+
+def _add_filling(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what to fill")
+    group.add_argument("--mask", metavar="FILE", help="a mask, whose hidden cells are filled too")
+    group.add_argument(
+        "--only",
+        metavar="holes|FILE",
+        help="fill only the gaps that do not reach the edge of the grid, or only those inside the "
+        "outlines or the mask in FILE (default: all gaps)",
+    )
+    group.add_argument(
+        "--within",
+        type=float,
+        metavar="CELLS",
+        help="fill only within this many cells of an observed one (default: at any distance)",
+    )
+    group.add_argument(
+        "--transform",
+        choices=TRANSFORMS,
+        help="fill skewed values on this scale, and write the maps in the data's own units; "
+        "--cure log writes logarithms instead",
+    )
+    group.add_argument(
+        "--bounds",
+        type=bound,
+        nargs=2,
+        metavar=("LOWEST", "HIGHEST"),
+        help='keep every map within these values; "none" leaves an end open '
+        "(default: the valid range that the file states)",
     )
     group.add_argument("--denoise", action="store_true", help="remove the nugget from every cell")
-    group.add_argument("--simulate", type=int, metavar="SEED", help="add a realistic fill")
-    group.add_argument("--check", action="store_true", help="try the fill on held-out patches")
+
+
+def bound(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
 
 
 def run(args: argparse.Namespace) -> int:
-    mark = filled_maps.VERSION_ATTRIBUTE.encode()
-    check_output(args.output, args.file, args.mask, own_mark=mark)
-    cures, geotiff = options.cures(args), args.output.suffix.lower() != ".nc"
-    field = apply_cures(read_field(args), cures)
-    _refuse_early(args, field, geotiff)
-    if args.model != options.AUTO and args.method is None:
-        args.method = "vecchia"
-    result = fit_as_flagged(args, [field])
+    inputs = args.file, args.mask, args.only, *(args.covariate or ())
+    check_output(args.output, *inputs, own_mark=filled_maps.VERSION_ATTRIBUTE.encode())
+    analysis = read_flagged(args)
+    field, is_geotiff = analysis.field, args.output.suffix.lower() != ".nc"
+    _refuse_early(args, field, is_geotiff)
+    settings = _combine_settings(args, analysis)
+    working, _ = to_working_scale(field, settings["transform"], settings["bounds"])
+
+    def write(make_file: Callable[..., bytes]) -> None:
+        contents = {"geotiff": is_geotiff, "extra": args.add or (), "cures": analysis.cures}
+        write_output(args.output, make_file(args.simulate, **contents))
+
+    if not (settings["denoise"] or select_gaps(field, settings["only"], settings["within"]).any()):
+        write(partial(filled_maps.unfilled_file, field))
+        _say(_describe_unfilled(field), *field.warnings, f"Wrote {args.output}.")
+        return 0
+    result = _fit(args, analysis, working)
     terminal.say(result_text(result))
-    # A log gets a line now and then, where a terminal gets a moving bar.
-    with tqdm(total=100, bar_format=_BAR, mininterval=0.2 if sys.stderr.isatty() else 10) as bar:
-        filled = krige(
-            field,
-            result.model,
-            result.trend,
-            within=args.within,
-            denoise=args.denoise,
-            progress=lambda share: bar.update(int(100 * share) - bar.n),
-        )
-    write_output(args.output, filled_maps.filled_file(filled, args.simulate, geotiff=geotiff))
-    for line in filled_maps.describe_fill(filled), *filled.warnings, f"Wrote {args.output}.":
-        terminal.say(str(line))
+    filled = _fill(field, result, settings)
+    write(partial(filled_maps.filled_file, filled))
+    warnings = [notice for notice in filled.warnings if notice not in result.warnings]
+    _say(describe_fill(filled), *warnings, *_warn_of_scale(analysis), f"Wrote {args.output}.")
     if args.check:
-        terminal.say(_try_check(filled))
+        _say(*_try_check(filled))
     return 0
 
 
-def _refuse_early(args: argparse.Namespace, field: Field, geotiff: bool) -> None:
+def _refuse_early(args: argparse.Namespace, field: Field, is_geotiff: bool) -> None:
     """What would otherwise fail only after the fit."""
-    if args.repeats or (is_analysis(args.file) and read_analysis(args.file).repeats):
-        raise InputError("Repeats are filled one at a time: take one from the file with --select.")
     check_fillable(field)
     generator(args.simulate)
-    if geotiff and (obstacle := geotiff_obstacle(field.axes, field.crs, field.radius)):
-        raise InputError(obstacle)
-    if not (cells_to_fill(field, args.within).any() or args.denoise):
-        hints = " ".join(notice.message for notice in field.warnings)
-        raise InputError(f"The field has no gaps to fill. --mask hides cells. {hints}".strip())
+    if is_geotiff and (obstacle := field_geotiff_obstacle(field)):
+        can_declare = field.ndim in (2, 3) and not field.crs and not field.geographic
+        raise InputError(obstacle + can_declare * " If you know its system, declare it with --crs.")
 
 
-def _try_check(filled: Kriging) -> str:
+def _combine_settings(args: argparse.Namespace, analysis: Analysis) -> dict[str, Any]:
+    """The keyword arguments of `fill`: the flags, and where none is given, a saved analysis's."""
+    flagged = {
+        "transform": args.transform,
+        "bounds": args.bounds,
+        "only": _read_only(args.only, analysis.field),
+        "within": args.within,
+        "denoise": args.denoise or None,
+    }
+    return analysis.fill_options | {key: each for key, each in flagged.items() if each is not None}
+
+
+def _read_only(only: str | None, field: Field) -> Only:
+    if only is None or only == _HOLES:
+        return only
+    if not Path(only).expanduser().exists():
+        raise InputError(f"--only takes the word {_HOLES} or a file, and there is no file {only}.")
+    inside, reading = load_mask(as_file(only, None), field, beyond=False)
+    if reading:
+        terminal.remark(reading)
+    return inside
+
+
+def _fit(args: argparse.Namespace, analysis: Analysis, working: Field) -> FitResult:
+    """The fit that the flags ask for, of the values and the maps as they are kriged."""
+    if args.model not in (options.AUTO, options.SAVED):
+        args.method = args.method or "vecchia"
+    if args.model != options.SAVED:
+        analysis = Analysis(
+            working,
+            repeats=analysis.repeats or working.is_stack,
+            source_covariates=analysis.fitted_covariates,
+        )
+    return fit_flagged(args, analysis)
+
+
+def _fill(field: Field, result: FitResult, settings: dict[str, Any]) -> Filled:
+    # A log gets a line now and then, where a terminal gets a moving bar.
+    with tqdm(total=100, bar_format=_BAR, mininterval=0.2 if sys.stderr.isatty() else 10) as bar:
+
+        def advance(start: int, end: int, share: float) -> None:
+            bar.update(max(int(start + (end - start) * share) - bar.n, 0))
+
+        settings = {key: each for key, each in settings.items() if key != "repeats"}
+        filled = fill(field, result, **settings, progress=partial(advance, 0, 50))
+        filled.compute_sd(partial(advance, 50, 100))
+    return filled
+
+
+def _describe_unfilled(field: Field) -> str:
+    if not field.observed.all():
+        return "None of the gaps was chosen for filling, so the field is written as it is."
+    return (
+        "The field has no gaps, so it is written as it is. If a value stands for missing cells, "
+        "declare it with --nodata."
+    )
+
+
+def _warn_of_scale(analysis: Analysis) -> list[str]:
+    return [
+        f"The maps hold {analysis.field.name}. For maps in the data's own units, use --transform "
+        f"{cure} in place of the cure."
+        for cure in analysis.cures
+        if cure.is_transform
+    ]
+
+
+def _try_check(filled: Filled) -> list[str]:
     """The file is written by now, so a check that cannot be made is no failure."""
     try:
-        return filled_maps.describe_check(check_fill(filled), filled)
+        return [describe_check(check_fill(filled), filled)]
     except InputError as error:
-        return str(error)
+        return [str(error)]
+
+
+def _say(*lines: object) -> None:
+    for line in lines:
+        terminal.say(str(line))

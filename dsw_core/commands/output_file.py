@@ -17,7 +17,9 @@ def check_output(output: Path, *sources: str | Path | None, own_mark: bytes = b"
 
     A file that holds `own_mark` came from the same command, which may be repeated unasked.
     """
-    if output.suffix.lower() not in _SUFFIXES or output.is_dir():
+    with writing(output):
+        is_folder = output.is_dir()
+    if output.suffix.lower() not in _SUFFIXES or is_folder:
         raise InputError(f"The output must be a file ending in .nc or .tif; got {output}.")
     if not output.parent.is_dir():
         raise InputError(f"{output} could not be written: there is no folder {output.parent}.")
@@ -26,6 +28,9 @@ def check_output(output: Path, *sources: str | Path | None, own_mark: bytes = b"
             raise InputError(f"The output would overwrite the input {source}. Choose another -o.")
         if output.resolve().is_relative_to(source.resolve()):
             raise InputError(f"The output would lie inside the input {source}. Choose another -o.")
+    with writing(output):
+        _unfinished(output).write_bytes(b"")  # permissions alone do not tell, on a read-only disk
+        _unfinished(output).unlink()
     is_attended = all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
     if is_attended and output.exists() and not _holds(output, own_mark):
         terminal.remark(f"{output} exists. Overwrite it? [y/N]")
@@ -35,7 +40,7 @@ def check_output(output: Path, *sources: str | Path | None, own_mark: bytes = b"
 
 def write_output(output: Path, content: bytes) -> None:
     """An interruption or a full disk leaves an earlier file as it was."""
-    unfinished = output.with_name(output.name + ".part")
+    unfinished = _unfinished(output)
     with writing(output):
         try:
             unfinished.write_bytes(content)
@@ -53,6 +58,10 @@ def writing(output: Path) -> Iterator[None]:
         if error.filename and not str(error.filename).startswith(str(output)):
             raise
         raise InputError(f"{output} could not be written: {error.strerror or error}.") from error
+
+
+def _unfinished(output: Path) -> Path:
+    return output.with_name(output.name + ".part")
 
 
 def _holds(path: Path, mark: bytes) -> bool:

@@ -24,24 +24,24 @@ def test_the_geotiff_lies_over_its_source_and_holds_the_numbers_of_the_library(d
     out, field = dem.with_name("out.tif"), dsw.read(dem)
     flags = "--model matern --trend plane --within 2 --simulate 4 --check"
     assert main(["fill", str(dem), "-o", str(out), *flags.split()]) == 0
-    model = dsw.fit(field, dsw.Matern(), method="vecchia", trend="plane").model
-    filled = dsw.krige(field, model, "plane", within=2)
+    result = dsw.fit(field, dsw.Matern(), method="refined", trend="plane")
+    filled = dsw.fill(field, result, within=2)
     with rasterio.open(out) as file:
         assert file.transform.almost_equals(GRID) and file.crs.to_epsg() == 32632
         assert file.descriptions == ("mean", "sd", "simulation")
         expected = [each.values for each in (filled.mean, filled.sd, filled.simulate(4))]
         np.testing.assert_allclose(file.read(), expected)
     said = capsys.readouterr()
-    assert "left missing" in said.out and "95% band" in said.out and "100%" in said.err
+    assert "cells missing" in said.out and "95% band" in said.out and "100%" in said.err
 
 
 def test_without_flags_a_model_is_chosen_and_the_netcdf_names_it(dem):
     out, field = dem.with_name("out.nc"), dsw.read(dem)
     assert main(["fill", str(dem), "-o", str(out)]) == 0
-    best, back = dsw.choose_model(field).best, dsw.read(out, variable="mean")
-    np.testing.assert_allclose(back.values, dsw.krige(field, best.model, best.trend).mean.values)
+    filled, back = dsw.fill(field), dsw.read(out, variable="mean")
+    np.testing.assert_allclose(back.values, filled.mean.values)
     np.testing.assert_allclose(back.axes[0].coords, field.axes[0].coords)
-    assert eval(xr.load_dataset(out).attrs["model"]) == best.model
+    assert eval(xr.load_dataset(out).attrs["model"]) == filled.model
 
 
 def test_a_cured_field_is_filled_on_its_own_grid_over_the_source(dem):
@@ -60,7 +60,9 @@ def test_a_cured_field_is_filled_on_its_own_grid_over_the_source(dem):
         ("--model gaussian --fix sigma=20 --fix rho=400", "did not converge"),
         ("--model matern --denoise", "no nugget"),
         ("--within 0", "at least 1 cell"),
-        ("--repeats", "one at a time"),
+        ("--only lake.shp", "the word holes or a file"),
+        ("--bounds 500 none", "outside the bounds"),
+        ("--crs EPSG:1", "not a known"),
         ("--simulate -1", "seed"),
     ],
 )
@@ -70,8 +72,12 @@ def test_a_fill_that_fails_says_why_and_writes_nothing(dem, capsys, flags, cause
     assert cause in capsys.readouterr().err and not out.exists()
 
 
-def test_a_file_without_gaps_or_a_place_is_refused_before_the_fit(tmp_path, capsys):
-    np.save(path := tmp_path / "whole.npy", np.random.default_rng(0).random((20, 20)))
-    for name, cause in ("out.nc", "no gaps"), ("out.tif", "Write NetCDF"):
-        assert main(["fill", str(path), "-o", str(tmp_path / name)]) == 2
-        assert cause in capsys.readouterr().err
+def test_a_file_without_gaps_is_written_as_it_is(tmp_path, capsys):
+    np.save(path := tmp_path / "sea.npy", np.full((20, 20), 3.0))
+    assert main(["fill", str(path), "-o", str(tmp_path / "out.tif")]) == 2
+    assert "--crs" in capsys.readouterr().err
+    flags = "--crs EPSG:32632 --simulate 0 --model matern --check"
+    assert main(["fill", str(path), "-o", str(tmp_path / "out.tif"), *flags.split()]) == 0
+    with rasterio.open(tmp_path / "out.tif") as file:
+        assert file.crs.to_epsg() == 32632 and "model" not in file.tags()
+        assert [np.unique(band).tolist() for band in file.read()] == [[3], [0], [3]]
