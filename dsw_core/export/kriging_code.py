@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from scipy import special
+
 from dsw_core.base.errors import InputError
 from dsw_core.models import (
     Anisotropic,
@@ -28,6 +30,9 @@ _GSTOOLS = {
 }
 _GSTOOLS_BOUNDS = {"nu": (0.2, 30.0), "alpha": (0.5, 50.0)}
 _GSTOOLS_GAUSSIAN_ABOVE_NU = 20
+# scikit-learn's Bessel function overflows at a distance of zero from about ν = 19.
+_SKLEARN_MOST_NU = 15
+_MIXED_GAUSSIANS = 8
 
 
 class _Parts(NamedTuple):
@@ -58,11 +63,18 @@ def gstools_code(model: Model, ndim: int) -> str:
 def sklearn_code(model: Model, ndim: int) -> str:
     """Code that defines `kernel`. Raises InputError where scikit-learn has no such model."""
     terms, ratio, angle, nugget = _parts(model)
+    has_large_nu = any(map(_has_large_nu, terms))
+    terms = [part for term in terms for part in _as_gaussians(term)]
     kernels = [_sklearn_term(term, ndim) for term in terms]
     if nugget:
         kernels.append(f"kernels.WhiteKernel({_number(nugget)})")
     lines = ["from sklearn.gaussian_process import GaussianProcessRegressor, kernels", ""]
-    lines += [_positions(ndim), "kernel = (", "    " + "\n    + ".join(kernels), ")"]
+    lines.append(_positions(ndim))
+    if has_large_nu:
+        lines.append(
+            "# kernels.Matern gives NaN for a large nu. This sum of RBF kernels equals it."
+        )
+    lines += ["kernel = (", "    " + "\n    + ".join(kernels), ")"]
     lines.append("regressor = GaussianProcessRegressor(kernel, optimizer=None)")
     if ratio != 1:
         cos, sin = math.cos(angle), math.sin(angle)
@@ -106,6 +118,26 @@ def _gstools_term(name: str, term: Model, shared: dict[str, str]) -> list[str]:
         after.append("# Above nu = 20, GSTools puts the Gaussian model in the Matérn's place.")
     listed = ", ".join(f"{key}={value}" for key, value in (shared | arguments).items())
     return [f"{name} = gs.{family}({listed})", *after]
+
+
+def _has_large_nu(term: Model) -> bool:
+    return isinstance(term, Matern) and term.params["nu"] > _SKLEARN_MOST_NU
+
+
+def _as_gaussians(term: Model) -> list[Model]:
+    """A Matérn with a large ν as a sum of Gaussian models. Any other term stays as it is.
+
+    It is the mean of Gaussians with ranges ρ√(S/ν), where S has a gamma distribution of shape ν.
+    Gauss–Laguerre quadrature takes that mean.
+    """
+    if not _has_large_nu(term):
+        return [term]
+    sigma, rho, nu = (term.params[name] for name in ("sigma", "rho", "nu"))
+    nodes, weights = special.roots_genlaguerre(_MIXED_GAUSSIANS, nu - 1)
+    return [
+        Gaussian(sigma * math.sqrt(share), rho * math.sqrt(node / nu))
+        for node, share in zip(nodes, weights / weights.sum(), strict=True)
+    ]
 
 
 def _sklearn_term(term: Model, ndim: int) -> str:

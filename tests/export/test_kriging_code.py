@@ -54,6 +54,14 @@ def test_scikit_learn_gives_the_same_covariance(model, ndim):
     np.testing.assert_allclose(used(points), expected, rtol=1e-6, atol=1e-8)
 
 
+@pytest.mark.parametrize("nu", [15, 15.1, 25, 50])
+def test_scikit_learn_predicts_at_its_own_points_under_a_large_smoothness(nu):
+    model = dsw.Matern(2, 1.5, nu)
+    points, _, expected = positions_and_covariance(model, 2)
+    kernel = executed(sklearn_code(model, 2))["kernel"]
+    np.testing.assert_allclose(kernel(points, points), expected, atol=4e-6)
+
+
 def test_a_model_that_the_library_lacks_is_refused():
     with pytest.raises(dsw.InputError, match="GSTools has no separable"):
         gstools_code(dsw.SeparableExponential(1, 2, 3, 4), 3)
