@@ -3,13 +3,14 @@ import streamlit as st
 from dsw_core.ui import navigation
 from dsw_core.ui.field import corrections, crop, cures, overview, second_grid, sources
 from dsw_core.ui.session import state
+from dsw_core.ui.widgets.real_terrain import offer_real_terrain
 
 navigation.header("Field", "What am I analysing?")
 analysis = state.current()
 
 st.markdown(
-    "DSW Explorer measures how much a gridded field varies, over what distance and how smoothly, "
-    "with error bars, and fills its gaps. Try the example, or upload your own grid."
+    "DSW Explorer estimates the variance, range and smoothness of a gridded field by the debiased "
+    "spatial Whittle likelihood, and fills its gaps. Try the example, or upload your own grid."
 )
 
 controls, view = st.columns([1, 2.1], gap="medium")
@@ -30,6 +31,8 @@ with controls:
         mask = st.button(
             "Mask it first", help="Hide the cells that should not count.", disabled=is_waiting
         )
+    if not is_waiting:
+        offer_real_terrain()
     with st.container(horizontal=True, gap="xsmall"):
         st.page_link(navigation.page("why-debias"), label="Take the lesson")
         navigation.help_link("Help")

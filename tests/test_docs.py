@@ -22,6 +22,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     # In a process of their own, as an example may register a model or a reader.
@@ -42,4 +43,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_is_in_the_reference():
     reference = (ROOT / "docs" / "reference" / "python.md").read_text()
-    assert [name for name in dsw_core.__all__ if name not in reference] == []
+    code = " ".join(re.findall(r"`([^`\n]+)`", reference))
+    # Whole names, and not as the attribute or the argument of another.
+    named = set(re.findall(r"(?:\bdsw\.|(?<![\w.]))(\w+)\b(?!=)", re.sub(r"\([^()]*\)", " ", code)))
+    assert sorted(set(dsw_core.__all__) - named) == []

@@ -12,6 +12,7 @@ from dsw_core.base.errors import InputError
 from dsw_core.commands import options, terminal
 from dsw_core.export.saved_analysis import is_analysis, read_analysis
 from dsw_core.field import Field
+from dsw_core.field.preparation import equals_code
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.fit import fit
 from dsw_core.inference.selection.model_choice import climb
@@ -44,9 +45,7 @@ def read_flagged(args: argparse.Namespace) -> Analysis:
 
 
 def _hide_codes(field: Field, codes: Sequence[float]) -> Field:
-    """A file in single precision holds -999.9 as -999.90002."""
-    hidden = np.any([np.isclose(field.values, code, rtol=1e-7, atol=0) for code in codes], axis=0)
-    return field.masked(~hidden)
+    return field.masked(~np.any([equals_code(field.values, code) for code in codes], axis=0))
 
 
 def _apply_mask(analysis: Analysis, path: str) -> Analysis:

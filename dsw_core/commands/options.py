@@ -68,7 +68,7 @@ def add_analysis(parser: argparse.ArgumentParser) -> None:
         metavar="VALUE",
         type=float,
         action="append",
-        help="a value that stands for a missing cell (may be repeated)",
+        help="a value that stands for a missing cell, as in --nodata=-9999 (may be repeated)",
     )
     group.add_argument("--crs", help="the coordinate system, such as EPSG:32633")
     group.add_argument(

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
+from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.errors import InputError
 from dsw_core.field.damage.cures import Cure
 from dsw_core.field.field import Field
@@ -35,3 +38,11 @@ def split_repeats(stack: Field) -> list[Field]:
         raise InputError("A single line has no slices to take as repeats.")
     filled = [index for index, seen in enumerate(stack.observed) if seen.any()]
     return [stack.sliced(index) for index in filled or [0]]
+
+
+def equals_code(values: Array, code: float) -> Mask:
+    """Where a typed value stands. Single precision holds -999.9 as -999.90002.
+
+    The largest number of a type, such as -3.4028235e38, is rarely typed with all its digits.
+    """
+    return np.isclose(values, code, rtol=1e-2 if abs(code) > 1e30 else 1e-7, atol=0)

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import dsw_core as dsw
-from dsw_core.examples import EXAMPLES
+from dsw_core.examples import EXAMPLES, OPENING
 from dsw_core.io.formats.netcdf_writer import netcdf_bytes
 from tests.app.harness import (
     errors,
@@ -51,8 +51,8 @@ def set_to(widgets, label, value):
     return run(labelled(widgets, label).set_value(value))
 
 
-def test_the_app_opens_on_a_real_dem_and_every_example_can_be_shown_and_masked():
-    app = open_page("field")
+def test_a_real_dem_is_one_click_away_and_every_example_can_be_shown_and_masked():
+    app = press(open_page("field"), "Try real terrain: Jacksboro")
     assert in_use(app).field.spacing == pytest.approx((0.09266, 0.0744), rel=1e-3)
     for title, example in EXAMPLES.items():
         set_to(app.selectbox, "Example", title)
@@ -135,7 +135,7 @@ def test_scattered_points_are_binned_with_the_suggested_or_a_chosen_cell_size():
 
 def test_simulation_waits_to_be_asked_then_follows_its_controls():
     app = source(open_page("field"), "Simulate")
-    assert in_use(app).truth is None
+    assert in_use(app).title == OPENING.title
     press(app, "Simulate this field")
     set_to(app.number_input, "Rows", 40)
     set_to(app.pills, "Add to the model", ["Anisotropy", "Nugget"])

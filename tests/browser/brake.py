@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 _PAUSE_SECONDS = 0.05
+_PATIENCE_SECONDS = 120
 
 
 class Brake:
@@ -32,6 +33,23 @@ class Brake:
         finally:
             self._path.unlink()
 
+    @contextmanager
+    def until_work_is_held(self):
+        """Wait after the block until a run of the app has newly reached a stroke or a mask file."""
+        before, deadline = self._count_arrivals(), time.monotonic() + _PATIENCE_SECONDS
+        yield
+        while self._count_arrivals() == before:
+            assert time.monotonic() < deadline, "No work has reached the brake."
+            time.sleep(_PAUSE_SECONDS)
+
+    def note_arrival(self):
+        with self._path.with_suffix(".arrivals").open("a") as log:
+            log.write(".")
+
+    def _count_arrivals(self):
+        log = self._path.with_suffix(".arrivals")
+        return log.stat().st_size if log.exists() else 0
+
     def holds_at(self, steps_done):
         try:
             return steps_done >= int(self._path.read_text())
@@ -43,10 +61,11 @@ def _fit_to_the_app(brake):
     """Held work goes on using Streamlit, which is how a click can end its run."""
     import streamlit as st
 
+    from dsw_core import io
     from dsw_core.field.masks import Stroke
     from dsw_core.ui.widgets.progress import block, steps
 
-    watched_by, advance, cells = block.watched_by, steps.Job.advance, Stroke.cells
+    watched_by, advance = block.watched_by, steps.Job.advance
 
     def watched_and_held(watch):
         def watch_while_held():
@@ -63,14 +82,18 @@ def _fit_to_the_app(brake):
         else:
             advance(job)
 
-    def cells_once_released(stroke, shape):
-        while brake.holds_at(0):
-            time.sleep(_PAUSE_SECONDS)
-            st.session_state.get("history")
-        return cells(stroke, shape)
+    def once_released(work):
+        def held(*arguments, **options):
+            brake.note_arrival()
+            while brake.holds_at(0):
+                time.sleep(_PAUSE_SECONDS)
+                st.session_state.get("history")
+            return work(*arguments, **options)
+
+        return held
 
     block.watched_by, steps.Job.advance = watched_and_held, advance_unless_held
-    Stroke.cells = cells_once_released
+    Stroke.cells, io.load_mask = once_released(Stroke.cells), once_released(io.load_mask)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,10 @@ SIDE = 640  # more cells than the whole map's picture has
 Y, X = np.meshgrid(*[(np.arange(SIDE) + 0.5) / SIDE] * 2, indexing="ij")
 
 
+def open_jacksboro(app):
+    return app.open().click("Try real terrain: Jacksboro")
+
+
 def test_shapes_land_where_they_are_drawn_on_a_zoomed_map_and_ctrl_z_undoes(app, tmp_path):
     np.save(path := tmp_path / "grid.npy", np.random.default_rng(0).random((SIDE, SIDE), "f4"))
     app.open().click("Upload").upload(path).go("Mask").click("Rectangle")
@@ -29,20 +33,20 @@ def test_shapes_land_where_they_are_drawn_on_a_zoomed_map_and_ctrl_z_undoes(app,
 
 
 def test_strokes_that_the_next_action_interrupts_are_each_applied_once(app, brake):
-    app.open("mask").click("Rectangle")
+    open_jacksboro(app).go("Mask").click("Rectangle")
     with brake.holding():
         for corner in (-0.02, -0.02), (1.01, 1.01):
-            app.drag(corner, (0.5, 0.5), settle=False)
-            expect(app.page.get_by_test_id("stStatusWidget")).to_be_attached()
-        app.page.get_by_role("radio", name="Ellipse").click()
-        app.page.wait_for_timeout(500)
+            with brake.until_work_is_held():
+                app.drag(corner, (0.5, 0.5), settle=False)
+        with brake.until_work_is_held():
+            app.page.get_by_role("radio", name="Ellipse").click()
     expect(app.strokes_received().sidebar).to_contain_text("Hides 50")
     expect(app.idle().click("Undo").sidebar).to_contain_text("Hides 25")
     expect(app.click("Undo").sidebar).to_contain_text("100% observed")
 
 
 def test_two_fingers_zoom_and_draw_nothing(app):
-    app.open("mask")
+    open_jacksboro(app).go("Mask")
     touch = app.context.new_cdp_session(app.page)
     for kind, reach in [("touchStart", 0.1), ("touchMove", 0.2), ("touchMove", 0.4)]:
         pixels = [app.map_point(0.5 + side * reach, 0.5) for side in (-1, 1)]

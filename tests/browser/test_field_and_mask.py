@@ -74,8 +74,8 @@ def test_things_out_of_order(new_app, tmp_path):
     assert np.array_equal(~saved_mask(app), hidden[:20, :20])
 
     other.click("Crop")
-    expect(other.sidebar).to_contain_text("Jacksboro")
-    expect(other.sidebar).to_contain_text("100% observed")
+    expect(other.sidebar).to_contain_text("Simulated terrain")
+    expect(other.sidebar).not_to_contain_text("Hides")
 
 
 def test_a_large_download_follows_a_small_change(app, tmp_path):
@@ -104,7 +104,7 @@ def test_deep_links_work_on_a_cold_server(new_app):
     with serve() as cold:
         app = new_app(cold.url).open("two-fields")
         expect(app.page.locator("h1")).to_have_text("Two fields")
-        expect(app.sidebar).to_contain_text("Jacksboro")
+        expect(app.sidebar).to_contain_text("Simulated terrain")
         expect(app.page.get_by_role("dialog")).to_have_count(0)
 
 

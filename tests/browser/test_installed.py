@@ -41,7 +41,7 @@ def test_dsw_opens_the_app_and_fits_a_file(source, new_app, tmp_path, monkeypatc
 
     with serve(command, cwd=tmp_path) as server:
         app = new_app(server.url, dark=True).open("mask")
-        expect(app.sidebar).to_contain_text("Jacksboro")
+        expect(app.sidebar).to_contain_text("Simulated terrain")
         expect(app.page.get_by_test_id("stApp")).to_have_css("background-color", "rgb(17, 22, 29)")
         app.drag((0.2, 0.2), (0.6, 0.6))
         expect(app.sidebar).to_contain_text("Hides")

@@ -51,7 +51,7 @@ def test_a_reload_keeps_the_work_for_that_tab_alone(app, browser, grid):
     # The same browser opens a link, which still sets the lesson's controls.
     other = App(browser, app.url, beside=app).open("why-debias?step=3+Leakage")
     expect(other.widget("step").get_by_role("radio", name="3 Leakage")).to_be_checked()
-    expect(other.sidebar).to_contain_text("Jacksboro")
+    expect(other.sidebar).to_contain_text("Simulated terrain")
     expect(other.main).not_to_contain_text("expired")
 
     # Duplicating a tab copies its storage.
@@ -82,6 +82,6 @@ def test_work_outlasts_a_dropped_connection_and_its_expiry_is_announced(browser,
         drop_the_connection(app, seconds=14)
         expect(app.click("Invert").main).to_contain_text("earlier work has expired")
         expect(app.main).to_contain_text("kept for 8 seconds")
-        expect(app.sidebar).to_contain_text("Jacksboro")
+        expect(app.sidebar).to_contain_text("Simulated terrain")
         expect(app.click("Dismiss").main).not_to_contain_text("expired")
         app.close()

@@ -6,6 +6,7 @@ import numpy as np
 import streamlit as st
 
 from dsw_core.base.arrays import Array, Mask
+from dsw_core.field.preparation import equals_code
 from dsw_core.plots.style import with_unit
 from dsw_core.ui.mask import files
 from dsw_core.ui.session import state
@@ -15,8 +16,7 @@ from dsw_core.ui.widgets.messages import literal
 _COMPARISONS: dict[str, Callable[[Array, float], Mask]] = {
     "below": np.less,
     "at or below": np.less_equal,
-    # A file in single precision holds -999.9 as -999.90002.
-    "equal to": lambda values, level: np.isclose(values, level, rtol=1e-7, atol=0),
+    "equal to": equals_code,
     "at or above": np.greater_equal,
     "above": np.greater,
 }

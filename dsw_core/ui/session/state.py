@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 def history() -> History:
     if "history" not in st.session_state:
-        st.session_state.history = History(open_example(examples.DEFAULT))
+        st.session_state.history = History(open_example(examples.OPENING))
     return st.session_state.history
 
 

@@ -1,6 +1,7 @@
 """Small widgets that several pages share."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from uuid import uuid4
 
@@ -8,6 +9,8 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from dsw_core.field import Field
+from dsw_core.field.axis import Axis
+from dsw_core.field.metadata import SlicePosition
 from dsw_core.ui.widgets.messages import file_stem, literal
 
 # Pixels of height and of width that labels and the colour bar take around a map.
@@ -73,13 +76,19 @@ def download(
     st.download_button(label, data, name, unique, f"download_{label}", on_click="ignore", **options)
 
 
+def _name_slice(axis: Axis, index: int) -> str:
+    position = SlicePosition.on_axis(axis, index)
+    name = position.label or position.date
+    return literal(f"{index}: {name}") if name else str(index)
+
+
 def slice_picker(field: Field, key: str) -> tuple[int, ...]:
     """Which plane to show of a field with more than two dimensions; () for other fields."""
     return tuple(
-        st.slider(
+        st.select_slider(
             f"Slice shown along {literal(axis.name)}",
-            0,
-            len(axis.coords) - 1,
+            range(len(axis.coords)),
+            format_func=partial(_name_slice, axis),
             key=f"{key}_{number}_{len(axis.coords)}",
             persist_state="session",
             help="Changes only what is shown: the whole field is analysed.",

@@ -41,8 +41,7 @@ def choose_look(field: Field) -> MapLook:
 
 
 def _is_elevation(field: Field) -> bool:
-    analysis = state.current()
-    return analysis.truth is None and looks_like_elevation(field, analysis.title)
+    return looks_like_elevation(field, state.current().title)
 
 
 def _relief_key(is_elevation: bool) -> str:
