@@ -76,8 +76,7 @@ def model_picker(
     slot = f"{key}_model"
     model = _with_values(st.session_state.get(slot, default or Matern()), field.ndim)
     if complete:
-        parameters = model.parameters()
-        model = model.with_params({n: _usual_value(parameters[n], field) for n in model.free})
+        model = with_usual_values(model, field)
 
     def use(changed: Model) -> None:
         st.session_state[slot] = changed
@@ -137,13 +136,19 @@ def choose_values(
         value = None if parameter.value is None else float(parameter.value)
         bind = bind_value if complete else bind_optional
         row[number % columns].number_input(
-            literal(with_unit(parameter.label, parameter.unit(field))),
+            with_unit(parameter.label, literal(parameter.unit(field))),
             step=1.0 if parameter.kind in ("length", "angle") else 0.1,
             format="%g",
             placeholder="estimate",
             help=parameter.help + ("" if complete else " Type a value to hold it fixed."),
             **bind(f"{key}_value_{name}", value, partial(change, name)),
         )
+
+
+def with_usual_values(model: Model, field: Field) -> Model:
+    """The model with a typical value for each free parameter."""
+    parameters = model.parameters()
+    return model.with_params({name: _usual_value(parameters[name], field) for name in model.free})
 
 
 def _with_values(model: Model, ndim: int, form: Form | None = None) -> Model:
