@@ -1,6 +1,6 @@
 """Are the errors and warnings as good as they claim? Tables for docs/evidence/validation.md.
 
-python -m benchmarks.calibration [circle] [coverage] [ranking] [edges]
+python -m benchmarks.calibration [coverage] [ranking] [edges]
 """
 
 import math
@@ -27,7 +27,6 @@ MASKS = {
     "disc": masks.disc(SHAPE),
     "half missing": masks.random_cells(SHAPE, 0.5, 0),
     "ship tracks": masks.ship_tracks(SHAPE, 0.72, 0),
-    "circle": np.hypot(*np.indices((97, 97)) - 48) <= 48,
 }
 
 
@@ -39,12 +38,11 @@ class Case:
     truth: dsw.Model
     mask: str
     model: dsw.Model | None = None
-    trend: str | None = "mean"
 
     def fit(self, run: int) -> dsw.FitResult:
         model = self.model or self.truth.with_params(dict.fromkeys(self.truth.params))
         field = _simulator(self.truth, self.mask).draw([*self.title.encode(), len(self.mask), run])
-        return dsw.fit(field, model, trend=self.trend)
+        return dsw.fit(field, model)
 
     def repeat(self, measure: Callable[["Case", int], Found], runs: int) -> list[Found]:
         return list(run_tasks(partial(measure, self), range(runs)))
@@ -55,7 +53,6 @@ def _simulator(truth: dsw.Model, mask: str) -> Simulator:
     return Simulator(truth, dsw.Field(np.zeros(MASKS[mask].shape)).masked(MASKS[mask]))
 
 
-CIRCLE = Case("Circle", dsw.Exponential(1, 5), "circle", trend=None)
 ORDINARY = [
     *(
         Case(f"ν = {nu}", dsw.Matern(1, 5, nu), mask)
@@ -69,11 +66,6 @@ HARD = [
     Case("ρ = 43, ν = 0.5", dsw.Matern(1, 43, 0.5), "full"),
     Case("ρ = 43, ν = 1.5", dsw.Matern(1, 43, 1.5), "disc"),
 ]
-
-
-def estimates(case: Case, run: int) -> list[list[float]]:
-    result = case.fit(run)
-    return [[result.params[name], error] for name, error in result.stderr.items()]
 
 
 def covered(case: Case, run: int) -> tuple[list[bool], bool]:
@@ -98,23 +90,6 @@ def has_edge(run: int) -> bool:
     model = dsw.Matern(1, math.exp(rng.uniform(0, math.log(30))), rng.uniform(0.2, 2.5))
     field = dsw.simulate(model, shape, seed=rng)
     return band_limit(field.masked(masks.disc(shape)) if run % 4 == 0 else field) is not None
-
-
-def circle(runs: int = 1000) -> None:
-    found = np.array(CIRCLE.repeat(estimates, runs))
-    rows = []
-    for name, (values, errors) in zip("σρ", found.transpose(1, 2, 0), strict=True):
-        spread = values.std(ddof=1)
-        squares = (values - values.mean()) ** 2
-        rows.append(
-            [
-                name,
-                f"{values.mean():.4f} ± {spread / math.sqrt(runs):.4f}",
-                f"{spread:.4f} ± {squares.std() / math.sqrt(runs) / (2 * spread):.4f}",
-                f"{errors.mean():.4f}",
-            ]
-        )
-    print_table([f"{runs} runs", "Mean", "Spread", "Mean reported error"], rows)
 
 
 def coverage(runs: int = 500, hard_runs: int = 200) -> None:
@@ -153,7 +128,7 @@ def edges(runs: int = 1000) -> None:
     print_table(["Matérn fields, ν ≤ 2.5", "Flagged as band-limited"], [[runs, flagged]])
 
 
-STUDIES: dict[str, Callable[[], None]] = {s.__name__: s for s in (circle, coverage, ranking, edges)}
+STUDIES: dict[str, Callable[[], None]] = {s.__name__: s for s in (coverage, ranking, edges)}
 
 if __name__ == "__main__":
     for study in sys.argv[1:] or STUDIES:

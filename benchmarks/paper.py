@@ -48,7 +48,7 @@ The paper is Guillaumin, Sykulski, Olhede and Simons (2022), *The Debiased Spati
 Likelihood*, JRSS B, doi:10.1111/rssb.12539. The refined method is not in it. The GEBCO mask, Venus
 patches and published runs are [the authors'](../develop/testing.md#public-data).
 
-`python -m benchmarks.paper --scale {scale:g}` wrote this page in {minutes:.1f} CPU minutes; a
+`python -m benchmarks.paper --scale {scale:g}` wrote this page in {minutes:.1f} CPU minutes. A
 larger scale gives more runs. Every ± is one Monte Carlo standard error."""
 
 
@@ -66,7 +66,7 @@ def run(key: str, size: Size, methods: Sequence[str], keep: Mask | None = None) 
 
 def count_runs(runs: int, results: Iterable[StudyResult]) -> str:
     failures = [bool(each.failure) for result in results for each in result.outcomes]
-    return f"{runs} runs each; {sum(failures)} of {len(failures):,} fits failed."
+    return f"Each case has {runs} runs, and {sum(failures)} of the {len(failures):,} fits failed."
 
 
 def describe_convergence(result: StudyResult, method: str, name: str) -> str:
@@ -85,33 +85,29 @@ def growing(runs: int) -> Iterator[str]:
         rows.append([label, *cells, *["–"] * (not is_refined)])
     yield """## Growing grids
 
-**The paper.** The debiased error falls as 1/√n. Aliasing biases the standard fit, with or without a
-taper, and folding its spectrum removes only part of that. Without aliasing (the discrete spectrum
-exp(−θ(|ω₁| + |ω₂|)), θ = 3) the tapered fit does well on squares, but not on strips
-16 cells wide."""
+**The paper.** The root mean square error (RMSE) of the debiased estimate falls as 1/√n, for n
+cells. Aliasing biases the standard estimate, with or without a taper, and adding the aliases to its
+spectrum removes only part of that bias. A field with the discrete spectrum exp(−θ(|ω₁| + |ω₂|)),
+θ = 3, has no aliasing. There the tapered method does well on squares, but not on strips 16 cells
+wide."""
     yield (
-        "**Ours.** RMSE of ρ = 10 or θ, the only free parameter, on 65,536 cells, uncertain by up "
-        f"to about {(2 * runs) ** -0.5:.0%}. In brackets is its power of n from 4,096 cells up; "
-        f"1/√n is −0.5. {count_runs(runs, results)}"
+        "**Ours.** Each entry is the RMSE of the only free parameter (ρ = 10, or θ) on 65,536 "
+        f"cells, and is uncertain by about {(2 * runs) ** -0.5:.0%}. The number in brackets is the "
+        "power of n at which the RMSE falls from 4,096 cells upwards, so −0.5 means 1/√n. "
+        + count_runs(runs, results)
     )
-    yield table(["Study", "Debiased", "With a taper", "Standard", "Tapered", "Refined"], rows)
+    yield table(
+        ["Study", "Debiased", "Debiased, with a taper", "Standard", "Tapered", "Refined"], rows
+    )
 
 
-def disc(runs: int) -> Iterator[str]:
+def disc() -> Iterator[str]:
     study = STUDIES["disc"]
-    result, rows = run("disc", replace(study.full, runs=runs), study.methods), []
-    published = reference()["circle"] if DATA.is_dir() else {}
-    for method in result.methods:
-        tally, theirs = result.tally(0, method, "rho"), published.get(method)
-        mean = with_error(tally.truth + tally.bias.value, tally.bias.error)
-        row = [study_method_style(method).label, mean, with_error(*tally.spread)]
-        rows.append([*row, "{rho_mean}, {rho_sd}".format(**theirs) if theirs else "–"])
     yield f"## {study.title}\n\n{study.setup}\n\n**The paper.** {study.finding}"
     yield (
-        f"**Ours.** {count_runs(runs, [result])} "
-        "[The slow references](../method/slow-references.md) adds imputation."
+        "**Ours.** [The disc study](../method/slow-references.md#the-disc-study) compares the "
+        "debiased and standard methods with imputation, the exact likelihood and the authors' runs."
     )
-    yield table(["Method", "Mean ρ", "Spread", "The authors'"], rows)
 
 
 def non_gaussian(runs: int) -> Iterator[str]:
@@ -130,7 +126,8 @@ def non_gaussian(runs: int) -> Iterator[str]:
     )
     yield f"**The paper.** {STUDIES['skewed'].finding}"
     yield (
-        "**Ours.** The refined method takes its errors from the data's own scatter. "
+        "**Ours.** The debiased method's standard errors assume a Gaussian field. The refined "
+        "method's come from the scatter between blocks of the map, so they do not. "
         + count_runs(runs, results.values())
     )
     yield table(["Noise", "Method", "Bias of ρ", "95% intervals cover"], rows)
@@ -158,15 +155,22 @@ def tracks(runs: int) -> Iterator[str]:
             # The reference has errors of its own: 300 runs, rounded to one decimal.
             joint = np.sqrt(errors**2 * (1 + runs / 300) + 0.1**2 / 12)
             texts = (", ".join(f"{value:.1f}" for value in each) for each in (ours, theirs))
-            gap = np.max(np.abs(ours - theirs) / joint)
-            rows.append([rho, study_method_style(method).label, *texts, f"{gap:.1f}"])
-    yield "## Ship tracks\n\nExponential fields with a known σ, under the GEBCO mask."
+            largest = np.max(np.abs(ours - theirs) / joint)
+            rows.append([rho, study_method_style(method).label, *texts, f"{largest:.1f}"])
+    yield "## Ship tracks\n\nExponential fields with a known σ, observed at GEBCO's soundings."
     yield f"**The paper.** {study.finding}"
     yield (
         f"**Ours.** {count_runs(runs, results)} "
         "The reference is 300 runs of a slow, direct implementation."
     )
-    yield table(["ρ", "Method", "Quartiles", "Reference", "Largest gap, in errors"], rows)
+    header = [
+        "ρ",
+        "Method",
+        "Quartiles of ρ̂",
+        "Reference",
+        "Largest difference, in standard errors",
+    ]
+    yield table(header, rows)
 
 
 def venus() -> Iterator[str]:
@@ -195,10 +199,11 @@ def venus() -> Iterator[str]:
         f"highest exact likelihood in {likeliest}, and the shortest range in {shortest}."
     )
     yield (
-        "The paper's long standard and tapered ranges are not reproduced. Our fits are converged, "
-        "and the tests match them to a direct implementation. The data fix ν far better than ρ."
+        "We do not reproduce the long ranges that the paper reports for the standard and tapered "
+        "methods. Our fits have converged, and the tests check them against a direct "
+        "implementation. These data determine ν far better than ρ."
     )
-    yield table(["ν, ρ (the paper's)", *map(str.title, VENUS_METHODS)], rows)
+    yield table(["Our ν, ρ (the paper's in brackets)", *map(str.title, VENUS_METHODS)], rows)
 
 
 def sections(scale: float) -> Iterator[str]:
@@ -206,7 +211,7 @@ def sections(scale: float) -> Iterator[str]:
         return max(math.ceil(runs * scale), 2)
 
     yield from growing(scaled(50))
-    yield from disc(scaled(1000))
+    yield from disc()
     yield from non_gaussian(scaled(300))
     if not DATA.is_dir():
         yield "The real ship tracks and Venus were left out: the authors' files were not found."

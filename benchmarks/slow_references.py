@@ -1,6 +1,6 @@
 """The debiased method beside the exact likelihood and imputation.
 
-python -m benchmarks.slow_references circle|efficiency|venus|timings
+python -m benchmarks.slow_references disc|imputation|efficiency|venus|timings
 """
 
 import math
@@ -26,7 +26,9 @@ from dsw_core.inference.time_estimates import expected_seconds
 from dsw_core.simulation.circulant import Simulator
 from tests.support.shared_data import DATA, reference
 
-CIRCLE = np.hypot(*np.mgrid[-48:49, -48:49]) <= 48
+DISC = np.hypot(*np.mgrid[-48:49, -48:49]) <= 48
+DISC_TRUTH = dsw.Exponential(1, 5)
+DISC_HEADER = ["Method", "Fields", "Mean of ρ̂", "Spread of ρ̂", "Ratio to the exact spread"]
 ITERATIONS = 15
 
 
@@ -80,28 +82,38 @@ def ratio_of_spreads(estimates: Array, baseline: Array) -> tuple[float, float]:
     return float(estimates.std() / baseline.std()), float(resampled.std())
 
 
-def circle(runs: int = 200, quick_runs: int = 2000) -> None:
-    truth = dsw.Exponential(1, 5)
-    fields = simulated(truth, CIRCLE, quick_runs)
-    exact, debiased = exact_ranges(fields, truth), debiased_ranges(fields, dsw.Exponential(), None)
+def disc_row(name: str, ranges: Array, exact: Array) -> list[object]:
+    spread, count = ranges.std(ddof=1), len(ranges)
+    return [
+        *(name, count, f"{ranges.mean():.3f} ± {spread / math.sqrt(count):.3f}"),
+        f"{spread:.3f} ± {spread / math.sqrt(2 * count - 2):.3f}",
+        "{:.3f} ± {:.3f}".format(*ratio_of_spreads(ranges, exact)),
+    ]
 
-    def row(name: str, ranges: Array) -> list[object]:
-        spread, count = ranges.std(ddof=1), len(ranges)
-        return [
-            *(name, count, f"{ranges.mean():.3f}"),
-            f"{spread:.3f} ± {spread / math.sqrt(2 * count - 2):.3f}",
-            "{:.3f} ± {:.3f}".format(*ratio_of_spreads(ranges, exact[:count])),
-        ]
 
-    def rows() -> Iterator[list[object]]:
-        for count in (quick_runs, runs):
-            yield row("Exact", exact[:count])
-            yield row("Debiased", debiased[:count])
-        for imputations in (1, 20):
-            ranges = [imputed_range(fields[run], imputations, run) for run in range(runs)]
-            yield row(f"Imputed, M = {imputations}", np.array(ranges))
+def disc(runs: int = 2000) -> None:
+    fields = simulated(DISC_TRUTH, DISC, runs)
+    exact, debiased, errors, standard = exact_ranges(fields, DISC_TRUTH), [], [], []
+    for field in fields:
+        result = dsw.fit(field, dsw.Exponential(), trend=None)
+        debiased.append(result.params["rho"])
+        errors.append(result.stderr["rho"])
+        standard.append(dsw.fit(field, dsw.Exponential(), "standard", trend=None).params["rho"])
+    found = {"Exact": exact, "Debiased": np.array(debiased), "Standard": np.array(standard)}
+    print_table(DISC_HEADER, (disc_row(name, ranges, exact) for name, ranges in found.items()))
+    print(f"\nThe debiased method's mean standard error is {np.mean(errors):.3f}.")
 
-    print_table(["Method", "Fields", "Mean of ρ̂", "Spread of ρ̂", "Over the exact spread"], rows())
+
+def imputation(runs: int = 200) -> None:
+    """On the first of the fields of `disc`."""
+    fields = simulated(DISC_TRUTH, DISC, runs)
+    exact = exact_ranges(fields, DISC_TRUTH)
+
+    def row(imputations: int) -> list[object]:
+        ranges = [imputed_range(field, imputations, run) for run, field in enumerate(fields)]
+        return disc_row(f"Imputed, M = {imputations}", np.array(ranges), exact)
+
+    print_table(DISC_HEADER, map(row, (1, 20)))
 
 
 def efficiency(runs: int = 300) -> None:
@@ -155,8 +167,8 @@ def timings() -> None:
         ("likelihood", "160², clouds", masks.blobs((160, 160), 0.2), rough),
         ("exact", "64², full", np.ones((64, 64), bool), rough),
         ("exact", "76², clouds", masks.blobs((76, 76), 0.29), rough),
-        ("exact", "The paper's disc", CIRCLE, rough),
-        ("imputed", "The paper's disc", CIRCLE, rough),
+        ("exact", "The paper's disc", DISC, rough),
+        ("imputed", "The paper's disc", DISC, rough),
         ("imputed", "64², clouds, ν = 1.5", masks.blobs((64, 64), 0.3), smooth),
     ]
 
@@ -180,6 +192,6 @@ def timings() -> None:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (circle, efficiency, venus, timings)}
+    studies = {study.__name__: study for study in (disc, imputation, efficiency, venus, timings)}
     for chosen in sys.argv[1:] or studies:
         studies[chosen]()
