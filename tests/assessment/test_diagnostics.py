@@ -46,7 +46,7 @@ def test_a_nugget_does_not_give_white_noise_a_range(seed):
 
 
 def test_a_range_beyond_the_domain_is_undetermined():
-    result = dsw.fit(dsw.simulate(dsw.Exponential(1, 300), (40, 40), seed=1), dsw.Exponential())
+    result = dsw.fit(dsw.simulate(dsw.Exponential(1, 60), (16, 16), seed=1), dsw.Exponential())
     assert "range_exceeds_domain" in codes(result)
     assert result.undetermined == ("sigma", "rho")
 

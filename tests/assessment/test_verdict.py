@@ -96,8 +96,9 @@ def test_agreement_at_the_sill_alone_is_no_range_of_scales():
     assert (verdict.state, verdict.holds_over) == ("fails", None)
 
 
+@pytest.mark.slow
 @needs_shared_data
-def test_a_large_gap_that_loose_estimates_could_close_earns_no_tick():
+def test_a_large_misfit_that_uncertain_estimates_could_explain_does_not_hold():
     field = dsw.read(DATA / "files" / "elev.tif")
     result = dsw.fit(field, dsw.Anisotropic(dsw.Multiscale(dsw.Matern(), 2)), "vecchia")
     assert semivariance_ratios(field, result.model)[0].max() > 2
@@ -140,7 +141,7 @@ def test_a_nugget_of_zero_changes_nothing(method):
 
 @needs_shared_data
 @pytest.mark.parametrize("hidden", [0, 0.16, 0.3])
-def test_gaps_never_turn_vinschgau_green(hidden):
+def test_gaps_never_make_one_matern_term_hold_on_vinschgau(hidden):
     field = dsw.read(DATA / "files" / "elev_vinschgau.tif")
     field = field.masked(masks.blobs(field.shape, hidden)) if hidden else field
     assert dsw.fit(field, dsw.Matern()).verdict.rejected

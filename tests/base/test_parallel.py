@@ -104,6 +104,7 @@ def test_work_that_cannot_be_pickled_stays_in_this_process(monkeypatch):
     assert set(islice(run_tasks(lambda _: os.getpid(), count()), 20)) == {os.getpid()}
 
 
+@pytest.mark.slow
 def test_a_script_with_no_guard_and_a_model_of_its_own_uses_the_pool(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(UNGUARDED_SCRIPT)

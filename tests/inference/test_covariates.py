@@ -168,6 +168,7 @@ def test_each_repeat_has_its_own_coefficients(method):
     assert slopes.to_dict() == pytest.approx({1: 0.1, 2: -1}, abs=0.01)
 
 
+@pytest.mark.slow
 def test_intervals_of_the_coefficients_hold_the_truth():
     """The benchmark estimates the range too, on larger fields."""
     case = study.Case(dsw.Exponential(1, 2), dsw.Exponential(rho=2), cloud=0.3)
@@ -243,6 +244,15 @@ def test_a_coarser_covariate_is_regridded_and_a_map_serves_a_volume():
         result = dsw.fit(field, dsw.Nugget(), covariates=[coarse])
         assert result.coefficients.loc["value", "estimate"] == pytest.approx(2, abs=1e-3)
         assert Trend.of(result.trend, [coarse]) == result.trend
+
+
+def test_a_covariates_heavy_tails_are_not_blamed_on_the_field():
+    truth, shape = dsw.Exponential(1, 2), (48, 48)
+    height = dsw.Field(np.random.default_rng(0).standard_t(3, shape), name="height")
+    field = like(height, dsw.simulate(truth, shape, seed=1).values + 9 * height.values)
+    for covariates in [], [height]:
+        codes = [notice.code for notice in dsw.fit(field, truth, covariates=covariates).warnings]
+        assert ("non_gaussian" in codes) == (not covariates)
 
 
 def test_a_no_data_value_in_a_covariate_is_a_warning():
