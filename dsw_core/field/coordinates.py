@@ -14,7 +14,7 @@ from dsw_core.field import geography
 from dsw_core.field.axis import Axis, AxisKind, Spacing
 from dsw_core.field.geometry.declarations import declare_spacing
 from dsw_core.field.geometry.grid import Grid
-from dsw_core.field.metadata import SlicePosition
+from dsw_core.field.metadata import CellMesh, SlicePosition
 from dsw_core.field.projections import axis_units, has_rotated_pole, satellite_height
 from dsw_core.field.units import plain_unit, split_unit, without_brackets
 
@@ -189,7 +189,7 @@ def restore_absent_dates(time: Coordinate) -> tuple[Coordinate, Array, Notice] |
         for date in np.delete(dates, places).tolist()
     ]
     message = (
-        f"The file has no {time.name} {list_options(absent, 5)}, so "
+        f"The file has no data for {list_options(absent, 5)}, so "
         f"{'an empty slice stands in for it' if len(absent) == 1 else 'empty slices stand in'}."
     )
     return whole, places, Notice("absent_slices", message)
@@ -258,6 +258,13 @@ def from_mesh(
         sizes,
         unit,
     )
+
+
+def keep_mesh(y: Coordinate, x: Coordinate, columns: Coordinate) -> CellMesh | None:
+    """The cells' latitudes and longitudes, unless the `columns` are longitudes themselves."""
+    if (y.kind, x.kind, columns.kind) != ("latitude", "longitude", "plain"):
+        return None
+    return CellMesh(np.asarray(y.values, float), np.asarray(x.values, float))
 
 
 def _direction(mesh: Coordinate, axis: int, unit: str) -> Coordinate:

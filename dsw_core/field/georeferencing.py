@@ -1,7 +1,7 @@
 """Where a grid lies on its planet, in the terms that GIS programs and CF readers use."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -93,16 +93,34 @@ def value_attributes(unit: str, metadata: Metadata) -> dict[str, str]:
     return {key: value for key, value in attrs.items() if value}
 
 
-def slice_coordinates(metadata: Metadata, taken: Sequence[str]) -> dict[str, Any]:
-    """The date, depth and so on of a slice, as CF's scalar coordinates."""
-    coords = {}
+def auxiliary_coordinates(
+    metadata: Metadata, axes: Mapping[str, Axis], taken: Collection[str]
+) -> dict[str, Any]:
+    """The names of bands, a slice's date or depth, and the positions of a curvilinear map.
+
+    `axes` are keyed by the names of their dimensions.
+    """
+    coords: dict[str, Any] = {
+        f"{name}_name": (name, np.array(axis.labels, object))
+        for name, axis in axes.items()
+        if axis.labels
+    }
+    plane = {name: axes[name] for name in list(axes)[-2:]}
+    shape = tuple(len(axis.coords) for axis in plane.values() if axis.unit)
+    if (mesh := metadata.mesh) and mesh.latitudes.shape == shape:
+        for kind, way, values in (
+            ("latitude", "north", mesh.latitudes),
+            ("longitude", "east", mesh.longitudes),
+        ):
+            attrs = {"standard_name": kind, "units": f"degrees_{way}"}
+            coords[kind[:3]] = (list(plane), values.copy(), attrs)
     for at in metadata.slices:
-        if at.unit and _NAME.fullmatch(at.name) and at.name not in taken:
+        if at.unit and _NAME.fullmatch(at.name):
             attrs = {"units": at.unit}
             if " since " in at.unit:
                 attrs |= {"standard_name": "time", "calendar": at.calendar}
             coords[at.name] = ((), at.value, attrs)
-    return coords
+    return {name: each for name, each in coords.items() if name not in (*axes, *taken)}
 
 
 def coordinate_attributes(axis: Axis) -> dict[str, str]:
@@ -133,10 +151,8 @@ def grid_dataset(
         name: (name, axis.coords, _axis_attributes(axis, role, place is not None))
         for name, axis, role in zip(names, axes, default_axis_names(len(axes)), strict=True)
     }
-    for name, axis in zip(names, axes, strict=True):
-        if axis.labels:
-            coords[f"{name}_name"] = (name, np.array(axis.labels, object))
-    coords |= slice_coordinates(metadata, [*coords, *layers, GRID_MAPPING])
+    dimensions = dict(zip(names, axes, strict=True))
+    coords |= auxiliary_coordinates(metadata, dimensions, [*layers, GRID_MAPPING])
     shared: dict[str, Any] = {RADIUS: radius} if axes[-1].in_degrees else {}
     if place:
         coords[GRID_MAPPING] = ((), np.int32(0), grid_mapping(place, metadata.vertical_datum))

@@ -1,5 +1,6 @@
 """What a field remembers from its file, besides its values and its grid."""
 
+import base64
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -114,6 +115,26 @@ class BinnedPoints:
         return inside._select(~np.isnan(values[tuple(inside._cells)]))
 
 
+@dataclass(frozen=True, eq=False)
+class CellMesh:
+    """The latitude and longitude of every cell of a curvilinear map that was taken as regular."""
+
+    latitudes: Array
+    longitudes: Array
+
+    def cropped(self, cells: Sequence[slice]) -> Self:
+        return type(self)(self.latitudes[*cells[-2:]], self.longitudes[*cells[-2:]])
+
+    def to_record(self) -> dict[str, Any]:
+        packed = np.array([self.latitudes, self.longitudes], "<f8").tobytes()
+        return {"columns": self.latitudes.shape[1], "base64": base64.b64encode(packed).decode()}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        numbers = np.frombuffer(base64.b64decode(record["base64"]), "<f8")
+        return cls(*numbers.reshape(2, -1, record["columns"]))
+
+
 @dataclass(frozen=True)
 class Metadata:
     """Facts that a file states about its values. Each is empty where the file is silent.
@@ -127,6 +148,7 @@ class Metadata:
     valid_range: tuple[float, float] = UNBOUNDED
     slices: tuple[SlicePosition, ...] = ()
     points: BinnedPoints | None = None
+    mesh: CellMesh | None = None
 
     @property
     def date(self) -> str:
@@ -134,18 +156,20 @@ class Metadata:
 
     def for_derived_values(self) -> Self:
         """What still holds for another quantity on the same cells, such as an sd."""
-        return type(self)(slices=self.slices)
+        return type(self)(slices=self.slices, mesh=self.mesh)
 
     def without_points(self) -> Self:
         return replace(self, points=None)
 
     def cropped(self, cells: Sequence[slice], shape: Sequence[int]) -> Self:
-        return replace(self, points=self.points and self.points.cropped(cells, shape))
+        points = self.points and self.points.cropped(cells, shape)
+        return replace(self, points=points, mesh=self.mesh and self.mesh.cropped(cells))
 
-    def sliced(self, dropped: Axis, index: int, axis: int) -> Self:
+    def sliced(self, axes: Sequence[Axis], index: int, axis: int) -> Self:
         return replace(
             self,
-            slices=(*self.slices, SlicePosition.on_axis(dropped, index)),
+            slices=(*self.slices, SlicePosition.on_axis(axes[axis], index)),
+            mesh=self.mesh if axis < len(axes) - 2 else None,
             points=self.points and self.points.sliced(index, axis),
         )
 
@@ -169,6 +193,7 @@ class Metadata:
             "valid_range": [end if math.isfinite(end) else None for end in self.valid_range],
             "slices": [asdict(position) for position in self.slices],
             "points": points,
+            "mesh": self.mesh and self.mesh.to_record(),
         }
 
     @classmethod
@@ -195,6 +220,7 @@ class Metadata:
             (-math.inf if low is None else float(low), math.inf if high is None else float(high)),
             tuple(slices),
             points,
+            CellMesh.from_record(record["mesh"]) if record.get("mesh") else None,
         )
 
 

@@ -14,6 +14,7 @@ from dsw_core.field.coordinates import (
     Coordinate,
     describe_coordinate,
     from_mesh,
+    keep_mesh,
     map_order,
     regular_axes,
     restore_absent_dates,
@@ -25,9 +26,9 @@ from dsw_core.field.geometry.vertical_datum import find_vertical_datum
 from dsw_core.field.georeferencing import (
     GRID_MAPPING,
     RADIUS,
+    auxiliary_coordinates,
     coordinate_attributes,
     grid_mapping,
-    slice_coordinates,
     value_attributes,
 )
 from dsw_core.field.metadata import UNBOUNDED, Metadata, SlicePosition
@@ -44,7 +45,7 @@ def data_array(
 
     axes, crs, radius = grid
     coords: dict[str, Any] = {a.name: (a.name, a.coords, coordinate_attributes(a)) for a in axes}
-    coords |= slice_coordinates(metadata, [*coords, name, GRID_MAPPING])
+    coords |= auxiliary_coordinates(metadata, {a.name: a for a in axes}, [name, GRID_MAPPING])
     attrs: dict[str, Any] = value_attributes(unit, metadata)
     if radius != EARTH_RADIUS_KM or any(axis.in_degrees for axis in axes):
         attrs[RADIUS] = radius
@@ -80,14 +81,17 @@ def field_arguments(data: "xarray.DataArray", spacing: Spacing | None = None) ->
     radius = radius_km(data.attrs.get(RADIUS, radius))
     others = {name: _coordinate(data, name) for name in data.coords if name not in data.dims}
     meshes = {c.role: name for name, c in others.items() if c.horizontal and data[name].ndim == 2}
+    mesh = None
     if len(meshes) == 2:
         dims = data[meshes["y"]].dims
         first, second = map(data.dims.index, dims)
+        y, x = others[meshes["y"]], _coordinate(data.transpose(..., *dims), meshes["x"])
         if not (coordinates[first].unit and coordinates[second].unit):
-            y, x = others[meshes["y"]], _coordinate(data.transpose(..., *dims), meshes["x"])
             plane = from_mesh(y, x, radius, only_directions=spacing is not None)
             coordinates[first], coordinates[second] = plane
             crs = crs if spacing is None else None
+        if not crs and map_order(coordinates)[-2:] == [first, second]:
+            mesh = keep_mesh(y, x, coordinates[second])
     order = map_order(coordinates)
     ordered = with_units_of(crs, [coordinates[index] for index in order])
     values, doubts = _valid_values(data)
@@ -111,7 +115,7 @@ def field_arguments(data: "xarray.DataArray", spacing: Spacing | None = None) ->
     )
     return {
         "values": values,
-        "metadata": replace(metadata, slices=slices),
+        "metadata": replace(metadata, slices=slices, mesh=mesh),
         "axes": axes,
         "name": "value" if data.name is None else str(data.name),
         "unit": cf_conventions.value_unit(data.attrs),

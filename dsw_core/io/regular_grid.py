@@ -16,6 +16,7 @@ from dsw_core.field.coordinates import (
     Coordinate,
     from_mesh,
     irregularity,
+    keep_mesh,
     map_order,
     regular_axes,
     restore_absent_dates,
@@ -83,6 +84,9 @@ class StoredGrid:
             vertical_datum=find_vertical_datum(layer.crs) or layer.metadata.vertical_datum,
             slices=(*layer.metadata.slices, *slices),
             points=self.points,
+            mesh=None
+            if any(layer.coordinates[d].horizontal for d in self.fixed)
+            else layer.metadata.mesh,
         )
 
 
@@ -269,7 +273,11 @@ def _unmeshed(layer: Layer, spacing: Spacing | None) -> Layer:
     coordinates = list(layer.coordinates)
     coordinates[first], coordinates[second] = from_mesh(y, x, layer.radius, spacing is not None)
     crs = layer.crs if spacing is None else None
-    return replace(layer, coordinates=tuple(coordinates), mesh=None, crs=crs)
+    is_map = map_order(coordinates)[-2:] == [first, second]
+    metadata = replace(
+        layer.metadata, mesh=keep_mesh(y, x, coordinates[second]) if is_map else None
+    )
+    return replace(layer, coordinates=tuple(coordinates), mesh=None, crs=crs, metadata=metadata)
 
 
 def _across_dateline(layer: Layer) -> Layer:

@@ -1,5 +1,6 @@
 """Written maps lie over their source, in valid CF, and keep what the source stated."""
 
+import json
 import resource
 import signal
 import subprocess
@@ -17,6 +18,7 @@ import dsw_core as dsw
 from dsw_core.export.filled_maps import EXTRA_MAPS, filled_file, unfilled_file
 from dsw_core.export.grid_files import fields_geotiff, fields_netcdf
 from dsw_core.field.axis import Axis
+from dsw_core.field.metadata import Metadata
 from dsw_core.field.units import LENGTHS
 from dsw_core.io.formats import netcdf_writer
 from tests.support.shared_data import DATA, needs_shared_data
@@ -240,3 +242,28 @@ def test_a_full_disk_is_a_message_and_keeps_the_earlier_file(tmp_path):
     done = subprocess.run(command, preexec_fn=limit_files, capture_output=True, text=True)
     assert (done.returncode, out.read_bytes()) == (2, b"earlier")
     assert done.stderr == f"dsw fill: {out} could not be written: File too large.\n"
+
+
+def test_a_curvilinear_grid_keeps_the_position_of_every_cell(tmp_path):
+    rows, columns = np.mgrid[:12, :14]
+    lat, lon = 40 + 0.04 * rows + 0.01 * columns, 10 + 0.05 * columns - 0.01 * rows
+    places = {"lat": ("j i", lat, {}), "lon": ("j i", lon, {})}
+    source = netcdf(places | {"z": ("time j i", [VALUES] * 3, {"coordinates": "lat lon"})})
+    stack = dsw.read(source, spacing=4)
+    record = json.loads(json.dumps(stack.metadata.to_record()))
+    opened = xr.load_dataset(save(tmp_path, source)).z
+    for whole in (
+        replace(stack, metadata=Metadata.from_record(record)),
+        dsw.Field.from_xarray(opened, spacing=4),
+    ):
+        field = whole.sliced(1).cropped(slice(2, None), slice(9)).transformed("log")
+        path = save(tmp_path, unfilled_file(field))
+        for maps in (xr.load_dataset(path).sd, field.to_xarray()):
+            assert_array_equal([maps.lat, maps.lon], [lat[2:, :9], lon[2:, :9]])
+        assert dsw.read(path, "mean").spacing == (4, 4)
+        assert "lat" not in {
+            *field.thinned(2).to_xarray().coords,
+            *whole.sliced(0, 1).to_xarray().coords,
+        }
+    with rasterio.open(f"netcdf:{path}:mean") as raster:
+        assert raster.tags(ns="GEOLOCATION")["X_DATASET"].endswith(":lon")

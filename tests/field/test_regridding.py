@@ -128,3 +128,9 @@ def test_the_same_spacing_in_another_spelling_keeps_the_georeferencing(size, uni
 def test_a_coordinate_system_that_cannot_be_meant_is_refused(crs):
     with pytest.raises(dsw.InputError, match=r"not a known|cannot be latitude"):
         sample(plane, (4, 4), (5e6, 5e5), (-30, 30)).with_crs(crs)
+
+
+def test_subtracting_a_bare_array_says_what_to_do():
+    field = dsw.Field(np.ones((3, 4)))
+    with pytest.raises(dsw.InputError, match="Wrap an array"):
+        field - field.values

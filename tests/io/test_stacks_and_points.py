@@ -141,3 +141,15 @@ def test_rows_without_a_position_are_counted():
     rows = [*ROWS.tolist(), ["", 3, 4], [5, "NA", 6]]
     (warning,) = dsw.read(table(rows), spacing=9).notices
     assert (warning.code, warning.message[:12]) == ("points_without_position", "2 of the 302")
+
+
+def test_one_map_masks_every_slice_of_a_stack():
+    keep = CUBE[0] > 0
+    assert_array_equal(dsw.read(dated([0, 1, 2, 3])).masked(keep).observed, [keep] * 4)
+
+
+def test_a_valid_range_and_a_standard_name_reach_the_field(tmp_path):
+    stated = {"valid_range": np.int16([0, 1000]), "scale_factor": 0.1, "standard_name": "cover"}
+    (path := tmp_path / "a.nc").write_bytes(netcdf({"v": ("x", np.int16([1, 5, 9]), stated)}))
+    for field in dsw.read(path), dsw.Field.from_xarray(xr.load_dataset(path).v):
+        assert (field.metadata.valid_range, field.metadata.standard_name) == ((0, 100), "cover")

@@ -5,4 +5,5 @@ that works on bare arrays: `spikes`, `flats`, `rounding`, `stripes`, `resampling
 `nodata.py` finds undeclared codes for missing values, and dry cells; the others pass over both.
 `classes.py` notices values that are not measurements. `shared_statistics.py` says whether damage is
 large enough to matter. `cures.py` is the record of what was done about it, with `transforms.py`.
+`curable_values.py` makes the checks and the cures methods of `Field`.
 """
