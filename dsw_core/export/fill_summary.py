@@ -9,7 +9,7 @@ from dsw_core.prediction.filling.filled import Filled
 
 
 def describe_fill(filled: Filled) -> str:
-    """Such as "Filled 1,204 cells, with a median sd of 3.1 m and a largest of 12 m."."""
+    """Such as "Filled 1,204 cells. The median sd is 3.1 m, and the largest is 12 m."."""
     made = filled.mean.observed & ~filled.field.observed
     text = f"Filled {_count_cells(made)}" if made.any() else "Nothing needed filling"
     if filled.denoise:
@@ -17,7 +17,7 @@ def describe_fill(filled: Filled) -> str:
         made = filled.mean.observed
     if made.any():
         median, most = (in_units(f(filled.sd.values[made]), filled) for f in (np.median, np.max))
-        text += f", with a median sd of {median} and a largest of {most}"
+        text += f". The median sd is {median}, and the largest is {most}"
     left = ~filled.mean.observed
     return f"{text}. The fill leaves {_count_cells(left)} missing." if left.any() else f"{text}."
 
@@ -29,7 +29,7 @@ def describe_check(check: FillCheck, filled: Filled) -> str:
     return (
         f"On {check.cells:,} known cells {tried}, the RMS error is {in_units(own.rmse, filled)}, "
         f"against {in_units(best.rmse, filled)} for the best simple interpolation. "
-        f"The 95% band holds {check.coverage:.1%} of them."
+        f"The 95% band covers {check.coverage:.1%} of them."
     )
 
 

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from scipy import special
+import numpy as np
+from scipy import linalg
 
 from dsw_core.base.errors import InputError
 from dsw_core.models import (
@@ -133,10 +134,12 @@ def _as_gaussians(term: Model) -> list[Model]:
     if not _has_large_nu(term):
         return [term]
     sigma, rho, nu = (term.params[name] for name in ("sigma", "rho", "nu"))
-    nodes, weights = special.roots_genlaguerre(_MIXED_GAUSSIANS, nu - 1)
+    # By Golub and Welsch's eigenproblem, as SciPy's weights overflow with Γ(ν).
+    k = np.arange(_MIXED_GAUSSIANS)
+    nodes, vectors = linalg.eigh_tridiagonal(2.0 * k + nu, np.sqrt(k * (k + nu - 1))[1:])
     return [
-        Gaussian(sigma * math.sqrt(share), rho * math.sqrt(node / nu))
-        for node, share in zip(nodes, weights / weights.sum(), strict=True)
+        Gaussian(sigma * abs(root_weight), rho * math.sqrt(node / nu))
+        for node, root_weight in zip(nodes, vectors[0], strict=True)
     ]
 
 

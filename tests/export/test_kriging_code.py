@@ -54,7 +54,7 @@ def test_scikit_learn_gives_the_same_covariance(model, ndim):
     np.testing.assert_allclose(used(points), expected, rtol=1e-6, atol=1e-8)
 
 
-@pytest.mark.parametrize("nu", [15, 15.1, 25, 50])
+@pytest.mark.parametrize("nu", [15, 15.1, 25, 50, 300])
 def test_scikit_learn_predicts_at_its_own_points_under_a_large_smoothness(nu):
     model = dsw.Matern(2, 1.5, nu)
     points, _, expected = positions_and_covariance(model, 2)
