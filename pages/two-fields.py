@@ -10,7 +10,7 @@ with view, input_errors(stop=True):
     with side:
         pair = sources.chosen_pair()
     if pair is None:
-        st.info("Choose two fields on one grid: two variables or slices of a file, or two files.")
+        st.info("Choose two fields of the same area on the left.")
         st.stop()
     with side:
         choices = controls.show(pair)

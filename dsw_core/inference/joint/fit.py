@@ -120,7 +120,7 @@ def _refuse_copies(fields: Sequence[Field]) -> None:
         varies = shared.shape[1] > 10 and np.ptp(shared, axis=1).all()
         if varies and abs(np.corrcoef(shared)[0, 1]) > 1 - 1e-12:
             raise InputError(
-                f"Fields {q} and {r} are the same but for scale wherever both are observed, "
+                f"Fields {q} and {r} differ only by a factor and an offset where they overlap, "
                 "so there is no correlation to estimate. Choose two different fields."
             )
 

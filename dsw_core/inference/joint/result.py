@@ -1,6 +1,7 @@
 """What a joint fit returns."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -18,6 +19,9 @@ from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.joint.objective import JointObjective, Whitened
 from dsw_core.inference.joint.sandwich import joint_sandwich
 from dsw_core.models import Correlated
+
+# A joint fit has neither a refined method nor figures of terrain to advise.
+_ADVICE_FOR_ONE_FIELD = re.compile(r"(?<=\.) [^.]*(refined|RMS slope)[^.]*\.")
 
 
 class JointResult(FitResult):
@@ -52,7 +56,7 @@ class JointResult(FitResult):
 
     @property
     def warnings_without_verdict(self) -> tuple[Notice, ...]:
-        return (*self._cautions.notices, *self._data_notices)
+        return tuple(map(_for_a_joint_fit, (*self._cautions.notices, *self._data_notices)))
 
     @lazy
     def domain(self) -> DataScales:
@@ -86,8 +90,8 @@ class JointResult(FitResult):
         shifts = [name for name in kinds if kinds[name] == "offset"]
         if shifts and "correlation" in spreads and self._could_be_chance(spreads["correlation"]):
             message = (
-                "Some shift would line up two unrelated fields this well, so neither the shift "
-                "nor this correlation means anything. Fit without a shift."
+                "Even two unrelated fields would match this well at some shift, so neither the "
+                "shift nor the correlation can be trusted. Fit without a shift."
             )
             found.add(
                 "not_identifiable", message, ["correlation", *shifts], ["correlation", *shifts]
@@ -99,3 +103,7 @@ class JointResult(FitResult):
         best_by_chance = math.sqrt(2 * math.log(self.field.values.size / 0.05))
         correlation = self.params["correlation"]
         return abs(correlation) < best_by_chance * spread * (1 - correlation**2)
+
+
+def _for_a_joint_fit(notice: Notice) -> Notice:
+    return replace(notice, message=_ADVICE_FOR_ONE_FIELD.sub("", notice.message))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import streamlit as st
@@ -32,13 +32,14 @@ _DRAWN, _FILE, _OPPOSITE = "From the Mask page", "From a file", "Only the gaps o
 
 
 class Choices(NamedTuple):
-    """The masked fields and what to fit to them. `token` changes when the fields do."""
+    """The masked fields and what to fit to them. `token` and `advice` are as in `Pair`."""
 
     fields: tuple[Field, ...]
     token: Hashable
     truth: Correlated | None
     model: Correlated
     settings: Settings
+    advice: str
 
 
 def show(pair: Pair) -> Choices | None:
@@ -47,18 +48,13 @@ def show(pair: Pair) -> Choices | None:
     with input_errors(), st.expander("Masks"):
         masked = _masked(pair)
     limit = state.cache_result("joint_band_limit", pair.token, partial(_band_limit, pair))
-    owner, plan = st.session_state.get("joint_plan", (None, None))
-    if owner != pair.token:  # held values and wavelengths were in another pair's units
-        form = Form.of(plan.model.model if plan else Matern()).build(grid.ndim)
-        shift = bool(plan and plan.model.shift)
-        plan = Plan(
-            Correlated(form, shift=shift).for_fields(2, grid.ndim), wavelengths=(limit, None)
-        )
-        st.session_state.joint_plan = pair.token, plan
-    model = plan.model
+    plans = st.session_state.setdefault("joint_plans", {})
+    # Held values and wavelengths are in a pair's own units, so only the model's form carries over.
+    plan = plans.pop(pair.origin, None) or _first_plan([*plans.values()][-1:], grid.ndim, limit)
+    plans[pair.origin], model = plan, cast(Correlated, plan.model)
 
     def change(**changes: Any) -> None:
-        st.session_state.joint_plan = pair.token, replace(st.session_state.joint_plan[1], **changes)
+        plans[pair.origin] = replace(plans[pair.origin], **changes)
 
     def change_form(form: Model, shift: bool) -> None:
         free = form.with_params(dict.fromkeys(form.params))
@@ -78,8 +74,16 @@ def show(pair: Pair) -> Choices | None:
     if masked is None:
         return None
     if limit and plan.wavelengths[0] == limit:
-        st.info("The shortest waves are left out, as a field has almost no power in them.")
-    return Choices(masked.fields, masked.token, pair.truth, model, plan.settings())
+        st.info("The shortest wavelengths are left out, as a field has almost no power there.")
+    return Choices(masked.fields, masked.token, pair.truth, model, plan.settings(), pair.advice)
+
+
+def _first_plan(latest: list[Plan], ndim: int, limit: float | None) -> Plan:
+    earlier = next((plan.model for plan in latest), None)
+    if not isinstance(earlier, Correlated):
+        earlier = Correlated(Matern())
+    model = Correlated(Form.of(earlier.model).build(ndim), shift=bool(earlier.shift))
+    return Plan(model.for_fields(2, ndim), wavelengths=(limit, None))
 
 
 def _band_limit(pair: Pair) -> float | None:
@@ -95,7 +99,7 @@ def _masked(pair: Pair) -> Pair:
         fields.append(
             state.cache_result(f"joint_masked_{number}", token, partial(_hide, field, keep))
         )
-    return Pair(tuple(fields), token)
+    return pair._replace(fields=tuple(fields), token=token)
 
 
 def _hide(field: Field, keep: Callable[[], Mask]) -> Field:
@@ -123,7 +127,7 @@ def _mask_picker(
     if preset.title != _FILE:
         return preset, partial(preset.build, field.shape, field.spacing)
     slot = f"{key}_upload"
-    help = "A mask saved on the Mask page, a picture, a grid or GeoJSON."
+    help = "A mask saved on the Mask page, a picture, a grid or a file of outlines."
     drop_zone(key, f"Mask file {number}", help, partial(st.session_state.__setitem__, slot))
     if (upload := st.session_state.get(slot)) is None:
         return None, lambda: field.observed

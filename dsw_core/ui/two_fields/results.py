@@ -3,14 +3,14 @@
 import streamlit as st
 
 from dsw_core.assessment.verdict.judgement import Verdict
-from dsw_core.base import number_format
 from dsw_core.export.csv_writer import csv_bytes
 from dsw_core.inference.joint.fit import fit_joint
 from dsw_core.inference.joint.result import JointResult
+from dsw_core.models.trend import Trend
 from dsw_core.plots import style
 from dsw_core.plots.fit import cross_spectra
 from dsw_core.plots.html_tables import Column
-from dsw_core.report.estimate_rows import Row, estimate_rows, records
+from dsw_core.report.joint_text import describe_correlation, joint_records, joint_rows
 from dsw_core.ui.session import state
 from dsw_core.ui.two_fields.controls import Choices
 from dsw_core.ui.widgets.common import chart, download
@@ -19,11 +19,12 @@ from dsw_core.ui.widgets.progress.block import stoppable
 from dsw_core.ui.widgets.tables import show_estimates
 
 _MAP_HEIGHT, _PLOT_HEIGHT = 195, 280
-_VERDICT_HELP = "Each field is tested against the model, and so is what the two do not share."
+_COLOUR = style.METHODS["debiased"].colour
+_VERDICT_HELP = "The model is tested on each field, and on the part that the two do not share."
 _FIGURES = {
     "Auto-spectra": (
         cross_spectra.auto_figure,
-        "Each field's power. Both must follow their lines for one shared model to hold.",
+        "Each field's periodogram. One model suits both only if both follow their lines.",
     ),
     "Cross-spectrum": (
         cross_spectra.cross_figure,
@@ -40,7 +41,8 @@ def show(choices: Choices) -> None:
     """What is quick comes first: maps, then estimates and spectra, then the errors."""
     token = choices.token, choices.model, choices.settings
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        headline, status = st.container().empty(), st.container(width="content").empty()
+        top = st.container(key="joint_answer", gap="xxsmall")
+        headline, verdict, status = top.empty(), top.empty(), st.container(width="content").empty()
     numbers, maps = st.columns([1.25, 1], gap="medium")
     with maps:
         _show_maps(choices)
@@ -50,30 +52,31 @@ def show(choices: Choices) -> None:
     if result is None:
         return
 
-    def draw(errors: bool) -> list[Row]:
-        rows = _rows(result, errors)
-        notices, colour = (
-            result.warnings_without_verdict if errors else (),
-            style.METHODS["debiased"].colour,
-        )
-        headline.markdown(_sentence(rows[0], errors))
+    def draw(errors: bool) -> None:
+        rows = joint_rows(result, errors=errors)
+        notices = result.warnings_without_verdict if errors else ()
+        answer, detail = describe_correlation(result, errors=errors)
+        headline.markdown(f"**{answer}** {detail}")
+        is_quoted = errors and result.verdict.state != "fails"
+        column = Column("Joint fit", rows, notices, _COLOUR, is_quoted, not errors)
         with table:
-            column = Column("Joint fit", rows, notices, colour, True, not errors)
             show_estimates([column], choices.truth)
-        return rows
 
     draw(errors=False)
     _show_spectra(result)
     with numbers, stoppable("joint_errors", token, "Working out the errors", status):
-        rows = draw(errors=True)
-        _show_verdict(result.verdict)
+        draw(errors=True)
+        with verdict:
+            _show_verdict(result.verdict)
+        if choices.advice and any(not each.parameters for each in result.warnings_without_verdict):
+            st.caption(choices.advice)
         with maps.container(horizontal_alignment="right"):
             download(
                 "Estimates as CSV",
-                csv_bytes(records(rows)),
+                csv_bytes(joint_records(result)),
                 "joint_fit.csv",
                 "text/csv",
-                help="Every parameter with its error and interval.",
+                help="Every parameter with its interval, the plain correlation and the verdict.",
                 type="tertiary",
                 icon=":material/download:",
             )
@@ -85,30 +88,9 @@ def _fit_pair(choices: Choices) -> JointResult:
         choices.fields,
         choices.model,
         taper=settings.taper,
-        trend=settings.trend,
+        trend=Trend.of(settings.trend).name,
         wavelengths=settings.wavelengths,
     )
-
-
-def _rows(result: JointResult, errors: bool) -> list[Row]:
-    unit = result.fields[1].unit
-    return estimate_rows(result, errors=errors, units={"sigma_2": unit, "tau_2": unit})
-
-
-def _sentence(correlation: Row, errors: bool) -> str:
-    if correlation.fixed:
-        return f"**The correlation is held at {correlation.text}.**"
-    if correlation.undetermined:
-        return "**These cells cannot determine the correlation.** The note below says why."
-    value = number_format.format_number(correlation.value, correlation.stderr, 2)
-    opening = f"**The correlation is {value}"
-    if not correlation.interval_text:
-        return f"{opening}**, but the fit did not converge." if errors else f"{opening}.**"
-    low, high = correlation.interval
-    meaning = "The fields may well be unrelated."
-    if low > 0 or high < 0:
-        meaning = f"Where one field is high, the other tends to be {'high' if low > 0 else 'low'}."
-    return f"{opening}, with a 95% interval of {correlation.interval_text}.** {meaning}"
 
 
 def _show_verdict(verdict: Verdict) -> None:
@@ -132,5 +114,5 @@ def _show_spectra(result: JointResult) -> None:
     spectra = state.cache_result("joint_spectra", result, lambda: cross_spectra.PairSpectra(result))
     for column, (title, (figure, help)) in zip(st.columns(3), _FIGURES.items(), strict=True):
         with column.container(gap="xxsmall"):
-            st.markdown(f"**{title}**", help=f"{help} Dots are data, and lines the model.")
+            st.markdown(f"**{title}**", help=f"{help} Dots are the data, and lines are the model.")
             chart(figure(spectra, _PLOT_HEIGHT), title.lower(), grows=0.6)

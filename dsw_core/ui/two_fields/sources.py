@@ -1,41 +1,66 @@
-"""Where the Two fields page gets its fields: a simulation, one file or two."""
+"""Where the Two fields page gets its fields: a simulation, files, or the field in use."""
 
 from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import streamlit as st
 
 from dsw_core import io
+from dsw_core.analysis import Analysis
+from dsw_core.analysis.history import Step
+from dsw_core.base.errors import InputError, Notice
 from dsw_core.field import Field
+from dsw_core.field.georeferencing import place_axes
 from dsw_core.inference.joint.alignment import align_fields
 from dsw_core.models import Correlated, Matern
 from dsw_core.simulation.multivariate import simulate
 from dsw_core.ui.session import state
 from dsw_core.ui.session.uploads import Upload
+from dsw_core.ui.widgets.binding import bind_choice
 from dsw_core.ui.widgets.file_loader import Loaded, field_from, file_loader, held_upload
+from dsw_core.ui.widgets.messages import literal
 
 _SHAPE = (128, 128)
 _SHARED = Matern(rho=6, nu=0.5)
 _SIGMAS = (1.0, 2.0)
+_IN_USE, _FILE = "The field in use", "A file"
+_RESAMPLED = Notice(
+    "resampled",
+    "It was resampled onto the grid of field 1, which can make it smoother at short distances.",
+)
+_ADVICE = (
+    "To crop or correct these fields, open each on the Field page. "
+    f"Then choose **{_IN_USE}** under Fields."
+)
 
 
 class Pair(NamedTuple):
-    """Two fields that are stored alike. `token` changes when they do."""
+    """Two fields that are stored alike. `token` changes when they do, and `origin` only when
+    they become other quantities. `advice` says how to act on a warning about them."""
 
     fields: tuple[Field, ...]
     token: Hashable
+    origin: Hashable
     truth: Correlated | None = None
+    advice: str = ""
 
 
 def chosen_pair() -> Pair | None:
     """None until both fields are there. Raises InputError if they are on different grids."""
-    sources = {"Simulation": _simulation, "One file": _one_file, "Two files": _two_files}
+    sources = {
+        "Simulation": _simulation,
+        "One file": _one_file,
+        "Two files": _two_files,
+        _IN_USE: _with_field_in_use,
+    }
     source = st.selectbox(
         "Fields",
         sources,
         key="joint_source",
         persist_state="session",
-        help="A simulated pair, two variables or slices of one file, or a file for each field.",
+        help="Simulate a pair, read it from files, or pair the field in use with another.",
     )
     return sources[source]()
 
@@ -77,6 +102,7 @@ def _simulation() -> Pair:
     return Pair(
         state.cache_result("joint_simulation", token, lambda: simulate(truth, _SHAPE, seed=seed)),
         token,
+        "simulation",
         truth,
     )
 
@@ -116,7 +142,66 @@ def _paired(first: Loaded | None, second: Loaded | None) -> Pair | None:
     if first is None or second is None:
         return None
     token = first.token, second.token
-    return Pair(
-        state.cache_result("joint_pair", token, lambda: align_fields([first.field, second.field])),
-        token,
+    fields = state.cache_result(
+        "joint_pair", token, lambda: _on_one_grid(first.field, second.field)
     )
+    return Pair(fields, token, token, advice=_ADVICE)
+
+
+def _with_field_in_use() -> Pair | None:
+    """Each field comes as the user left it: cropped, masked and corrected."""
+    first = state.current()
+    st.caption(f"**Field 1** is {literal(first.title)}, with its crop, mask and corrections.")
+    if (second := _choose_second(first)) is None:
+        return None
+
+    def pair() -> tuple[Field, ...]:
+        return _on_one_grid(first.field, second.field, (first.source, second.source))
+
+    token = first.token, second.token
+    origin = tuple((each.source_token, each.cures) for each in (first, second))
+    return Pair(state.cache_result("joint_pair", token, pair), token, origin)
+
+
+def _choose_second(first: Analysis) -> Analysis | None:
+    """It opens on the latest earlier field of the same size, if there is one."""
+    earlier: dict[Hashable, Step]
+    earlier = {step.bare.origin: step for step in reversed(state.history().left)}
+    shape, slot = first.original.shape, "joint_second_origin"
+    alike = (origin for origin, step in earlier.items() if step.bare.original.shape == shape)
+    options, chosen = [*earlier, _FILE], st.session_state.get(slot)
+    if chosen not in options:
+        chosen = _FILE if held_upload("joint_partner") else next(alike, _FILE)
+    st.selectbox(
+        "Field 2",
+        format_func=lambda each: _FILE if each == _FILE else earlier[each].bare.title,
+        help="A field that you had open earlier, as you left it, or a file.",
+        **bind_choice(slot, options, chosen, partial(st.session_state.__setitem__, slot)),
+    )
+    if chosen != _FILE:
+        return state.cache_result("joint_second", state.history(), earlier[chosen].restore)
+    if loaded := file_loader("joint_partner", "File for field 2"):
+        make = partial(Analysis.of, loaded.field, loaded.title, origin=loaded.token)
+        return state.cache_result("joint_partner_analysis", loaded.token, make)
+    return None
+
+
+def _on_one_grid(first: Field, second: Field, wholes: tuple[Field, ...] = ()) -> tuple[Field, ...]:
+    """The second is moved only where its place is certain: the two were cut from `wholes` that
+    share a grid, or both lie on a planet."""
+    try:
+        return align_fields([first, second])
+    except InputError:
+        if _share_a_grid(wholes):
+            return align_fields([first, second.regridded(first)])
+        if not all(place_axes(each.axes, each.crs, each.radius) for each in (first, second)):
+            raise
+    moved = second.regridded(first)
+    return align_fields([first, replace(moved, notices=(*moved.notices, _RESAMPLED))])
+
+
+def _share_a_grid(fields: tuple[Field, ...]) -> bool:
+    try:
+        return bool(align_fields(fields))
+    except InputError:
+        return False
