@@ -20,8 +20,8 @@ from dsw_core.simulation.circulant import Simulator
 from dsw_core.spectral.sampling import Sampling
 
 FULL, DISC, STRIP, CLOUDS, DRAWN = "Full grid", "Disc", "Thin strip", "Clouds", "Your mask"
-_MISSING = {"Random cells": 0.5, CLOUDS: 0.3, "Ship tracks": 0.72}
-PATTERNS = (FULL, DISC, STRIP, *_MISSING, DRAWN)
+MISSING = {"Random cells": 0.5, CLOUDS: 0.3, "Ship tracks": 0.72}
+PATTERNS = (FULL, DISC, STRIP, *MISSING, DRAWN)
 STRIP_ROWS = 8
 
 # What the page offers.
@@ -64,8 +64,8 @@ class Scene:
         keep = np.ones(shape, dtype=bool)
         if self.pattern == DISC:
             keep = masks.disc(shape)
-        elif self.pattern in _MISSING:
-            keep = masks.RANDOM_PATTERNS[self.pattern](shape, _MISSING[self.pattern], 0)
+        elif self.pattern in MISSING:
+            keep = masks.RANDOM_PATTERNS[self.pattern](shape, MISSING[self.pattern], 0)
         elif self.pattern == DRAWN and self.drawn:
             keep = self.drawn.scaled(self.size)
         return Field(np.where(keep, 0.0, np.nan))

@@ -5,7 +5,8 @@ import pytest
 
 import dsw_core as dsw
 from dsw_core.lesson.scene import PRESETS
-from tests.app.harness import labelled, open_page, plain, run
+from dsw_core.ui.widgets.progress.steps import Job
+from tests.app.harness import ROOT, AppTest, bound, go, labelled, open_page, plain, run
 
 
 def steps(app):
@@ -71,9 +72,9 @@ def test_ones_own_study_shows_the_functions_numbers_until_an_input_changes():
     for view in "Error", "Coverage", "Time", "Table":
         run(app.button_group(key="study_view_Estimates").set_value(view))
         assert " 0 of 8 fits failed" in app.info[0].value
-    assert "Press **Run**" in run(app.number_input(key="seed").set_value(1)).info[0].value
+    assert "The study fits 2" in run(app.number_input(key="seed").set_value(1)).info[0].value
     assert "at least one method" in plain(
-        run(app.multiselect(key="study_methods").set_value([])).error[0].value
+        run(bound(app.multiselect, "study_methods").set_value([])).error[0].value
     )
 
 
@@ -84,3 +85,63 @@ def test_a_study_starts_from_the_current_fit():
     fitted = dsw.fit(field, dsw.Matern(), "vecchia").params
     assert any(f"ρ = {fitted['rho']:.3g}" in text.value for text in app.markdown)
     assert [set(each.estimates) for each in latest_job(app).results] == [{*fitted}] * 4
+
+
+def follow_link(**parameters):
+    app = AppTest.from_file(ROOT / "app.py", default_timeout=60)
+    app.query_params.update(parameters)
+    return go(app, "experiments")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mask", ["Clouds", "Your mask"])
+def test_the_address_of_ones_own_study_gives_another_visitor_the_same_study(mask):
+    app = open_page("experiments", dsw.Field(np.where(np.tri(40), 1.0, np.nan)))
+    run(app.selectbox(key="study").select("Your own study"))
+    run(bound(app.selectbox, "study_mask").select(mask))
+    if mask == "Clouds":
+        run(bound(app.slider, "study_percent").set_value(45))
+    run(bound(app.selectbox, "study_truth_family").select("Matérn"))
+    run(bound(app.number_input, "study_truth_value_rho").set_value(3.0))
+    run(bound(app.multiselect, "study_sizes").set_value([16]))
+    run(bound(app.selectbox, "study_trend").select("Plane"))
+    start(run(bound(app.toggle, "study_intervals").set_value(False)), runs=3)
+
+    other = follow_link(**app.query_params | {"study": "Your own study"})
+    run(other.button(key="study_start").click())
+    ours, theirs = (
+        [fit.estimates["rho"][0] for fit in latest_job(a).results] for a in (app, other)
+    )
+    assert len(ours) == 6 and ours == theirs
+    assert any(re.search(r"ρ = 3, .*hides 4\d%", text.value) for text in other.markdown)
+
+
+def test_a_damaged_link_says_what_it_could_not_read():
+    app = follow_link(study="Your own study", runs="1e9", truth='{"type":"Matern"}', sizes="16")
+    assert "runs, truth could not be read" in plain(app.warning[0].value)
+    assert labelled(app.number_input, "Runs").value == 100
+    assert bound(app.multiselect, "study_sizes").value == [16]
+
+
+@pytest.mark.slow
+def test_a_stopped_study_resumes_and_outlasts_a_second_study(monkeypatch):
+    advance, seen = Job.advance, []
+
+    def stop_after_three(job):
+        advance(job)
+        seen.append(len(job.results))
+        if len(seen) == 3:
+            job.stop()
+
+    monkeypatch.setattr(Job, "advance", stop_after_three)
+    app = start(follow_link(study="Your own study", sizes="16", intervals="False"), runs=4)
+    first_three = list(latest_job(app).results)
+    assert "Stopped after 3 of 8 fits." in [caption.value for caption in app.caption]
+
+    start(run(app.selectbox(key="study").select("Disc of diameter 97")))
+    go(go(app, "field"), "experiments")
+    run(app.selectbox(key="study").select("Your own study"))
+    results = latest_job(run(app.button(key="study_resume").click())).results
+    assert all(kept is fit for kept, fit in zip(first_three, results, strict=False))
+    whole = dsw.study(dsw.Exponential(1, 10), dsw.Exponential(1), [(16, 16)], runs=4).fits
+    assert [fit.estimates["rho"][0] for fit in results] == whole.estimate.tolist()

@@ -1,6 +1,7 @@
 import csv
 import re
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -38,14 +39,26 @@ def start_a_long_study(app):
 
 
 def comes_to_rest(server):
+    """Whether it spends a whole second idle. A server that is waiting for a core is not idle."""
+
+    def family():
+        return [server, *server.children(recursive=True)]
+
     def work_done():
-        return sum(each.cpu_times().user for each in [server, *server.children(recursive=True)])
+        return sum(each.cpu_times().user for each in family())
+
+    def wants_a_core():
+        threads = (thread.id for each in family() for thread in each.threads())
+        return any(psutil.Process(thread).status() == psutil.STATUS_RUNNING for thread in threads)
 
     for _ in range(PATIENCE_MS // 1000):
-        before = work_done()
-        time.sleep(1)
-        if work_done() - before < 0.03:
-            return True
+        before, waiting = work_done(), 0
+        with suppress(psutil.NoSuchProcess):  # one has ended, so look again
+            for _ in range(10):
+                time.sleep(0.1)
+                waiting += wants_a_core()
+            if work_done() - before < 0.03 and waiting < 3:
+                return True
     return False
 
 
@@ -115,8 +128,8 @@ def test_a_study_carries_on_after_a_reload_and_rests_while_its_tab_is_away(app, 
     app.page.goto(address)
     resumed = fits_done()
     assert resumed >= before
-    while fits_done() == resumed:
-        expect(app.widget("study_stop")).to_be_visible()
+    expect(app.main.get_by_text("of 20,000 fits")).not_to_have_text(re.compile(f"^{resumed:,} of"))
+    assert fits_done() > resumed
     app.widget("study_stop").get_by_role("button").filter(visible=True).click()
     app.idle().fill("Runs", 2)
     press_run(app)

@@ -1,24 +1,35 @@
 """Choosing a Monte Carlo study: one of the paper's, one's own, or one like the current fit."""
 
+import json
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import streamlit as st
 
+from dsw_core.base.arrays import Mask
+from dsw_core.base.errors import InputError
+from dsw_core.base.number_format import format_number, quantity
+from dsw_core.export.model_serialisation import model_from, model_record
 from dsw_core.field import Field
 from dsw_core.inference.methods import WHITTLE_METHODS
 from dsw_core.lesson.mask_encoding import rescale_mask, upright_mask
-from dsw_core.lesson.scene import DRAWN
-from dsw_core.models import Exponential, Model
+from dsw_core.lesson.scene import DISC, DRAWN, MISSING
+from dsw_core.models import Exponential, Model, Parameter, complete_model
+from dsw_core.models.trend import Trend
 from dsw_core.plots.teaching.studies import study_method_style
 from dsw_core.simulation.circulant import INNOVATIONS
 from dsw_core.spectral import TRENDS
 from dsw_core.studies.monte_carlo import Design
 from dsw_core.studies.paper import STUDIES, PaperStudy, Size, View
+from dsw_core.ui.experiments.address import Address
 from dsw_core.ui.session import fit_state, state
-from dsw_core.ui.widgets.mask_presets import NONE, mask_preset_picker
-from dsw_core.ui.widgets.model_picker import model_picker
+from dsw_core.ui.widgets.binding import bind_choice, bind_pills, bind_value
+from dsw_core.ui.widgets.linked_mask import linked_mask, unlink_mask
+from dsw_core.ui.widgets.mask_presets import NONE, MaskPreset
+from dsw_core.ui.widgets.messages import literal
+from dsw_core.ui.widgets.model_picker import choose_form, choose_values, with_usual_values
 
 _OWN, _CURRENT = "Your own study", "From the current fit"
 _PRESETS = {study.title: study for study in STUDIES.values()}
@@ -27,7 +38,8 @@ _METHODS = (
     *("exact", "imputed_1", "imputed_20"),
 )
 _SIDES = (16, 32, 64, 128, 256, 512)
-_MOST_RUNS = 10_000
+_RUNS = range(2, 10_001)
+_USUAL_TRUTH: Model = Exponential(1.0, 10.0)
 _PLAIN_GRID = Field(np.zeros((2, 2)))
 
 
@@ -50,12 +62,22 @@ def study_form() -> StudyChoice:
     title = st.selectbox(
         "Study", [*_PRESETS, _OWN, _CURRENT], key="study", help=help, bind="query-params"
     )
-    if title in _PRESETS:
-        return _paper_study(_PRESETS[title])
-    return _own_study() if title == _OWN else _like_current_fit()
+    address = Address()
+    try:
+        if title == _OWN:
+            choice = _own_study(address)
+        else:
+            unlink_mask()
+            paper = _PRESETS.get(title)
+            choice = _paper_study(paper, address) if paper else _like_current_fit(address)
+    except InputError:
+        address.write()
+        raise
+    address.write()
+    return choice
 
 
-def _paper_study(study: PaperStudy) -> StudyChoice:
+def _paper_study(study: PaperStudy, address: Address) -> StudyChoice:
     scale = st.segmented_control(
         "Size",
         ["Quick", "Full"],
@@ -67,14 +89,14 @@ def _paper_study(study: PaperStudy) -> StudyChoice:
         bind="query-params",
     )
     help = "Also fit the same fields by the refined method, which the paper does not have."
-    if st.toggle("Add refined", key="study_refined", help=help, persist_state="session"):
+    if st.toggle("Add refined", help=help, **bind_value(*address.switch("refined", False))):
         study = replace(study, methods=("vecchia", *study.methods))
     size, keep, mask_token = study.full if scale == "Full" else study.quick, None, None
-    help = "Use the gaps of the field in use, scaled down if it is larger, instead of made tracks."
+    help = "Replace the simulated tracks by the gaps of the field in use, scaled down if need be."
     if study.has_tracks and st.toggle(DRAWN, key="study_yours", help=help, persist_state="session"):
         keep, mask_token = upright_mask(state.current().field), state.current().token
         keep = rescale_mask(keep, min(max(keep.shape), max(size.shapes[0])))
-    runs, seed, intervals = _effort(f"{study.title}_{scale}", size.runs, size.intervals)
+    runs, seed, intervals = _effort(address, f"{study.title}, {scale}", size.runs, size.intervals)
     token = study.title, study.methods, scale, mask_token, runs, seed, intervals
     design = _cached_design(
         token, lambda: study.design(Size(size.shapes, runs, intervals), seed, keep)
@@ -85,77 +107,67 @@ def _paper_study(study: PaperStudy) -> StudyChoice:
     return StudyChoice(study.title, design, token, setup, study.finding, study.view)
 
 
-def _own_study() -> StudyChoice:
+def _own_study(address: Address) -> StudyChoice:
     fields = st.popover("Truth and mask", icon=":material/tune:", width="stretch")
-    sides = st.multiselect(
-        "Grid sizes",
-        _SIDES,
-        (32, 64),
-        key="study_sides",
-        help="Cells along each side.",
-        select_all=False,
-        persist_state="session",
+    key, sides, apply = address.several("sizes", [32, 64], _SIDES)
+    help = "Cells along each side."
+    st.multiselect(
+        "Grid sizes", help=help, select_all=False, **bind_pills(key, _SIDES, sides, apply)
     )
-    methods = _methods("study_methods", _METHODS)
-    runs, seed, intervals = _effort("own", 100, True)
+    sides, methods = sorted(sides), _methods(address, _METHODS, _OWN)
+    runs, seed, intervals = _effort(address, _OWN, 100, True)
     with fields:
         left, right = st.container(width=560).columns([3, 2], gap="medium")
-    with right:
-        preset = mask_preset_picker("study_mask", first=(NONE, DRAWN), seed=0)
-        help = "Removed from each field before it is fitted. None: the mean is known to be 0."
-        trend = st.selectbox(
-            "Trend", TRENDS, 0, _words, "study_trend", help, persist_state="session"
-        )
-        help = "The noise that the fields are made from. The covariance stays the same."
-        noise = st.selectbox(
-            "Noise", INNOVATIONS, 0, _words, "study_noise", help, persist_state="session"
-        )
     with left:
-        default = Exponential(1, 10)
-        truth = model_picker("study", _PLAIN_GRID, complete=True, default=default, columns=2)
-        model = _with_unknowns(truth)
+        truth = _choose_truth(address)
+        model = _with_unknowns(address, truth)
+    with right:
+        preset = _choose_mask(address)
+        help = "Removed from each field before it is fitted. None means that the mean is known."
+        trend = _choose(address, "trend", TRENDS, help)
+        help = "The noise that the fields are made from. The covariance stays the same."
+        noise = _choose(address, "noise", list(INNOVATIONS), help)
+        sketch = linked_mask() if preset.title == DRAWN else None
+    if sketch is None:
+        unlink_mask()
 
-    def grid(side: int) -> Field:
-        yours = preset.title == DRAWN
-        keep = (
-            rescale_mask(upright_mask(workspace.field), side)
-            if yours
-            else preset.build((side,) * 2)
-        )
-        return Field(np.where(keep, 0.0, np.nan))
+    def keep(side: int) -> Mask:
+        return sketch.scaled(side) if sketch else preset.build((side, side))
 
-    workspace, sides = state.current(), sorted(sides)
-    mask_token = workspace.token if preset.title == DRAWN else preset
-    token = truth, model, tuple(sides), mask_token, tuple(methods), runs, seed, trend, noise
+    grids = (Field(np.where(keep(side), 0.0, np.nan)) for side in sides)
+    token = truth, model, tuple(sides), sketch or preset, tuple(methods), runs, seed, trend, noise
     design = _cached_design(
         token,
-        lambda: Design.checked(
-            truth, model, map(grid, sides), methods, runs, seed, trend, innovations=noise
-        ),
+        lambda: Design.checked(truth, model, grids, methods, runs, seed, trend, innovations=noise),
     )
-    setup = f"{_fields_text(truth, model)} Mask: {preset.title.lower()}."
+    missing = 1 - design.grids[-1].observed.mean()
+    gaps = f"The mask ({preset.title.lower()}) hides {missing:.0%} of the cells."
+    setup = f"{_fields_text(truth, model, _PLAIN_GRID)} {gaps if missing else 'There are no gaps.'}"
     return StudyChoice(_OWN, replace(design, intervals=intervals), (token, intervals), setup)
 
 
-def _like_current_fit() -> StudyChoice:
-    plan, workspace = fit_state.current_plan(), state.current()
+def _like_current_fit(address: Address) -> StudyChoice:
+    analysis = state.current()
+    plan = analysis.plan
     tapered = [f"debiased_{plan.taper}"] if plan.taper else []
     options = list(dict.fromkeys([*tapered, *_METHODS]))
     if any(plan.wavelengths):
         options = [name for name in options if name.partition("_")[0] in WHITTLE_METHODS]
-    methods = _methods(f"study_methods_like_{plan.taper}_{len(options)}", options)
-    runs, seed, intervals = _effort("current", 50, False)
+    methods = _methods(address, options, " ".join([_CURRENT, *options]))
+    runs, seed, intervals = _effort(address, _CURRENT, 50, False)
     with st.spinner("Fitting the field in use"):
         fit = fit_state.current_fit()
-    truth, model, settings = fit.model, fit.template, fit.settings
-    token = workspace.token, truth, model, settings, tuple(methods), runs, seed
+    truth, model, settings, trend = fit.model, fit.template, fit.settings, Trend.of(fit.trend)
+    token = analysis.token, truth, model, settings, tuple(methods), runs, seed
     design = _cached_design(
         token,
         lambda: Design.checked(
-            truth, model, [fit.field], methods, runs, seed, settings.trend, settings.wavelengths
+            truth, model, [fit.field], methods, runs, seed, trend.name, settings.wavelengths
         ),
     )
-    setup = f"{_fields_text(truth, model)} The grid, gaps, trend and wavelengths are those of Fit."
+    but = ", without the covariates" * bool(trend.covariates)
+    shared = f"The grid, gaps, trend and wavelengths are those of Fit{but}."
+    setup = f"{_fields_text(truth, model, fit.field)} {shared}"
     design = replace(design, intervals=intervals)
     return StudyChoice(_CURRENT, design, (token, intervals), setup, units=fit.field)
 
@@ -164,58 +176,98 @@ def _cached_design(token: Hashable, design: Callable[[], Design]) -> Design:
     return state.cache_result("study_design", token, design)
 
 
-def _with_unknowns(truth: Model) -> Model:
+def _choose(address: Address, name: str, options: Sequence[Any], help: str) -> Any:
+    key, value, apply = address.choice(name, options[0], options)
+    by_label = {str(option).replace("_", " ").capitalize(): option for option in options}
+    shown = list(by_label)[options.index(value)]
+    bound = bind_choice(key, by_label, shown, lambda label: apply(by_label[label]))
+    st.selectbox(name.capitalize(), help=help, **bound)
+    return value
+
+
+def _choose_truth(address: Address) -> Model:
+    def parse(text: str) -> Model:
+        return complete_model(model_from(json.loads(text)), 2)
+
+    def to_text(model: Model) -> str:
+        return json.dumps(model_record(model), separators=(",", ":"))
+
+    key, truth, apply = address.setting("truth", _USUAL_TRUTH, parse, to_text)
+
+    def use(model: Model) -> None:
+        apply(with_usual_values(model, _PLAIN_GRID))
+
+    choose_form(key, truth, 2, use)
+    choose_values(key, truth, _PLAIN_GRID, use, complete=True, columns=2)
+    return truth
+
+
+def _choose_mask(address: Address) -> MaskPreset:
+    titles = NONE, DRAWN, DISC, *MISSING
+    help = "A pattern of gaps. Your mask is that of the field in use, at up to 128 cells a side."
+    title = _choose(address, "mask", titles, help)
+    if title in (NONE, DRAWN):
+        return MaskPreset(title)
+    label, most, help = "Missing", 95, "The share of cells to hide."
+    if title == DISC:
+        label, most, help = "Diameter", 100, "As a share of the grid's side."
+    percent = address.whole(
+        "percent", round(100 * MISSING.get(title, 1)), range(5, most + 1), title
+    )
+    st.slider(label, 5, most, format="%d%%", help=help, **bind_value(*percent))
+    return MaskPreset(title, percent.value / 100)
+
+
+def _with_unknowns(address: Address, truth: Model) -> Model:
     parameters = truth.parameters()
-    free = st.pills(
+    lengths = [name for name, each in parameters.items() if each.kind == "length"]
+    key, free, apply = address.several("estimate", lengths, parameters, " ".join(parameters))
+    st.pills(
         "Estimate",
-        parameters,
         selection_mode="multi",
-        default=[name for name, each in parameters.items() if each.kind == "length"],
         format_func=lambda name: parameters[name].label,
-        key=f"study_free_{'_'.join(parameters)}",
         help="The fits know the true values of the others.",
-        persist_state="session",
+        **bind_pills(key, parameters, free, apply),
     )
     return truth.with_params(dict.fromkeys(free))
 
 
-def _methods(key: str, options: Sequence[str]) -> list[str]:
+def _methods(address: Address, options: Sequence[str], scope: str) -> list[str]:
     def label(name: str) -> str:
         return study_method_style(name).label + (" (Tukey)" if name.endswith("tukey") else "")
 
-    help = "Each fits the same fields. Exact and imputed are slow."
-    default = [options[0], "standard"]
-    return st.multiselect(
-        "Methods", options, default, label, key, help, select_all=False, persist_state="session"
+    key, methods, apply = address.several("methods", [options[0], "standard"], options, scope)
+    st.multiselect(
+        "Methods",
+        format_func=label,
+        help="Each method fits the same fields. The exact and imputed methods are slow.",
+        select_all=False,
+        **bind_pills(key, options, methods, apply),
     )
+    return methods
 
 
-def _effort(key: str, usual: int, intervals: bool) -> tuple[int, int, bool]:
+def _effort(address: Address, scope: str, usual: int, intervals: bool) -> tuple[int, int, bool]:
     left, right = st.columns(2, gap="xsmall")
-    help = "Fields simulated on each grid."
-    runs = left.number_input(
-        "Runs", 2, _MOST_RUNS, usual, key=f"runs_{key}", help=help, persist_state="session"
-    )
+    runs = address.whole("runs", usual, _RUNS, scope)
+    help = "The number of fields simulated on each grid."
+    left.number_input("Runs", _RUNS[0], _RUNS[-1], help=help, **bind_value(*runs))
     help = "The same seed always gives the same numbers."
     seed = right.number_input("Seed", 0, key="seed", help=help, bind="query-params")
+    wanted = address.switch("intervals", intervals, scope)
     help = "Work out each fit's 95% interval, for Coverage. This takes several times as long."
-    return (
-        runs,
-        seed,
-        st.toggle("Intervals", intervals, f"intervals_{key}", help, persist_state="session"),
-    )
+    st.toggle("Intervals", help=help, **bind_value(*wanted))
+    return runs.value, seed, wanted.value
 
 
-def _words(name: str | None) -> str:
-    return str(name).replace("_", " ").capitalize()
+def _fields_text(truth: Model, model: Model, units: Field) -> str:
+    def stated(name: str, parameter: Parameter) -> str:
+        number = f"{float(format_number(truth.params[name])):.10g}"
+        value = quantity(number, literal(parameter.unit(units)))
+        return f"{_symbol(parameter.label)} = {value}{' (known)' * (name not in model.free)}"
 
-
-def _fields_text(truth: Model, model: Model) -> str:
-    values = (
-        f"{_symbol(each.label)} = {each.value:.3g}" + ("" if name in model.free else " (known)")
-        for name, each in truth.parameters().items()
-    )
-    return f"{truth.describe()} fields with {', '.join(values)}."
+    values = ", ".join(stated(*item) for item in truth.parameters().items())
+    return f"{truth.describe()} fields with {values}."
 
 
 def _symbol(label: str) -> str:

@@ -59,12 +59,18 @@ class Display:
                 names,
                 names.index(name),
                 lambda each: empty.parameters[each].label,
+                key=f"study_parameter_{'_'.join(names)}",
                 help="The download holds every parameter.",
+                persist_state="session",
             )
         if grid and view in ("Estimates", "Time"):
             help = "The other views show every grid."
             shapes = empty.shapes
-            grid = shapes.index(st.select_slider("Grid shown", shapes, shapes[-1], help=help))
+            key = f"study_grid_{'_'.join(shapes)}"
+            shown = st.select_slider(
+                "Grid shown", shapes, shapes[-1], key=key, help=help, persist_state="session"
+            )
+            grid = shapes.index(shown)
         return cls(choice, view, grid, name)
 
     def show(self, outcomes: Sequence[StudyFit], key: str = _FINAL) -> None:
@@ -85,8 +91,7 @@ class Display:
         elif self.view == "Time":
             chart(figures.error_against_time(result, grid, name), key, grows=1)
         else:
-            with st.container(height=400, border=False):
-                show_table(_TABLE_HEADER, _table(result, name))
+            show_table(_TABLE_HEADER, _table(result, name))
         st.info(self._caption(result) if outcomes else self._invitation(result))
 
     def _is_small(self) -> bool:
@@ -114,7 +119,7 @@ class Display:
     def _invitation(self, result: StudyResult) -> str:
         design = self.choice.design
         grids = f"each of {len(design.grids)} grids" if len(design.grids) > 1 else "this grid"
-        press = f"Press **Run** to fit {design.runs:,} simulated fields on {grids}."
+        press = f"The study fits {design.runs:,} simulated fields on {grids}."
         if self.view == "Estimates" and self._is_small() and self._curves():
             return f"The curves are what theory predicts at {result.shapes[self.grid]}. {press}"
         return press

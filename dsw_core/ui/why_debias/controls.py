@@ -2,11 +2,9 @@
 
 import streamlit as st
 
-from dsw_core.base.errors import InputError
-from dsw_core.lesson.mask_encoding import Sketch
 from dsw_core.lesson.scene import DRAWN, PATTERNS, PRESETS, RANGES, SIZES, SMOOTHNESSES, Scene
-from dsw_core.ui.session import state
 from dsw_core.ui.widgets.binding import bind_choice
+from dsw_core.ui.widgets.linked_mask import linked_mask, unlink_mask
 
 _KEYS = {"nu": "nu", "rho": "rho", "size": "size", "pattern": "mask"}
 
@@ -39,7 +37,7 @@ def scene_controls() -> Scene:
         help="0.5 is rough; 2.5 is very smooth.",
         bind="query-params",
     )
-    help = "The distance, in cells, over which values stay alike."
+    help = "The distance, in cells, over which the correlation decays."
     rho = st.slider(
         "True range ρ",
         RANGES[0],
@@ -53,14 +51,14 @@ def scene_controls() -> Scene:
     size = st.select_slider(
         "Grid size", SIZES, usual.size, key="size", help=help, bind="query-params"
     )
-    help = "Which cells are observed. Yours is that of the field in use, scaled to the grid."
+    help = "Which cells are observed. Your mask is that of the field in use, scaled to the grid."
     pattern = st.selectbox("Mask", PATTERNS, key="mask", help=help, bind="query-params")
     with preset_slot:
         _preset_picker(Scene(nu, rho, size, pattern))
     if pattern != DRAWN:
-        st.query_params.pop("drawn", None)
+        unlink_mask()
         return Scene(nu, rho, size, pattern)
-    return Scene(nu, rho, size, pattern, _your_mask())
+    return Scene(nu, rho, size, pattern, linked_mask())
 
 
 def _preset_picker(scene: Scene) -> None:
@@ -75,23 +73,3 @@ def _preset_picker(scene: Scene) -> None:
         help="Sets the four controls below. To share any settings, copy the page's address.",
         **bind_choice("lesson_preset", PRESETS, matching, apply),
     )
-
-
-def _your_mask() -> Sketch:
-    """The mask that came in the link, until this visitor changes their own field or mask."""
-    workspace, in_link = state.current(), st.query_params.get("drawn")
-    token, text = st.session_state.get("_lesson_mask", (workspace.token, None))
-    if text is None and in_link:
-        text = in_link
-    elif text is None or token != workspace.token:
-        text = Sketch.of(workspace.field).to_text()
-    try:
-        sketch = Sketch.from_text(text)
-    except InputError as error:
-        raise InputError(f"{error} Choose another mask.") from None
-    st.session_state["_lesson_mask"] = workspace.token, text
-    if text != in_link:
-        st.query_params["drawn"] = text
-    if sketch.scaled(max(sketch.rows, sketch.columns)).all():
-        st.caption("Your field has no gaps yet. Draw some on the Mask page.")
-    return sketch
