@@ -95,7 +95,8 @@ class Measurements:
         Between whole cells it follows a power law, which bends as the `guide` does. Pairs whose
         middle is within the distance `margin` of the grid's edge are left out.
         """
-        found, parts = [], {}
+        found: list[Array] = []
+        parts: dict[Offset, float] = {}
         for direction in self._directions:
             lag = distance / self._length(direction)
             near = max(math.floor(lag + 1e-9), 1)

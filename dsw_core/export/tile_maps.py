@@ -21,8 +21,11 @@ def maps_netcdf(job: TileJob, done: Mapping[int, TileResult]) -> bytes:
     return netcdf_bytes(tile_maps(job, done))
 
 
-def maps_geotiff(job: TileJob, done: Mapping[int, TileResult]) -> bytes:
-    """One named band per map, with no data where an estimate is undetermined."""
+def maps_geotiff(job: TileJob, done: Mapping[int, TileResult], only: str | None = None) -> bytes:
+    """One named band per map, with no data where an estimate is undetermined.
+
+    With `only`, that map is band 1, which a GIS opens, and its standard error is band 2.
+    """
     maps, grid = tile_maps(job, done), job.grid
     axes = job.layout.axes(grid.axes)
     bands = {
@@ -34,6 +37,7 @@ def maps_geotiff(job: TileJob, done: Mapping[int, TileResult]) -> bytes:
             crs=grid.crs,
         )
         for name, values in _bands(maps).items()
+        if only is None or name in (only, f"{only}_stderr")
     }
     tags = {str(key): value for key, value in maps.attrs.items() if key != "Conventions"}
     return fields_geotiff(bands, tags | {"status_meanings": " ".join(STATUSES)})

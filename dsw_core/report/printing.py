@@ -6,8 +6,10 @@ from html import escape
 from typing import NamedTuple
 
 from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.methods import METHODS
 from dsw_core.models import model_label
-from dsw_core.report.estimate_rows import derived_rows, estimate_rows, terrain_rows
+from dsw_core.models.trend import Trend
+from dsw_core.report.estimate_rows import Row, derived_rows, estimate_rows, terrain_rows
 from dsw_core.report.roughness import Roughness
 from dsw_core.report.terrain import SHORT_RANGE_FIGURES
 
@@ -51,14 +53,17 @@ def result_html(result: FitResult, *, errors: bool = True) -> str:
 def _printout(result: FitResult, errors: bool) -> _Printout:
     cells = sum(int(field.observed.sum()) for field in result.fields)
     source = result.field.name if len(result.fields) == 1 else f"{len(result.fields)} fields"
-    title = f"{model_label(result.template)}: {result.method} fit to {cells:,} cells of {source}"
+    method, trend = METHODS[result.method].label.lower(), Trend.of(result.trend)
+    title = f"{model_label(result.template)}: {method} fit to {cells:,} cells of {source}"
+    if trend != "mean":
+        title += f", with {trend.label}"
     rows = estimate_rows(result, errors=errors)
     if not errors:
         table: list[tuple[str, ...]] = [("", "Estimate", "Unit")]
         table += [(row.name, row.text, row.unit) for row in rows]
         failure = [] if result.converged else ["The fit did not converge."]
         return _Printout(title, table, [*failure, _WITHOUT_ERRORS])
-    rows += derived_rows(result)
+    rows += _covariate_rows(result) + derived_rows(result)
     apart = Roughness.over_one_cell(result.field.axes, result.field.spacing).distance_text
     rows += [
         replace(row, unit=f"{row.unit} at {apart}{', measured' * row.is_measured}".strip())
@@ -71,3 +76,15 @@ def _printout(result: FitResult, errors: bool) -> _Printout:
     if not result.verdict.is_poor:  # or else it heads the warnings
         notes.insert(0, f"Verdict: {result.verdict}")
     return _Printout(title, table, notes)
+
+
+def _covariate_rows(result: FitResult) -> list[Row]:
+    """Several fields each have their own coefficients, which `result.coefficients` lists."""
+    count = len(Trend.of(result.trend).covariates)
+    if not count or len(result.fields) > 1:
+        return []
+    rows, z = [], result.quantile(0.95)
+    for term, value, error, unit in list(result.regressions[0].coefficients())[-count:]:
+        interval = value - z * error, value + z * error
+        rows.append(Row(f"coefficient of {term}", term, unit, "", value, False, error, interval))
+    return rows

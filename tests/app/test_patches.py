@@ -76,7 +76,7 @@ def test_cures_and_repeats_apply_to_patches(view):
         ((_, tile),) = [*app.session_state.tiles_jobs.values()][-1].results
         assert tile.figures["nu"].value == pytest.approx(result.params["nu"])
     else:
-        assert "Roughness over 2" in table(app)
+        assert "RMS difference over 2" in table(app)
 
 
 def test_a_band_limited_field_gets_debiased_fits():

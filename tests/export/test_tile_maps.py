@@ -85,3 +85,19 @@ def test_netcdf_holds_an_unfinished_map_whatever_the_names(text, tmp_path):
     assert stored.attrs["field"] == stored.sigma.units == stored.y.long_name == text
     assert stored.status.flag_meanings.split()[stored.status[0, 1].item()] == "pending"
     assert stored.attrs["dsw_maps_version"] == 1
+
+
+def test_the_map_on_screen_has_a_file_of_its_own_and_the_whole_set_keeps_its_order():
+    job, done = tiled(on_globe(mosaic([[1.5, 3]], 16)))
+    assert job.layers["rms_difference"].label.startswith("RMS difference over")
+    assert job.layers["roughness"].label == "Roughness of the model"
+    with (
+        rasterio.MemoryFile(maps_geotiff(job, done, "rms_difference")) as file,
+        file.open() as alone,
+    ):
+        assert alone.descriptions == ("rms_difference", "rms_difference_stderr")
+        assert alone.read(1)[0].tolist() == [
+            done[k].figures["rms_difference"].value for k in (0, 1)
+        ]
+    with rasterio.MemoryFile(maps_geotiff(job, done)) as file, file.open() as whole:
+        assert whole.descriptions[:8:2] == ("sigma", "rho", "roughness", "rms_height")

@@ -1,5 +1,7 @@
 from dataclasses import replace
 
+import pytest
+
 import dsw_core as dsw
 
 FIELD = dsw.simulate(dsw.Exponential(1, 100), (40, 40), seed=1).with_spacing(1, "km")
@@ -43,3 +45,13 @@ def test_a_model_with_a_nugget_is_not_told_to_add_one():
     plain, noisy = (dsw.fit(field, m) for m in (dsw.Matern(), dsw.Matern() + dsw.Nugget()))
     assert "(quantised)" in repr(plain)
     assert "(quantised)" not in repr(noisy)
+
+
+def test_a_printed_fit_names_its_method_its_trend_and_each_covariates_coefficient():
+    noise, height = (dsw.simulate(dsw.Exponential(1, 3), (24, 24), seed=k) for k in (0, 1))
+    field, dem = dsw.Field(noise.values + 50 * height.values), dsw.Field(height.values, name="dem")
+    result = dsw.fit(field, dsw.Exponential(), "refined", covariates=[dem])
+    title, *lines = str(result).splitlines()
+    assert "refined fit" in title and title.endswith("with a constant mean and the covariate dem")
+    (line,) = (line for line in lines if line.startswith("coefficient of dem"))
+    assert float(line.split()[3]) == pytest.approx(result.coefficients.estimate["dem"], abs=0.01)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
+from pathlib import Path
 
 import streamlit as st
 
@@ -31,6 +32,7 @@ _SMALLEST_TILE = 16
 _MOST_TILES = 10_000
 _STARTS_UNASKED_UP_TO = 64
 _GROWS = 0.6
+_TAP_SCRIPT = (Path(__file__).parents[1] / "assets" / "tap.js").read_text(encoding="utf-8")
 _OVERLAPS = {"None": 0.0, "25%": 0.25, "50%": 0.5, "75%": 0.75}
 
 
@@ -81,6 +83,7 @@ def show(setup: Setup) -> None:
             open_in_fit(analysis.with_patch(job.layout.cells(point["customdata"])), setup, True)
     if finished:
         _footer(job, finished, name, file_stem(analysis.title))
+    st.html(f"<script>{_TAP_SCRIPT}</script>", unsafe_allow_javascript=True)
 
 
 def _choose_tiling(field: Field) -> tuple[int, float, float]:
@@ -132,7 +135,7 @@ def _choose_estimate(job: TileJob) -> str:
         key="tile_quantity",
         persist_state="session",
         help="The first four are measured on the data, and the others come from the fit.",
-        width=205,
+        width=260,
     )
 
 
@@ -147,7 +150,6 @@ def _steps(job: TileJob, done: dict[int, TileResult]) -> Iterator[Tile]:
 
 def _footer(job: TileJob, done: dict[int, TileResult], name: str, stem: str) -> None:
     tiles = in_order(job, done)
-    obstacle = geotiff_obstacle(job.grid.axes, job.grid.crs, job.grid.radius)
     margins = zip(job.layout.left_out, ("rows", "columns"), strict=True)
     left_out = " and ".join(f"{cells} {what}" for cells, what in margins if cells)
     with st.container(horizontal=True, vertical_alignment="center", key="tile_summary"):
@@ -158,27 +160,42 @@ def _footer(job: TileJob, done: dict[int, TileResult], name: str, stem: str) -> 
             "Click a tile to open it in Fit."
             + (f" {left_out} at the edge are too few for a tile." if left_out else "")
         )
-        download(
-            "NetCDF",
-            partial(maps_netcdf, job, done),
-            f"{stem}_maps.nc",
-            help="Every map with its errors, intervals and reasons, following the CF conventions.",
-            icon=":material/download:",
-        )
-        download(
-            "GeoTIFF",
-            partial(maps_geotiff, job, done),
-            f"{stem}_maps.tif",
-            help=obstacle or "One band for each map, placed over the source.",
-            icon=":material/download:",
-            disabled=bool(obstacle),
-        )
+        _offer_downloads(job, done, name, stem)
     for count, notice in find_doubts(tiles, name, name in job.recipe.model.params).common:
-        st.caption(literal(f"In {count:,} tiles, and so not marked: {drop_code(notice.message)}"))
+        st.caption(
+            literal(f"In {count:,} tiles, so not marked on the map: {drop_code(notice.message)}")
+        )
     if causes := count_reasons(tiles):
         with st.expander("Every warning, for any estimate", type="compact"):
             rows = [
                 (f"{n:,}", status.capitalize(), drop_code(notice.message))
                 for n, status, notice in causes
             ]
-            show_table(["Tiles", "Kind", "Reason, as worded for the first of them"], rows)
+            show_table(["Tiles", "Kind", "Reason (with the first tile's numbers)"], rows)
+
+
+def _offer_downloads(job: TileJob, done: dict[int, TileResult], name: str, stem: str) -> None:
+    """The map on screen comes alone, as a GIS shows only the first band of the whole set."""
+    obstacle = geotiff_obstacle(job.grid.axes, job.grid.crs, job.grid.radius)
+    with st.popover("Download", icon=":material/download:", help="Save this map, or all of them."):
+        st.caption(f"In the files, the map on screen is named `{name}`.")
+        download(
+            "This map as GeoTIFF",
+            partial(maps_geotiff, job, done, name),
+            f"{stem}_{name}.tif",
+            help=obstacle or "The map on screen is band 1, and its standard error is band 2.",
+            disabled=bool(obstacle),
+        )
+        download(
+            "All maps as GeoTIFF",
+            partial(maps_geotiff, job, done),
+            f"{stem}_maps.tif",
+            help=obstacle or "One named band for each map, starting with the model's parameters.",
+            disabled=bool(obstacle),
+        )
+        download(
+            "All maps as NetCDF",
+            partial(maps_netcdf, job, done),
+            f"{stem}_maps.nc",
+            help="Every map with its errors, intervals and warnings, following the CF conventions.",
+        )
