@@ -16,6 +16,7 @@ from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.vecchia.fit import Refiner
 from dsw_core.inference.vecchia.likelihood import Evaluation, Likelihood
+from dsw_core.inference.vecchia.result import VecchiaResult
 from dsw_core.inference.vecchia.search import Search, TooSmooth
 from dsw_core.models import Model
 from dsw_core.models.trend import Trend, TrendLike
@@ -75,7 +76,7 @@ class RoughFits:
 
         One pass under the highest trend serves all the lower ones.
         """
-        is_noisy = bool(self._searches[fit][0].likelihood.noise)
+        is_noisy = isinstance(fit, VecchiaResult) and fit.added_noise > 0
         if is_noisy not in self._quadratic:
             plain = self._refiner(Trend.of(lower).with_name("mean").simplest)
             trend = Trend.of(lower).with_name("quadratic")
