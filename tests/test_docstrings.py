@@ -36,10 +36,14 @@ def test_a_docstring_gives_the_parameters_what_is_returned_and_an_example(name):
     assert set(re.findall(r"\w+", " ".join(entries))) == parameters(thing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", dsw_core.__all__)
 def test_the_examples_in_a_docstring_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner, report = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS), []
-    for test in doctest.DocTestFinder().find(getattr(dsw_core, name), name, globs={}):
-        runner.run(test, out=report.append)
+    thing = getattr(dsw_core, name)
+    for owner in getattr(thing, "__mro__", [thing]):  # the finder skips inherited methods
+        if owner.__module__.startswith("dsw_core"):
+            for test in doctest.DocTestFinder().find(owner, name, globs={}):
+                runner.run(test, out=report.append)
     assert not runner.failures, "".join(report)

@@ -5,9 +5,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from dsw_core.base.errors import InputError
 from dsw_core.export.csv_writer import csv_bytes
 from dsw_core.export.model_serialisation import model_record
 from dsw_core.inference.core.result import FitResult
+from dsw_core.models.trend import Trend
 from dsw_core.report.estimate_rows import (
     Row,
     derived_rows,
@@ -32,6 +34,7 @@ def results_json(results: Sequence[FitResult], distance: float | None = None) ->
         **_record(first, distance),
         "units": {row.name: row.unit for row in estimate_rows(first, errors=False)},
         "model": model_record(first.template),
+        **_list_coefficients(first),
         "field": {
             "name": field.name,
             "unit": field.unit,
@@ -87,7 +90,18 @@ def _record(result: FitResult, distance: float | None) -> dict[str, Any]:
         },
         "terrain_distance": _distance(result, distance),
         **vars(result.settings),
+        **Trend.of(result.trend).record,
     }
+
+
+def _list_coefficients(result: FitResult) -> dict[str, Any]:
+    """Only for a trend that is more than a mean."""
+    if result.trend in (None, "mean"):
+        return {}
+    try:
+        return {"coefficients": result.coefficients.reset_index().to_dict("records")}
+    except InputError:  # the rest of the results must still be saved
+        return {"coefficients": None}
 
 
 def _figure(row: Row) -> dict[str, Any]:

@@ -115,3 +115,18 @@ def test_bad_input_gets_a_message(cube, capsys, flags, message):
     printed = capsys.readouterr()
     assert message in printed.err
     assert printed.out == ""
+
+
+def test_declared_no_data_and_a_covariate_reach_the_fit(tmp_path, capsys):
+    height = dsw.simulate(dsw.Exponential(100, 6), (30, 30), seed=0).values
+    values = dsw.simulate(dsw.Exponential(1, 3), (30, 30), seed=1).values - 0.02 * height
+    values = values.astype("f4")
+    gaps = np.random.default_rng(0).random(values.shape) < 0.1
+    np.save(tmp_path / "field.npy", np.where(gaps, np.finfo("f4").min, values))
+    np.save(tmp_path / "height.npy", height)
+    flags = ["--nodata=-3.4e38", "--covariate", str(tmp_path / "height.npy")]
+    printed = printed_json(capsys, str(tmp_path / "field.npy"), *flags)
+    expected = dsw.fit(
+        dsw.Field(values).masked(~gaps), dsw.Matern(), covariates=[dsw.Field(height)]
+    )
+    assert printed["params"] == pytest.approx(expected.params)
