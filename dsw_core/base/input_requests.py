@@ -30,10 +30,15 @@ class SpacingNeeded(InputError):
         self.unit = unit
         self.bins = bins
         if self.suggested:
-            effect = "average them onto a grid with gaps" if bins else "treat the grid as regular"
             steps = ", ".join(f"{step:g}" for step in self.suggested)
             example = f"spacing=({steps})" + (f", in {unit}" if unit else "")
-            cause += f" Give a spacing to {effect}, such as {example}; or regrid the data first."
+            cause += (
+                ' Give a spacing to average them onto a grid with gaps. spacing="auto" keeps '
+                f"nearly every point in a cell of its own, and here means about {example}."
+                if bins
+                else f" Give a spacing to treat the grid as regular, such as {example}; or regrid "
+                "the data first."
+            )
         super().__init__(cause)
 
 

@@ -15,7 +15,7 @@ from dsw_core.base.arrays import Array, Mask, bounding_box, dot, mesh
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
-from dsw_core.field.damage import nodata
+from dsw_core.field.damage import classes, nodata
 
 _LABELS = {
     None: "a mean of zero",
@@ -113,11 +113,9 @@ class Trend:
         return self if self.covariates else self.name
 
     def notices(self) -> Iterator[Notice]:
-        """Warnings from reading or regridding a covariate, and of undeclared no-data in it."""
+        """Warnings from reading or regridding a covariate, and about its values."""
         for covariate, name in zip(self.covariates, self.covariate_names, strict=True):
-            spans = nodata.find_spans(covariate.values, covariate.name, covariate.unit)
-            suspect = nodata.notices(covariate.values, spans)
-            for notice in (*covariate.notices, *suspect):
+            for notice in _all_notices(covariate):
                 yield replace(notice, message=f"Covariate {name}: {notice.message}")
 
     def with_name(self, name: str | None) -> "Trend":
@@ -291,6 +289,19 @@ def _checked_covariates(given: object) -> tuple[Field, ...]:
     return tuple(listed)
 
 
+def _all_notices(covariate: Field) -> tuple[Notice, ...]:
+    spans = nodata.find_spans(covariate.values, covariate.name, covariate.unit)
+    found = list(nodata.notices(covariate.values, spans))
+    if count := classes.count_classes(covariate.values):
+        message = (
+            f"The values look like the codes of {count} classes, but the trend treats them as "
+            "measurements. Use one covariate of zeros and ones for each class except one."
+        )
+        found.append(Notice("classes", message))
+    known = {notice.code for notice in covariate.notices}
+    return (*covariate.notices, *(notice for notice in found if notice.code not in known))
+
+
 def _shares_grid(one: Field, other: Field) -> bool:
     if one.shape != other.shape or (one.crs and other.crs and one.crs != other.crs):
         return False
@@ -313,7 +324,9 @@ def _on_grid(covariate: Field, name: str, field: Field) -> Field:
             "A covariate must have as many axes and slices as the field, or be a single map."
         )
     try:
-        return replace(covariate.regridded(field), axes=field.axes)
+        # Interpolation blurs no-data codes and classes, so they are looked for first.
+        checked = replace(covariate, notices=_all_notices(covariate))
+        return replace(checked.regridded(field), axes=field.axes)
     except InputError as error:
         message = f"The covariate {name!r} cannot be put on the field's grid. {error}"
         if covariate.shape == field.shape:

@@ -255,11 +255,16 @@ def test_a_covariates_heavy_tails_are_not_blamed_on_the_field():
         assert ("non_gaussian" in codes) == (not covariates)
 
 
-def test_a_no_data_value_in_a_covariate_is_a_warning():
-    field, (height,) = scene((24, 24), count=1)
-    damaged = like(field, np.where(np.eye(24), -9999, height.values))
-    notices = dsw.fit(field, MODEL, covariates=[damaged]).warnings
-    assert any(n.message.startswith("Covariate height:") and "9999" in n.message for n in notices)
+@pytest.mark.parametrize("spacing", [1, 0.7], ids=["same grid", "regridded"])
+@pytest.mark.parametrize("words", ["9999", "codes of 4 classes"])
+def test_no_data_codes_or_classes_in_a_covariate_are_a_warning(words, spacing):
+    field, rng = dsw.simulate(MODEL, (32, 32), spacing, seed=0), np.random.default_rng(0)
+    values = np.where(np.eye(32), -9999, rng.normal(size=(32, 32)))
+    if "classes" in words:
+        values = np.kron(rng.choice([1, 2, 5, 9], (8, 8)), np.ones((4, 4)))
+    notices = dsw.fit(field, MODEL, covariates=dsw.Field(values, 1, name="cover")).warnings
+    (message,) = (n.message for n in notices if n.message.startswith("Covariate cover:"))
+    assert words in message
 
 
 def test_a_trend_without_covariates_is_still_a_plain_name():
