@@ -9,8 +9,8 @@ navigation.header("Field", "What am I analysing?")
 analysis = state.current()
 
 st.markdown(
-    "DSW Explorer estimates the variance, range and smoothness of a gridded field by the debiased "
-    "spatial Whittle likelihood, and fills its gaps. Try the example, or upload your own grid."
+    "Estimate the variance, range and smoothness of a gridded field by the debiased Whittle "
+    "likelihood. Try the example, or upload a grid."
 )
 
 controls, view = st.columns([1, 2.1], gap="medium")

@@ -11,11 +11,11 @@ from dsw_core.ui.session import state
 from dsw_core.ui.widgets.file_loader import drop_upload, file_loader
 from dsw_core.ui.widgets.messages import callback_errors, literal
 
-_LOADER = "second"
+_LOADER, _PANEL = "second", "second_grid"
 
 
 def show() -> None:
-    panel = st.expander("Use a second grid", key="second_grid", on_change="rerun")
+    panel = st.expander("Use a second grid", key=_PANEL, on_change="rerun")
     if panel.open:
         with panel:
             _offer_uses()
@@ -54,3 +54,4 @@ def _apply(change: Callable[[Analysis], Change]) -> None:
     with callback_errors():
         state.update(change(state.current()))
         drop_upload(_LOADER)
+        st.session_state[_PANEL] = False

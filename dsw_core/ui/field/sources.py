@@ -171,7 +171,7 @@ def _offer_field(
     if state.current().origin == origin:
         offered[label] = origin
     elif offered.get(label) != origin or st.button(
-        label, type="primary", help="Analyse this in place of the field in use."
+        label, help="Analyse this in place of the field in use."
     ):
         state.switch_field(origin, lambda: Analysis.of(make(), title, truth, origin=origin))
         offered[label] = origin
