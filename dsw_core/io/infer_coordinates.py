@@ -17,14 +17,15 @@ from dsw_core.io.limits import check_cells
 from dsw_core.io.points import count_distinct
 from dsw_core.io.stored_arrays import Cells, Layer, Mesh, index_coordinates, with_quiet_gaps
 
-_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+_WORDS = re.compile(r"(?:station|stn|site)(?=l(?:on|at))|x[12]$|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 #: What the words for x and y stand for, the surest first.
 _PLANES = (
-    {"longitude": "lon|long|lng|longitude", "latitude": "lat|latitude"},
-    {"x": "easting", "y": "northing"},
+    {"longitude": "lon|long|lng|longitud[eo]?|laenge", "latitude": "lat|latitud[eo]?|breite"},
+    {"x": "easting|rechtswert", "y": "northing|hochwert"},
     {"x": "x", "y": "y"},
+    {"x": "e|east|x1", "y": "n|north|x2"},
 )
-#: What may go with a mere x and y that are positions. "wind_x" and "wind_y" are values.
+#: What must go with a mere x and y, or e and n, that are positions. "wind_x" is a value.
 _OF_PLACE = re.compile(
     r"station|stn|site|point|pt|sample|well|plot|gauge|centroid|cent(er|re)|position|pos|location"
     r"|loc|coord\w*|utm|map|proj\w*|epsg|wgs|etrs|nad|lv|rd|zone|k?m|ft|met(er|re)s|n|s|\d+"
@@ -93,7 +94,7 @@ def plane_pairs(names: Sequence[str]) -> list[dict[str, str]]:
             words = [word.lower() for word in _WORDS.findall(without_brackets(name))]
             for axis, form in plane.items():
                 rest = [word for word in words if not re.fullmatch(form, word)]
-                if form == axis and not all(map(_OF_PLACE.fullmatch, rest)):
+                if plane in _PLANES[2:] and not _speaks_of_place(rest, form):
                     continue
                 if len(rest) == len(words) - 1 and not any(map(_OF_ERROR.fullmatch, rest)):
                     shared = (word for word in rest if word not in ("n", "e", "north", "east"))
@@ -101,6 +102,12 @@ def plane_pairs(names: Sequence[str]) -> list[dict[str, str]]:
         if pairs := [pair for pair in by_rest.values() if set(pair.values()) == plane.keys()]:
             return pairs
     return []
+
+
+def _speaks_of_place(words: list[str], form: str) -> bool:
+    """A bare E and N are as often displacements, so they need more than a unit beside them."""
+    is_enough = len(form) == 1 or any(not re.fullmatch(r"k?m|ft|\d+", word) for word in words)
+    return is_enough and all(map(_OF_PLACE.fullmatch, words))
 
 
 def plane_among(names: Sequence[str]) -> dict[str, str]:
@@ -132,16 +139,23 @@ def bundle_layers(arrays: Sequence[Named], column_major: bool = False) -> list[L
         if len(array.shape) == 1:
             found[array] = _by_columns(array, layer, [o for o in near if o.shape == array.shape])
         else:
-            found[array] = (
-                _by_vectors(layer, near, column_major)
-                or (array.role not in ("x", "y") and _by_meshes(layer, near, column_major))
-                or (replace(layer, notices=_unused(layer, near)), [])
-            )
+            found[array] = place_grid(layer, near, column_major, array.role in ("x", "y"))
     used = {coordinate for _, coordinates in found.values() for coordinate in coordinates}
     if {"x", "y"} <= {coordinate.role for coordinate in used}:
         # Further coordinates, such as x and y beside lon and lat, are not fields either.
         used |= {a for a in candidates if a.role in ("x", "y", "time") and a.meaning.name != "t"}
     return [replace(layer, auxiliary=array in used) for array, (layer, _) in found.items()]
+
+
+def place_grid(
+    layer: Layer, near: list[Named], column_major: bool = False, is_mesh: bool = False
+) -> Placed:
+    """The layer placed by the vectors or meshes `near` it, or with a warning that none fit."""
+    return (
+        _by_vectors(layer, near, column_major)
+        or (not is_mesh and _by_meshes(layer, near, column_major))
+        or (layer.with_notices(*_unused(layer, near)), [])
+    )
 
 
 def _first(arrays: list[Named], roles: tuple[Role, ...], *shapes: tuple[int, ...]) -> Named | None:

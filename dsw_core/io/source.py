@@ -150,8 +150,8 @@ def damage_reported(kind: str) -> Iterator[None]:
         raise
     except DamageFound as error:
         raise InputError(
-            f"The file is damaged or truncated, and cannot be read as {kind}: {error}. Copy or "
-            "export it again."
+            f"The file cannot be read as {kind}, because it is damaged or truncated: {error}. "
+            "Copy or export it again."
         ) from error
     except Exception as error:
         raise InputError(

@@ -1,5 +1,8 @@
 """Files beside a raster are read with it, and lead to nothing that did not come with it."""
 
+import re
+
+import h5py
 import numpy as np
 import pytest
 import rasterio
@@ -11,7 +14,7 @@ from dsw_core import InputError
 from dsw_core.io import contents, read
 from dsw_core.io.companions import as_one_file, completed, group_files
 from dsw_core.io.source import as_file
-from tests.support.raster_writers import TERRAIN, pds3_label
+from tests.support.raster_writers import TERRAIN, bag, pds3_label
 from tests.support.writers import esri, geotiff, image, zipped
 
 VALUES = 200 + np.arange(12.0).reshape(3, 4)
@@ -178,3 +181,31 @@ def test_uploads_are_grouped_by_grid_and_can_come_one_after_another():
         # Neither a new version of a part nor another grid inherits what came before.
         for later in (first, files[2], files[3]):
             assert completed(whole, later) is later
+
+
+@pytest.mark.parametrize(
+    ("format", "header", "values"),
+    [("r raster", "dem.grd", "dem.gri"), ("saga", "dem.sgrd", "dem.sdat")],
+)
+def test_an_r_or_saga_header_leads_only_to_the_values_beside_it(format, header, values, tmp_path):
+    files, elsewhere = TERRAIN[format](*GRID), tmp_path / values
+    elsewhere.write_bytes(files[values])
+    (path := tmp_path / "in" / header).parent.mkdir()
+    path.write_bytes(files[header] + f"\nDATAFILE_NAME={elsewhere}\nfile={elsewhere}\n".encode())
+    with pytest.raises(InputError, match="only the header"):
+        read(path)
+
+
+def test_a_bag_survey_cannot_reach_another_file(tmp_path):
+    (other := tmp_path / "other.bag").write_bytes(data := TERRAIN["bag"](*GRID)["survey.bag"])
+    (path := tmp_path / "survey.bag").write_bytes(data)
+    with h5py.File(path, "r+") as root:
+        del root["BAG_root/elevation"]
+        root["BAG_root/elevation"] = h5py.ExternalLink(str(other), "BAG_root/elevation")
+    with pytest.raises(InputError, match="never opened"):
+        read(path)
+    (secret := tmp_path / "corners.txt").write_text("0,0 90,60")
+    entity = f'<!DOCTYPE a [<!ENTITY c SYSTEM "{secret.as_uri()}">]>'
+    metadata = re.search(rb"<MI_Metadata>.*</MI_Metadata>", data)[0].decode()
+    metadata = entity + re.sub(r"(?<=<coordinates>)[^<]*", "&c;", metadata)
+    assert codes(read(bag(*GRID, metadata)["survey.bag"])) == ["unused_coordinates"]

@@ -128,7 +128,7 @@ def test_calendar_months_are_even_steps_and_other_steps_can_be_stated(tmp_path):
     monthly = cube([0, 31, 59, 90])
     for field in (read(monthly), Field.from_xarray(opened(monthly, tmp_path).z)):
         assert (field.spacing[0], codes(field)) == (30, [])
-    uneven = opened(cube([0, 31, 59, 200]), tmp_path).z
+    uneven = opened(cube([0, 31, 59, 73]), tmp_path).z
     with pytest.raises(SpacingNeeded) as refusal:
         Field.from_xarray(uneven)
     suggested = refusal.value.suggested

@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pytest
+import rasterio
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
@@ -24,6 +25,14 @@ def test_packed_values():
     field = read(geotiff(np.int16([[100, 200, -32768]]), UTM, packing, nodata=-32768))
     assert_allclose(field.values, [274.15, 275.15, nan])
     assert field.unit == "K"
+
+
+def test_a_bands_tags_give_its_quantity_and_datum(tmp_path):
+    (path := tmp_path / "a.tif").write_bytes(geotiff(VALUES, UTM))
+    with rasterio.open(path, "r+") as made:
+        made.update_tags(1, standard_name="surface_altitude", vertical_datum="EGM96")
+    metadata = read(path).metadata
+    assert (metadata.standard_name, metadata.vertical_datum) == ("surface_altitude", "EGM96")
 
 
 def test_a_mask_band_hides_cells():

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from dsw_core import InputError
 from dsw_core.io import read
-from tests.support.writers import BARE, WITH_COORDINATES, image
+from tests.support.writers import BARE, WITH_COORDINATES, assert_in_our_words, image
 
 seeds, sizes = st.integers(0, 2**32 - 1), st.integers(4, 12)
 OWN_PARSERS = ["esri", "surfer text", "surfer 6", "surfer 7", "headed csv", "xyz", "named tsv"]
@@ -84,8 +84,27 @@ def test_a_truncated_file_is_an_error_never_zeros(format, tmp_path):
     for length in np.linspace(0, len(data) - 3, 25).astype(int):
         path.write_bytes(data[:length])
         for source in (data[:length], path):
-            with pytest.raises(InputError):
+            with pytest.raises(InputError) as refusal:
                 read(source)
+            assert_in_our_words(refusal.value)
+
+
+def test_a_truncated_netcdf_4_file_says_how_much_is_missing():
+    data = WITH_COORDINATES["netcdf4"](*random_grid(1))
+    with pytest.raises(InputError, match=f"truncated: it has 900 of the {len(data):,} bytes"):
+        read(data[:900])
+
+
+@pytest.mark.parametrize("format", ["netcdf4", "geotiff", "matlab struct", "headed xlsx"])
+def test_damage_within_a_file_is_not_reported_in_a_librarys_words(format):
+    data, refused = WITH_COORDINATES[format](*random_grid(1)), 0
+    for start in (16, 48, 140, 200, len(data) // 2, len(data) - 60):
+        try:
+            read(data[:start] + bytes(24) + data[start + 24 :])
+        except InputError as refusal:
+            assert_in_our_words(refusal)
+            refused += 1
+    assert refused
 
 
 @pytest.mark.parametrize("format", ["esri", "surfer text"])

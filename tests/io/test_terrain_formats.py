@@ -1,12 +1,14 @@
 """Planetary, lidar and survey formats: they come back whole, or are refused with the cause."""
 
 import gzip
+import io
 import json
 import pickle
 import re
 import struct
 import tracemalloc
 
+import h5py
 import numpy as np
 import pytest
 import rasterio
@@ -14,13 +16,18 @@ import rasterio.shutil
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from pyproj import CRS
 
 from dsw_core import InputError
 from dsw_core.io import ChoiceNeeded, contents, open_grid, read
-from tests.support.raster_writers import TERRAIN, by_gdal, zarr_store
-from tests.support.writers import lines, zipped
+from tests.support.raster_writers import TERRAIN, UTM, bag, by_gdal, zarr_store
+from tests.support.writers import assert_in_our_words, lines, zipped
 
-ZARR = {"zarr 2": zarr_store(2), "zarr 3": zarr_store(3)}
+ZARR = {
+    "zarr 2": zarr_store(2),
+    "zarr 3": zarr_store(3),
+    "zarr 3 by gdal": by_gdal("dem.zarr", "Zarr", UTM, FORMAT="ZARR_V3", ARRAY_NAME="z"),
+}
 WRITERS = TERRAIN | ZARR
 
 
@@ -63,12 +70,14 @@ def test_a_window_on_disk_is_a_crop(format, tmp_path):
     assert_array_equal(window.values, whole.values[1:5, 3:6])
 
 
-@pytest.mark.parametrize("format", ["envi", "bil", "pds3 detached", "pds4", "isis detached"])
+@pytest.mark.parametrize(
+    "format", ["envi", "bil", "pds3 detached", "pds4", "isis detached", "r raster", "saga"]
+)
 def test_either_of_a_pair_opens_it_and_neither_does_alone(format, tmp_path):
     files = TERRAIN[format](*terrain())
     on_disk(files, tmp_path)
     for name, data in files.items():
-        if not name.startswith("dem.History"):
+        if not name.startswith(("dem.History", "dem.prj")):
             assert_is(read(tmp_path / name), *terrain())
             with pytest.raises(InputError, match="together") as refusal:
                 read(data, name=name)
@@ -101,14 +110,15 @@ def test_srtm_tiles_of_high_latitudes_are_not_square():
 @pytest.mark.parametrize("format", WRITERS)
 def test_a_truncated_file_is_an_error_or_loses_nothing(format):
     files = WRITERS[format](*terrain())
-    holders = [name for name in files if re.search(r"\.(ige|img|cub)$|z/(c/)?0.0$", name)]
+    holders = [name for name in files if re.search(r"\.(ige|img|cub|gri)$|z/(c/)?0.0$", name)]
     name = holders[-1] if holders else next(iter(files))
     data, refused = files[name], 0
     # Text cannot show a cut within its last number, which has at most six characters here.
     for length in np.linspace(len(data) / 4, len(data) - 8, 10).astype(int):
         try:
             assert_is(read(zipped(files | {name: data[:length]})), *terrain())
-        except InputError:
+        except InputError as refusal:
+            assert_in_our_words(refusal)
             refused += 1
     assert refused >= 3
 
@@ -116,7 +126,9 @@ def test_a_truncated_file_is_an_error_or_loses_nothing(format):
 def oversized(format):
     """The file with a header that declares 20,000 × 20,000 cells."""
     files = WRITERS[format](*terrain(0, 23, 29))
-    sizes = rb"(?i)((?:samples|lines|rows|cols|points|elements>)\s*=?\s*|\n|, |n1 |9 )(?:23|29)\b"
+    sizes = (
+        rb"(?i)((?:samples|lines|rows|cols|points|elements>|_[xy])\s*=?\s*|\n|, |n1 |9 )(?:23|29)\b"
+    )
     for name, data in files.items():
         if format.startswith("erdas"):
             data = data.replace(struct.pack("<2I", 29, 23), struct.pack("<2I", 20_000, 20_000))
@@ -124,10 +136,21 @@ def oversized(format):
             data = data.replace(struct.pack(">I", 23 * 29), struct.pack(">I", 20_000**2))
         elif format == "usgs dem":
             data = data[:828] + b"0.300000D+00" + data[840:858] + b" 99999" + data[864:]
+        elif format == "bag":
+            with h5py.File(buffer := io.BytesIO(data), "r+") as root:
+                del root["BAG_root/elevation"]
+                root.create_dataset("BAG_root/elevation", (20_000, 20_000), "f4", chunks=(99, 99))
+            data = buffer.getvalue()
+        elif format == "isis 2":
+            data = data.replace(b"(29,23,1)", b"(20000,20000,1)")
         elif format == "gslib":
             data = data.replace(b"1 29 23 1", b"1 20000 20000 1")
         elif format.startswith("zarr"):
-            data = re.sub(rb"\b(23|29)\b", b"20000", data) if "/z/" in name else data
+            data = (
+                re.sub(rb"\b(23|29)\b", b"20000", data)
+                if name.endswith((".zarray", ".json"))
+                else data
+            )
         else:
             data = re.sub(sizes, rb"\g<1>20000", data)
         files[name] = data
@@ -261,6 +284,14 @@ def test_a_usgs_dem_with_an_old_header():
     assert_is(read(data[:168] + b"   0.0".ljust(24) * 15 + data[528:]), *terrain())
 
 
+def test_a_usgs_dem_in_degrees_and_feet():
+    values, y, x = terrain()[0], 43 + np.arange(6) / 1200, -110 + np.arange(7) / 1200
+    data = by_gdal("map.dem", "USGSDEM", "EPSG:4269", "i2", -32767)(values, y, x)["map.dem"]
+    field = read(data[:534] + b"     1" + data[540:])
+    assert_is(field, values, y, x)
+    assert (field.unit, field.steps[0]) == ("ft", pytest.approx(-0.09266, abs=1e-5))
+
+
 def test_a_rotated_grib_grid_is_not_plain_latitude_and_longitude():
     pole = "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +o_lon_p=0 +lon_0=18 +R=6371229"
     values = terrain(0, 9, 9)[0]
@@ -283,3 +314,70 @@ def test_gslib_with_no_size_is_a_series_and_says_so_unless_it_lists_positions():
     assert (field.shape, field.warnings[0].code) == ((12,), "unused_coordinates")
     rows = lines((n % 3, n // 3, n) for n in range(12))
     assert read(f"Cut from 50x50\n3\nXlocation\nYlocation\nv\n{rows}".encode()).shape == (4, 3)
+
+
+def test_a_bag_survey_keeps_its_names_gaps_and_place():
+    data = by_gdal("survey.bag", "BAG", UTM, nodata=1e6)(*terrain())["survey.bag"]
+    for name in ("BAG_root/elevation", "elevation"):
+        assert_is(field := read(data, name), *terrain())
+    assert (field.unit, field.length_unit, CRS(field.crs).to_epsg()) == ("m", "m", 32632)
+
+
+@pytest.mark.parametrize("metadata", ["<MI_Metadata/>", "<MI_Metadata><cut"])
+def test_a_bag_survey_with_no_corners_keeps_its_gaps_and_warns(metadata):
+    field = read(bag(*terrain(), metadata)["survey.bag"])
+    assert_array_equal(field.values, terrain()[0])
+    assert [warning.code for warning in field.warnings] == ["unused_coordinates"]
+
+
+def test_a_gxf_grid_may_open_with_comments_under_any_name():
+    text = TERRAIN["gxf"](*terrain())["map.gxf"].replace(b"A map\n", b"! Gridded, 30 m\n!\n")
+    assert_is(read(text, name="map.dat"), *terrain())
+
+
+@pytest.mark.parametrize(
+    ("sense", "stored"),
+    [
+        (1, lambda v: v),
+        (-1, lambda v: v.T),
+        (2, lambda v: v[::-1].T),
+        (-2, lambda v: v[::-1]),
+        (3, lambda v: v[::-1, ::-1]),
+        (-3, lambda v: v[::-1, ::-1].T),
+        (4, lambda v: v[:, ::-1].T),
+        (-4, lambda v: v[:, ::-1]),
+    ],
+)
+def test_a_gxf_grid_may_start_at_any_corner(sense, stored):
+    south_first = np.arange(6.0).reshape(2, 3)
+    rows = stored(south_first)
+    text = f"#POINTS\n{rows.shape[1]}\n#ROWS\n{len(rows)}\n#SENSE\n{sense}\n#GRID\n{lines(rows)}"
+    assert_array_equal(read(text.encode()).values, south_first[::-1])
+
+
+@pytest.mark.parametrize(
+    "title", ["2019 5 survey", "Blocks of 10x10 m", "Blocks of 10x10", "5 10 2019 run", "2x2 cells"]
+)
+def test_numbers_in_a_gslib_title_are_not_a_size_unless_they_fit(title):
+    field = read(f"{title}\n1\nv\n{lines([[n % 7] for n in range(2500)])}".encode())
+    assert (field.shape, field.warnings[0].code) == ((2500,), "unused_coordinates")
+
+
+@pytest.mark.parametrize("format", ["zarr 2", "zarr 3"])
+def test_a_zipped_zarr_store_may_have_backslashes_and_an_array_in_another_codec(format):
+    files = ZARR[format](*terrain())
+    name = "dem.zarr/x/" + (".zarray" if format == "zarr 2" else "zarr.json")
+    unknown = (
+        {"filters": [{"id": "zfpy"}]} if format == "zarr 2" else {"codecs": [{"name": "zfpy"}]}
+    )
+    files[name.replace("/x/", "/other/")] = json.dumps(json.loads(files[name]) | unknown)
+    data = zipped({name.replace("/", "\\"): content for name, content in files.items()})
+    assert_is(read(data), *terrain())
+    with pytest.raises(InputError, match=r"zfpy.*not supported"):
+        read(data, "other")
+
+
+@pytest.mark.parametrize("header", ["1E+30, ", " , 1E+30", ",0.1E+31"])
+def test_a_zmap_no_data_code_may_have_no_point_and_stand_in_either_place(header):
+    text = TERRAIN["zmap"](*terrain())["map.dat"].replace(b"-9999.0000", b"     1E+30")
+    assert_is(read(text.replace(b" -9999.0, ", header.encode())), *terrain())

@@ -224,3 +224,53 @@ def test_sheets_are_variables_and_notes_are_passed_over():
     data = workbook(about=[["Heights"], ["by the survey"]], north=inset, south=-VALUES)
     assert [variable.name for variable in contents(data)] == ["north", "south"]
     assert_array_equal(read(data, "north").values, VALUES)
+
+
+def stations(positions, footer=""):
+    rng = np.random.default_rng(0)
+    rows = [
+        (f"S{day}", f"2020-03-{day:02}", *rng.uniform((5, 45, 0), (9, 48, 50)).round(3))
+        for day in range(1, 25)
+    ]
+    return f"station,date,{positions},rain\n{lines(rows, ',')}{footer}".encode()
+
+
+@pytest.mark.parametrize(
+    "positions",
+    [
+        "station_longitude_deg,station_latitude_deg",
+        "decimalLongitude,decimalLatitude",
+        "stnlon,stnlat",
+        "Longitud,Latitud",
+        "X_WGS84,Y_WGS84",
+        "UTM_E,UTM_N",
+        "coords.x1,coords.x2",
+    ],
+)
+def test_stations_with_a_date_are_a_map_and_not_a_series(positions):
+    field = read(stations(positions), spacing=0.5)
+    assert_array_equal(field.values, read(stations("lon,lat"), spacing=0.5).values)
+    assert field.geographic == ("lon" in positions.lower())
+
+
+@pytest.mark.parametrize("names", ["wind_x,wind_y", "E,N", "lon_error,lat_error"])
+def test_components_and_errors_are_not_positions(names):
+    assert read(stations(names), "rain").shape == (24,)
+
+
+@pytest.mark.parametrize("footer", ["Total,,168,1118,600\n", "Mean:,,7,46,25\nMax,,9,48,50\n"])
+def test_totals_under_a_table_are_not_a_point(footer):
+    expected = read(stations("lon,lat"), spacing=0.5).values
+    assert_array_equal(read(stations("lon,lat", footer), spacing=0.5).values, expected)
+
+
+@pytest.mark.parametrize(("edge", "absent"), [("row", "20,"), ("column", "700,")])
+def test_a_missing_coordinate_does_not_turn_the_others_into_values(edge, absent):
+    rows = [["", 10, 20, 30, 40, 50], *([y, 3, 1, 4, 1, 5] for y in range(500, 1000, 100))]
+    with pytest.raises(InputError, match=f"first {edge} holds coordinates"):
+        read(lines(rows, ",").replace(absent, "NA,").encode())
+
+
+def test_dates_alone_are_not_values():
+    with pytest.raises(InputError, match="dates but no column of values"):
+        read(b"date\n2020-03-01\n2020-03-02\n2020-03-03\n")

@@ -4,14 +4,18 @@ Each writer takes values with their rising y and x, and gives the files by name,
 first.
 """
 
+import io
+import re
 import tempfile
 import warnings
 from pathlib import Path
 
+import h5py
 import numpy as np
 import rasterio
 import rasterio.shutil
 import xarray
+from pyproj import CRS
 
 from tests.support.writers import geotiff, lines
 
@@ -77,6 +81,36 @@ def pds3_detached(values, y, x):
 def pds3_attached(values, y, x):
     label = pds3_label(values, y, x, "2049 <BYTES>").ljust(2048)
     return {"dem.img": label + _raw(2 * (values - 100), ">i2")}
+
+
+def isis2(values, y, x):
+    label = pds3_label(values, y, x, "").decode()
+    label = re.sub(r"(?<=_OFFSET = )\S+", lambda n: str(-float(n[0])), label)  # ISIS 2's sign
+    cube = (
+        f"OBJECT = QUBE\n AXIS_NAME = (SAMPLE,LINE,BAND)\n CORE_ITEMS = ({len(x)},{len(y)},1)\n"
+        " CORE_ITEM_BYTES = 4\n CORE_ITEM_TYPE = PC_REAL\n CORE_BASE = 100\n"
+        " CORE_MULTIPLIER = 0.5\n CORE_NULL = -9999\n SUFFIX_ITEMS = (0,0,0)\n"
+    )
+    projection = label[label.index("OBJECT = IMAGE_MAP") : -len("END\n")]
+    text = f"RECORD_BYTES = 512\n^QUBE = 5\n{cube}{projection}END_OBJECT = QUBE\nEND\n"
+    return {"dem.cub": text.encode().ljust(2048) + _raw(2 * (values - 100))}
+
+
+def bag(values, y, x, metadata=None):
+    dimensions = "".join(
+        f"<MD_Dimension><dimensionName>{name}</dimensionName><resolution>"
+        f'<Measure uom="m">{step}</Measure></resolution></MD_Dimension>'
+        for name, step in zip(("row", "column"), _steps(y, x), strict=True)
+    )
+    metadata = metadata or (
+        f"<MI_Metadata>{dimensions}<cornerPoints><coordinates>{x[0]},{y[0]} {x[-1]},{y[-1]}"
+        "</coordinates></cornerPoints><referenceSystemInfo>"
+        f"<code>{CRS(UTM).to_wkt('WKT1_GDAL')}</code></referenceSystemInfo></MI_Metadata>"
+    )
+    with h5py.File(buffer := io.BytesIO(), "w") as root:
+        root["BAG_root/elevation"] = np.nan_to_num(values, nan=1e6).astype("f4")
+        root["BAG_root/metadata"] = np.frombuffer(metadata.encode(), "S1")
+    return {"survey.bag": buffer.getvalue()}
 
 
 def zmap(values, y, x):
@@ -150,6 +184,7 @@ TERRAIN = {
     "pds4": by_gdal("dem.xml", "PDS4", MARS),
     "isis": by_gdal("dem.cub", "ISIS3", MARS),
     "isis detached": by_gdal("dem.lbl", "ISIS3", MARS, DATA_LOCATION="EXTERNAL"),
+    "isis 2": isis2,
     "erdas": by_gdal("dem.img", "HFA", UTM),
     "erdas with spill": by_gdal("dem.img", "HFA", UTM, USE_SPILL="YES"),
     "usgs dem": by_gdal("map.dem", "USGSDEM", UTM, "i2", -32767),
@@ -158,4 +193,7 @@ TERRAIN = {
     "gxf": gxf,
     "grib": by_gdal("map.grib2", "GRIB", UTM, nodata=9999),
     "gslib": gslib,
+    "r raster": by_gdal("dem.grd", "RRASTER", UTM),
+    "saga": by_gdal("dem.sdat", "SAGA", UTM),
+    "bag": bag,
 }

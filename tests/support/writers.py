@@ -1,6 +1,7 @@
 """Small files in every format, written by other libraries or straight from the specifications."""
 
 import io
+import re
 import struct
 import tempfile
 import warnings
@@ -19,6 +20,24 @@ from PIL import Image
 def saved(write, *arguments, **options):
     buffer = io.BytesIO()
     write(buffer, *arguments, **options)
+    return buffer.getvalue()
+
+
+def assert_in_our_words(refusal):
+    """A library's message, which is the cause at the root, is not shown to the user."""
+    assert not re.search(r"Errno|/vsi|HDF error|NetCDF: [A-Z]|0x[\da-f]{4}|\w+Error", str(refusal))
+    cause = refusal
+    while cause := cause.__cause__:
+        if not type(cause).__module__.startswith("dsw_core") and len(str(cause)) > 12:
+            assert str(cause) not in str(refusal)
+
+
+def hdf5(arrays, attributes=()):
+    """`attributes` maps the path of an array or a group to its own."""
+    with h5py.File(buffer := io.BytesIO(), "w") as root:
+        root.update(arrays)
+        for path, own in dict(attributes).items():
+            (root[path] if path in root else root.create_group(path)).attrs.update(own)
     return buffer.getvalue()
 
 

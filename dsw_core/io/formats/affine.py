@@ -60,6 +60,7 @@ def in_rotated_frame(layer: Layer, transform: Transform, plane: tuple[int, int] 
         return replace(layer, irregular=SpacingNeeded(cause, (height, width), unit))
     message = (
         f"The grid's x axis points {math.degrees(math.atan2(d, a)):.4g}° anticlockwise from east. "
-        "Distances are right; add that angle to any fitted direction."
+        "Distances are right, but directions count from the grid's axes: add that angle to a "
+        "fitted angle, and subtract it from an azimuth."
     )
     return layer.with_notices(Notice("rotated_grid", message))

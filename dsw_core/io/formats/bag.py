@@ -33,7 +33,10 @@ _OVERVIEW_ONLY = Notice(
 def placed_layers(layers: Sequence[Layer], metadata: bytes, is_refined: bool) -> list[Layer]:
     """The survey's grids, with their gaps, positions and coordinate system."""
     shape = next((layer.shape for layer in layers if layer.name == _IN_METRES[0]), ())
-    root = ElementTree.fromstring(metadata.partition(b"\0")[0].decode("utf-8", "replace").strip())
+    try:
+        root = ElementTree.fromstring(metadata.partition(b"\0")[0].decode(errors="replace").strip())
+    except ElementTree.ParseError:
+        root = ElementTree.Element("empty")
     return [
         _placed(layer, root).with_notices(*[_OVERVIEW_ONLY] * is_refined)
         if layer.shape == shape and len(shape) == 2

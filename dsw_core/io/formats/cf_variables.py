@@ -22,6 +22,7 @@ from dsw_core.io.formats.stated_attributes import (
     unused_packing,
     with_stated_position,
 )
+from dsw_core.io.infer_coordinates import Named, place_grid
 from dsw_core.io.limits import check_cells, has_long_side
 from dsw_core.io.stored_arrays import Layer, Mesh, in_slabs, index_coordinates
 
@@ -90,6 +91,7 @@ class _Dataset:
             v: describe_coordinate(v.name, 0, np.empty(0), v.attrs) for v in self.numeric
         }
         self.positions = [v for v in self.numeric if self._is_position(v)]
+        self.holding_data = {v.group for v in {*self.numeric} - {*self.positions} if v.ndim > 1}
         self.referred = {
             name.rpartition("/")[2].rstrip(":")
             for variable in variables
@@ -145,22 +147,28 @@ class _Dataset:
         around = {**self._around(variable.group), **(mapping.attrs if mapping else {})}
         stated = {**attrs, **{key: value for key, value in around.items() if key not in attrs}}
         layer = with_stated_position(self._positioned(layer, variable), variable.dimensions, stated)
-        crs, coordinates, doubts = cf_conventions.reconcile_units(layer.crs, layer.coordinates)
-        metadata = self._metadata(variable, around)
+        in_degrees = around.get("grid_mapping_name") == "latitude_longitude"
+        system = layer.crs or ("EPSG:4326" if in_degrees else None)
+        crs, coordinates, doubts = cf_conventions.reconcile_units(system, layer.coordinates)
+        crs, metadata = crs if doubts else layer.crs, self._metadata(variable, around)
         layer = replace(layer, crs=crs, coordinates=coordinates, metadata=metadata)
-        return layer.with_notices(*doubts, *unused_packing(attrs, stated))
+        return layer.with_notices(*doubts, *unused_packing(variable.name, attrs, stated))
 
     def _around(self, group: str) -> dict[str, Any]:
-        """What a group and those above it state: in attributes, lone numbers and bare subgroups."""
+        """What is stated in a group, above it and in its subgroups that hold no grids."""
+
+        def is_near(path: str) -> bool:
+            is_bare = path.startswith(group) and path not in self.holding_grids
+            return path == group or (is_bare and path.count("/") <= group.count("/") + 2)
+
         if group not in self.surroundings:
             stated = dict(self._around(re.sub(r"[^/]*/$", "", group))) if group else {}
-            for path, attrs in self.groups.items():
-                if path.startswith(group) and path not in self.holding_grids:
-                    stated |= attrs if path.count("/") <= group.count("/") + 2 else {}
-            for variable in self.numeric:
-                if variable.group == group and math.prod(variable.shape) == 1:
+            for path in filter(is_near, self.groups):
+                stated |= self.groups[path]
+            for variable in self.by_path.values():
+                if is_near(variable.group) and _is_setting(variable):
                     with suppress(InputError):
-                        stated[variable.name] = variable.values()
+                        stated[variable.name] = _setting(variable)
             self.surroundings[group] = stated | dict(self.groups.get(group, {}))
         return self.surroundings[group]
 
@@ -248,12 +256,45 @@ class _Dataset:
         for first in range(variable.ndim - 1):
             if pair := self._pair(variable, variable.dimensions[first : first + 2]):
                 return replace(layer, mesh=Mesh((first, first + 1), lambda: self._loaded(pair)))
-        if pair := self._pair(variable, variable.dimensions[-1:]):
+        pair = self._pair(variable, variable.dimensions[-1:])
+        is_square = variable.shape[-2:-1] == variable.shape[-1:]
+        is_unlinked = variable.ndim > 1 and _has_unnamed_dimensions(variable)
+        if pair and not (is_unlinked and is_square):
             return replace(layer, points=lambda: self._loaded(pair))
-        return layer
+        return self._placed_by_lengths(layer, variable) if is_unlinked else layer
+
+    def _placed_by_lengths(self, layer: Layer, variable: StoredVariable) -> Layer:
+        """Plain HDF5 does not link an array to its coordinates, so they are found as in NPZ."""
+        if sum(c.horizontal and c.values is not None for c in layer.coordinates) >= 2:
+            return layer
+        near = [
+            Named(p.name, p.shape, p.values, str(p.attrs.get("units", "")), self._stands_for(p))
+            for p in sorted(self.positions, key=lambda p: p.group != variable.group)
+            if variable.group.startswith(p.group) or p.group not in self.holding_data
+        ]
+        bare = replace(layer, coordinates=index_coordinates(layer.shape))
+        return place_grid(bare, near)[0] if near else layer
+
+    def _stands_for(self, position: StoredVariable) -> str:
+        found = self.meanings[position]
+        return found.role if found.kind == "plain" else found.kind
 
     def _loaded(self, pair: Any) -> tuple[Coordinate, Coordinate]:
         return self._coordinate(pair[0]), self._coordinate(pair[1])
+
+
+def _has_unnamed_dimensions(variable: StoredVariable) -> bool:
+    return all(name.startswith("phony_dim") for name in variable.dimensions)
+
+
+def _is_setting(variable: StoredVariable) -> bool:
+    """Whether it is a lone value or a short list, as HDF5 files keep in place of an attribute."""
+    is_list = variable.ndim == 1 and variable.shape[0] <= 9 and _has_unnamed_dimensions(variable)
+    return bool(variable.load or variable.texts) and (math.prod(variable.shape) == 1 or is_list)
+
+
+def _setting(variable: StoredVariable) -> Any:
+    return " ".join(variable.texts()) if variable.texts else variable.values()
 
 
 def refuse_to_load(error: InputError, cells: Any) -> Array:

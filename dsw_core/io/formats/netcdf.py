@@ -133,8 +133,8 @@ def _walk(group: Any) -> Iterator[Any]:
 
 def _described(path: str, variable: Any) -> StoredVariable:
     def texts() -> list[str]:
-        with HDF5_LOCK:
-            return list(map(str, variable[:]))
+        with HDF5_LOCK, damage_reported("NetCDF"):
+            return list(map(str, np.ravel(variable[...])))
 
     chunk = variable.chunking()
     return StoredVariable(

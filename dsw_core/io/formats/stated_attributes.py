@@ -18,26 +18,24 @@ from dsw_core.field.projections import parsed_crs
 from dsw_core.io.formats.affine import Transform, in_rotated_frame
 from dsw_core.io.stored_arrays import Layer
 
-#: Where each attribute keeps a, b, left, d, e and top.
-_TRANSFORMS = {
-    "GeoTransform": (1, 2, 0, 4, 5, 3),
-    "spatial:transform": range(6),
-    "proj:transform": range(6),
-    "transform": range(6),
-}
 # Each name is matched in lower case, with only its letters.
-_OF_VALUES = "(data|values?|z|image|band|cal|calibration|code)?"
+_TRANSFORMS = ("geotransform", "spatialtransform", "projtransform", "transform", "affine")
+#: Where GDAL keeps a, b, left, d, e and top.
+_GDAL_ORDER = [1, 2, 0, 4, 5, 3]
+_OF_VALUES = "(data|values?|z|b|image|band|cal|calibration|code)?"
 _GAIN = re.compile(rf"{_OF_VALUES}(gain|slope|scal(e|ing)(factor)?|factor|multiplier)s?")
-_OFFSET = re.compile(rf"{_OF_VALUES}((add|scaling)?offset|intercept)s?")
+_OFFSET = re.compile(rf"{_OF_VALUES}((add|scaling)?offset|intercept)s?|bzero")
 _FORMULA = re.compile(r"(calibration|scaling)(formula|equation)s?")
 _NO_DATA = re.compile(
-    rf"{_OF_VALUES}(nodata|fill|missing|bad|null|invalid|undetect|outofimage|dataignore)"
-    r"(data|val|value|code|flag)?s?"
+    rf"{_OF_VALUES}(nodata|fill|miss(ing)?|bad|null|invalid|undetect|undef(ined)?|outofimage|ignore"
+    r"|blank|void|dummy|(mask|nan|error)(?=val|dn|code))(data|val|value|code|flag|dn)?s?"
 )
 _GEOMETRY = re.compile(
-    r".*((pixel|cell|grid|element)(size|spacing)|resolution|geotransform|corner|bbox|upperleft).*"
-    r"|.*([xy](scale|step|spacing|res|origin|min)|(lat|lon)(itude|gitude)?(min|step))"
-    r"|d[xy]|delta[xy]|res|spacing|(spatial|proj)?transform|(ul|ll)([xy]|lat|lon)|structmetadata"
+    r".*((pixel|voxel|cell|grid|element)(size|spacing|width|interval|step|header)|resolution"
+    r"|geotransform|corner|bbox|boundingbox|upperleft|mapinfo).*"
+    r"|.*([xy]|lat|latitude|lon|longitude)(scale|step|spacing|res|origin|min)"
+    r"|(d|delta)([xy]|lat|lon)|res|spacing|step|origin|extent|bounds|mapping|affine"
+    r"|(spatial|proj)?transform|(ul|ll)([xy]|lat|lon)|structmetadata"
 )
 
 
@@ -107,9 +105,17 @@ def _transform(stated: Attributes, rows: int, columns: int) -> Transform | None:
         [rows, columns],
     ):
         return None
-    for key, order in _TRANSFORMS.items():
-        if len(numbers := attribute_numbers(stated, key)) == 6 or numbers[6:].tolist() == [0, 0, 1]:
-            a, b, left, d, e, top = numbers[list(order)].tolist()
+    keys = {_letters(key): key for key in reversed(list(stated))}
+    for name in filter(keys.__contains__, _TRANSFORMS):
+        given = stated[keys[name]]
+        given = given.strip("()[] ") if isinstance(given, str) else given
+        numbers = attribute_numbers({name: given}, name)
+        if len(numbers) == 6 or numbers[6:].tolist() == [0, 0, 1]:
+            # In the other order, these zeros would be a left edge of 0 and a quarter turn.
+            in_gdal_order = name == "geotransform" or not numbers[[2, 4]].any()
+            a, b, left, d, e, top = (
+                numbers[_GDAL_ORDER] if in_gdal_order else numbers[:6]
+            ).tolist()
             if stated.get("spatial:registration") == "node":  # it leads to the cells' centres
                 left, top = left - (a + b) / 2, top - (d + e) / 2
             return Transform(a, b, left, d, e, top)
@@ -135,7 +141,7 @@ def _unused_geometry(stated: Attributes) -> Iterator[Notice]:
         )
 
 
-def unused_packing(own: Attributes, stated: Attributes) -> Iterator[Notice]:
+def unused_packing(name: str, own: Attributes, stated: Attributes) -> Iterator[Notice]:
     """A warning of any gain, offset or no-data code beyond those among the array's `own`."""
     applied = {
         _GAIN: [1, *attribute_numbers(own, "scale_factor")],
@@ -145,10 +151,13 @@ def unused_packing(own: Attributes, stated: Attributes) -> Iterator[Notice]:
 
     def is_unused(key: str) -> bool:
         numbers = attribute_numbers(stated, key)
+        word = _letters(key).removeprefix(_letters(name)) or _letters(key)  # as in "rain_gain"
         if not numbers.size:
-            return bool(_FORMULA.fullmatch(_letters(key))) or key in ("scale_factor", "add_offset")
+            is_garbled = isinstance(stated[key], str) and re.search(r"\d", stated[key])
+            is_packing = key in ("scale_factor", "add_offset") or (is_garbled and key in FILLS)
+            return bool(is_packing or _FORMULA.fullmatch(word))
         return any(
-            form.fullmatch(_letters(key)) and not np.isclose(number, known, 1e-6, 0).any()
+            form.fullmatch(word) and not np.isclose(number, known, 1e-6, 0).any()
             for form, known in applied.items()
             for number in numbers[:8][~np.isnan(numbers[:8])]
         )

@@ -1,10 +1,9 @@
 """Which of a fixed list of GDAL's drivers reads a file. GDAL is never left to choose."""
 
 import re
-from dataclasses import replace
 
 from dsw_core.io.formats.gdal.labels import label_driver
-from dsw_core.io.formats.text.decoding import decode_text, opening
+from dsw_core.io.formats.text.decoding import opening
 from dsw_core.io.source import File
 
 #: Each driver, with what messages call its format.
@@ -45,14 +44,6 @@ def driver_by_signature(file: File) -> str | None:
     found = [driver for driver, form in _SIGNATURES.items() if re.match(form, head, re.S)]
     found += ["ZMap"] if _ZMAP_START.match(opening(head) or "") else []
     return found[0] if found else label_driver(file)
-
-
-def as_driver_expects(file: File, driver: str) -> File:
-    """Text in one encoding and line end, without the padding that GDAL trips on."""
-    if driver != "ZMap":
-        return file
-    text = "\n".join(filter(None, map(str.rstrip, decode_text(file.whole()).split("\n"))))
-    return replace(file, content=f"{text}\n".encode("ascii", "replace"))
 
 
 def header_of(file: File) -> File | None:

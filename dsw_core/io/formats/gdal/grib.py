@@ -1,5 +1,6 @@
 """GRIB fields as layers. GDAL unpacks them north row first, and their own headers place them."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 from dsw_core.base.arrays import Array
 from dsw_core.field.coordinates import Coordinate
 from dsw_core.field.projections import parsed_crs
-from dsw_core.field.units import plain_unit, without_brackets
+from dsw_core.field.units import plain_unit
 from dsw_core.io.formats.gdal.grib_headers import NORTHWARD, WESTWARD, FieldHeader, Grid
 from dsw_core.io.source import DamageFound
 from dsw_core.io.stored_arrays import Cells, Layer, regular_coordinate
@@ -39,9 +40,12 @@ def layers(
             layer,
             name=element,
             coordinates=(fields, *layer.coordinates[1:]),
-            unit=plain_unit(own.get("GRIB_UNIT", "").strip("[]")),
-            description=without_brackets(own.get("GRIB_COMMENT", "")),
+            unit=_unit(own, headers[bands[0] - 1]),
+            description=re.sub(r"\s*\[[^[]*\]$", "", own.get("GRIB_COMMENT", "")),
         )
+        if element == _UNNAMED:
+            number = ".".join(map(str, parameter))
+            layer = replace(layer, description=f"Parameter {number} of a local table")
         if element == _UNNAMED or uses[element] > 1:
             if uses[element] == 1:
                 found.append(replace(layer, auxiliary=True))  # it also answers to GDAL's name
@@ -49,6 +53,14 @@ def layers(
             layer = replace(layer, name="_".join(map(str, (stem, *parameter))))
         found.append(layer)
     return found
+
+
+def _unit(tags: dict[str, str], header: FieldHeader) -> str:
+    """The tables give the unit of a rate, even for a field that sums it over time."""
+    unit = plain_unit(tags.get("GRIB_UNIT", "").strip("[]"))
+    if header.is_accumulated:
+        return {"W/(m^2)": "J/(m^2)", "kg/(m^2 s)": "kg/(m^2)"}.get(unit, unit)
+    return unit
 
 
 def _labels(

@@ -36,7 +36,10 @@ _GRIB2_UNREAD_GRIDS = {
 }
 #: Simple, complex, complex with differences, IEEE, JPEG 2000, PNG and CCSDS.
 _GRIB2_PACKINGS = (0, 2, 3, 4, 40, 41, 42)
+_MOST_BITS = 31  # GDAL's integers overflow beyond this
 _ENSEMBLE_PRODUCTS = (1, 11, 60, 61)
+#: The octet that says how a product summarises its period, and the code there for a sum.
+_SUMMARY_OCTETS, _ACCUMULATION = {8: 47, 11: 50, 12: 49, 61: 57}, 1
 _ECMWF = 98
 _MOST_PARALLELS = 2**13
 _HEAD_BYTES = 2**10
@@ -60,6 +63,7 @@ class FieldHeader(NamedTuple):
     grid: Grid
     parameter: tuple[int, ...]
     member: int | None
+    is_accumulated: bool = False
 
 
 def checked_headers(file: File) -> list[FieldHeader]:
@@ -101,7 +105,7 @@ def _reduced_grid() -> InputError:
 def _unread_packing(what: str) -> InputError:
     return cannot_read(
         f"GRIB with {what}, which is not supported. Convert it with "
-        "grib_set -r -s packingType=grid_simple"
+        "grib_set -r -s packingType=grid_simple,bitsPerValue=24"
     )
 
 
@@ -145,10 +149,10 @@ def _sections(stream: BinaryIO, position: int, end: int, width: int) -> Iterator
 def _grib1_field(sections: Iterator[bytes]) -> FieldHeader:
     product = next(sections)
     if not _number(product, 8) & 0x80:
-        raise _unread_grid("a grid that it names by a number and does not describe")
+        raise _unread_grid("a predefined grid, which the file does not describe")
     grid = _grib1_grid(next(sections))
     if _number(product, 8) & 0x40 and _number(next(sections), 5, 6):
-        raise _unread_packing("a packing that leaves out its bitmap")
+        raise _unread_packing("a predefined bitmap of gaps")
     if flags := _number(next(sections), 4) & 0xD0:
         raise _unread_packing("second-order packing" if flags & 0x40 else "IEEE or matrix packing")
     has_members = _number(product, 5) == _ECMWF and _number(product, 41) == 1
@@ -183,15 +187,19 @@ def _grib2_fields(sections: Iterator[bytes], discipline: int) -> Iterator[FieldH
                 grid = _grib2_grid(section)
             case 4:
                 parameter = (discipline, _number(section, 10), _number(section, 11))
-                has_members = _number(section, 8, 9) in _ENSEMBLE_PRODUCTS
-                member = _number(section, 36) if has_members else None
+                product = _number(section, 8, 9)
+                member = _number(section, 36) if product in _ENSEMBLE_PRODUCTS else None
+                summary = _SUMMARY_OCTETS.get(product)
+                is_accumulated = bool(summary and _number(section, summary) == _ACCUMULATION)
             case 5 if (packing := _number(section, 10, 11)) not in _GRIB2_PACKINGS:
-                name = "second-order packing" if packing in (50001, 50002) else "the packing"
-                raise _unread_packing(f"{name} of template 5.{packing}")
+                name = "second-order" if packing in (50001, 50002) else "an unusual"
+                raise _unread_packing(f"{name} packing (template 5.{packing})")
+            case 5 if packing != 4 and _number(section, 20) > _MOST_BITS:
+                raise _unread_packing(f"a packing of {_number(section, 20)} bits to a value")
             case 6 if 0 < _number(section, 6) < 254:
-                raise _unread_packing("a packing that leaves out its bitmap")
+                raise _unread_packing("a predefined bitmap of gaps")
             case 7:
-                yield FieldHeader(grid, parameter, member)
+                yield FieldHeader(grid, parameter, member, is_accumulated)
 
 
 def _grib2_grid(section: bytes) -> Grid:

@@ -69,7 +69,7 @@ def labelled_files(label: File, driver: str) -> dict[str, File]:
 def _check_plain(name: str) -> None:
     if not _PLAIN_NAME.fullmatch(name):
         raise InputError(
-            f"The label leads to {name[:80]!r}, but a label may only name a file that came with "
+            f"The label refers to {name[:80]!r}, but a label may only name a file that came with "
             "it, with no folder or address."
         )
 

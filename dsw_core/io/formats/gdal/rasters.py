@@ -13,9 +13,10 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError
 from dsw_core.field import cf_conventions
 from dsw_core.field.coordinates import Coordinate
+from dsw_core.field.metadata import Metadata
 from dsw_core.field.units import plain_unit
-from dsw_core.io.formats.gdal import grib, grib_headers, labels, structure
-from dsw_core.io.formats.gdal.drivers import FORMATS, as_driver_expects
+from dsw_core.io.formats.gdal import grib, grib_headers, labels, structure, variants
+from dsw_core.io.formats.gdal.drivers import FORMATS
 from dsw_core.io.formats.gdal.placement import place_raster
 from dsw_core.io.formats.gdal.sandbox import gdal_calls, open_part, open_raster
 from dsw_core.io.formats.raw import pds3
@@ -28,9 +29,10 @@ _SUBDATASET = re.compile(r"SUBDATASET_\d+_NAME")
 
 @contextmanager
 def layers(file: File, driver: str) -> Iterator[list[Layer]]:
-    file = as_driver_expects(file, driver)
     with ExitStack() as stack:
         with damage_reported(FORMATS[driver]):
+            notices = variants.check_variant(file, driver)
+            file = variants.as_driver_expects(file, driver)
             make_layers = _layer_maker(file, driver)
         first = open_raster(file, driver, stack)
         with gdal_calls(driver):
@@ -43,7 +45,7 @@ def layers(file: File, driver: str) -> Iterator[list[Layer]]:
                 found += make_layers(page, first if shares else page)
         if len(pages) > 1:
             found = [replace(layer, name=f"page_{index + 1}") for index, layer in enumerate(found)]
-        yield found
+        yield [layer.with_notices(*notices) for layer in found]
 
 
 def _pages(first: Any, file: File, stack: ExitStack) -> list[Any]:
@@ -120,9 +122,24 @@ def _layer(dataset: Any, bands: list[int]) -> Layer:
     )
     units = {plain_unit(dataset.units[band - 1] or "") for band in bands}
     name = dataset.descriptions[0] if len(names) == 1 else None
-    return Layer(
-        name or "value", coordinates, load, units.pop() if len(units) == 1 else "", picture=True
-    )
+    unit, metadata = units.pop() if len(units) == 1 else "", _metadata(dataset, bands)
+    return Layer(name or "value", coordinates, load, unit, picture=True, metadata=metadata)
+
+
+def _metadata(dataset: Any, bands: list[int]) -> Metadata:
+    """The CF attributes that a raster of one band keeps as tags."""
+    if len(bands) > 1:
+        return Metadata()
+    attrs = dataset.tags(bands[0]) | _packing(dataset, bands[0])
+    return cf_conventions.read_metadata(attrs, np.dtype(dataset.dtypes[0]), dataset.tags())
+
+
+def _packing(dataset: Any, band: int) -> dict[str, float | None]:
+    return {
+        "_FillValue": dataset.nodatavals[band - 1],
+        "scale_factor": dataset.scales[band - 1],
+        "add_offset": dataset.offsets[band - 1],
+    }
 
 
 def _band_name(band: int, colour: str) -> str:
@@ -135,12 +152,8 @@ def _band(dataset: Any, band: int, cells: Cells) -> Array:
     window = tuple((part.start, part.stop) for part in cells)
     with gdal_calls(dataset.driver):
         check_cells(dataset.block_shapes[band - 1], "Save it in tiles or in smaller strips.")
-        packing = {
-            "_FillValue": dataset.nodatavals[band - 1],
-            "scale_factor": dataset.scales[band - 1],
-            "add_offset": dataset.offsets[band - 1],
-        }
-        values = cf_conventions.decode_values(dataset.read(band, window=window), packing)
+        stored = dataset.read(band, window=window)
+        values = cf_conventions.decode_values(stored, _packing(dataset, band))
         # GDAL's own mask also forgives a no-data value that was written with too few digits.
         if MaskFlags.all_valid not in dataset.mask_flag_enums[band - 1]:
             values[dataset.read_masks(band, window=window) == 0] = np.nan

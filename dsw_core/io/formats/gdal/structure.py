@@ -1,6 +1,5 @@
-"""What GDAL would take on trust: that a file is whole, and is what its driver assumes."""
+"""What GDAL would take on trust: that an ERDAS, ZMAP+ or USGS file is whole."""
 
-import math
 import re
 import struct
 from typing import Any, BinaryIO
@@ -8,14 +7,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from dsw_core.base.errors import InputError
-from dsw_core.io.formats.gdal import tiff_tags
-from dsw_core.io.formats.gdal.drivers import header_of
-from dsw_core.io.formats.unread import BY_GWYDDION, cannot_read
 from dsw_core.io.limits import check_cells
 from dsw_core.io.source import DamageFound, File
 
-#: Instruments that keep their heights elsewhere than in the first image, by their private tags.
-_PREVIEW_TAGS = {50434: "a Park Systems", 32768: "a JPK"}
 _MOST_NODES = 10**6
 _ERDAS_BLOCK = np.dtype(
     [("file", "<u2"), ("offset", "<u4"), ("size", "<u4"), ("valid", "<u2"), ("packing", "<u2")]
@@ -30,11 +24,7 @@ def check_before_opening(file: File, driver: str) -> None:
 
 def check_opened(file: File, dataset: Any) -> None:
     try:
-        if dataset.driver == "GTiff":
-            _check_tiff(file)
-        elif dataset.driver in ("ENVI", "EHdr"):
-            _check_raw(file, dataset)
-        elif dataset.driver == "HFA":
+        if dataset.driver == "HFA":
             _check_erdas_spill(file, dataset)
         elif dataset.driver in ("ZMap", "USGSDEM"):
             check_cells(dataset.shape)  # they are parsed from the start, so never by window
@@ -45,37 +35,9 @@ def check_opened(file: File, dataset: Any) -> None:
         raise
 
 
-def _check_tiff(file: File) -> None:
-    with file.open() as stream:
-        tags = tiff_tags.checked_tags(stream, file.size)
-    for tag in tags & _PREVIEW_TAGS.keys():
-        raise cannot_read(
-            f"{_PREVIEW_TAGS[tag]} TIFF, whose image is only a preview. {BY_GWYDDION}"
-        )
-
-
 def _bits(dataset: Any) -> int:
     whole_bytes = 8 * np.dtype(dataset.dtypes[0]).itemsize
     return int(dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS", whole_bytes))
-
-
-def _check_raw(file: File, dataset: Any) -> None:
-    header = header_of(file)
-    assert header is not None
-    skipped = re.search(rb"(header offset\s*=|skipbytes)\s*(\d+)", text := header.whole(), re.I)
-    needed = dataset.count * math.prod(dataset.shape) * _bits(dataset) // 8
-    held = file.size - (int(skipped[2]) if skipped else 0)
-    # With no NBITS, GDAL picks whichever type fits the size of the file.
-    is_guess = dataset.driver == "EHdr" and b"nbits" not in text.lower()
-    if is_guess and file.suffix == ".flt":
-        needed = 4 * dataset.count * math.prod(dataset.shape)
-    if held < needed:
-        raise DamageFound(f"it has {held:,} of the {needed:,} bytes that its header declares")
-    if held >= 2 * needed:
-        raise InputError(
-            f"{header.base_name} describes {needed:,} bytes, but the file holds {held:,}. Check "
-            "that the two belong together, and the header's size, bands and data type."
-        )
 
 
 def _check_zmap(file: File) -> None:
@@ -131,7 +93,9 @@ def _erdas_spill_start(stream: BinaryIO) -> int | None:
             at(int(ends.max(initial=1)) - 1, 1)
         if name.lower().startswith(b"externalrasterdms"):
             if re.search(rb"\.\.[/\\]", content := at(data, length)):
-                raise InputError("The image may only lead to an .ige file that came with it.")
+                raise InputError(
+                    "The image refers to an .ige file in another folder, which is never opened."
+                )
             start = struct.unpack_from("<Q", content, 16 + int.from_bytes(content[:4], "little"))[0]
             starts.append(start)
         pending += [following, child]

@@ -13,7 +13,7 @@ from dsw_core.field.coordinates import Coordinate
 from dsw_core.field.units import plain_unit
 from dsw_core.io.formats.affine import Transform
 from dsw_core.io.formats.gdal.placement import with_companions
-from dsw_core.io.formats.raw.layout import Header, RawArray
+from dsw_core.io.formats.raw.layout import INTERLEAVES, Header, RawArray
 from dsw_core.io.formats.text.decoding import decode_text, opening
 from dsw_core.io.source import File
 from dsw_core.io.stored_arrays import Cells, Layer, regular_coordinate
@@ -26,7 +26,6 @@ SAGA_TYPES = {"FLOAT": "f4", "DOUBLE": "f8"} | {
     for name, size in (("BYTE", 1), ("SHORTINT", 2), ("INTEGER", 4))
     for sign, kind in (("", "i"), ("_UNSIGNED", "u"))
 }
-_INTERLEAVES = {name: name for name in ("BIL", "BIP", "BSQ")}
 _HEADER_BYTES = 2**20
 
 
@@ -61,7 +60,7 @@ def _r_layer(entries: Header, file: File) -> Layer:
         file,
         np.dtype(order + entries.choice("datatype", R_TYPES)),
         (bands, rows, columns),
-        entries.choice("bandorder", _INTERLEAVES, "BIL"),
+        entries.require("bandorder", INTERLEAVES, "BIL"),
     )
     left, right, bottom, top = map(entries.number, ("xmin", "xmax", "ymin", "ymax"))
     transform = Transform((right - left) / columns, 0, left, 0, (bottom - top) / rows, top)

@@ -1,7 +1,7 @@
 """Where each value of a plain binary array lies in its file."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,14 +9,15 @@ import numpy as np
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.base.errors import InputError
-from dsw_core.io.formats.unread import BY_GDAL, cannot_read
 from dsw_core.io.limits import check_cells, check_sides
 from dsw_core.io.source import File, truncation
 from dsw_core.io.stored_arrays import Cells
 
+INTERLEAVES = ("BIL", "BIP", "BSQ")
+
 
 class Header(dict[str, str]):
-    """A header's entries, which says what is wrong with one that is needed."""
+    """A header's entries. Asking for one that is absent or unusable raises an InputError."""
 
     def __init__(self, entries: Mapping[str, str], title: str) -> None:
         super().__init__(entries)
@@ -39,15 +40,23 @@ class Header(dict[str, str]):
             raise InputError(f"The {self.title} gives {number:g} for {key}.")
         return int(number)
 
-    def choice(self, key: str, known: Mapping[str, str], default: str = "") -> str:
-        """What the entry stands for. A variant that is not `known` is refused by name."""
+    def require(self, key: str, known: Collection[str], default: str = "") -> str:
+        """The entry in capitals. A variant that is not `known` is refused by name."""
         if (word := self.get(key, default).upper()) not in known:
             raise self.unsupported(key)
-        return known[word]
+        return word
+
+    def choice(self, key: str, known: Mapping[str, str], default: str = "") -> str:
+        """What the entry stands for."""
+        return known[self.require(key, known, default)]
 
     def unsupported(self, key: str) -> InputError:
-        stated = f"{key} = {self[key][:40]}" if key in self else f"no {key}"
-        return cannot_read(f"a grid whose {self.title} has {stated}. {BY_GDAL}")
+        if key not in self:
+            return InputError(f"The {self.title} gives no {key}, so the values cannot be read.")
+        return InputError(
+            f"The {self.title} has {key} = {self[key].lstrip('{')[:40]}, which is not supported. "
+            "Convert it to GeoTIFF with the program that wrote it."
+        )
 
 
 @dataclass(frozen=True)

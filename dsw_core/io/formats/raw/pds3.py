@@ -114,7 +114,7 @@ def _as_image(cube: Header) -> Header:
         raise cube.unsupported("AXIS_NAME")
     if set(suffixes[:2]) - {"0"}:
         raise cube.unsupported("SUFFIX_ITEMS")
-    cube.choice("CORE_ITEM_TYPE", SAMPLE_TYPES)
+    cube.require("CORE_ITEM_TYPE", SAMPLE_TYPES)
     renamed = dict(zip(("LINE_SAMPLES", "LINES", "BANDS"), sizes, strict=True)) | {
         "SAMPLE_TYPE": cube["CORE_ITEM_TYPE"],
         "SAMPLE_BITS": str(8 * cube.count("CORE_ITEM_BYTES")),

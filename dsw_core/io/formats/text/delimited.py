@@ -38,6 +38,11 @@ _MARKED_CELL = (
 _COMMENT = re.compile(rf'[ \t]*"?(?!{_MARKED_CELL})(?:[#%!>]|//)')
 _COMMENT_LINES = re.compile(rf"^{_COMMENT.pattern}.*|[ \t]#[ \t].*", re.M)
 _SETTING = re.compile(r"[^\W\d][^\d:=]*[:=]\s*\S+( \w+)?\s*")  # such as "north: 100"
+_SUMMARY = re.compile(
+    r"(grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittel(wert)?|moyenne|median|count"
+    r"|min(imum)?|max(imum)?|sd|std|st(d|andard)?.?dev(iation)?",
+    re.I,
+)
 NO_CORNER = "(none)"
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _SAMPLE_CHARACTERS = 2**15
@@ -158,18 +163,23 @@ def _gslib_header_length(lines: list[str], separator: str | None, width: int) ->
 
 
 def _without_footer(body: str, separator: str | None, width: int) -> str:
-    """Notes under a table are lines that start with words and do not look like a row."""
+    """Under a table may stand totals, and notes: words that do not look like a row."""
     end = len(body)
     while (start := body.rfind("\n", 0, end)) > 0:
         cells = [cell for cell in split(body[start + 1 : end], separator) if cell]
-        if cells and (is_number(cells[0]) or _numeric_share(cells) > 0.5):
-            break
-        if len(cells) == width or (separator and len(cells) > 1 and _numeric_share(cells)):
+        is_summary = cells and _SUMMARY.fullmatch(cells[0].rstrip(":. "))
+        if cells and not is_summary and _is_row(cells, separator, width):
             break
         if cells:
             body = body[:start]
         end = start
     return body
+
+
+def _is_row(cells: list[str], separator: str | None, width: int) -> bool:
+    share = _numeric_share(cells)
+    is_partial_row = bool(separator and len(cells) > 1 and share)
+    return is_number(cells[0]) or share > 0.5 or len(cells) == width or is_partial_row
 
 
 def _notation(body: str, separator: str | None) -> Notation:

@@ -62,7 +62,7 @@ def text_layers(text: str) -> list[Layer]:
         return [with_stated_header(headed, cells.above, placed=True)]
     _check_corner(cells)
     if named:
-        _check_named(labels, columns, plane)
+        _check_named(labels, columns, plane, bool(cells.dates))
         return _columns(cells, columns, [labels[index] for index in columns])
     if _has_gslib_header(cells) and not (table.shape[1] > 2 and _on_lattice(*table.T[:2])):
         series = _columns(cells, columns, [labels[index] for index in columns])
@@ -79,12 +79,15 @@ def _check_corner(cells: TextTable) -> None:
         )
     if not is_datum(cells.corner) and 0 not in cells.words:
         raise InputError(
-            f"Line {len(cells.above) + 1}, column 1: {cells.corner[:40]!r} is not a number, and "
-            "the first row and column are not complete coordinates. Correct it, or write NA."
+            f"Line {len(cells.above) + 1}, column 1: {cells.corner[:40]!r} is not a number. "
+            "Correct it, or write NA for a gap. If it labels a first row and column of "
+            "coordinates, check that those are complete."
         )
 
 
-def _check_named(labels: list[Label], columns: list[int], plane: dict[str, str]) -> None:
+def _check_named(
+    labels: list[Label], columns: list[int], plane: dict[str, str], has_dates: bool
+) -> None:
     """A column with no numbers must not leave positions to be read as values, or the reverse."""
     meanings = {
         index: meaning(plane.get(name, name)) for index, (name, _) in enumerate(labels) if name
@@ -98,6 +101,8 @@ def _check_named(labels: list[Label], columns: list[int], plane: dict[str, str])
             raise InputError(f"The column {labels[index][0]!r} must hold {form}, but holds none.")
     if not has_values and any(kind == "latitude" for _, kind in meanings.values()):
         raise InputError("The table has positions but no column of values.")
+    if roles == ["time"] and has_dates:
+        raise InputError("The table has dates but no column of values.")
 
 
 def _has_gslib_header(cells: TextTable) -> bool:

@@ -33,6 +33,8 @@ def headed_matrix(table: Array, corner: str) -> Layer | None:
     if min(table.shape) < 3:
         return None
     y, x, values = unrounded(table[1:, 0]), unrounded(table[0, 1:]), table[1:, 1:]
+    if np.isnan(table[0, 0]):
+        _check_complete(y, x)
     labelled, even = not is_number(corner), _is_even(y) and _is_even(x)
     if np.isnan(table[0, 0]):
         # One gap in the corner of a bare matrix must not pass for this layout.
@@ -53,6 +55,23 @@ def headed_matrix(table: Array, corner: str) -> Layer | None:
         for (name, unit), along in zip(map(split_unit, names), (y, x), strict=True)
     )
     return Layer("value", coordinates, values.__getitem__)
+
+
+def _check_complete(y: Array, x: Array) -> None:
+    """Coordinates with a gap among them must not be read as a row and a column of values."""
+    known = [np.flatnonzero(np.isfinite(along)) for along in (y, x)]
+    for along, cells in zip((y, x), known, strict=True):
+        if len(cells) < 4:
+            return
+        steps = np.diff(along[cells]) / np.diff(cells)
+        if not (steps.all() and np.allclose(steps, steps.mean(), rtol=0.01, atol=0)):
+            return
+    for along, edge in ((x, "row"), (y, "column")):
+        if np.isnan(along).any():
+            raise InputError(
+                f"The first {edge} holds coordinates, but number {np.isnan(along).argmax() + 1} "
+                "of them is missing. Fill it in."
+            )
 
 
 def bare_matrix(cells: TextTable, columns: list[int], headed: bool) -> Layer:

@@ -64,7 +64,7 @@ def with_stated_header(layer: Layer, lines: Sequence[str], placed: bool = False)
     _check_shape(layer, entries)
     if sized := _between_edges(layer, entries) or _with_steps(layer, entries):
         return sized
-    advice = "which gives no plain cell size, so distances are in cells. Check the spacing."
+    advice = "but the cell size is not clear from it, so distances are in cells. Check the spacing."
     return _reported(layer, "unused_coordinates", _line_on_size(layer, lines), advice)
 
 
@@ -138,7 +138,7 @@ def _with_values(layer: Layer, entries: dict[str, str], lines: Sequence[str]) ->
         and not any(numbers.get(key) is not None for key in _entries([line]))
         and not re.match(r"[xy]\W?offset|.*\b1\s*:\s*\d", line, re.I)  # a position; a map's scale
     )
-    advice = "which was not applied: the values are as they stand. Check their scale."
+    advice = "but this was not applied. Check the scale of the values."
     return _reported(layer, "unused_scale", next(unused, None), advice)
 
 
