@@ -258,10 +258,13 @@ def test_components_and_errors_are_not_positions(names):
     assert read(stations(names), "rain").shape == (24,)
 
 
-@pytest.mark.parametrize("footer", ["Total,,168,1118,600\n", "Mean:,,7,46,25\nMax,,9,48,50\n"])
-def test_totals_under_a_table_are_not_a_point(footer):
-    expected = read(stations("lon,lat"), spacing=0.5).values
-    assert_array_equal(read(stations("lon,lat", footer), spacing=0.5).values, expected)
+@pytest.mark.parametrize(
+    "footer", ["Total,,168,1118,600\n", "Mean:,,7,46,25\nMax,,9,48,50\n", ",,,,\n"]
+)
+def test_totals_or_empty_rows_under_a_table_are_not_points(footer):
+    plain, field = (read(stations("lon,lat", end), spacing=0.5) for end in ("", footer))
+    assert_array_equal(field.values, plain.values)
+    assert field.warnings == plain.warnings
 
 
 @pytest.mark.parametrize(("edge", "absent"), [("row", "20,"), ("column", "700,")])

@@ -159,6 +159,9 @@ def _columns(cells: TextTable, columns: list[int], labels: list[Label]) -> list[
         unit = DATE_UNIT if index in cells.dates else unit
         arrays[name] = Named(name, cells.values.shape[:1], load, unit)
     found = bundle_layers(list(arrays.values()))
+    if any(layer.points for layer in found) and (empty := np.isnan(cells.values).all(axis=1)).any():
+        # An empty row is a gap in a bare series, but is nothing in a list of points.
+        return _columns(replace(cells, values=cells.values[~empty]), columns, labels)
     if sum(not layer.auxiliary for layer in found) > 1:
         return found  # a header would not say which column it speaks of
     return [x if x.auxiliary else with_stated_header(x, cells.above, placed=True) for x in found]
