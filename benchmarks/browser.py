@@ -28,7 +28,7 @@ Row = tuple[str, str, str]
 
 REPEATS = 5
 SRTM_TILE = DATA / "files" / "N43E007.hgt.zip"
-TABS = ("Variogram", "Roughness", "Checks", "Spectrum")
+TABS = ("Variogram", "Roughness", "Checks", "Periodogram")
 ESTIMATES = """document.querySelector("[data-cell='Tapered/rho']")
     && document.querySelector(".st-key-fit_spectrum .scatterlayer path")"""
 QUOTED = """document.querySelector("[data-cell='Refined/nu']:not(.pending)")
@@ -62,7 +62,6 @@ def fit(browser: Browser, server: Server, _folder: Path) -> Iterator[Row]:
 def visit_fit(app: App) -> dict[str, float]:
     times = seconds(app.page, partial(app.go, "Fit"), shown=ESTIMATES, errors=ERRORS)
     times |= {tab: settled(app, partial(app.click, tab)) for tab in TABS}
-    app.click("Checks")
     times["method"] = settled(app, partial(app.choose, "Method shown", "Standard"))
     app.close()
     return times
@@ -70,10 +69,10 @@ def visit_fit(app: App) -> dict[str, float]:
 
 def terrain(browser: Browser, server: Server, folder: Path) -> Iterator[Row]:
     """From the click on Fit to the quoted column with its errors and verdict, on real terrain."""
-    example = examples.DEFAULT.load()
+    example = examples.JACKSBORO.load()
     cloud = dsw.simulate(dsw.Matern(1, 12, 1.5), example.shape, seed=0).values
     cases = {
-        "the default example": (example, None, "2 s"),
+        "Jacksboro": (example, None, "2 s"),
         "it under 30% cloud": (example, cloud < np.quantile(cloud, 0.7), "2 s"),
         "it with 2% of cells hidden": (example, default_rng(0).random(example.shape) > 0.02, "2 s"),
     }
@@ -86,7 +85,7 @@ def terrain(browser: Browser, server: Server, folder: Path) -> Iterator[Row]:
         times = [time_answer(App(browser, server.url), path) for _ in range(REPEATS)]
         yield timing(f"Fit: quoted answer and verdict, {name}", target, times)
     times = [time_search(App(browser, server.url)) for _ in range(REPEATS)]
-    yield timing("Find a model on the default example", "5 s", times)
+    yield timing("Find a model on Jacksboro", "5 s", times)
 
 
 def time_answer(app: App, path: Path) -> float:
@@ -96,7 +95,8 @@ def time_answer(app: App, path: Path) -> float:
 
 def time_search(app: App) -> float:
     """The click comes with the verdict, before the page has tried other models unasked."""
-    app.open().page.get_by_role("link", name="Fit", exact=True).click()
+    app.open().click("Try real terrain: Jacksboro")
+    app.page.get_by_role("link", name="Fit", exact=True).click()
     app.page.wait_for_function(QUOTED)
     return time_until(app, app.widget("find_model").get_by_role("button").first, FOUND)
 

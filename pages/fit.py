@@ -1,5 +1,7 @@
 import streamlit as st
 
+from dsw_core.models.trend import Trend
+from dsw_core.plots.fit.answer_tables import has_coefficients
 from dsw_core.ui import navigation
 from dsw_core.ui.fit import (
     advice,
@@ -10,13 +12,14 @@ from dsw_core.ui.fit import (
     models_tab,
     slow_methods,
     terrain_tab,
+    trend_tab,
 )
 from dsw_core.ui.fit.answer import Answer
 from dsw_core.ui.session import state
 from dsw_core.ui.widgets import model_search
 
 TABS = {
-    "Spectrum": figure_tabs.spectrum,
+    "Periodogram": figure_tabs.periodogram,
     "Variogram": figure_tabs.variogram,
     "Roughness": terrain_tab.show,
     "Models": models_tab.show,
@@ -30,6 +33,8 @@ with view:
 with side:
     controls.show()
 plan = state.current().plan
+if has_coefficients(Trend.of(plan.trend)):
+    TABS["Trend"] = trend_tab.show
 
 # The quoted column, its verdict and the downloads come first. What may take long comes last.
 with view:
@@ -52,5 +57,7 @@ answer.add_debiased_errors()
 if advice.try_out(answer):
     st.rerun()
 answer.add_other_errors()
+if answer.vary_wavelength_limit():
+    st.rerun()
 with answer.notes:
     slow_methods.run(plan)

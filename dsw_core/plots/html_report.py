@@ -9,19 +9,24 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from dsw_core.analysis import Analysis
+from dsw_core.analysis.fits import describe_move
+from dsw_core.assessment.wavelength_limits import Smoothness
 from dsw_core.base.errors import InputError
 from dsw_core.field.damage.cures import describe_cures
 from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.selection.model_choice import ModelChoice
 from dsw_core.models import model_label
 from dsw_core.models.trend import Trend
 from dsw_core.plots import html_tables
 from dsw_core.plots.field import maps
 from dsw_core.plots.field.relief import looks_like_elevation
 from dsw_core.plots.fit import answer_tables, covariances, diagnostics, spectra
+from dsw_core.plots.fit.limit_curve import limit_figure
 from dsw_core.plots.fit.scale_curves import scale_figure
 from dsw_core.plots.style import METHODS
 from dsw_core.report import summary_text
 from dsw_core.report.terrain import scale_curve
+from dsw_core.report.truth_check import compare_with_truth
 
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
@@ -36,11 +41,23 @@ figcaption, .aside { color: #566371; font-size: .9rem; }
 """
 
 CAPTIONS = {
-    "spectrum": "The variation at each wavelength. A model that holds runs through the dots.",
-    "covariance": "How alike two cells are, by distance. Any dashed lines run across the grain.",
-    "variogram": "How much two cells differ, by their distance. The far dots are very uncertain.",
+    "spectrum": (
+        "The periodogram, averaged over rings of equal wavelength. The debiased method compares it "
+        "with the expected periodogram, which allows for edges, gaps and cell size. The standard "
+        "and tapered methods compare it with the spectral density, which does not."
+    ),
+    "limits": (
+        "The debiased estimate of ν and its 95% interval, as more short wavelengths are left out. "
+        "It stays level if the model holds at all of these wavelengths."
+    ),
+    "trend": (
+        "The coefficients are estimated by generalised least squares under the fitted covariance. "
+        "Positions are measured from the centre of the grid."
+    ),
+    "covariance": "The fitted covariance. Dashed lines, if any, are across the long axis.",
+    "variogram": "The empirical and fitted variograms. The far dots are very uncertain.",
     "scales": "Dots are measured on the data. The line is the model's, with its 95% band.",
-    "frequencies": "Where the model holds, the ratio is featureless noise around 1.",
+    "frequencies": "The same at every frequency. If the model holds, the ratio is noise around 1.",
     "quantiles": "Dots that leave the line are frequencies with more power than the model allows.",
     "directions": "Dots of one direction that stand apart from their line call for anisotropy.",
     "simulations": "Each fit, simulated from the same noise. A good one has the data's texture.",
@@ -51,24 +68,39 @@ def report_html(
     analysis: Analysis,
     results: Sequence[FitResult],
     further: Mapping[str, str] | None = None,
+    choice: ModelChoice | None = None,
+    smoothness: Sequence[Smoothness] = (),
 ) -> str:
-    """`results` start with the quoted fit. `further` holds more tables, as HTML, by heading."""
-    first, title = results[0], escape(analysis.title)
-    columns = [answer_tables.quoted_column(first), *map(html_tables.method_column, results[1:])]
-    remarks = [sentence for sentence in [answer_tables.explain_columns(results)] if sentence]
+    """`results` start with the quoted fit. `further` holds more tables, as HTML, by heading.
+
+    `choice` is the search that chose that fit, and `smoothness` its ν at other wavelength limits.
+    """
+    first, title, truth = results[0], escape(analysis.title), analysis.truth
+    quoted = answer_tables.quoted_column(first, truth, choice)
+    columns = {first.method: answer_tables.with_drift(quoted, first, smoothness)}
+    columns |= {result.method: answer_tables.side_column(result, truth) for result in results[1:]}
+    remarks = [
+        compare_with_truth(results, truth),
+        describe_move(analysis, first),
+        answer_tables.explain_columns(results),
+    ]
+    table = html_tables.estimates_html(
+        answer_tables.order_columns(columns), truth, list(filter(None, remarks)), unfolded=True
+    )
     usual, conventions = answer_tables.terrain_columns(first, analysis.distance)
+    classes = answer_tables.describe_classes(first)
+    opening = [classes] if classes else [summary_text.plain_summary(first), first.verdict.message]
     body = [
         f"<h1>Covariance of {title}</h1>",
-        _paragraph(summary_text.plain_summary(first)),
-        _paragraph(first.verdict.message),
-        "<h2>Estimates</h2>",
-        html_tables.estimates_html(columns, analysis.truth, remarks, unfolded=True),
-        _paragraph(summary_text.which_to_quote(results), "aside"),
+        *map(_paragraph, opening),
+        f"<h2>Estimates</h2>{table}",
+        "" if classes else _paragraph(summary_text.which_to_quote(results), "aside"),
+        _describe_trend(first),
         "<h2>Roughness</h2>",
         html_tables.estimates_html([replace(usual, rows=[*usual.rows, *conventions.rows])]),
         *(f"<h2>{escape(heading)}</h2>{table}" for heading, table in (further or {}).items()),
         "<h2>Figures</h2>",
-        *(_figure(draw, caption) for draw, caption in _figures(analysis, results)),
+        *(_figure(draw, caption) for draw, caption in _figures(analysis, results, smoothness)),
         "<h2>Settings</h2>",
         html_tables.text_html(["Setting", "Value"], _settings(analysis, results).items()),
         "<h2>Methods</h2>",
@@ -84,22 +116,33 @@ def report_html(
     )
 
 
+def _describe_trend(result: FitResult) -> str:
+    if not answer_tables.has_coefficients(Trend.of(result.trend)):
+        return ""
+    table = answer_tables.coefficients_html(result)
+    return f"<h2>Trend</h2>{table}{_paragraph(CAPTIONS['trend'], 'aside')}"
+
+
 def _figures(
-    analysis: Analysis, results: Sequence[FitResult]
+    analysis: Analysis, results: Sequence[FitResult], smoothness: Sequence[Smoothness]
 ) -> list[tuple[Callable[[], go.Figure], str]]:
     first, field = results[0], results[0].field
+    debiased = next((result for result in results if result.method == "debiased"), first)
     drawings: dict[str, Callable[[], go.Figure]] = {
-        "spectrum": partial(spectra.ring_figure, results),
+        "spectrum": partial(spectra.ring_figure, results, 420, analysis.truth),
+        "frequencies": partial(diagnostics.frequency_figure, debiased),
+        "limits": partial(limit_figure, first, smoothness, 300),
         "covariance": partial(covariances.covariance_figure, results, analysis.truth),
         "variogram": partial(covariances.variogram_figure, results),
         "scales": lambda: scale_figure(first, scale_curve(first), "rms_slope"),
-        "frequencies": partial(diagnostics.frequency_figure, first),
         "quantiles": partial(diagnostics.quantile_figure, first),
         "directions": partial(spectra.direction_figure, first),
         "simulations": partial(diagnostics.simulations_figure, results, height=320),
     }
     if field.ndim == 1:
         del drawings["directions"]
+    if not smoothness:
+        del drawings["limits"]
     is_stack = field.ndim > 2 or len(first.fields) > 1
     caption = "The cells that were fitted" + (": the first slice." if is_stack else ".")
     return [
@@ -133,6 +176,7 @@ def _settings(analysis: Analysis, results: Sequence[FitResult]) -> dict[str, str
         "Model": model_label(first.template),
         "Methods": ", ".join(METHODS[result.method].label for result in results),
         "Trend": Trend.of(first.trend).label,
+        "Covariates": ", ".join(Trend.of(first.trend).covariate_names) or "none",
         "Taper": _describe_tapers(results),
         "Wavelengths": summary_text.wavelengths_text(first),
     }

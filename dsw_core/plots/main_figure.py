@@ -19,7 +19,7 @@ def plot(thing: "Field | FitResult | xarray.Dataset", name: str | None = None) -
     ----------
     thing : Field, FitResult or xarray.Dataset
         A field gives its map: a line in one dimension, and the first slice of a volume. A fit
-        by any method gives its ring-averaged periodogram under the fitted curve, and a joint
+        by any method gives its ring-averaged periodogram against its expectation, and a joint
         fit the coherence too. What `fit_tiles` returns gives the maps of one estimate and of
         its standard error.
     name : str, optional
@@ -36,7 +36,7 @@ def plot(thing: "Field | FitResult | xarray.Dataset", name: str | None = None) -
     >>> field = dsw.simulate(dsw.Exponential(sigma=2, rho=4), (48, 48), seed=0)
     >>> figure = dsw.plot(dsw.fit(field, dsw.Exponential()))
     >>> [trace.name for trace in figure.data]
-    ['Data', 'Debiased']
+    ['Periodogram', 'Expected periodogram (debiased)']
     """
     is_tile_map = "dsw_maps_version" in getattr(thing, "attrs", ())
     if not (is_tile_map or isinstance(thing, Field | FitResult)):

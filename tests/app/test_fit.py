@@ -9,10 +9,13 @@ from scipy import fft
 import dsw_core as dsw
 from dsw_core import examples
 from dsw_core.analysis import Analysis
+from dsw_core.analysis.changes import add_covariate
 from dsw_core.assessment.method_agreement import explain_difference
 from dsw_core.assessment.taper_advice import taper_advice
+from dsw_core.base.number_format import with_error
 from dsw_core.inference.methods import METHODS
 from dsw_core.inference.plan import Plan
+from dsw_core.inference.selection.model_choice import ModelChoice, Row
 from dsw_core.inference.whittle import fit
 from dsw_core.report.estimate_rows import estimate_rows, terrain_rows
 from dsw_core.ui.fit import advice, answer, downloads
@@ -22,8 +25,8 @@ from tests.app.harness import bound, errors, go, in_use, open_page, plain, press
 TRUTH = dsw.Matern(2, 1.8, 0.5)
 FIELD = dsw.simulate(TRUTH, (16, 16), seed=3)
 SAVED = Path(__file__).parents[1] / "fixtures" / "analysis_v1.nc"
-CHECKS = ["Periodogram", "Residuals", "Simulations", "Errors", "Likelihood"]
-FIGURES = ["Variogram", "Roughness", *CHECKS[:3]]
+CHECKS = ["Residuals", "Simulations", "Errors", "Likelihood"]
+FIGURES = ["Periodogram", "Variogram", "Roughness", *CHECKS[:2]]
 RIDGES = dsw.simulate(dsw.Anisotropic(dsw.Exponential(1, 8), 3, 30), (64, 64), seed=0)
 BOTH = ("debiased", "vecchia")
 USUAL = ("vecchia", "debiased", "standard", "tapered")
@@ -86,9 +89,10 @@ def fits(monkeypatch):
     return made
 
 
+@pytest.mark.slow
 def test_the_page_shows_four_methods_and_refits_only_what_changes(fits):
     app = open_page("fit", FIELD, truth=TRUTH)
-    assert "<th>Truth</th>" in html(app)
+    assert ">Truth</th>" in html(app)
     assert dsw.fit(FIELD, dsw.Matern(), "vecchia").verdict.message in words(app)
     assert quoted_heading(app).startswith("Refined")
     shown = cells(app)
@@ -102,6 +106,7 @@ def test_the_page_shows_four_methods_and_refits_only_what_changes(fits):
 
 
 @pytest.mark.parametrize("shape", [(120,), (1, 120), (5, 6, 7)])
+@pytest.mark.slow
 def test_lines_and_volumes_have_every_tab(shape):
     app = open_page("fit", dsw.simulate(TRUTH, shape, seed=0))
     for tab in FIGURES:
@@ -115,7 +120,7 @@ def test_lines_and_volumes_have_every_tab(shape):
 def test_a_method_without_a_spectral_density_says_so_and_the_others_still_show():
     app = run(bound(open_page("fit", FIELD).selectbox, "fit_family").select("Spherical"))
     assert cells(app) == cells_of(*(dsw.fit(FIELD, dsw.Spherical(), each) for each in USUAL[:2]))
-    assert "Standard and Tapered not shown. The Spherical model has no spectral" in html(app)
+    assert "Not shown: Standard and Tapered. The Spherical model has no spectral" in html(app)
 
 
 def test_bad_choices_get_a_message_and_a_way_back():
@@ -137,6 +142,7 @@ def test_bad_choices_get_a_message_and_a_way_back():
     assert cells(press(app, "Reset the wavelengths")) == before
 
 
+@pytest.mark.slow
 def test_a_band_limit_is_applied_explained_movable_and_left_behind_with_its_field():
     rough = dsw.simulate(dsw.Exponential(1, 3), (64, 64), seed=0).values
     frequency = np.hypot(*np.meshgrid(fft.fftfreq(64), fft.fftfreq(64)))
@@ -144,24 +150,23 @@ def test_a_band_limit_is_applied_explained_movable_and_left_behind_with_its_fiel
     app = open_page("fit", field, methods=BOTH, model=dsw.Exponential())
     limit = bound(app.number_input, "fit_shortest").value
     assert limit == pytest.approx(4, rel=0.1)
-    assert f"almost no power in waves shorter than {limit:g}" in words(app)
+    assert f"almost no power at wavelengths below {limit:g} cells" in words(app)
     expected = cells_of(dsw.fit(field, dsw.Exponential(), wavelengths=(limit, None)))
     assert expected.items() <= cells(app).items()
     assert quoted_heading(app).startswith("Debiased")
-    assert "Refined is not shown, as it cannot leave waves out." in html(app)
+    assert "The refined method does not support wavelength limits." in html(app)
     slider = bound(app.select_slider, "fit_band_slider")
     ends = float(slider.options[5]), float(slider.options[-5])
     run(slider.set_range(*ends))
     assert in_use(app).plan.wavelengths == ends
     assert "almost no power at wavelengths below" in html(app)
-    assert in_use(press(app, f"Leave out waves below {limit:g}")).plan.wavelengths == (
-        limit,
-        ends[1],
-    )
+    press(app, f"Leave out wavelengths below {limit:g} cells")
+    assert in_use(app).plan.wavelengths == (limit, ends[1])
     use(app, in_use(open_page("mask", FIELD)))
     assert in_use(run(app)).plan.wavelengths == (None, None)
 
 
+@pytest.mark.slow
 def test_models_are_compared_and_the_best_can_be_used():
     app = run(bound(open_page("fit", FIELD).selectbox, "fit_family").select("Gaussian"))
     best, worse = (dsw.fit(FIELD, model, "vecchia") for model in (dsw.Matern(), dsw.Gaussian()))
@@ -176,6 +181,7 @@ def test_models_are_compared_and_the_best_can_be_used():
     assert in_use(app).plan.model == dsw.Matern()
 
 
+@pytest.mark.slow
 def test_a_model_that_is_ahead_by_chance_is_not_urged():
     app = run(bound(open_page("fit", FIELD).selectbox, "fit_family").select("Exponential"))
     open_tab(run(bound(app.selectbox, "fit_family").select("Matérn")), "Models")
@@ -183,6 +189,7 @@ def test_a_model_that_is_ahead_by_chance_is_not_urged():
     assert not [button for button in app.button if button.label.startswith("Use ")]
 
 
+@pytest.mark.slow
 def test_find_a_model_puts_the_winner_and_its_trend_in_the_controls(monkeypatch):
     field = dsw.Field(RIDGES.values + 0.5 * np.arange(64))
     choice, refitted, real = dsw.choose_model(field), [], Plan.fit
@@ -200,16 +207,18 @@ def test_find_a_model_puts_the_winner_and_its_trend_in_the_controls(monkeypatch)
     )
 
 
+@pytest.mark.slow
 def test_advice_has_been_tried_and_following_it_gives_a_model_that_holds():
     app = open_page("fit", RIDGES)
     assert "The model does not fit" in words(app)
     assert "the one to quote" not in quoted_heading(app)
-    assert "Tried: Anisotropic Matérn fits." in words(app)
+    assert "was tried: Anisotropic Matérn fits the data." in words(app)
     assert "check_circle:] The model fits" in words(press(app, "Use it"))
     assert quoted_heading(app) == "Refined the one to quote"
-    assert "Tried" not in words(app)
+    assert "was tried" not in words(app)
 
 
+@pytest.mark.slow
 def test_a_large_field_is_searched_only_on_request(monkeypatch):
     monkeypatch.setattr(advice, "_MOST_CELLS_TRIED_UNASKED", 100)
     app = open_page("fit", RIDGES)
@@ -217,6 +226,7 @@ def test_a_large_field_is_searched_only_on_request(monkeypatch):
     assert "The model fits" in words(run(app.button(key="fit_find_advice").click()))
 
 
+@pytest.mark.slow
 def test_a_slow_search_pauses_unasked_and_the_button_goes_on_from_there(monkeypatch):
     monkeypatch.setattr(model_search, "_SECONDS_UNASKED", 1e-6)
     app = open_page("fit", RIDGES)
@@ -238,13 +248,14 @@ def test_a_test_with_little_power_gets_no_tick():
     assert "check_circle" not in shown
 
 
+@pytest.mark.slow
 def test_one_sentence_says_why_the_refined_and_debiased_columns_differ():
     field = examples.JACKSBORO.load().cropped(slice(64), slice(96))
     keep = np.random.default_rng(0).random(field.shape) > 0.02
     sentence = explain_difference(
         *(dsw.fit(field.masked(keep), dsw.Matern(), m) for m in USUAL[:2])
     )
-    assert "gaps" in sentence
+    assert "spectral leakage" in sentence
     assert sentence in html(open_page("fit", field, mask=keep))
 
 
@@ -267,16 +278,18 @@ def test_roughness_leads_the_table_when_the_range_is_undetermined():
     assert "±" in shown["Refined/rms_difference"]
 
 
+@pytest.mark.slow
 def test_the_slices_of_a_stack_are_fitted_as_repeats():
     days = [dsw.simulate(TRUTH, (16, 16), seed=seed) for seed in range(4)]
     app = open_page("mask", dsw.Field(np.stack([day.values for day in days])))
     use(app, in_use(app).changed(repeats=True))
     assert cells(go(app, "fit")) == cells_of(*(dsw.fit(days, dsw.Matern(), m) for m in USUAL))
-    for tab in [*FIGURES, *CHECKS[3:]]:
+    for tab in [*FIGURES, *CHECKS[2:]]:
         assert errors(open_tab(app, tab)) == []
 
 
 @pytest.mark.parametrize("method", USUAL[:2])
+@pytest.mark.slow
 def test_the_bootstrap_is_that_of_the_library_for_the_quoted_fit(method):
     app = open_page("mask", FIELD, methods=BOTH if method == "vecchia" else BOTH[:1])
     result = dsw.fit(FIELD, dsw.Matern(), method)
@@ -291,6 +304,7 @@ def test_the_bootstrap_is_that_of_the_library_for_the_quoted_fit(method):
     )
 
 
+@pytest.mark.slow
 def test_the_slow_methods_state_their_time_and_join_the_table():
     field = FIELD.cropped(slice(12), slice(12))
     app = run(bound(open_page("fit", field).number_input, "fit_value_nu").set_value(0.5))
@@ -307,12 +321,55 @@ def test_stop_keeps_what_is_done_and_resume_does_the_rest(fits):
     wider = type(plan)(plan.model, (*plan.methods, "aliased"))
     # What the Stop button leaves behind, had it been pressed during the fifth fit.
     app.session_state.fit_others_stopped = in_use(app).token, wider
-    bound(app.pills, "fit_methods").set_value(list(wider.methods[1:]))
+    bound(app.pills, "fit_methods").set_value(list(wider.methods))
     assert cells(run(app)) == before
     assert "Fitting by the other methods was stopped" in words(app)
     assert "Aliased/rho" in cells(press(app, "Resume"))
 
 
+def test_the_debiased_method_cannot_be_switched_off_and_is_quoted_without_the_refined_one():
+    app = open_page("fit", FIELD, methods=BOTH)
+    run(run(bound(app.pills, "fit_methods").set_value([])))
+    assert bound(app.pills, "fit_methods").value == ["debiased"]
+    assert quoted_heading(app).startswith("Debiased")
+
+
+def test_a_parameter_that_depends_on_the_model_has_its_span_below_the_steady_figures(monkeypatch):
+    best, rival = (dsw.fit(FIELD, model, "refined") for model in (dsw.Matern(), dsw.Exponential()))
+    best.search_notices = (dsw.Notice("model_dependent", "It depends on the model.", ("rho",)),)
+    row = Row("Matérn", "mean", 3, 23.0, "no better than chance", "One block holds the gain.")
+    choice = ModelChoice(best, (row,), (rival,), {"rho": (1.25, 40.0)})
+    monkeypatch.setattr(model_search, "climb", lambda *_, **__: [choice])
+    app = run(open_page("fit", FIELD, methods=BOTH).button(key="find_model").click())
+    assert next(iter(cells(app))) == "Refined/rms_difference"
+    rho = re.search(r'data-cell="Refined/rho">(.*?)</td>', html(app))[1]
+    assert "1.25 to 40.0 across models" in rho
+    assert "It depends on the model." in rho
+    assert "One block holds the gain." in html(open_tab(app, "Models"))
+    assert "across models" not in html(run(bound(app.selectbox, "fit_trend").select("Plane")))
+
+
+def test_the_trend_has_a_tab_only_with_a_plane_or_a_covariate():
+    app = open_page("fit", FIELD, methods=BOTH)
+    assert "Trend" not in [tab.label for tab in app.tabs]
+    height = dsw.Field(dsw.simulate(TRUTH, (16, 16), seed=4).values, name="height")
+    use(app, add_covariate(in_use(app), height).analysis)
+    row = dsw.fit(FIELD, dsw.Matern(), "refined", covariates=[height]).coefficients.loc["height"]
+    expected = f"<td>height</td><td>{with_error(row['estimate'], row['stderr'])}</td>"
+    assert expected in html(open_tab(run(app), "Trend"))
+
+
+def test_classes_get_their_warning_in_place_of_a_verdict_and_no_search():
+    covers = [dsw.simulate(dsw.Matern(1, 6, 2), (48, 48), seed=seed).values for seed in range(5)]
+    codes = np.array([11.0, 21, 42, 71, 90])[np.argmax(covers, axis=0)]
+    app = open_page("fit", dsw.Field(codes), methods=BOTH)
+    assert "codes of 5 classes" in words(app)
+    assert "The model" not in words(app)
+    assert quoted_heading(app) == "Refined not to be quoted"
+    assert searches(app) == []
+
+
+@pytest.mark.slow
 def test_a_saved_analysis_restores_the_page():
     saved = dsw.read_analysis(SAVED)
     app = open_page("field")
@@ -334,14 +391,14 @@ def test_a_large_fields_report_is_made_on_request_and_goes_with_its_inputs(monke
     app = open_page("fit", FIELD)
     assert "Download the report" not in offered(app)
     assert "Download the report" in offered(press(app, "Prepare the report"))
-    bound(app.pills, "fit_methods").set_value([])
+    bound(app.pills, "fit_methods").set_value(["debiased"])
     assert "Download the report" not in offered(run(app))
 
 
 def test_a_prepared_report_holds_what_the_page_has_just_worked_out(monkeypatch):
     included = []
 
-    def report_html(analysis, results, tables):
+    def report_html(analysis, results, tables, *_):
         included.append(list(tables))
         return "report"
 
@@ -350,5 +407,5 @@ def test_a_prepared_report_holds_what_the_page_has_just_worked_out(monkeypatch):
     app = run(bound(open_page("fit", FIELD).selectbox, "fit_family").select("Gaussian"))
     open_tab(press(run(app), "Prepare the report"), "Models")
     assert included == [[], ["Models compared"]]
-    open_tab(app, "Spectrum")
+    open_tab(app, "Periodogram")
     assert len(included) == 2

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -13,9 +14,11 @@ from playwright.sync_api import expect
 
 import dsw_core as dsw
 from dsw_core import examples
+from dsw_core.base.number_format import format_number
+from dsw_core.export.saved_analysis.layout import RESULTS
 from dsw_core.inference.methods import METHODS
+from dsw_core.inference.selection.model_choice import climb
 from dsw_core.report.estimate_rows import estimate_rows
-from dsw_core.report.summary_text import plain_summary
 from tests.browser.harness import ROOT, serve
 from tests.support.hostile import HOSTILE
 from tests.support.shared_data import DATA, needs_shared_data, reference
@@ -44,14 +47,14 @@ def write_dem(path, name="height", unit="m"):
     return path
 
 
-def opened_report(app, folder):
+def opened_report(app, folder, figures=9):
     page = app.context.new_page()
     asked, failures = [], []
     page.on("request", lambda request: asked.append(request.url))
     page.on("pageerror", lambda error: failures.append(error.message))
     shutil.copy(app.download("Report"), folder / "report.html")
     page.goto((folder / "report.html").as_uri())
-    expect(page.locator("figure .cartesianlayer")).to_have_count(9)
+    expect(page.locator("figure .cartesianlayer")).to_have_count(figures)
     assert [url for url in asked[1:] if not url.startswith(("data:", "blob:"))] == failures == []
     return page
 
@@ -61,7 +64,7 @@ def test_a_drawn_mask_gives_the_numbers_of_the_library_and_they_can_be_taken_awa
     app.open().click("Upload").upload(dem).go("Mask")
     app.click("Rectangle").drag((0.1, 0.6), (0.5, 0.9)).go("Fit")
     app.click("Hold parameters fixed").fill("Smoothness ν", 0.5)
-    app.click("Expert settings").choose("Remove", "Plane").click("Tapered")
+    app.click("Tapered").click("Expert settings").choose("Remove", "Plane")
     keep = np.ones((40, 40), bool)
     keep[4:16, 4:20] = False
     field, model = dsw.read(dem).masked(keep), dsw.Matern(nu=0.5)
@@ -81,26 +84,57 @@ def test_a_drawn_mask_gives_the_numbers_of_the_library_and_they_can_be_taken_awa
     assert re.findall(r"rho = (\S+)", printed) == [f"{r.params['rho']:.8g}" for r in results]
 
 
-def test_a_newcomer_reaches_an_answer_in_words_with_one_click(app):
+def test_the_first_fit_shows_the_debiased_estimate_on_the_truth_and_leads_on(app):
     app.open().click("Fit this field")
-    result = dsw.fit(examples.DEFAULT.load(), dsw.Matern(), "vecchia")
-    expect(app.widget("fit_words")).to_contain_text(result.verdict.message)
+    expect(app.widget("fit_truth")).to_contain_text(
+        re.compile("debiased and refined intervals contain .* standard and tapered estimates miss")
+    )
+    expect(app.widget("fit_words")).to_contain_text("The model fits")
+    result = dsw.fit(examples.OPENING.load(), dsw.Matern())
     assert numbers_of(result).items() <= numbers(app.idle().page).items()
-    assert plain_summary(result) in app.widget("fit_words").inner_text().replace("\u200b", "")
-    for part in app.widget("fit_answer"), app.widget("fit_spectrum"):
-        expect(part).to_be_in_viewport(ratio=0.9)
+    for row in estimate_rows(result):
+        cell = app.page.locator(f"[data-cell='Debiased/{row.name}']")
+        expect(cell.locator("small")).to_have_text(f"✓ {row.interval_text}")
+    for place in "Standard/rho", "Standard/nu", "Tapered/rho", "Tapered/nu":
+        expect(app.page.locator(f"[data-cell='{place}'] small")).to_contain_text("✗")
+
+    figure = app.widget("fit_spectrum")
+    legend = figure.locator(".legend")
+    for name in "Periodogram", "Expected periodogram (debiased)", "Spectral density (standard)":
+        expect(legend).to_contain_text(name)
+    for part in (
+        app.widget("fit_answer"),
+        legend,
+        *app.widget("fit_methods").locator("button").all(),
+    ):
+        expect(part).to_be_in_viewport(ratio=0.99)
+    expect(figure).to_be_in_viewport(ratio=0.7)
+    expect(app.widget("fit_frequencies")).to_contain_text("Expected periodogram")
+    app.page.set_viewport_size({"width": 820, "height": 1180})
+    table = app.idle().page.locator(".dsw-table").first
+    assert table.evaluate("table => table.scrollWidth - table.clientWidth") == 0
+    expect(app.widget("fit_truth").get_by_role("link")).to_have_attribute(
+        "href", re.compile("why-debias")
+    )
+    app.widget("open_jacksboro").get_by_role("button").filter(visible=True).click()
+    expect(app.sidebar).to_contain_text("Jacksboro")
+    app.go("Mask")
 
 
 @needs_shared_data
 def test_a_venus_patch_needs_no_expert_setting_and_leaves_as_a_report(app, tmp_path):
-    app.open().click("Upload").upload(DATA / "venus" / "patch3.mat").go("Fit")
-    expect(app.main).to_contain_text("almost no power in waves shorter than 2")
+    app.open().click("Upload").upload(DATA / "venus" / "patch4.mat").go("Fit")
+    expect(app.main).to_contain_text("almost no power at wavelengths below 2 cells")
     expect(app.widget("fit_spectrum")).to_contain_text("not fitted")
     shown = numbers(app.page)
     smoothness = float(shown["Debiased/nu"].split()[0])
-    (known,) = (fit for fit in reference()["venus"]["fits"] if fit["patch"] == 3)
+    (known,) = (fit for fit in reference()["venus"]["fits"] if fit["patch"] == 4)
     assert smoothness == pytest.approx(known["debiased"]["nu"], abs=0.02)
-    report = opened_report(app, tmp_path)
+    expect(app.main).to_contain_text(
+        re.compile(r"it is 0\.7\d+ ± 0\.02\d above 2 cells, and 0\.2\d+ ± 0\.02\d above 4 cells")
+    )
+    expect(app.widget("fit_limits")).to_contain_text("Shortest wavelength fitted")
+    report = opened_report(app.idle(), tmp_path, figures=10)
     assert numbers(report) == shown
     expect(report.locator("body")).to_contain_text("Only wavelengths from 2")
 
@@ -121,6 +155,16 @@ def test_three_models_are_compared_saved_and_reopened_on_another_server(app, new
             ranking.inner_text(),
             app.widget("in_use").inner_text(),
         ) == before
+        expect(app.main).not_to_contain_text("better optimum")
+
+        # As if an earlier version had stopped short of the optimum.
+        with h5py.File(saved, "r+") as file:
+            results = json.loads(np.ravel(file.attrs[RESULTS])[0])
+            results["params"]["tau"] += 5 * results["stderr"]["tau"]
+            file.attrs[RESULTS] = json.dumps(results)
+        app.go("Field").upload(saved).go("Fit")
+        stored = format_number(results["params"]["tau"], results["stderr"]["tau"])
+        expect(app.main).to_contain_text(re.compile(f"better optimum .* had τ = {stored}"))
         app.page.close()
 
 
@@ -137,22 +181,41 @@ def test_users_text_stays_text_on_the_page_and_in_what_leaves_it(app, tmp_path):
         assert page.locator("b:text-is('x'), img[alt=a]").count() == 0
 
 
-def test_find_a_model_shows_its_steps_and_stop_keeps_the_best_so_far(app, brake, tmp_path):
-    ridges = dsw.Anisotropic(dsw.Exponential(1, 6), 3, 30)
-    np.save(tmp_path / "ridges.npy", dsw.simulate(ridges, (520, 520), seed=0).values)
-    app.open().click("Upload").upload(tmp_path / "ridges.npy")
+def write_ridges(path):
+    ridges = dsw.Anisotropic(dsw.Exponential(1, 8), 3, 30)
+    np.save(path, dsw.simulate(ridges, (64, 64), seed=0).values)
+    return path
+
+
+def test_stop_leaves_the_best_model_that_was_shown_and_resume_finishes(app, brake, tmp_path):
+    ridges = write_ridges(tmp_path / "ridges.npy")
+    steps = list(climb(dsw.read(ridges)))
+    app.open().click("Upload").upload(ridges)
     with brake.holding(after_steps=2):
         app.page.get_by_test_id("stSidebarNavLink").filter(has_text="Fit").click()
-        app.widget("fit_find_advice").get_by_role("button").first.click()
-        expect(app.page.locator("tr.marked", has_text="best so far")).to_contain_text("Anisotropic")
+        expect(app.widget("fit_status")).to_contain_text("Trying other models")
+        app.widget("find_model").get_by_role("button").first.click()
+        search = app.page.locator(".dsw-table", has_text="best so far")
+        expect(search.locator("tbody tr")).to_have_count(2)
+        shown = search.locator("tr.marked td").first.inner_text()
         app.widget("model_search_stop").get_by_role("button").filter(visible=True).click()
-        expect(app.main).to_contain_text(
-            "Anisotropic Matérn is the best of 2 tried, until the search was stopped."
-        )
-    expect(app.page.locator("[data-cell='Refined/ratio'] .value")).to_contain_text(
-        re.compile(r"^(2\.9|3\.0)")
-    )
-    app.go("Mask")
+        expect(app.main).to_contain_text(f"{shown} is the best of 2 tried, until the search was")
+    assert shown == steps[1].best.template.describe() != "Matérn"
+    assert numbers_of(steps[1].best).items() <= numbers(app.idle().page).items()
+    expect(app.click("Resume").main).to_contain_text(f"best of {len(steps[-1].rows)} tried.")
+    assert numbers_of(steps[-1].best).items() <= numbers(app.page).items()
+
+
+def test_use_it_says_what_it_replaces_and_keeps_the_taper_which_the_report_names(app, tmp_path):
+    app.open().click("Upload").upload(write_ridges(tmp_path / "ridges.npy")).go("Fit")
+    app.click("Hold parameters fixed").fill("Smoothness ν", 1.5)
+    app.click("Expert settings").choose("Remove", "Plane").choose("Taper", "Tukey")
+    expect(app.page.get_by_role("tab", name="Trend")).to_be_visible()
+    app.click("Use it")
+    expect(app.main).to_contain_text(re.compile("ν is no longer held and the trend is now .*mean"))
+    expect(app.page.locator("th", has_text="Debiased with a taper")).to_be_visible()
+    report = app.download("Report").read_text(encoding="utf-8")
+    assert re.search("<td>Taper</td><td>Tukey for Debiased", report)
 
 
 def test_a_long_fit_shows_progress_stops_and_resumes(app, brake, tmp_path):

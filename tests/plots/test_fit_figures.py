@@ -8,8 +8,10 @@ import pytest
 
 import dsw_core as dsw
 from dsw_core.analysis import Analysis
+from dsw_core.analysis.changes import add_covariate
 from dsw_core.field.damage.cures import parse_cure
 from dsw_core.inference.plan import Plan
+from dsw_core.inference.selection.model_choice import ModelChoice
 from dsw_core.plots import html_tables
 from dsw_core.plots.fit import answer_tables, covariances, diagnostics, spectra
 from dsw_core.plots.html_report import report_html
@@ -63,12 +65,13 @@ def test_simulations_of_a_large_field_go_where_its_cells_are():
 
 
 def test_a_range_at_its_limit_gets_one_note():
-    rows, columns = np.indices(FIELD.shape)
-    result = dsw.fit(dsw.Field(FIELD.values + 30 * (rows + columns)), dsw.Exponential())
-    assert {"at_bound", "range_exceeds_domain"} <= {notice.code for notice in result.warnings}
-    html = html_tables.estimates_html([html_tables.method_column(result)])
-    assert "beyond what a patch" in html
-    assert "limit of the search" not in html
+    notices = [
+        dsw.Notice("range_unresolved", "Too short.", ("rho", "nu")),
+        dsw.Notice("at_bound", "Range at its limit.", ("rho",)),
+        dsw.Notice("at_bound", "Nugget at its limit.", ("tau",)),
+    ]
+    html = html_tables.estimates_html([html_tables.Column("Debiased", [], notices)])
+    assert re.findall("<span>(.*?)</span>", html) == ["Too short.", "Nugget at its limit."]
 
 
 def test_a_warning_is_marked_beside_its_number_and_a_failed_fit_has_no_interval():
@@ -76,7 +79,7 @@ def test_a_warning_is_marked_beside_its_number_and_a_failed_fit_has_no_interval(
     html = html_tables.estimates_html([html_tables.method_column(result)])
     rho = re.search(r'data-cell="Debiased/rho">(.*?)</td>', html)[1]
     assert ">undetermined<" in rho
-    assert "below one cell" in rho
+    assert "shorter than one cell" in rho
     failed = dsw.fit(FIELD, dsw.Exponential())
     failed.converged = False
     column = html_tables.method_column(failed)
@@ -120,3 +123,53 @@ def test_the_report_has_every_figure_and_shows_users_text_as_text(shape, figures
         traces, end = json.JSONDecoder().raw_decode(body, start)
         layout, _ = json.JSONDecoder().raw_decode(body, body.index("{", end))
         assert "<b>x" not in str([traces, layout])
+
+
+def test_each_curve_is_named_for_what_its_method_compares_and_the_debiased_one_leads():
+    truth = dsw.Exponential(2, 4)
+    results = [dsw.fit(FIELD, truth, method) for method in ("vecchia", "debiased", "tapered")]
+    traces = {trace.name: trace for trace in spectra.ring_figure(results, truth=truth).data}
+    assert list(traces) == [
+        "Periodogram",
+        "Expected periodogram (debiased)",
+        "Expected periodogram (refined)",
+        "Tapered periodogram",
+        "Spectral density (tapered)",
+        "True spectral density",
+    ]
+    # The longest ring holds the four fundamental frequencies. This is the exponential's density.
+    density = 4 * 4**2 / (2 * np.pi) / (1 + (4 * 2 * np.pi / 40) ** 2) ** 1.5
+    for name in "True spectral density", "Spectral density (tapered)":
+        assert traces[name].y[0] == pytest.approx(density)
+
+
+def test_every_method_shows_its_interval_and_no_mark_joins_a_number():
+    results = [dsw.fit(FIELD, dsw.Exponential(), method) for method in ("vecchia", "standard")]
+    quoted, beside = answer_tables.quoted_column(results[0]), answer_tables.side_column(results[1])
+    notice = dsw.Notice("spikes", "Spikes.", ("rho",))
+    rows = [replace(row, notices=(notice,)) for row in quoted.rows]
+    html = html_tables.estimates_html([replace(quoted, rows=rows, notices=[notice]), beside])
+    text = re.sub("<.*?>", "", html)
+    assert f"{rows[1].text} a {rows[1].interval_text}" in text
+    assert f"{beside.rows[1].text} {beside.rows[1].interval_text}" in text
+
+
+def test_the_report_gives_the_covariates_and_their_coefficients():
+    height = dsw.Field(dsw.simulate(dsw.Exponential(5, 4), (40, 40), seed=1).values, name="<i>h")
+    analysis = Analysis(dsw.Field(FIELD.values + 3 * height.values), Plan(dsw.Exponential()))
+    analysis = add_covariate(analysis, height).analysis
+    body = report_html(analysis, [analysis.plan.fit(analysis.to_fit)]).partition("</head>")[2]
+    assert "<td>Covariates</td><td>&lt;i&gt;h</td>" in body
+    value, error = re.search(r"<td>&lt;i&gt;h</td><td>(\S+) ± (\S+)</td>", body).groups()
+    assert abs(float(value) - 3) < 3 * float(error) < 0.1
+
+
+def test_a_figure_that_a_rival_moves_does_not_lead_the_table():
+    best = dsw.fit(FIELD, dsw.Exponential(), "refined")
+    assert best.verdict.state == "holds"
+
+    def first_row(rival):
+        choice = ModelChoice(best, (), (dsw.fit(FIELD, rival, "refined"),), {"rho": (1, 9)})
+        return answer_tables.quoted_column(best, choice=choice).rows[0].name
+
+    assert (first_row(dsw.Matern()), first_row(dsw.Gaussian(9, 1))) == ("rms_difference", "sigma")

@@ -1,35 +1,91 @@
-"""The tables of one answer, for the Fit page and its report: the quoted fit comes first."""
+"""The tables of one answer, for the Fit page and its report."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from dsw_core.assessment.method_agreement import explain_difference
-from dsw_core.inference.core.result import FitResult
+from dsw_core.assessment.wavelength_limits import Smoothness, describe_drift
+from dsw_core.base.errors import Notice
+from dsw_core.base.number_format import interval_text, with_error
+from dsw_core.field import Field
+from dsw_core.inference.core.result import FitResult, normal_quantile
 from dsw_core.inference.selection.model_choice import ModelChoice
+from dsw_core.models import Model
+from dsw_core.models.trend import Trend
 from dsw_core.plots.html_tables import Column, method_column, text_html
-from dsw_core.report.estimate_rows import derived_rows, terrain_rows
+from dsw_core.plots.style import with_unit
+from dsw_core.report.estimate_rows import Row, derived_rows, terrain_rows
 from dsw_core.report.summary_text import quote_hint
-from dsw_core.report.terrain import SHORT_RANGE_FIGURES
+from dsw_core.report.terrain import SHORT_RANGE_FIGURES, terrain_figures
+from dsw_core.report.truth_check import check_intervals
 
 _CONVENTIONS = ("corner_wavenumber", "simons_olhede_range")
 
 
-def quoted_column(result: FitResult, is_judged: bool = True) -> Column:
-    """It is called the one to quote only with the verdict, which may limit that to some scales.
+def side_column(result: FitResult, truth: Model | None = None) -> Column:
+    hint = "" if result.converged else "not converged"
+    return replace(method_column(result), hint=hint, holds_truth=check_intervals(result, truth))
 
-    Where a range is undetermined, the figures at short distances are the answer, and lead.
+
+def quoted_column(
+    result: FitResult, truth: Model | None = None, choice: ModelChoice | None = None
+) -> Column:
+    """Its heading says whether the verdict allows it to be quoted, and over which scales.
+
+    `choice` is the search that chose this fit. Where a range is undetermined, or its rivals move
+    a parameter, the figures at short distances that stay put are the answer, and lead.
     """
-    column = replace(method_column(result), main=True)
-    if not is_judged:
-        return column
+    column = replace(side_column(result, truth), main=True)
+    if describe_classes(result):
+        return replace(column, hint="not to be quoted", minor=("classes",))
+    spans, rivals = (choice.spans, choice.rivals) if choice else ({}, ())
     parameters, leading = result.model.parameters(), []
-    if any(parameters[name].kind == "length" for name in result.undetermined):
-        firm = (row for row in terrain_rows(result) if not row.undetermined)
-        leading = [row for row in firm if row.name in SHORT_RANGE_FIGURES]
+    if spans or any(parameters[name].kind == "length" for name in result.undetermined):
+        leading = _list_steady_figures(result, rivals)
     # How wide the errors are matters little while the model itself fails.
     minor = ("uneven_field", "non_gaussian") if result.verdict.state == "fails" else ()
-    return replace(column, rows=[*leading, *column.rows], hint=quote_hint(result), minor=minor)
+    rows = [*leading, *column.rows]
+    return replace(column, rows=rows, hint=quote_hint(result), minor=minor, spans=spans)
+
+
+def _list_steady_figures(result: FitResult, rivals: Sequence[FitResult]) -> list[Row]:
+    others = [terrain_figures(rival) for rival in rivals]
+
+    def is_steady(row: Row) -> bool:
+        low, high = row.interval
+        return row.is_measured or all(low <= other[row.name].value <= high for other in others)
+
+    near = (row for row in terrain_rows(result) if row.name in SHORT_RANGE_FIGURES)
+    return [row for row in near if not row.undetermined and is_steady(row)]
+
+
+def with_drift(column: Column, result: FitResult, estimates: Sequence[Smoothness]) -> Column:
+    """The column, with a warning beside ν if that depends on the wavelength limit."""
+    if not (message := describe_drift(estimates, name_length_unit(result.field))):
+        return column
+    names = tuple(row.name for row in column.rows if row.name.partition("_")[0] == "nu")
+    notice = Notice("limit_dependent", message, names)
+    rows = [
+        replace(row, notices=(notice, *row.notices)) if row.name in names else row
+        for row in column.rows
+    ]
+    return replace(column, rows=rows, notices=(notice, *column.notices))
+
+
+def name_length_unit(field: Field) -> str:
+    """For a sentence, in which a bare number would not read as a distance."""
+    return field.length_unit or ("cells" if set(field.spacing) == {1} else "grid units")
+
+
+def order_columns(columns: dict[str, Column]) -> list[Column]:
+    """Given by method. The debiased one always comes first, whichever is quoted."""
+    return [columns[method] for method in sorted(columns, key=lambda name: name != "debiased")]
+
+
+def describe_classes(result: FitResult) -> str:
+    """The warning that the values are codes, which takes the verdict's place; else empty."""
+    return next((each.message for each in result.field.warnings if each.code == "classes"), "")
 
 
 def terrain_columns(result: FitResult, distance: float | None = None) -> tuple[Column, Column]:
@@ -40,11 +96,24 @@ def terrain_columns(result: FitResult, distance: float | None = None) -> tuple[C
     return replace(column, rows=usual), replace(column, rows=conventions + derived_rows(result))
 
 
-def side_column(result: FitResult, errors: bool = True) -> Column:
-    return replace(method_column(result, errors), is_brief=True)
+def has_coefficients(trend: Trend) -> bool:
+    """Whether there is more to the trend than a constant."""
+    return trend.degree > 0 or bool(trend.covariates)
 
 
-def explain_columns(results: Sequence[FitResult]) -> str:
+def coefficients_html(result: FitResult) -> str:
+    """Each term of the trend. Independent repeats have a trend each."""
+    rows, z = [], normal_quantile(0.95)
+    for number, regression in enumerate(result.regressions, 1):
+        whose = f"Slice {number}: " * (len(result.regressions) > 1)
+        for term, value, error, unit in regression.coefficients():
+            estimate = with_error(value, error, undetermined=not math.isfinite(error))
+            interval = interval_text((value - z * error, value + z * error), error)
+            rows.append([whose + with_unit(term, unit), estimate, interval])
+    return text_html(["Term", "Coefficient ± standard error", "95% interval"], rows)
+
+
+def explain_columns(results: Iterable[FitResult]) -> str:
     """Why the refined and the debiased columns differ; empty if they agree or one is absent."""
     by_method = {result.method: result for result in results}
     if not {"vecchia", "debiased"} <= by_method.keys():
@@ -53,14 +122,15 @@ def explain_columns(results: Sequence[FitResult]) -> str:
 
 
 def search_html(choice: ModelChoice, is_final: bool = True) -> str:
-    """Every step of Find a model, in order."""
+    """Every step of Find a model, in order, with the reason for its outcome."""
     chosen = "chosen" if is_final else "best so far"
     rows = [
         [row.model, row.trend, format_gain(row.gain), row.outcome.replace("chosen", chosen)]
         for row in choice.rows
     ]
     marked = [k for k, row in enumerate(choice.rows) if row.outcome == "chosen"]
-    return text_html(["Model", "Trend", "Log-likelihood", "Outcome"], rows, marked)
+    reasons = {k: row.reason for k, row in enumerate(choice.rows)}
+    return text_html(["Model", "Trend", "Log-likelihood", "Outcome"], rows, marked, reasons)
 
 
 def format_gain(gain: float) -> str:

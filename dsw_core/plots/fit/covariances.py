@@ -12,7 +12,7 @@ from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Model
 from dsw_core.models.trend import Trend
 from dsw_core.plots import style
-from dsw_core.plots.fit.spectra import LOG_AXIS, square_unit
+from dsw_core.plots.fit.spectra import LOG_AXIS, label_hover, square_unit
 from dsw_core.report.derived_quantities import practical_range
 
 
@@ -45,7 +45,7 @@ def covariance_figure(
                 legendgroup=label,
                 showlegend=not across,
             )
-    return figure
+    return figure.update_traces(hovertemplate=label_hover(figure))
 
 
 def variogram_figure(results: Sequence[FitResult], height: int = 380) -> go.Figure:
@@ -69,6 +69,7 @@ def variogram_figure(results: Sequence[FitResult], height: int = 380) -> go.Figu
             mode="lines",
             line=_line(colour, result is first),
         )
+    figure.update_traces(hovertemplate=label_hover(figure))
     # Log axes show the first few cells as well as the far distances.
     return figure.update_layout(xaxis=LOG_AXIS, yaxis=LOG_AXIS)
 

@@ -12,7 +12,7 @@ from dsw_core.inference.core.result import FitResult
 from dsw_core.models.trend import Trend
 from dsw_core.plots import style
 from dsw_core.plots.field.maps import field_map, plane_map
-from dsw_core.plots.fit.fitted_spectra import compute_spectra
+from dsw_core.plots.fit.fitted_spectra import compute_spectra, name_fitted, name_observed
 from dsw_core.plots.screen_grid import Plane, block_average
 from dsw_core.simulation.circulant import simulate_alike
 from dsw_core.spectral.sampling import Sampling
@@ -39,17 +39,16 @@ def frequency_figure(result: FitResult, height: int = 380) -> go.Figure:
     Of a volume they show the waves that are constant along the leading axes.
     """
     field = result.field
-    periodogram, fitted, used, is_expectation = compute_spectra(result)
+    periodogram, fitted, used, _ = compute_spectra(result)
     with np.errstate(all="ignore"):
         ratio = np.where(used, periodogram / fitted, np.nan)
     fitted = np.where(used, fitted, np.nan)
     data, fit, misfit = (_log_centred(field, each) for each in (periodogram, fitted, ratio))
     shown = fit[np.isfinite(fit)] if np.isfinite(fit).any() else np.zeros(1)
     limits = max(shown.min() - 0.5, shown.max() - _MOST_DECADES), shown.max() + 0.2
-    fit_title = "Expected periodogram" if is_expectation else "Spectral density"
     panels = {
-        "Periodogram": _frequency_panel(field, data, style.SEQUENTIAL, limits),
-        fit_title: _frequency_panel(field, fit, style.SEQUENTIAL, limits),
+        name_observed(result): _frequency_panel(field, data, style.SEQUENTIAL, limits),
+        name_fitted(result): _frequency_panel(field, fit, style.SEQUENTIAL, limits),
         "Their ratio": _frequency_panel(field, misfit, style.DIVERGING, (-1, 1)),
     }
     figure = _grid(panels, 3, height, shared_y=field.ndim > 1)

@@ -40,3 +40,14 @@ def compute_spectra(result: FitResult) -> Spectra:
         used.flat[0] = trend is None
         _KNOWN[result] = Spectra(observed, fitted, used, True)
     return _KNOWN[result]
+
+
+def name_observed(result: FitResult) -> str:
+    return "Tapered periodogram" if result.settings.taper else "Periodogram"
+
+
+def name_fitted(result: FitResult) -> str:
+    """What the method compares the periodogram with."""
+    if compute_spectra(result).is_expectation:
+        return "Expected periodogram"
+    return "Aliased density" if result.method == "aliased" else "Spectral density"

@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from dsw_core.inference.core.result import FitResult
 from dsw_core.plots import style
-from dsw_core.plots.fit.spectra import LOG_AXIS
+from dsw_core.plots.fit.spectra import LOG_AXIS, label_hover
 from dsw_core.report.terrain import ScaleCurve, terrain_figures
 
 CURVES = {
@@ -38,7 +38,7 @@ def scale_figure(result: FitResult, curve: ScaleCurve, name: str, height: int = 
         hoverinfo="skip",
         showlegend=False,
     )
-    along = {"x": curve.distances, "hovertemplate": "%{x:.3~g}: %{y:.3~g}"}
+    along = {"x": curve.distances, "hovertemplate": label_hover(figure)}
     figure.add_scatter(
         y=value, name=label, mode="lines", line={"color": colour, "width": 3}, **along
     )

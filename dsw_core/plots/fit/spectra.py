@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import plotly.graph_objects as go
 
 from dsw_core.base.arrays import Array
+from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Wavelengths
+from dsw_core.models import Model
 from dsw_core.plots import style
-from dsw_core.plots.fit.fitted_spectra import compute_spectra
+from dsw_core.plots.fit.fitted_spectra import compute_spectra, name_fitted, name_observed
+from dsw_core.spectral.periodogram import frequencies
 from dsw_core.spectral.radial_average import Rings, sector
 
 LOG_AXIS = {"type": "log", "dtick": "D2", "tickformat": "~g", "minorloglabels": "complete"}
-_HOVER = "%{x:.4~g}: %{y:.3~g}"
 _DIRECTIONS = {0: "along x", 45: "at 45°", 90: "along y", 135: "at 135°"}
 
 
@@ -29,10 +32,18 @@ def spectrum_axes(field: Field, height: int = 380) -> go.Figure:
     )
 
 
+def label_hover(figure: go.Figure) -> str:
+    """A template that gives both values of a point under the axes' titles, which hold the units."""
+    x, y = figure.layout.xaxis.title.text, figure.layout.yaxis.title.text
+    return f"{x}: %{{x:,.4~r}}<br>{y}: %{{y:,.3~r}}"
+
+
 def power(field: Field) -> str:
     """The label of a periodogram, with its unit where that is known."""
     if not (field.unit and field.length_unit):
         return "Power"
+    if field.unit == field.length_unit and field.unit.isalpha() and field.ndim <= 3:
+        return f"Power ({field.unit}{'³⁴⁵'[field.ndim - 1]})"
     exponent = {2: "²", 3: "³"}.get(field.ndim, "")
     return f"Power ({square_unit(field.unit)} {field.length_unit}{exponent})"
 
@@ -81,25 +92,33 @@ def shade_excluded(figure: go.Figure, wavelengths: Wavelengths) -> go.Figure:
     return figure
 
 
-def ring_figure(results: Sequence[FitResult], height: int = 380) -> go.Figure:
-    """Fits of one field: the ring-averaged periodogram against each method's curve.
+def ring_figure(
+    results: Sequence[FitResult], height: int = 380, truth: Model | None = None
+) -> go.Figure:
+    """Fits of one field: the ring-averaged periodogram, and what each method compares it with.
 
-    A method with another taper fits another periodogram, which is drawn as open circles.
+    The debiased fit leads. A method with another taper fits another periodogram: open circles.
     """
+    results = sorted(results, key=lambda result: result.method != "debiased")
     first = results[0]
     figure, rings = spectrum_axes(first.field, height), Rings(first.field)
     tapers = set()
     for result in results:
-        label, colour = style.method_style(result.method, result.settings.taper)
+        colour = style.method_style(result.method, result.settings.taper).colour
         observed, fitted, *_ = compute_spectra(result)
         if result is first:
-            add_observed(figure, rings, observed, _data_label(first), style.NEUTRAL, zorder=1)
+            add_observed(figure, rings, observed, name_observed(first), style.NEUTRAL, zorder=2)
         elif result.settings.taper not in tapers:
             circles = {"symbol": "circle-open", "size": 5, "color": colour}
-            add_observed(figure, rings, observed, _data_label(result), colour, marker=circles)
+            add_observed(figure, rings, observed, name_observed(result), colour, marker=circles)
         tapers.add(result.settings.taper)
-        line = {"color": colour, "width": 3 if result is first else 1.4}
-        add_fitted(figure, rings, fitted, label, colour, line=line)
+        name = f"{name_fitted(result)} ({style.METHODS[result.method].label.lower()})"
+        line = {"color": colour, "width": 3.5 if result is first else 1.4}
+        add_fitted(figure, rings, fitted, name, colour, line=line)
+    if truth:
+        _add_true_density(figure, rings, first.field, truth)
+    # From the margin, the legend has room for two columns on a tablet.
+    figure.update_layout(legend={"x": -0.06, "xanchor": "left"})
     return shade_excluded(figure, first.settings.wavelengths)
 
 
@@ -114,8 +133,11 @@ def direction_figure(result: FitResult, height: int = 380) -> go.Figure:
     return shade_excluded(figure, result.settings.wavelengths)
 
 
-def _data_label(result: FitResult) -> str:
-    return "Data, tapered" if result.settings.taper else "Data"
+def _add_true_density(figure: go.Figure, rings: Rings, field: Field, truth: Model) -> None:
+    with suppress(InputError):  # not every model has one
+        density = np.broadcast_to(truth.spectral_density(*frequencies(field)), field.shape)
+        line = {"color": style.NEUTRAL, "width": 1.5, "dash": "dot"}
+        add_fitted(figure, rings, density, "True spectral density", style.NEUTRAL, line=line)
 
 
 def _add(figure: go.Figure, rings: Rings, spectrum: Array, name: str, trace: dict) -> None:
@@ -123,6 +145,6 @@ def _add(figure: go.Figure, rings: Rings, spectrum: Array, name: str, trace: dic
         x=rings.wavelengths,
         y=rings.mean(spectrum),
         name=style.escape(name),
-        hovertemplate=_HOVER,
+        hovertemplate=label_hover(figure),
         **trace,
     )

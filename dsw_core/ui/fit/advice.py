@@ -4,6 +4,7 @@ import streamlit as st
 
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models.trend import Trend
+from dsw_core.plots.fit.answer_tables import describe_classes
 from dsw_core.ui.fit.answer import Answer
 from dsw_core.ui.session import fit_state, state
 from dsw_core.ui.widgets import model_search
@@ -27,14 +28,14 @@ def show(answer: Answer) -> None:
             st.button(
                 "Use it",
                 "fit_use_advice",
-                "Put this model in the controls. The Models tab lists what else was tried.",
+                "Replace your model, held values and trend with these. Undo brings yours back.",
                 on_click=fit_state.use_fit,
                 args=(choice.best,),
                 type="primary",
             )
         elif choice and is_finished and answer.quoted.converged:
             st.markdown(
-                f"None of the {len(choice.rows)} models tried is much closer. Quote the figures "
+                f"None of the {len(choice.rows)} models tried fits much better. Quote the figures "
                 "measured on the data, under **Roughness**."
             )
         elif is_finished:
@@ -53,11 +54,13 @@ def try_out(answer: Answer) -> bool:
 
 def _is_wanted(answer: Answer) -> bool:
     verdict = answer.findings.verdict
-    return bool(verdict and (verdict.state == "fails" or not answer.quoted.converged))
+    if not verdict or describe_classes(answer.quoted):
+        return False
+    return verdict.state == "fails" or not answer.quoted.converged
 
 
 def _is_quick(answer: Answer) -> bool:
-    """A search that leaves waves out uses debiased fits, which take ten times as long."""
+    """A search with wavelength limits uses debiased fits, which take ten times as long."""
     cells = sum(field.values.size for field in answer.quoted.fields)
     is_refined = not (any(answer.plan.wavelengths) or state.current().band_limit)
     return is_refined and cells <= _MOST_CELLS_TRIED_UNASKED
@@ -75,12 +78,12 @@ def _is_better(found: FitResult, present: FitResult) -> bool:
 def _describe_trial(found: FitResult) -> str:
     verdict = found.verdict
     outcome = {
-        "holds": "fits",
+        "holds": "fits the data",
         "close": f"is off by at most {verdict.misfit:.0%}",
         "fails": f"holds {verdict.scales_text}",
         "cannot tell": "is not rejected",
     }[verdict.state]
-    return f"Tried: {_name_model(found)} {outcome}."
+    return f"Another model was tried: {_name_model(found)} {outcome}."
 
 
 def _name_model(result: FitResult) -> str:

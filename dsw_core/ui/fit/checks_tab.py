@@ -6,7 +6,6 @@ from dsw_core.ui.fit import error_checks, figure_tabs, slow_methods
 from dsw_core.ui.fit.answer import Answer
 
 _CHECKS = {
-    "Periodogram": figure_tabs.frequencies,
     "Residuals": figure_tabs.residuals,
     "Simulations": figure_tabs.simulations,
     "Errors": error_checks.show,
@@ -25,4 +24,4 @@ def show(answer: Answer) -> None:
         label_visibility="collapsed",
         help="Other ways to see whether the fit and its errors hold.",
     )
-    _CHECKS[name or "Periodogram"](answer)
+    _CHECKS[name or "Residuals"](answer)

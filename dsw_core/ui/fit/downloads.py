@@ -42,7 +42,7 @@ def show(answer: Answer) -> DeltaGenerator:
         return script_text(analysis, answer.results, saved)
 
     with st.container(gap="xsmall", key="fit_downloads"):
-        st.caption("TAKE IT AWAY")
+        st.caption("DOWNLOADS")
         with (report_place := st.container(gap="xsmall")):
             if not _is_large():
                 _report_button("Report", _report_writer(answer), stem)
@@ -83,7 +83,7 @@ def prepare_report(answer: Answer, place: DeltaGenerator) -> None:
     """
     if not (_is_large() and _is_wanted(answer)):
         return
-    done = len(answer.finished), *answer.findings.tables.values()
+    done = len(answer.finished), bool(answer.findings.smoothness), *answer.findings.tables.values()
     contents = answer.plan, answer.quoted.model, state.current().distance, done
     with place, answer.working("report", "Preparing the report", contents):
         report = fit_state.cache_for_field("fit_report", contents, _report_writer(answer))
@@ -106,7 +106,8 @@ def _report_writer(answer: Answer) -> Callable[[], bytes]:
         search["How the model was found"] = search_html(choice, model_search.is_finished())
 
     def write() -> bytes:
-        html = report_html(analysis, answer.finished, search | answer.findings.tables)
+        tables, smoothness = search | answer.findings.tables, answer.findings.smoothness or ()
+        html = report_html(analysis, answer.finished, tables, answer.choice, smoothness)
         return html.encode(errors="replace")
 
     return write
@@ -123,7 +124,7 @@ def _button(label: str, make: Any, name: str, help: str, **style: Any) -> None:
 def _show_kriging_code(answer: Answer) -> None:
     result = answer.quoted
     if not result.converged or (answer.findings.verdict and result.undetermined):
-        st.caption("The data do not pin this model down: read the warnings before you use it.")
+        st.caption("The data do not determine this model. Read the warnings before you use it.")
     for library, write in _LIBRARIES.items():
         st.markdown(f"**{library}**")
         try:

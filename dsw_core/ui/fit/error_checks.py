@@ -21,9 +21,9 @@ _ROUGH_BELOW_RUNS = 100
 
 def show(answer: Answer) -> None:
     if not answer.findings.verdict:
-        st.caption("This needs the errors: resume them above.")
+        st.caption("This needs the standard errors. Press Resume above.")
     elif not answer.quoted.free:
-        st.caption("Every parameter is fixed, so there are no errors.")
+        st.caption("Every parameter is fixed, so there are no standard errors.")
     else:
         _show_correlations(answer.quoted)
         if answer.quoted.settings.is_debiased:
@@ -48,7 +48,9 @@ def _show_correlations(result: FitResult) -> None:
             for j in known[1:]
         ),
     )
-    st.caption("Near ±1, the data fix a combination of the two better than either.")
+    st.caption(
+        "Near ±1, the data determine a combination of the two parameters better than either one."
+    )
 
 
 def _show_taper_advice(answer: Answer) -> None:
@@ -72,7 +74,7 @@ def _show_taper_advice(answer: Answer) -> None:
 
 def _show_bootstrap(answer: Answer) -> None:
     st.subheader("Bootstrap", anchor=False)
-    st.caption("A second opinion on the errors: simulate from the fit many times, and refit each.")
+    st.caption("To check the standard errors, simulate many fields from the fit and refit each.")
     results = {method_style(r.method, r.settings.taper).label: r for r in answer.results}
     with st.container(horizontal=True):
         label = st.selectbox(
@@ -87,7 +89,7 @@ def _show_bootstrap(answer: Answer) -> None:
             key="fit_runs",
             persist_state="session",
             width=160,
-            help="200 runs give the errors to about 5%.",
+            help="200 runs give the standard errors to about 5%.",
         )
     result = results[label]
 

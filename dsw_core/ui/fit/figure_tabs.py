@@ -13,6 +13,7 @@ from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Wavelengths
 from dsw_core.plots.fit import covariances, diagnostics, spectra
+from dsw_core.plots.fit.limit_curve import limit_figure
 from dsw_core.plots.html_report import CAPTIONS
 from dsw_core.plots.style import method_style, with_unit
 from dsw_core.ui.fit.answer import Answer
@@ -21,17 +22,22 @@ from dsw_core.ui.widgets.binding import bind_value
 from dsw_core.ui.widgets.common import chart, slice_picker
 from dsw_core.ui.widgets.messages import input_errors, literal
 
-_HEIGHT = 295
+_HEIGHT, _RINGS_HEIGHT, _LIMITS_HEIGHT = 295, 330, 230
 _MOST_ROWS_OF_A_SHORT_TABLE = 5
 
 
-def spectrum(answer: Answer) -> None:
-    _show(answer, "spectrum", partial(spectra.ring_figure, answer.results, _HEIGHT))
-    if any(answer.plan.wavelengths) or state.current().band_limit:
-        with _captioned("spectrum", option_share=0.6):
-            _band_slider(answer.quoted.field, answer.plan.wavelengths)
-    else:
-        st.caption(CAPTIONS["spectrum"])
+def periodogram(answer: Answer) -> None:
+    analysis, estimates = state.current(), answer.findings.smoothness
+    draw = partial(spectra.ring_figure, answer.results, _RINGS_HEIGHT, analysis.truth)
+    _show(answer, "spectrum", draw)
+    st.caption(CAPTIONS["spectrum"])
+    if any(answer.plan.wavelengths) or analysis.band_limit:
+        _band_slider(answer.quoted.field, answer.plan.wavelengths)
+    with st.container():  # the maps keep their place when this figure arrives
+        if estimates:
+            _show(answer, "limits", partial(limit_figure, answer.quoted, estimates, _LIMITS_HEIGHT))
+            st.caption(CAPTIONS["limits"])
+    _show_frequencies(answer)
 
 
 def variogram(answer: Answer) -> None:
@@ -46,7 +52,7 @@ def variogram(answer: Answer) -> None:
             st.caption(CAPTIONS[name])
 
 
-def frequencies(answer: Answer) -> None:
+def _show_frequencies(answer: Answer) -> None:
     picture = st.container()
     with _captioned("frequencies"):
         result = _method_shown(answer)
@@ -94,22 +100,23 @@ def _show(answer: Answer, name: str, draw: Callable[[], go.Figure], *options: Ha
         chart(figure, f"fit_{name}", grows=has_room * (0.5 if name == "frequencies" else 0.75))
 
 
-def _captioned(*names: str, option_share: float = 0.25) -> DeltaGenerator:
+def _captioned(*names: str) -> DeltaGenerator:
     """The figures' captions, and the place beside them for an option."""
-    words, option = st.columns([1 - option_share, option_share], vertical_alignment="center")
+    words, option = st.columns([3, 1], vertical_alignment="center")
     words.caption(" ".join(CAPTIONS[name] for name in names))
     return option
 
 
 def _method_shown(answer: Answer) -> FitResult:
-    results = {result.method: result for result in answer.results}
+    debiased_first = sorted(answer.results, key=lambda result: result.method != "debiased")
+    results = {result.method: result for result in debiased_first}
     if len(results) == 1:
         return answer.quoted
     method = st.selectbox(
         "Method shown",
         results,
         format_func=lambda method: method_style(method).label,
-        key="fit_shown",
+        key=f"fit_shown_{next(iter(results))}",
         help="Changes only what is drawn.",
     )
     return results[method]
@@ -127,9 +134,9 @@ def _band_slider(field: Field, wavelengths: Wavelengths) -> None:
         state.set_plan(wavelengths=(shortest, longest))
 
     st.select_slider(
-        literal(with_unit("Wavelengths fitted", field.length_unit)),
+        with_unit("Wavelengths fitted", literal(field.length_unit)),
         options,
         format_func=lambda end: {0: "shortest", math.inf: "longest"}.get(end, f"{end:.10g}"),
-        help="Drag either end to leave waves out of the fit.",
+        help="Drag either end to leave wavelengths out of the fit.",
         **bind_value("fit_band_slider", ends, move),
     )

@@ -22,14 +22,14 @@ def show(answer: Answer) -> None:
     if choice:
         show_html(search_html(choice, model_search.is_finished()))
         st.caption(
-            "The steps of Find a model. It chooses the simplest model that no other beats beyond "
-            "chance; log-likelihoods are relative to that one's."
+            "Find a model chooses the simplest model that no other beats by more than chance. "
+            "Each log-likelihood is relative to that of the chosen model."
         )
     searched = {row.model for row in choice.rows} if choice else set()
     if len(models) > 1 and any(model_label(model) not in searched for model in models):
         _compare_own_models(answer, models)
     elif not choice:
-        st.caption("Press Find a model, or choose other models: all that you try are ranked here.")
+        st.caption("Press Find a model, or choose another model. All that you try are ranked here.")
 
 
 def _compare_own_models(answer: Answer, models: list[Model]) -> None:

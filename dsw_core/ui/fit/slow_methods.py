@@ -24,7 +24,7 @@ from dsw_core.ui.widgets.progress.steps import long_work
 from dsw_core.ui.widgets.tables import show_table
 
 _HELP = {
-    "exact": "Maximises the exact Gaussian likelihood: the best there is, for small patches.",
+    "exact": "Maximises the exact Gaussian likelihood. It is practical only on small grids.",
     "imputed": "Fills the gaps and a margin by simulation, and refits (Guinness and Fuentes).",
 }
 _USUAL_STEPS = {"exact": 7, "imputed": ImputationSettings.iterations + 1}
@@ -86,7 +86,7 @@ def show_scores(plan: Plan, results: Sequence[FitResult]) -> None:
         st.caption(literal(refusal))
         return
     st.caption(
-        "The exact log-likelihood of each method's estimates, over all waves. Higher is better."
+        "Each method's estimates can be scored by the exact log-likelihood. Higher is better."
     )
     job = long_work(
         "fit_scores",

@@ -22,7 +22,7 @@ _HEIGHT = 270
 
 def show(answer: Answer) -> None:
     if not answer.findings.verdict:
-        st.caption("This needs the errors: resume them above.")
+        st.caption("This needs the standard errors. Press Resume above.")
         return
     numbers, picture = st.columns([1.15, 1], gap="medium")
     with numbers, input_errors():
@@ -40,7 +40,7 @@ def _choose_distance(answer: Answer) -> None:
     field = answer.quoted.field
     cell = Roughness.over_one_cell(field.axes, field.spacing)
     st.number_input(
-        literal(with_unit("At a distance of", cell.unit)),
+        with_unit("At a distance of", literal(cell.unit)),
         step=cell.lag,
         format="%g",
         placeholder=f"{cell.lag:g}, one cell",

@@ -46,7 +46,7 @@ def choose_settings(key: str, plan: Plan, field: Field, change: Callable[..., ob
     row = st.columns(2, gap="xsmall", vertical_alignment="bottom")
     for end, (name, help) in enumerate(_ENDS.items()):
         row[end].number_input(
-            literal(with_unit(f"{name.capitalize()} wave", field.length_unit)),
+            with_unit(f"{name.capitalize()} wave", literal(field.length_unit)),
             format="%g",
             placeholder="no limit",
             help=help,
