@@ -21,6 +21,7 @@ from dsw_core.field.units import plain_unit, split_unit, without_brackets
 Role = Literal["x", "y", "z", "time", "band", ""]
 
 MOST_UNEVEN = 0.05
+_MOST_OFF_BEAT = 0.15  # of a step: calendar months stray from their mean by less
 
 _NAMES: dict[tuple[Role, AxisKind], str] = {
     ("x", "longitude"): r"(nav|grid|geo|decimal|g|r|x|n)?(lon|long|lng|longitude)(s|deg|dd|e|\d)?",
@@ -174,8 +175,12 @@ def restore_absent_dates(time: Coordinate) -> tuple[Coordinate, Array, Notice] |
     gaps = np.diff(values) * np.sign(values[-1] - values[0])
     if not (gaps > 0).all():
         return None
-    counts = np.round(gaps / gaps[gaps < 1.5 * gaps.min()].mean())
-    if not time.size <= counts.sum() < 2 * time.size:
+    steps = gaps / gaps[gaps < 1.5 * gaps.min()].mean()
+    counts = np.round(steps)
+    if (
+        np.abs(steps - counts).max() > _MOST_OFF_BEAT
+        or not time.size <= counts.sum() < 2 * time.size
+    ):
         return None
     places = np.concatenate([[0], np.cumsum(counts)]).astype(np.intp)
     dates = np.interp(np.arange(places[-1] + 1), places, values)

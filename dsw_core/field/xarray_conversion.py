@@ -93,7 +93,8 @@ def field_arguments(data: "xarray.DataArray", spacing: Spacing | None = None) ->
         if not crs and map_order(coordinates)[-2:] == [first, second]:
             mesh = keep_mesh(y, x, coordinates[second])
     order = map_order(coordinates)
-    ordered = with_units_of(crs, [coordinates[index] for index in order])
+    crs, ordered, conflicts = cf_conventions.reconcile_units(crs, [coordinates[i] for i in order])
+    ordered, notices = with_units_of(crs, ordered), (*notices, *conflicts)
     values, doubts = _valid_values(data)
     values = values.transpose(order)
     if restored := restore_absent_dates(ordered[0]):

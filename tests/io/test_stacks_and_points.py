@@ -8,6 +8,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from pyproj import CRS
 
 import dsw_core as dsw
 from dsw_core.field.metadata import Metadata
@@ -63,6 +64,25 @@ def test_uneven_dates_are_kept_on_request_and_the_advice_keeps_the_degrees():
     field = dsw.read(data, select={"time": "all"})
     assert (field.axes[0].coords.tolist(), field.geographic) == ([0, 1, 3.5, 40], True)
     assert codes(field) == ["uneven_steps"]
+
+
+def test_a_date_that_is_off_the_monthly_beat_is_not_taken_for_a_month():
+    with pytest.raises(dsw.InputError, match="uneven"):
+        dsw.read(dated([0, 31, 59, 200]))
+
+
+def test_xarray_and_read_both_see_through_degrees_that_are_marked_as_metres(tmp_path):
+    axes = {
+        name: (name, 40 + 0.1 * np.arange(n), {"units": "m"}) for name, n in (("y", 3), ("x", 5))
+    }
+    mapping = {"crs": ("", 0, {"crs_wkt": CRS(4326).to_wkt()})}
+    path = tmp_path / "a.nc"
+    path.write_bytes(netcdf(axes | mapping | {"v": ("y x", CUBE[0], {"grid_mapping": "crs"})}))
+    for field in (
+        dsw.read(path),
+        dsw.Field.from_xarray(xr.load_dataset(path, decode_coords="all").v),
+    ):
+        assert (round(field.spacing[0], 1), codes(field)) == (11.1, ["maybe_degrees"])
 
 
 def test_a_spacing_that_replaces_degrees_says_so_and_leaves_the_dates():
