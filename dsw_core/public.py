@@ -10,6 +10,7 @@ from dsw_core.inference.fit import fit, noise_free_fit
 from dsw_core.inference.joint.fit import fit_joint
 from dsw_core.inference.selection.model_choice import choose_model
 from dsw_core.io import read
+from dsw_core.io.masks.files import read_mask
 from dsw_core.models import (
     Anisotropic,
     Correlated,
@@ -25,6 +26,7 @@ from dsw_core.models import (
     Spherical,
 )
 from dsw_core.plots.main_figure import plot
+from dsw_core.prediction.anomaly import anomaly
 from dsw_core.prediction.filling.fill import fill
 from dsw_core.prediction.kriging import krige
 from dsw_core.simulation.multivariate import simulate
@@ -49,6 +51,7 @@ __all__ = [
     "RationalQuadratic",
     "SeparableExponential",
     "Spherical",
+    "anomaly",
     "bootstrap",
     "choose_model",
     "expected_periodogram",
@@ -63,6 +66,7 @@ __all__ = [
     "plot",
     "read",
     "read_analysis",
+    "read_mask",
     "simulate",
     "study",
 ]

@@ -120,8 +120,8 @@ def krige(
 
     ẑ(s) = f(s)ᵀβ̂ + c(s)ᵀC⁻¹(z − Fβ̂)
 
-    Here f is the trend's basis, and β̂ its estimate by generalised least squares. A solve that does
-    not converge raises an `InputError`.
+    Here f is the trend's basis, and β̂ its estimate by generalised least squares. A model that is
+    far smoother than the data raises an `InputError`.
 
     Parameters
     ----------
@@ -176,8 +176,9 @@ def krige_cells(
     """Predict the `wanted` cells, and leave the others as they are."""
     mean, sd, unsettled = field.values, np.where(field.observed, 0.0, np.nan), 0
     if wanted.any():
-        predictor = Predictor(field, model, trend, denoise)
-        predicted = predictor.predict(part_of(progress, 0, 0.5)).values
+        predictor, (predicted, _) = Predictor(field, model, trend, denoise).solve(
+            part_of(progress, 0, 0.5)
+        )
         found = predictor.variance(wanted, part_of(progress, 0.5, 1))
         mean = np.where(wanted, predicted.reshape(field.shape), mean)
         sd, unsettled = np.where(wanted, np.sqrt(found.values), sd), int(found.unsettled.sum())
@@ -207,15 +208,15 @@ def region_weights(filled: Field, region: ArrayLike | None) -> tuple[Array, int]
     return inside / cells, cells
 
 
-def check_fillable(field: Field) -> None:
-    """Refuse, before any work, a field that no model could fill."""
+def check_fillable(field: Field, as_slices: bool = False) -> None:
+    """Refuse, before any work, a field that no model could fill, even `as_slices` if it is 3-D."""
     if not isinstance(field, Field):
         raise InputError(f"Kriging needs a dsw.Field; got {type(field).__name__}.")
     if field.ndim > 3:
         raise InputError(f"Kriging works in 1 to 3 dimensions, not {field.ndim}. Take a slice.")
-    if field.values.size > MOST_CELLS:
+    if (cells := math.prod(field.shape[-2:] if as_slices else field.shape)) > MOST_CELLS:
         raise InputError(
-            f"The field has {field.values.size:,} cells, and kriging takes at most "
+            f"The field has {cells:,} cells, and kriging takes at most "
             f"{MOST_CELLS:,} (4096²). Crop or thin it."
         )
     if not field.observed.any():

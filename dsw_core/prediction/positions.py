@@ -9,32 +9,34 @@ from scipy import linalg, ndimage
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
-from dsw_core.prediction.predictor import Predictor, one_thread
+from dsw_core.prediction.predictor import Predictor
 from dsw_core.prediction.system import ROUNDING, not_converged
 
 _DIRECT_CELLS = 3000
 _WINDOW = (16, 6, 4)  # cells along each axis, in 1, 2 and 3 dimensions
 _ENTRIES_AT_ONCE = 2**19
-_ON_CENTRE = 1e-6  # of a cell
 
 
 def predict_at(
     predictor: Predictor, places: Array, mean: Array, variance: Array, factor: Array
 ) -> tuple[Array, Array]:
-    """The mean and variance at `places`. A cell's centre gets what the maps have there."""
-    with one_thread():
-        if np.count_nonzero(predictor.field.observed) <= _DIRECT_CELLS:
-            centre, own = _krige_directly(predictor, places)
-            inherited = np.zeros(len(places))
-        else:
-            centre, own, inherited = _krige_from_map(predictor, places, mean, variance)
-    own = own.clip(0) * ndimage.map_coordinates(factor, places.T, order=1, mode="nearest")
-    nearest = np.rint(places).clip(0, np.subtract(mean.shape, 1)).astype(int)
-    cells = tuple(nearest.T)
-    on_centre = np.abs(places - nearest).max(axis=1) < _ON_CENTRE
-    centre = np.where(on_centre | np.isnan(mean[cells]), mean[cells], centre)
-    spread = np.where(on_centre, variance[cells], own + inherited)
-    return centre, np.where(np.isnan(centre), np.nan, spread)
+    """The mean and variance at `places`, given maps of both and of the local variance factor."""
+    if np.count_nonzero(predictor.field.observed) <= _DIRECT_CELLS:
+        centre, own = predictor.attempt(lambda each: _krige_directly(each, places))
+        inherited = np.zeros(len(places))
+    else:
+        found = predictor.attempt(lambda each: _krige_from_map(each, places, mean, variance))
+        centre, own, inherited = found
+    return centre, own.clip(0) * interpolate(factor, places) + inherited
+
+
+def interpolate(grid: Array, places: Array) -> Array:
+    """Linearly between cells. Beyond the grid, the nearest cell's value holds."""
+    return ndimage.map_coordinates(grid, places.T, order=1, mode="nearest")
+
+
+def nearest_cells(places: Array, shape: tuple[int, ...]) -> tuple[Array, ...]:
+    return tuple(np.rint(places).clip(0, np.subtract(shape, 1)).astype(int).T)
 
 
 def _krige_directly(predictor: Predictor, places: Array) -> tuple[Array, Array]:
@@ -67,14 +69,16 @@ def _krige_from_map(
     """Ordinary kriging from a window: the mean, its own variance, and that of the cells used.
 
     The errors of neighbouring filled cells are taken as fully correlated. Where the window meets
-    cells that were left unfilled, the nearest values stand in.
+    cells that were left unfilled, the nearest variances stand in.
     """
     sides = np.minimum(_WINDOW[mean.ndim - 1], mean.shape)
-    window = np.indices(sides).reshape(mean.ndim, -1).T
-    corners = (np.floor(places) - (sides - 1) // 2).clip(0, mean.shape - sides).astype(int)
+    window = np.indices(sides.tolist()).reshape(mean.ndim, -1).T
+    corners = (
+        (np.floor(places) - (sides - 1) // 2).clip(0, np.subtract(mean.shape, sides)).astype(int)
+    )
     lower = _factor(_covariances(predictor, window[:, None] - window))
     ones = linalg.cho_solve((lower, True), np.ones(len(window)))
-    usable = ndimage.distance_transform_edt(np.isnan(mean), None, False, True)
+    usable = ndimage.distance_transform_edt(np.isnan(variance), None, False, True)
     found = np.empty((3, len(places)))
     step = _ENTRIES_AT_ONCE // len(window)
     for some in (slice(first, first + step) for first in range(0, len(places), step)):
@@ -85,27 +89,24 @@ def _krige_from_map(
         missed = 1 - weights.sum(axis=0)
         own = _own_variance(predictor) - (weights * cross).sum(axis=0) + missed**2 / ones.sum()
         weights += np.outer(ones / ones.sum(), missed)
-        cells = tuple(index[tuple(np.moveaxis(members, -1, 0))] for index in usable)
-        sd = (weights * np.sqrt(variance[cells])).sum(axis=0)
+        cells = tuple(np.moveaxis(members, -1, 0))
+        sd = (weights * np.sqrt(variance[tuple(index[cells] for index in usable)])).sum(axis=0)
         found[:, some] = (weights * mean[cells]).sum(axis=0), own, sd**2
     return found[0], found[1], found[2]
 
 
 def _terms_at(terms: Array, shape: tuple[int, ...], places: Array) -> Array:
-    """Interpolated between cells. Beyond the grid, the nearest cell's terms hold."""
-    grids = terms.reshape(-1, *shape)
-    found = [ndimage.map_coordinates(grid, places.T, order=1, mode="nearest") for grid in grids]
-    return np.reshape(found, (len(grids), len(places)))
+    found = [interpolate(term.reshape(shape), places) for term in terms]
+    return np.reshape(found, (len(terms), len(places)))
 
 
 def _covariances(predictor: Predictor, offsets: Array) -> Array:
     lags = np.moveaxis(offsets * predictor.field.steps, -1, 0)
-    return np.array(np.broadcast_to(predictor.model.covariance(*lags), lags.shape[1:]))
+    return np.array(np.broadcast_to(predictor.covariance.model.covariance(*lags), lags.shape[1:]))
 
 
 def _own_variance(predictor: Predictor) -> float:
-    model = predictor.model
-    return model.variance(predictor.field.ndim) - predictor.denoise * model.white_variance()
+    return predictor.covariance.variance - predictor.denoise * predictor.covariance.noise
 
 
 def _factor(block: Array) -> Array:

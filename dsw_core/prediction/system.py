@@ -9,14 +9,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from dsw_core.base.arrays import Array, dot
 from dsw_core.base.errors import InputError
 from dsw_core.field import Field
 from dsw_core.inference.vecchia.lattice import Lattice
 from dsw_core.inference.vecchia.whitening import Whitening
-from dsw_core.models.trend import Trend, TrendLike, polynomial_basis
+from dsw_core.models.trend import Trend, TrendBasis, TrendLike, polynomial_basis
 from dsw_core.prediction.covariance import GridCovariance
 
 Progress = Callable[[float], object]
@@ -27,8 +27,8 @@ ROUNDING = 1e-13
 
 _DENSE_CELLS = 1600  # up to here the exact factor is quick, and it copes with smoother models
 _NEIGHBOURS = 32  # 24 take nearly twice the steps on smooth terrain, and 44 gain little
-_TOLERANCE = 1e-7  # the largest whitened residual, which is about the fill's error over σ
-_LARGE_CELLS, _LARGE_TOLERANCE = 2**19, 1e-4  # there, three more digits would take seconds
+_TOLERANCE = 1e-7  # the largest whitened residual, which is about the fill's error over its sd
+_LARGE_CELLS, _LOOSE_TOLERANCE = 2**19, 1e-3  # beyond so many, each further digit takes seconds
 _LEAST_GAIN = 1e-3  # of the information on the trend: a step that adds less is the last
 _MOST_MISMATCH = 1e-5  # of the data's size, at an observed cell: beyond it rounding has won
 _MOST_STEPS = 2000
@@ -51,21 +51,27 @@ def part_of(progress: Progress, start: float, end: float) -> Progress:
     return lambda share: progress(start + share * (end - start))
 
 
-def not_converged() -> InputError:
-    return InputError(
-        "The kriging equations did not converge, so there is no map. The model is too smooth for "
-        "cells this close: add a nugget, or use a Matérn model with a lower smoothness."
+class NotConverged(InputError):
+    """Rounding has defeated a solve."""
+
+
+def not_converged() -> NotConverged:
+    return NotConverged(
+        "The kriging equations did not converge, so there is no map. The model is much smoother "
+        "than the data. Fit it to this field, lower its smoothness, or add a nugget (a larger "
+        "one, if it has one)."
     )
 
 
 def whitening_matrix(field: Field, covariance: GridCovariance) -> tuple[Any, Array]:
     """The sparse W, with a column per grid cell, and the observed cell of each of its rows."""
-    from scipy import sparse
-
     cells = np.flatnonzero(field.observed)
     if len(cells) > _DENSE_CELLS:
         lattice = Lattice(field, _NEIGHBOURS)
-        return Whitening(lattice, covariance.model).matrix(), lattice.cells
+        try:
+            return Whitening(lattice, covariance.model).matrix(), lattice.cells
+        except InputError:
+            raise not_converged() from None
     block = covariance.between(cells, cells) + ROUNDING * covariance.variance * np.eye(len(cells))
     lower, failed = linalg.lapack.dpotrf(block, lower=True)
     if failed:
@@ -75,26 +81,43 @@ def whitening_matrix(field: Field, covariance: GridCovariance) -> tuple[Any, Arr
     return sparse.csr_array((rows.data, cells[rows.indices], rows.indptr), shape), cells
 
 
-def trend_terms(field: Field, trend: Trend) -> Array:
+def trend_terms(basis: TrendBasis) -> Array:
     """F, with a flat grid per row: orthonormal on the observed cells, the polynomial's first."""
-    basis = trend.basis(field)
+    trend, observed = basis.trend, basis.observed
     possible = len(basis.monomials)
     if basis.orthonormal.shape[1] < len(basis):  # a grid of one row has no slope across it
-        possible = len(polynomial_basis(np.ones(field.shape), trend.degree))
+        possible = len(polynomial_basis(np.ones(observed.shape), trend.degree))
     if basis.orthonormal.shape[1] < possible + len(trend.covariates):
         raise InputError(
             f"The observed cells are too few, or too nearly in line, to fix a {trend.name} trend "
             "across the gaps. Use a simpler trend."
         )
-    return basis.orthonormal.T @ np.nan_to_num(basis.at_cells(np.arange(field.values.size)))
+    return basis.orthonormal.T @ np.nan_to_num(basis.at_cells(np.arange(observed.size)))
 
 
 class KrigingSystem:
-    """C·α + F·β = z on the observed cells, with Fᵀα = 0. Grids are flat."""
+    """C·α + F·β = z on the observed cells, with Fᵀα = 0. Grids are flat.
 
-    def __init__(self, field: Field, covariance: GridCovariance, trend: TrendLike) -> None:
+    A system that `is_ill_conditioned` is solved only as closely as rounding allows.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        covariance: GridCovariance,
+        trend: TrendLike,
+        is_ill_conditioned: bool = False,
+    ) -> None:
         self.covariance, self.observed = covariance, field.observed.ravel()
-        self.terms = trend_terms(field, Trend.of(trend))
+        basis = Trend.of(trend).basis(field)
+        self.terms = trend_terms(basis)
+        polynomial = len(self.terms) - len(basis.covariates)
+        self._to_polynomial = np.linalg.lstsq(
+            basis.orthonormal[: len(basis.monomials), :polynomial],
+            basis.orthonormal[: len(basis.monomials)],
+        )[0]
+        self._is_large = field.values.size > _LARGE_CELLS
+        self._accuracy = _LOOSE_TOLERANCE if self._is_large or is_ill_conditioned else _TOLERANCE
         self._whiten, self._cells = whitening_matrix(field, covariance)
         self._basis, self._triangle = np.linalg.qr(self._whiten @ self.terms.T)
 
@@ -102,8 +125,7 @@ class KrigingSystem:
         """The kriged field without its nugget, at every cell, from the observed `values`."""
         rough, rest = self._split(values)
         size = min(math.sqrt(self.covariance.variance), np.abs(rest).max())
-        accuracy = _LARGE_TOLERANCE if len(rest) > _LARGE_CELLS else _TOLERANCE
-        tolerance = accuracy * size / math.sqrt(self.covariance.variance)
+        tolerance = self._accuracy * size / math.sqrt(self.covariance.variance)
         solution = self._solve(self._whiten @ rest, self._basis, tolerance, progress)
         weights = self._whiten.T @ solution
         fitted = self.covariance.times(weights)
@@ -112,10 +134,14 @@ class KrigingSystem:
         fitted += correction @ self.terms
         # The steps update their residual, which can drift from the true one.
         mismatch = np.abs(rest - fitted)[self.observed].max()
-        if not mismatch <= max(_MOST_MISMATCH, 10 * accuracy) * np.abs(rest).max():
+        if not mismatch <= max(_MOST_MISMATCH, self._accuracy) * np.abs(rest).max():
             raise not_converged()
         fitted += rough @ self.terms - self.covariance.noise * weights
         return Prediction(fitted, rough + correction)
+
+    def polynomial(self, coefficients: Array) -> Array:
+        """The trend with each covariate held at its mean."""
+        return self._to_polynomial @ coefficients @ self.terms[: len(self._to_polynomial)]
 
     def innovations(self, values: Array) -> Array:
         """Each observed cell's error given earlier ones, over its sd. Gaps are zero."""
@@ -147,6 +173,8 @@ class KrigingSystem:
 
     def trend_covariance(self) -> Array:
         """(FᵀC⁻¹F)⁻¹, the covariance of the estimate of β."""
+        if self._is_large and len(self.terms) == 1:  # W will do for a mean, which adds little
+            return np.linalg.inv(self._triangle.T @ self._triangle)
         free = self._basis[:, :0]
         solved = [self._solve(q, free, _TOLERANCE, least_gain=_LEAST_GAIN) for q in self._basis.T]
         inner = np.reshape(solved, self._basis.T.shape) @ self._basis
@@ -158,7 +186,7 @@ class KrigingSystem:
         on_trend = self._basis @ np.linalg.solve(self._triangle.T, self.terms @ weights)
         error = weights - self._whiten.T @ on_trend
         target = self._whiten @ (self.covariance.times(error) - noise)
-        tolerance = _TOLERANCE * np.abs(target).max()  # the variance can be a minute share of σ²
+        tolerance = self._accuracy * np.abs(target).max()  # the result can be minute beside σ²
         error -= self._whiten.T @ self._solve(target, self._basis, tolerance)
         return max(dot(error, self.covariance.times(error) - 2 * noise) + dot(weights, noise), 0.0)
 

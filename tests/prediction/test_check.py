@@ -7,7 +7,9 @@ from scipy import ndimage
 import dsw_core as dsw
 from dsw_core import examples
 from dsw_core.field import masks
-from dsw_core.prediction.check import check_fill, interpolate_simply, patches_like
+from dsw_core.prediction.check import check_fill
+from dsw_core.prediction.check.simple_methods import interpolate_simply
+from dsw_core.prediction.check.trials import patches_like
 
 MODEL = dsw.Matern(1, 3, 1.5)
 DEM = Path(examples.__file__).with_name("jacksboro_fault_dem.nc")
@@ -60,6 +62,7 @@ def test_too_few_cells_to_check_are_refused():
         check_fill(dsw.krige(dsw.Field([1, np.nan, 2, 3]), MODEL))
 
 
+@pytest.mark.slow
 def test_on_real_terrain_under_cloud_kriging_beats_interpolation_and_its_band_holds():
     whole = dsw.read(DEM).cropped(slice(160), slice(160))
     field = whole.masked(masks.blobs(whole.shape, 0.3))
@@ -67,3 +70,30 @@ def test_on_real_terrain_under_cloud_kriging_beats_interpolation_and_its_band_ho
     check = check_fill(dsw.krige(field, model), whole)
     assert check.scores[0].rmse < min(other.rmse for other in check.scores[1:])
     assert 0.9 <= check.coverage <= 0.98
+
+
+def test_a_check_of_a_fill_uses_its_own_units_and_its_own_interval():
+    whole = dsw.Field(np.exp(dsw.simulate(MODEL, (30, 30), seed=1).values))
+    keep = masks.random_cells((30, 30), 0.3)
+    filled = dsw.fill(whole.masked(keep), MODEL, transform="log")
+    check, (low, high) = check_fill(filled, whole), filled.interval()
+    np.testing.assert_allclose(check.errors[~keep], (filled.mean.values - whole.values)[~keep])
+    inside = (low.values <= whole.values) & (whole.values <= high.values)
+    assert check.coverage == inside[~keep].mean() and not check.advice
+
+
+def test_a_fill_that_interpolation_beats_is_offered_a_change_that_was_tried():
+    whole = dsw.simulate(dsw.Exponential(1, 6), (16, 16), seed=1)
+    field = whole.masked(masks.blobs((16, 16), 0.3))
+    check = check_fill(dsw.fill(field, dsw.Matern(1, 8, 4)), whole)
+    (advice,) = check.advice
+    followed = check_fill(dsw.fill(field, **advice.changes), whole)
+    assert followed.scores[0].rmse < 0.7 * check.scores[0].rmse
+    assert f"{followed.scores[0].rmse:.3f}" in advice.message and advice.label
+
+
+def test_an_interval_that_no_model_mends_is_given_the_factor_that_would():
+    keep, noise = masks.random_cells((16, 16), 0.3), np.random.default_rng(0).normal(size=(16, 16))
+    whole = dsw.Field(np.where(keep, noise, 3 * noise))
+    (advice,) = check_fill(dsw.fill(whole.masked(keep), dsw.Nugget()), whole).advice
+    assert not advice.changes and float(advice.message.split()[-4]) == pytest.approx(3, rel=0.25)

@@ -1,5 +1,3 @@
-from itertools import combinations_with_replacement
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -13,41 +11,11 @@ from dsw_core.prediction.covariance import GridCovariance
 from dsw_core.prediction.draws import Sampler
 from dsw_core.spectral import TRENDS
 from tests.support import dense
+from tests.support.dense_kriging import dense_kriging, dense_sd, gappy
 
 RIDGES = dsw.Anisotropic(dsw.Matern(1, 12, 1.5), 3, 35)
 TERRAIN = dsw.Multiscale(dsw.Matern(nu=2.2), sigma=(0.2, 1), rho=(3, 30))
 NOISY = dsw.Matern(1, 10, 1.5) + dsw.Nugget(0.2)
-
-
-def dense_kriging(field, model, trend, denoise=False):
-    """The mean and the error covariance at every cell, from the bordered system."""
-    places = np.indices(field.shape).reshape(field.ndim, -1) * np.array(field.steps)[:, None]
-    whole = model.covariance(*(axis[:, None] - axis for axis in places))
-    target = whole - denoise * model.white_variance() * np.eye(len(whole))
-    scaled = (places - places.mean(axis=1, keepdims=True)) / np.abs(places).max()
-    terms = [
-        np.prod(factors, axis=0) * np.ones(len(whole))
-        for degree in range(TRENDS.index(trend))
-        for factors in combinations_with_replacement(scaled, degree)
-    ]
-    basis, seen = np.reshape(terms, (len(terms), len(whole))), field.observed.ravel()
-    corner = np.zeros((len(terms),) * 2)
-    left = np.block([[whole[seen][:, seen], basis[:, seen].T], [basis[:, seen], corner]])
-    right = np.vstack([target[seen], basis])
-    weights = np.linalg.solve(left, right)
-    mean = field.values[field.observed] @ weights[: seen.sum()]
-    return mean.reshape(field.shape), target - right.T @ weights
-
-
-def dense_sd(errors, field):
-    return np.sqrt(errors.diagonal().clip(0)).reshape(field.shape)
-
-
-def gappy(model, keep, seed=0):
-    """A field of about this model, far from zero, north first, with oblong cells."""
-    blank = dsw.Field(np.zeros(keep.shape), (1.3, 1.0, 0.8)[: keep.ndim]).flipped(0)
-    values = Sampler(blank, GridCovariance(blank, model)).draw(np.random.default_rng(seed))
-    return dsw.Field(5 + values.reshape(keep.shape), axes=blank.axes).masked(keep)
 
 
 @pytest.fixture
@@ -93,6 +61,7 @@ def test_the_ways_of_large_grids_match_dense_kriging_deep_in_gaps(as_if_large, m
     np.testing.assert_allclose(filled.sd.values[~keep], dense_sd(errors, field)[~keep], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_the_sd_holds_far_out_in_a_sea_beside_a_long_ranged_terrain(monkeypatch):
     model = dsw.Matern(1, 200, 1.8)
     field = dsw.Field(np.zeros((64, 128))).masked(np.indices((64, 128))[1] < 40)
@@ -148,6 +117,7 @@ def test_an_area_mean_has_the_errors_of_dense_algebra(as_if_large, denoise):
     assert area == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_gaps_error_in_a_mean_is_right_where_it_is_a_minute_share_of_sigma():
     field = dsw.Field(np.zeros((192, 192))).masked(masks.blobs((192, 192), 0.3))
     filled = dsw.krige(field, dsw.Matern(1, 200, 1.8), "plane")
@@ -187,6 +157,31 @@ def test_a_solve_that_does_not_converge_gives_no_map(shape):
     rough = gappy(dsw.Exponential(1, 5), masks.blobs(shape))
     with pytest.raises(dsw.InputError, match=r"did not converge.*add a nugget"):
         dsw.krige(rough, dsw.Gaussian(1, 10))
+
+
+@pytest.mark.parametrize("nugget", [0, 1e-6])
+def test_a_model_too_smooth_for_double_precision_kriges_data_that_are_as_smooth(
+    as_if_large, nugget
+):
+    truth = np.sin(np.arange(32) / 9) * np.cos(np.arange(32) / 7)[:, None]
+    model = dsw.Matern(1.5, 19, 100) + dsw.Nugget(nugget) if nugget else dsw.Matern(1.5, 19, 100)
+    filled = dsw.krige(dsw.Field(truth).masked(masks.blobs((32, 32), 0.3)), model)
+    for found in filled.mean, filled.simulate(0):
+        np.testing.assert_allclose(found.values, truth, atol=0.02)
+    assert filled.sd.values.max() < 0.02 and filled.area_mean().fill_error < 0.01
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+def test_covariates_join_the_trend_as_in_dense_algebra(is_large, request):
+    if is_large:
+        request.getfixturevalue("as_if_large")
+    field = gappy(NOISY, masks.blobs((20, 24)))
+    covariates = [gappy(dsw.Exponential(9, 3), np.ones(field.shape, bool), seed) for seed in (1, 2)]
+    filled = dsw.krige(field, NOISY, "plane", covariates=covariates)
+    mean, errors = dense_kriging(field, NOISY, "plane", covariates=covariates)
+    np.testing.assert_allclose(filled.mean.values, mean, atol=1e-6, rtol=0)
+    tolerance = 0.05 if is_large else 1e-3
+    np.testing.assert_allclose(filled.sd.values, dense_sd(errors, field), tolerance, 1e-6)
 
 
 def test_an_sd_that_has_not_settled_is_flagged(as_if_large, monkeypatch):

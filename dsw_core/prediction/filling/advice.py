@@ -1,6 +1,7 @@
-"""What a fill's user should know, and the transform that would suit the values."""
+"""Changes that would improve a fill, such as the transform that suits its values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -9,10 +10,30 @@ from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.errors import Notice
 from dsw_core.field import Field
 from dsw_core.field.damage.transforms import TRANSFORMS, transform_values
+from dsw_core.prediction.filling.gaps import select_gaps
 
 _SKEWED = 1.5
 _MOST_SAMPLED = 50_000
 _MANY_NEGATIVE = 0.01  # of the filled cells of a realistic fill
+_MUCH_OUTSIDE = 0.25  # of the filled cells
+
+
+class Advice(NamedTuple):
+    """`changes` are keywords of `fill` that follow it, for a button that says `label`."""
+
+    message: str
+    label: str = ""
+    changes: Mapping[str, Any] = {}
+    code: str = ""
+
+    @property
+    def notice(self) -> Notice:
+        """With the way to follow it in Python and in the terminal."""
+        ways = [
+            f"In Python: {name}={value!r}; in the terminal: --{name} {_as_flag(value)}."
+            for name, value in self.changes.items()
+        ]
+        return Notice(self.code, " ".join([self.message, *ways]))
 
 
 def suggest_transform(field: Field) -> str | None:
@@ -27,34 +48,47 @@ def suggest_transform(field: Field) -> str | None:
     return best if left[best] < 0.75 * skewness else None
 
 
-def transform_notice(kind: str) -> Notice:
-    return Notice(
-        "non_gaussian",
-        f"The values are strongly skewed, so filling their {TRANSFORMS[kind]} should give a "
-        "better map and a band that follows their level. The maps come back in the data's own "
-        f'units. In Python: transform="{kind}"; in the terminal: --transform {kind}.',
+def advise_transform(kind: str) -> Advice:
+    message = (
+        f"The values are strongly skewed. Filling their {TRANSFORMS[kind]} should give a better "
+        "map, and intervals that widen with the values. The maps keep the data's own units."
     )
+    return Advice(message, f"Use the {TRANSFORMS[kind]}", {"transform": kind}, "non_gaussian")
 
 
-def negative_notices(field: Field, mean: Array, sd: Array, filled: Mask) -> Iterator[Notice]:
-    """Where no observed value is negative, but the fill or its realistic versions are."""
-    if not filled.any() or np.nanmin(field.values) < 0:
+def advise_bound(field: Field, mean: Array, sd: Array, upper: float | None) -> Iterator[Advice]:
+    """If no observed value is negative, but the filled cells, or realistic fills of them, are."""
+    if np.nanmin(field.values) < 0:
         return
-    mean, sd = mean[filled], sd[filled]
     share = float(special.ndtr(-mean / np.maximum(sd, 1e-300)).mean())
     if cells := np.count_nonzero(mean < 0):
-        problem = (
-            f"{cells:,} of the filled cells are, down to {mean.min():.3g} {field.unit}".strip()
-        )
+        lowest = f"{mean.min():.3g} {field.unit}".strip()
+        problem = f"{cells:,} of the filled cells {'is' if cells == 1 else 'are'}, down to {lowest}"
     elif share > _MANY_NEGATIVE:
-        problem = f"about {share:.0%} of the cells of a realistic fill are"
+        problem = f"about {share:.0%} of the filled cells of a realistic fill are"
     else:
         return
-    yield Notice(
-        "out_of_bounds",
+    message = (
         f"No observed value is negative, but {problem}. If the quantity cannot be negative, set a "
-        "lower bound of 0. In Python: bounds=(0, None); in the terminal: --bounds 0,none.",
+        "lower bound of 0."
     )
+    yield Advice(message, "Set a lower bound of 0", {"bounds": (0, upper)}, "out_of_bounds")
+
+
+def advise_outline(stack: Field, wanted: Mask) -> Iterator[Advice]:
+    """If much of a stack's fill lies outside everything that it observes, as land does at sea."""
+    outside = wanted & ~select_gaps(stack, "holes", None, is_stack=True)
+    if outside.sum() > _MUCH_OUTSIDE * wanted.sum():
+        message = (
+            f"{outside.any(axis=0).sum():,} of the filled cells of each slice lie outside the area "
+            "that any slice observes. If they are no part of the field, as land is no part of a "
+            "sea temperature, fill only the holes or give an outline."
+        )
+        yield Advice(message, "Fill only the holes", {"only": "holes"}, "never_observed")
+
+
+def _as_flag(value: object) -> str:
+    return " ".join(map(str, value if isinstance(value, tuple) else [value])).lower()
 
 
 def _skewness(values: Array) -> float:

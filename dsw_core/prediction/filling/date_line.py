@@ -9,19 +9,29 @@ from dataclasses import replace
 import numpy as np
 
 from dsw_core.base.arrays import Array, Mask
+from dsw_core.base.errors import Notice
 from dsw_core.field.axis import Axis
 from dsw_core.models.trend import Trend
-from dsw_core.prediction.filling.surface import MapSurface, Spread
+from dsw_core.prediction.filling.gaps import longitude_period
+from dsw_core.prediction.filling.surface import Spread, Surface
+from dsw_core.prediction.filling.trend_limit import krige_map
+from dsw_core.prediction.positions import interpolate
 from dsw_core.prediction.predictor import Predictor
 from dsw_core.prediction.system import Progress
 
 _COPIED = 4  # a quarter of the turn is copied to each end, and half of that fades
 
 
+def krige_seamlessly(predictor: Predictor, progress: Progress) -> Surface:
+    if period := longitude_period(predictor.field):
+        return RoundSurface(predictor, period, progress)
+    return krige_map(predictor, progress)
+
+
 class RoundSurface:
     """The `Surface` of a field whose last axis repeats after `period` columns."""
 
-    def __init__(self, predictor: Predictor, wanted: Mask, period: int, progress: Progress) -> None:
+    def __init__(self, predictor: Predictor, period: int, progress: Progress) -> None:
         field, self._period, self._margin = predictor.field, period, max(period // _COPIED, 1)
         columns = np.arange(field.shape[-1])
         # Each column has a copy in the first half of a turn or the second, or two near the seam.
@@ -35,7 +45,7 @@ class RoundSurface:
         source, axis = longer % period, field.axes[-1]
         coords = axis.coords[0] + axis.step * longer
         axes: tuple[Axis, ...] = (*field.axes[:-1], replace(axis, coords=coords))
-        values, needed = self._one_turn(field.values, np.fmax), self._one_turn(wanted, np.maximum)
+        values = self._one_turn(field.values)
         trend = Trend.of(predictor.trend)
         covariates = [replace(c, values=c.values[..., source], axes=axes) for c in trend.covariates]
         extended = replace(
@@ -43,22 +53,19 @@ class RoundSurface:
             field=replace(field, values=values[..., source], axes=axes),
             trend=Trend(trend.name, tuple(covariates)),
         )
-        needed = needed if predictor.denoise else needed & np.isnan(values)
-        self._inner = MapSurface(extended, needed[..., source], progress)
-        self.mean = np.where(wanted, self._fold(self._inner.mean), field.values)
-        self.factor = self._fold(self._inner.factor)
-        self._wanted, self._source = wanted, source
+        self._inner, self._source = krige_map(extended, progress), source
+        self.mean, self.factor = self._fold(self._inner.mean), self._fold(self._inner.factor)
 
-    def spread(self, progress: Progress) -> Spread:
-        variance, unsettled = self._inner.spread(progress)
-        return Spread(self._fold(variance) * self._wanted, min(unsettled, int(self._wanted.sum())))
+    def spread(self, wanted: Mask, progress: Progress) -> Spread:
+        variance, unsettled = self._inner.spread(self._unfold(wanted) > 0, progress)
+        return Spread(self._fold(variance) * wanted, (self._fold(unsettled) > 0) & wanted)
 
     def draw_error(self, rng: np.random.Generator) -> Array:
         """The two copies are a turn apart and so independent: their variances add."""
-        return self._fold(self._inner.draw_error(rng), 0.5) * self._wanted
+        return self._fold(self._inner.draw_error(rng), 0.5)
 
     def sum_variance(self, weights: Array) -> float:
-        return self._inner.sum_variance(self._unfold(weights * self._wanted))
+        return self._inner.sum_variance(self._unfold(weights))
 
     def level_variance(self, weights: Array) -> float:
         return self._inner.level_variance(self._unfold(weights))
@@ -68,17 +75,19 @@ class RoundSurface:
         moved[:, -1] = places[:, -1] % self._period + self._margin
         mean, spread = self._inner.at(moved, variance[..., self._source])
         # The inner fill has not been faded.
-        cells = tuple(np.rint(moved).clip(0, np.subtract(self._inner.mean.shape, 1)).astype(int).T)
-        return mean + (self.mean[..., self._source] - self._inner.mean)[cells], spread
+        return mean + interpolate(self.mean[..., self._source] - self._inner.mean, moved), spread
+
+    def notices(self, wanted: Mask) -> tuple[Notice, ...]:
+        return self._inner.notices(self._unfold(wanted) > 0)
 
     def release(self) -> None:
         self._inner.release()
 
-    def _one_turn(self, values: Array, combine: np.ufunc) -> Array:
+    def _one_turn(self, values: Array) -> Array:
         """Some grids repeat their first column at the end."""
         turn, repeated = values[..., : self._period].copy(), values[..., self._period :]
         count = min(repeated.shape[-1], self._period)
-        turn[..., :count] = combine(turn[..., :count], repeated[..., :count])
+        turn[..., :count] = np.fmax(turn[..., :count], repeated[..., :count])
         return turn
 
     def _fold(self, extended: Array, power: float = 1.0) -> Array:

@@ -1,16 +1,18 @@
-"""`dsw.fill`."""
+"""`dsw.fill`, and its first step on its own."""
 
-from dsw_core.base.errors import InputError
+from collections.abc import Iterator
+from dataclasses import replace
+
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.selection.model_choice import ModelChoice
 from dsw_core.models import Model
-from dsw_core.models.trend import Covariates
+from dsw_core.models.trend import Covariates, TrendLike
 from dsw_core.prediction.filling.filled import Filled
-from dsw_core.prediction.filling.fitting import find_fit, starting_trend
 from dsw_core.prediction.filling.gaps import Only, select_gaps
 from dsw_core.prediction.filling.recipe import Recipe
-from dsw_core.prediction.filling.value_scale import Bounds, to_working_scale
-from dsw_core.prediction.kriging import check_covered, check_fillable
+from dsw_core.prediction.filling.value_scale import Bounds
+from dsw_core.prediction.kriging import check_covered
 from dsw_core.prediction.system import Progress, ignore_progress
 
 
@@ -24,6 +26,7 @@ def fill(
     *,
     within: float | None = None,
     denoise: bool = False,
+    repeats: bool = False,
     progress: Progress | None = None,
 ) -> Filled:
     """Fill a field's gaps, with an uncertainty that is right place by place.
@@ -39,7 +42,8 @@ def fill(
         By default `choose_model` finds one. A model's free parameters are estimated by the refined
         method. A fit is used as it is, or repeated if it is of values on another scale.
     covariates : sequence of Field
-        Other grids that explain the field, such as a coarser DEM. They are regridded if need be.
+        Other grids that explain the field, such as a coarser DEM. They are regridded if need be,
+        and their gradients join them if those reveal a small shift.
     transform : {None, "log", "sqrt", "normal_scores"}
         The scale on which to fill. The maps come back in the data's own units, without bias.
     bounds : (float or None, float or None), optional
@@ -51,6 +55,8 @@ def fill(
         Fill only the cells within this many cells of an observed one.
     denoise : bool
         Predict the field without the model's nugget, at the observed cells too.
+    repeats : bool
+        Treat a 3-D field as a stack of maps, whatever its first axis is.
     progress : callable, optional
         Called now and then with the share of the kriging that is done.
 
@@ -73,16 +79,34 @@ def fill(
     >>> filled.mean.unit, bool(filled.mean.observed.all()), bool(low.values.min() >= 0)
     ('mm', True, True)
     """
-    check_fillable(field)
-    wanted = select_gaps(field, only, within) | (field.observed & bool(denoise))
-    working, scale = to_working_scale(field, transform, bounds)
-    trend = starting_trend(model, covariates).on(working)
-    check_covered(trend, wanted)
-    is_rescaled = working is not field
-    if (covered := trend.covered(working))[working.observed].any() and not covered.all():
-        working = working.masked(covered)  # the other observed cells stay as they are
-    fitted = find_fit([working], model, trend, is_rescaled, field)
-    if denoise and not fitted.model.white_variance():
-        raise InputError("The model has no nugget, so there is no noise to remove. Add one.")
-    recipe = Recipe(working, scale, fitted, working.ndim, bool(denoise))
-    return Filled(field, wanted, recipe, recipe.krige(wanted, progress or ignore_progress))
+    recipe = Recipe.of(field, model, covariates, transform, bounds, repeats=bool(repeats))
+    wanted = select_gaps(field, only, within, recipe.is_stack)
+    if denoise:
+        recipe, wanted = replace(recipe, denoise=True), wanted | recipe.working.observed
+    check_covered(recipe.given_trend, wanted)
+    return Filled.of(field, wanted, recipe, progress or ignore_progress)
+
+
+def search_for_fill(
+    field: Field,
+    covariates: Covariates = (),
+    transform: str | None = None,
+    *,
+    repeats: bool = False,
+) -> Iterator[ModelChoice]:
+    """The search that `fill` makes, with the choice so far after every fit."""
+    return Recipe.of(field, None, covariates, transform, repeats=repeats).sample.search()
+
+
+def fit_for_fill(
+    field: Field,
+    model: Model | FitResult | None,
+    covariates: Covariates = (),
+    transform: str | None = None,
+    *,
+    trend: TrendLike = "mean",
+    repeats: bool = False,
+) -> FitResult:
+    """The fit that `fill` would make, about this trend."""
+    recipe = Recipe.of(field, model, covariates, transform, trend=trend, repeats=repeats)
+    return recipe.fitted.result.value

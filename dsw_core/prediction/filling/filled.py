@@ -12,17 +12,25 @@ from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult, normal_quantile
 from dsw_core.models import Model
-from dsw_core.models.trend import Trend, TrendLike
-from dsw_core.prediction.filling import advice
+from dsw_core.models.trend import TrendLike
+from dsw_core.prediction.filling.advice import (
+    Advice,
+    advise_bound,
+    advise_outline,
+    advise_transform,
+    suggest_transform,
+)
+from dsw_core.prediction.filling.fitting import Deferred
 from dsw_core.prediction.filling.gaps import checked_region
 from dsw_core.prediction.filling.recipe import Recipe
 from dsw_core.prediction.filling.surface import Spread, Surface
 from dsw_core.prediction.filling.value_scale import Bounds
 from dsw_core.prediction.kriging import AreaMean, region_weights, unsettled_notices
+from dsw_core.prediction.positions import nearest_cells
 from dsw_core.prediction.system import Progress, ignore_progress
 from dsw_core.simulation.circulant import Seed, generator
 
-_LONG_SCALE_KINDS = ("amplitude", "length")
+_ON_CENTRE = 1e-6  # of a cell
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,15 +58,29 @@ class Filled:
     field: Field
     wanted: Mask
     recipe: Recipe
-    surface: Surface
+    kriging: Deferred[Surface]
+
+    @classmethod
+    def of(
+        cls, field: Field, wanted: Mask, recipe: Recipe, progress: Progress = ignore_progress
+    ) -> "Filled":
+        """Kriges at once, unless there is nothing to fill."""
+        if not wanted.any():
+            return cls(field, wanted, recipe, Deferred(recipe.krige))
+        return cls(field, wanted, recipe, Deferred.of(recipe.krige(progress)))
 
     def __repr__(self) -> str:
         cells = np.count_nonzero(self.wanted & ~self.field.observed)
-        return f"Filled({self.field!r}, {cells:,} cells filled under {self.model!r})"
+        under = f" under {self.model!r}" if self.wanted.any() else ""
+        return f"Filled({self.field!r}, {cells:,} cells filled{under})"
+
+    @property
+    def surface(self) -> Surface:
+        return self.kriging.value
 
     @property
     def fit(self) -> FitResult:
-        return self.recipe.fitted.result()
+        return self.recipe.fitted.result.value
 
     @property
     def model(self) -> Model:
@@ -66,7 +88,11 @@ class Filled:
 
     @property
     def trend(self) -> TrendLike:
-        return Trend.of(self.recipe.fitted.trend).simplest
+        return self.recipe.trend.simplest
+
+    @property
+    def is_stack(self) -> bool:
+        return self.recipe.is_stack
 
     @property
     def denoise(self) -> bool:
@@ -82,7 +108,7 @@ class Filled:
 
     @lazy
     def median(self) -> Field:
-        return self._as_map(self.recipe.scale.restore(self.surface.mean))
+        return self._as_map(self.recipe.scale.restore(self._centre))
 
     @lazy
     def mean(self) -> Field:
@@ -90,7 +116,8 @@ class Filled:
 
     @lazy
     def sd(self) -> Field:
-        values = np.where(self.median.observed, self._moments[1], np.nan)
+        exact = np.where(self.field.observed, 0.0, np.nan)
+        values = np.where(self._is_uncertain, self._moments[1], exact)
         return self._on_grid(values, f"sd of {self.field.name}")
 
     @lazy
@@ -101,48 +128,52 @@ class Filled:
     @lazy
     def suggested_transform(self) -> str | None:
         scale = self.recipe.scale
-        return None if scale.transform or scale.period else advice.suggest_transform(self.field)
+        return None if scale.transform or scale.period else suggest_transform(self.field)
+
+    @lazy
+    def advice(self) -> tuple[Advice, ...]:
+        """Changes that would improve the fill."""
+        if not self.wanted.any():
+            return ()
+        scale, kind = self.recipe.scale, self.suggested_transform
+        found = [advise_transform(kind)] if kind else []
+        if not (scale.period or scale.low >= 0 or scale.transform):
+            mean, sd = self.mean.values[self.wanted], self.sd.values[self.wanted]
+            found += advise_bound(self.field, mean, sd, self.bounds and self.bounds[1])
+        if self.is_stack:
+            found += advise_outline(self.field, self.wanted & ~self.field.observed)
+        return tuple(found)
 
     @lazy
     def warnings(self) -> tuple[Notice, ...]:
-        own = self.own_warnings
-        # A fill answers these itself, or has a better cure than the one that they name.
-        settled = {notice.code for notice in own} | {"wrapped"}
-        of_fit = self.fit.warnings if self.recipe.fitted.is_estimated else ()
-        found = {notice.code: notice for notice in (*self.field.warnings, *of_fit)}
-        others = [notice for notice in of_fit if notice.code not in settled]
-        settled |= {notice.code for notice in others}
-        return (*own, *others, *(found[code] for code in found if code not in settled))
+        is_fitted = self.wanted.any() and self.recipe.fitted.is_estimated
+        found = list(self.own_warnings)
+        for notices in self.fit.warnings if is_fitted else (), self.field.warnings:
+            # A fill unwraps by itself, and its own advice on a matter replaces the general one.
+            settled = {notice.code for notice in found} | {"wrapped"}
+            found += [notice for notice in notices if notice.code not in settled]
+        return tuple(found)
 
     @lazy
     def own_warnings(self) -> tuple[Notice, ...]:
         """Those that concern the fill, without the fit's and the field's."""
-        found = list(unsettled_notices(self._spread.unsettled))
-        scale = self.recipe.scale
-        if not (scale.transform or scale.period or math.isfinite(scale.low)):
-            found += advice.negative_notices(
-                self.field, self.mean.values, self.sd.values, self.wanted
-            )
-        if self.suggested_transform and self.wanted.any():
-            found.append(advice.transform_notice(self.suggested_transform))
-        return (*found, *self.recipe.notices)
+        if not self.wanted.any():
+            return ()
+        advised = [each.notice for each in self.advice]
+        unsettled = unsettled_notices(int((self.spread.unsettled & self.wanted).sum()))
+        return *advised, *self.surface.notices(self.wanted), *unsettled
 
     def compute_sd(self, progress: Progress = ignore_progress) -> Field:
         """`sd`, with a report of the share of the work that is done."""
-        if "_spread" not in vars(self):
-            vars(self)["_spread"] = self.surface.spread(progress)
+        if "spread" not in vars(self):
+            vars(self)["spread"] = self._find_spread(progress)
         progress(1.0)
         return self.sd
 
-    def without(self, hidden: Mask) -> "Filled":
-        """The fill of these observed cells, by the same recipe but without seeing them."""
-        recipe = replace(self.recipe, working=self.recipe.working.masked(~hidden), denoise=False)
-        surface = recipe.krige(hidden, ignore_progress)
-        return Filled(self.field.masked(~hidden), hidden, recipe, surface)
-
     def release(self) -> None:
         """Free the large matrices that `simulate`, `area_mean` and `at` keep for their next use."""
-        self.surface.release()
+        if self.kriging.is_done:
+            self.surface.release()
 
     def interval(self, level: float = 0.95) -> tuple[Field, Field]:
         """The limits between which each cell lies with this probability.
@@ -158,13 +189,12 @@ class Filled:
             The lower and the upper limit. After a transform they are not symmetric about the
             mean. An interval of directions runs upwards from the first, perhaps through north.
         """
-        reach = normal_quantile(level) * np.sqrt(self._spread.variance)
+        reach = normal_quantile(level) * np.sqrt(self.spread.variance)
         if period := self.recipe.scale.period:
             reach = np.minimum(reach, np.nextafter(np.float32(period / 2), 0))
-        low, high = (
-            self._as_map(self.recipe.scale.restore(self.surface.mean + sign * reach), words)
-            for sign, words in ((-1, "lower limit of "), (1, "upper limit of "))
-        )
+        restore = self.recipe.scale.restore
+        low = self._as_map(restore(self._centre - reach), "lower limit of ", self._is_uncertain)
+        high = self._as_map(restore(self._centre + reach), "upper limit of ", self._is_uncertain)
         return low, high
 
     def simulate(self, seed: Seed = None) -> Field:
@@ -182,7 +212,7 @@ class Filled:
         """
         rng = generator(seed)
         error = self.surface.draw_error(rng) if self.wanted.any() else 0.0
-        return self._as_map(self.recipe.scale.restore(self.surface.mean + error))
+        return self._as_map(self.recipe.scale.restore(self._centre + error))
 
     def area_mean(self, region: ArrayLike | None = None) -> AreaMean:
         """The mean of a region's observed and filled cells, with its errors.
@@ -204,10 +234,10 @@ class Filled:
         weights, cells = region_weights(self.mean, inside)
         scale, inside = self.recipe.scale, weights > 0
         if scale.period:
-            mean = float(scale.restore(self.surface.mean[inside].mean()))
+            mean = float(scale.restore(np.nanmean(self._centre[inside])))
         else:
             mean = float(self.mean.values[inside].mean())
-        missed = self.surface.sum_variance(weights * self._slopes())
+        missed = self.surface.sum_variance(weights * self.wanted * self._slopes())
         if not self._is_level_determined():
             return AreaMean(mean, math.nan, math.nan, math.sqrt(missed), cells)
         variance = self.surface.level_variance(weights)
@@ -232,24 +262,51 @@ class Filled:
         places, shape = self.recipe.locate(coordinates)
         found = np.full((2, len(places)), np.nan)
         if (known := np.isfinite(places).all(axis=1)).any():
-            mean, variance = self.surface.at(places[known], self._spread.variance)
+            mean, variance = self._predict_at(places[known])
             found[:, known] = self.recipe.scale.moments(mean, np.sqrt(variance))
         return found[0].reshape(shape), found[1].reshape(shape)
 
+    @property
+    def _centre(self) -> Array:
+        """The map on the working scale, with a value at every cell if any is filled."""
+        return self.surface.mean if self.wanted.any() else self.recipe.working.values
+
     @lazy
-    def _spread(self) -> Spread:
-        return self.surface.spread(ignore_progress)
+    def spread(self) -> Spread:
+        """On the working scale."""
+        return self._find_spread(ignore_progress)
+
+    @property
+    def _is_uncertain(self) -> Mask:
+        """The filled cells, and observed ones that only approximate their points."""
+        return self.wanted | (self.recipe.working.observed & (self.spread.variance > 0))
 
     @lazy
     def _moments(self) -> tuple[Array, Array]:
-        return self.recipe.scale.moments(self.surface.mean, np.sqrt(self._spread.variance))
+        return self.recipe.scale.moments(self._centre, np.sqrt(self.spread.variance))
+
+    def _find_spread(self, progress: Progress) -> Spread:
+        if self.wanted.any() or self.recipe.working.points:
+            return self.surface.spread(self.wanted, progress)
+        return Spread(np.zeros(self.field.shape), self.wanted)
+
+    def _predict_at(self, places: Array) -> tuple[Array, Array]:
+        """On the working scale. A cell's centre gets what the maps have there."""
+        variances = np.where(self.median.observed, self.spread.variance, np.nan)
+        mean, variance = self.surface.at(places, variances)
+        cells = nearest_cells(places, self.field.shape)
+        on_centre = np.abs(places - np.transpose(cells)).max(axis=1) < _ON_CENTRE
+        is_known = (self.wanted | self.recipe.working.observed)[cells]
+        mean = np.where(on_centre, self.surface.mean[cells], mean)
+        variance = np.where(on_centre, variances[cells], variance)
+        return np.where(is_known, mean, np.nan), np.where(is_known, variance, np.nan)
 
     def _slopes(self) -> Array | float:
         """By how much a cell's error grows on the way back to the data's units."""
         if self.recipe.scale.is_linear:
             return 1.0
-        sd = np.sqrt(self._spread.variance)
-        return np.divide(self._moments[1], sd, out=np.zeros_like(sd), where=self.wanted & (sd > 0))
+        sd = np.sqrt(self.spread.variance)
+        return np.divide(self._moments[1], sd, out=np.zeros_like(sd), where=sd > 0)
 
     def _typical_slope(self) -> float:
         if not self.transform:
@@ -259,15 +316,17 @@ class Filled:
     def _is_level_determined(self) -> bool:
         if not self.recipe.fitted.is_estimated:
             return True
-        parameters = self.model.parameters()
-        return not any(parameters[name].kind in _LONG_SCALE_KINDS for name in self.fit.undetermined)
+        parameters, steps = self.model.parameters(), self.field.spacing[-self.recipe.ndim :]
+        undetermined = [parameters[name] for name in self.fit.undetermined]
+        # A range below one cell is undetermined too, but then the cells are simply independent.
+        long = [p for p in undetermined if p.kind == "length" and (p.value or 0) > max(steps)]
+        return not (long or any(each.kind == "amplitude" for each in undetermined))
 
-    def _as_map(self, values: Array, prefix: str = "") -> Field:
-        """The observed cells keep their very values, which a transform would round."""
-        kept = self.field.observed & ~self.wanted
-        values = frozen(np.where(kept, self.field.values, values))
+    def _as_map(self, values: Array, prefix: str = "", cells: Mask | None = None) -> Field:
+        """Outside the filled `cells` it has the very data, which a transform would round."""
+        values = np.where(self.wanted if cells is None else cells, values, self.field.values)
         name, metadata = prefix + self.field.name, self.field.metadata.without_points()
-        return replace(self.field, values=values, name=name, metadata=metadata)
+        return replace(self.field, values=frozen(values), name=name, metadata=metadata)
 
     def _on_grid(self, values: Array, name: str) -> Field:
         metadata = self.field.metadata.for_derived_values()

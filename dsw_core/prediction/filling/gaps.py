@@ -21,12 +21,14 @@ def longitude_period(field: Field) -> int | None:
     return columns if 1 < columns <= field.shape[-1] and abs(turn - columns) < 0.1 else None
 
 
-def select_gaps(field: Field, only: Only = None, within: float | None = None) -> Mask:
+def select_gaps(
+    field: Field, only: Only = None, within: float | None = None, is_stack: bool = False
+) -> Mask:
     """The missing cells that both `only` and `within` allow.
 
     In a stack, both "holes" and `within` refer to the cells that any slice observes.
     """
-    seen = np.asarray(field.observed.any(axis=0)) if field.is_stack else field.observed
+    seen = np.asarray(field.observed.any(axis=0)) if is_stack else field.observed
     gaps = ~field.observed
     if within is not None:
         outline = Field(np.where(seen, 0.0, np.nan))

@@ -1,7 +1,8 @@
 """The factor by which the variance differs from the model's, place by place.
 
-Squared innovations have mean 1 under the model. They are averaged from coarse to fine, and each
-average is shrunk towards the one before, so that a gap takes the roughness of its surroundings.
+Squared innovations have mean 1 under the model. They are averaged over the whole map and then ever
+more locally. Each average is shrunk towards the one before, so that a gap takes the roughness of
+its surroundings.
 """
 
 import math
@@ -10,11 +11,12 @@ import numpy as np
 from scipy import fft
 
 from dsw_core.base import fourier
-from dsw_core.base.arrays import Array, Mask, along
+from dsw_core.base.arrays import Array, Mask, along, dot
 
 _WIDTHS = (32, 16, 8, 4)  # of the Gaussian kernels, in cells
 _PRIOR_CELLS = 30  # the coarser average counts as this many cells
 _REACH = 4  # widths
+_ROUNDING = 1e-20  # a mean square below this is that of a constant field
 
 
 def variance_factor(innovations: Array, observed: Mask) -> Array:
@@ -22,12 +24,18 @@ def variance_factor(innovations: Array, observed: Mask) -> Array:
     reaches = [min(size - 1, _REACH * _WIDTHS[0]) for size in observed.shape]
     padded = fourier.fast_shape(np.add(observed.shape, reaches).tolist())
     spectra = [fourier.forward(each, padded) for each in (innovations**2, observed.astype(float))]
-    factor = np.ones(observed.shape)
+    factor = np.full(observed.shape, _overall_factor(innovations, int(observed.sum())))
     for width in _WIDTHS:
         gains = _kernel_gains(width, reaches, padded)
         squares, cells = (fourier.inverse(each * gains, padded, observed.shape) for each in spectra)
         factor = (squares.clip(0) + _PRIOR_CELLS * factor) / (cells + _PRIOR_CELLS)
     return factor
+
+
+def _overall_factor(innovations: Array, cells: int) -> float:
+    """Shrunk towards 1 on a log scale, as the bands of a stack may differ in size by far."""
+    trust, square = cells / (cells + _PRIOR_CELLS), dot(innovations, innovations) / cells
+    return square**trust if square > _ROUNDING else 1 - trust
 
 
 def _kernel_gains(width: float, reaches: list[int], padded: tuple[int, ...]) -> Array:

@@ -1,6 +1,7 @@
 """The scale on which a field is kriged, and the way back to its own units without bias."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from numbers import Real
 
@@ -16,6 +17,8 @@ Bounds = tuple[float | None, float | None]
 
 _NODES = np.linspace(-7, 7, 57)  # of the trapezoidal rule, which copes with the kink at a bound
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+_DIRECTION = re.compile(r"direction(?![a-z])|azimuth|aspect|heading|bearing", re.IGNORECASE)
+_DEGREES = re.compile(r"°|deg(rees?)?([ _]true)?", re.IGNORECASE)
 _CELLS_AT_ONCE = 4096
 _MOST_QUANTILES = 4096  # in the table that undoes normal scores
 
@@ -58,6 +61,12 @@ class ValueScale:
             values = np.maximum(values, 0) ** 2
         return values.clip(self.low, self.high) if self._is_bounded else values
 
+    def difference(self, values: Array, others: Array) -> Array:
+        """In the data's own units. Between directions it goes the shorter way round."""
+        if not self.period:
+            return values - others
+        return (values - others + self.period / 2) % self.period - self.period / 2
+
     def moments(self, mean: Array, sd: Array) -> tuple[Array, Array]:
         """The mean and sd, in the data's own units, of normal values on the working scale."""
         centre, spread = np.array(self.restore(mean)), np.array(sd)
@@ -89,7 +98,7 @@ def to_working_scale(
     """The field as it is fitted and kriged, and the way back."""
     low, high = _checked_bounds(field, bounds)
     if transform is None:
-        if period := field.survey.period:
+        if period := _period_of(field):
             start = _start_of_turn(field.values[field.observed], period)
             return field.unwrapped(period), ValueScale(low=start, period=period)
         return field, ValueScale(None, low, high)
@@ -98,10 +107,21 @@ def to_working_scale(
     if scale.transform == "normal_scores":
         values, first = np.unique(field.values[field.observed], return_index=True)
         scores = working.values[field.observed][first]
-        kept = np.unique(np.searchsorted(scores, np.linspace(*scores[[0, -1]], _MOST_QUANTILES)))
+        kept = np.unique(
+            np.searchsorted(scores, np.linspace(scores[0], scores[-1], _MOST_QUANTILES))
+        )
         kept = np.union1d(kept, (kept - 1).clip(0))
         scale = replace(scale, quantiles=(frozen(scores[kept]), frozen(values[kept])))
     return working, scale
+
+
+def _period_of(field: Field) -> float | None:
+    """Directions are known by their jumps, or by their labels if the jumps are hidden in gaps."""
+    labels = f"{field.name} {field.metadata.standard_name}"
+    is_direction = _DIRECTION.search(labels) and _DEGREES.fullmatch(field.unit)
+    if is_direction and np.nanmax(field.values) - np.nanmin(field.values) <= 360:
+        return 360.0
+    return field.survey.period
 
 
 def _start_of_turn(values: Array, period: float) -> float:

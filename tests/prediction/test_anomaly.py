@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+import dsw_core as dsw
+from dsw_core.field import masks
+from tests.support.dense_kriging import dense_kriging, gappy
+
+MODEL, SHAPE = dsw.Exponential(1, 5), (22, 24)
+GLACIER = masks.disc(SHAPE, size=0.4)
+
+
+def test_an_anomaly_is_the_mean_error_of_dense_kriging_from_outside():
+    field = gappy(MODEL, masks.random_cells(SHAPE, 0.2))
+    found, cells = dsw.anomaly(field, GLACIER, MODEL), GLACIER & field.observed
+    mean, errors = dense_kriging(field.masked(~GLACIER), MODEL, "mean")
+    weights = np.sqrt(found.filled.surface.factor).ravel() * cells.ravel() / cells.sum()
+    assert found.value == pytest.approx((field.values - mean)[cells].mean())
+    assert found.stderr**2 == pytest.approx(weights @ errors @ weights)
+    assert found.mean == pytest.approx(field.values[cells].mean()) and found.cells == cells.sum()
+    assert [notice.code for notice in found.warnings] == ["region_has_gaps"]
+
+
+def test_neither_an_offset_nor_the_change_itself_nor_unstable_ground_moves_the_reference():
+    errors, landslide = gappy(MODEL, np.ones(SHAPE, bool)).values, np.indices(SHAPE)[1] > 17
+    changed = dsw.Field(errors + 20 - 10 * GLACIER + 50 * landslide)
+    still = dsw.anomaly(dsw.Field(errors), GLACIER, dsw.Exponential(), surroundings=~landslide)
+    of_all = dsw.fit(changed, dsw.Exponential())
+    found = dsw.anomaly(changed, GLACIER, of_all, surroundings=~landslide)
+    assert (found.value, found.stderr) == pytest.approx((still.value - 10, still.stderr), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("region", "cause"),
+    [(np.zeros(SHAPE), "holds no"), (np.ones(SHAPE), "surroundings"), ([True], "has the shape")],
+)
+def test_a_region_that_cannot_be_measured_is_refused(region, cause):
+    with pytest.raises(dsw.InputError, match=cause):
+        dsw.anomaly(dsw.Field(np.ones(SHAPE)), region, MODEL)
