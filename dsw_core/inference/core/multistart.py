@@ -44,8 +44,10 @@ class Landscape(Protocol):
     def scout(self, start: Array, is_futile: IsFutile) -> Optimum:
         """Roughly where this start leads. It gives up rather than step to a futile point."""
 
-    def finish(self, scouted: Optimum) -> Optimum:
-        """The minimum of the objective itself, from the end of a scout."""
+    def finish(self, scouted: Optimum, to_beat: float) -> Optimum:
+        """The minimum of the objective itself, from the end of a scout. It may give up, not
+        having converged, once it cannot fall below `to_beat`.
+        """
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,7 @@ class Multistart:
         for scouted in sorted(found, key=lambda scouted: scouted.value):
             if best.converged and scouted.value > to_beat + self.landscape.margin:
                 break
-            if is_better(other := self.landscape.finish(scouted), best):
+            if is_better(other := self.landscape.finish(scouted, best.value), best):
                 best, to_beat = other, min(to_beat, scouted.value)
         return best
 

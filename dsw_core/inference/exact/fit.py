@@ -66,7 +66,7 @@ def exact_steps(
     template, data = checked_model(model, field.ndim), Observations(field, settings.trend)
     for first in starting_models(field, template, settings.trend, start):
         space = SearchSpace(template, first, DataScales.of(field), profile=True, is_restricted=True)
-        trials = _Trials(data, space)
+        trials = Trials(data, space)
         if math.isfinite(trials(origin := space.point(first)).value):
             break
     else:
@@ -77,7 +77,7 @@ def exact_steps(
         yield ExactResult(field, template, settings, order_scales(found, template))
 
 
-class _Trials:
+class Trials:
     """Evaluates points, and keeps only the latest factor of the covariance matrix in memory."""
 
     def __init__(self, data: Observations, space: SearchSpace) -> None:

@@ -236,8 +236,13 @@ class _Search:
         return fit is not best and self._judge.evidence(best, fit).is_narrow
 
     def _row(self, step: Step) -> Row:
-        fit, template = self._fits.get(step), step[0].template()
-        gain = self._best.objective - fit.objective if fit and step[1] == self._trend else math.nan
+        (form, trend), gain = step, math.nan
+        if step in self._fits and trend == self._trend:
+            # A rough fit may fall a little short of a model that it contains.
+            inner = (fit for (f, t), fit in self._fits.items() if t == trend and form.contains(f))
+            least = min(fit.objective for fit in inner)
+            gain = 0.0 if form == self._form else self._best.objective - least
+        template = form.template()
         return Row(template.describe(), step[1], len(template.free), gain, *self._outcome(step))
 
     def _outcome(self, step: Step) -> tuple[str, str]:
@@ -255,9 +260,7 @@ class _Search:
                 "needs a trend",
                 f"The field is better described with {Trend(self._trend).label}.",
             )
-        if fit.objective > best.objective + _NEW_OPTIMUM or (
-            len(fit.free) <= len(best.free) and fit.objective >= best.objective
-        ):
+        if fit.objective >= best.objective and not step[0].contains(self._form):
             return "worse", "Its likelihood is lower than the chosen model's."
         evidence = self._judge.evidence(fit, best)
         objection = evidence.is_beyond_chance and self._objection(step)

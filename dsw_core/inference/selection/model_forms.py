@@ -25,6 +25,9 @@ class Form(NamedTuple):
         """Grows with the number of parameters."""
         return 2 * self.scales + 2 * self.is_anisotropic + self.has_nugget
 
+    def contains(self, other: "Form") -> bool:
+        return all(ours >= theirs for ours, theirs in zip(self, other, strict=True))
+
     def without_longest(self) -> "Form":
         return self._replace(scales=max(self.scales - 1, 1))
 

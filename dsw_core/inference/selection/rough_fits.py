@@ -17,7 +17,7 @@ from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.vecchia.fit import Refiner
 from dsw_core.inference.vecchia.likelihood import Evaluation, Likelihood
 from dsw_core.inference.vecchia.result import VecchiaResult
-from dsw_core.inference.vecchia.search import Search, TooSmooth
+from dsw_core.inference.vecchia.search import TRUSTED_RADIUS, Search, TooSmooth
 from dsw_core.models import Model
 from dsw_core.models.trend import Trend, TrendLike
 
@@ -44,9 +44,10 @@ class RoughFits:
             search = refiner.search(template, start, is_noisy)
             search.borrow_anchor(neighbour)
             points = [search.space.point(each) for each in (start, refiner.guess(template))]
-            best = search.scout(points[0])
+            radius = TRUSTED_RADIUS * max(len(template.free) - len(near.free), 1)
+            best = search.scout(points[0], radius=radius)
             if search.values(points[1:])[0] < best.value:
-                best = search.scout(points[1])
+                best = search.scout(points[1], radius=radius)
             return search, best
 
         with suppress(TooSmooth):

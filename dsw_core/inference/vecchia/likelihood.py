@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -27,23 +27,15 @@ _CELLS_PER_TERM = 2
 _WORTH_SAMPLING = 1200  # patterns
 _SAMPLED_SHARE, _SAMPLED_PER_STAGE = 1 / 200, (30, 80)
 
-
-class Tilt(NamedTuple):
-    """What a field's sample lacks, to first order in the covariance C: `variogram`·(C − C(0)),
-    plus `variance`·log C(0). The logarithm keeps a far larger variance from counting in full.
-    """
-
-    variogram: Array
-    variance: float
+Moves = Sequence[tuple[Model, float]]
 
 
 class Likelihood:
     """`noise` is a white variance that was added to the residuals, and so is added to a model.
 
-    Only a corrected sample has `tilts` and an `offset`: see `anchor.py`.
+    Only a corrected sample has an `offset`: see `anchor.py`.
     """
 
-    tilts: Sequence[Tilt] = ()
     offset = 0.0
 
     def __init__(
@@ -114,19 +106,16 @@ class Evaluation:
         self,
         likelihood: Likelihood,
         model: Model,
-        moves: Sequence[tuple[Model, float]] = (),
+        moves: Moves = (),
         is_profiled: bool = False,
         contrasts: Sequence[Array] = (),
     ) -> None:
         self.value, self.misfit, self.scale, self.rounding = math.inf, math.nan, 1.0, 0.0
-        self.noise, self.sums, self.covariances = likelihood.noise, list[Sums](), list[Array]()
+        self.noise, self.sums = likelihood.noise, list[Sums]()
         self._block_sizes = [part.block_sizes for part in likelihood.parts]
-        models, lengths = [model, *(each for each, _ in moves)], np.c_[[step for _, step in moves]]
         most = _MOST_AMPLIFICATION_WITH_NOISE if self.noise else _MOST_AMPLIFICATION
         for k, part in enumerate(likelihood.parts):
-            covariances = covariances_of(models, part.lags)
-            covariances[1:] = (covariances[1:] - covariances[0]) / lengths
-            self.covariances.append(covariances)
+            covariances = covariances_and_slopes(model, moves, part.lags)
             self.sums.append(part.sums(covariances, self.noise, *contrasts[k : k + 1]))
             share = self.sums[-1].amplification * covariances[0].max() / most
             self.rounding = max(self.rounding, share if share > 0 else math.inf)
@@ -145,24 +134,14 @@ class Evaluation:
             self.information[1:, 1:] = information
 
     def _combine(self, likelihood: Likelihood, logs: Array, misfit: Array, profile: bool) -> None:
-        """Twice the value is logs + power·log s + misfit/s + tilt·s, at the scale s."""
-        power, tilt = float(likelihood.freedom), np.zeros_like(logs)
-        for lack, covariances in zip(likelihood.tilts, self.covariances, strict=False):
-            variance = covariances[:, 0]
-            tilt += 2 * (covariances - variance[:, None]) @ lack.variogram
-            logs = logs + 2 * lack.variance * np.r_[np.log(variance[0]), variance[1:] / variance[0]]
-            power += 2 * lack.variance
+        freedom, self.misfit = likelihood.freedom, float(misfit[0])
         if profile:
-            discriminant = power**2 + 4 * tilt[0] * misfit[0]
-            if not (discriminant > 0 and power > 0):
-                return
-            self.scale = float(2 * misfit[0] / (power + math.sqrt(discriminant)))
-        self.misfit, misfit, tilt = float(misfit[0]), misfit / self.scale, tilt * self.scale
-        total = (logs + misfit + tilt) / 2
-        constant = power * math.log(self.scale) + likelihood.freedom * math.log(math.tau)
-        self.value = float(total[0]) + constant / 2 + likelihood.offset
-        self.gradient = np.r_[(power - misfit[0] + tilt[0]) / 2, total[1:]]
-        self.log_scale_slope = (misfit[1:] - tilt[1:]) / (misfit[0] + tilt[0])
+            self.scale = self.misfit / freedom
+        total = (logs + misfit / self.scale) / 2
+        constant = freedom * math.log(math.tau * self.scale) / 2 + likelihood.offset
+        self.value = float(total[0]) + constant
+        self.gradient = np.r_[(freedom - self.misfit / self.scale) / 2, total[1:]]
+        self.log_scale_slope = misfit[1:] / misfit[0]
 
     @lazy
     def scores(self) -> Array:
@@ -189,6 +168,18 @@ class Evaluation:
         return misfit
 
 
+def covariances_and_slopes(model: Model, moves: Moves, lags: Array) -> Array:
+    covariances = covariances_of([model, *(each for each, _ in moves)], lags)
+    covariances[1:] = (covariances[1:] - covariances[0]) / np.c_[[step for _, step in moves]]
+    return covariances
+
+
+def list_moves(space: SearchSpace, point: Array) -> Moves:
+    steps = space.nudges(point, _NUDGE)
+    steps = np.where(point + steps > space.upper, -steps, steps)
+    return list(zip(map(space.model, point + np.diag(steps)), steps.tolist(), strict=True))
+
+
 def _restrict(sums: Sums, basis: Array) -> tuple[Array, Array, Array, Array]:
     """log det C + log det QᵀC⁻¹Q and the misfit about the best trend, each with its derivatives;
     the information less most of what the trend takes; and the contrast.
@@ -213,13 +204,9 @@ class Trial(Evaluation):
     def __init__(
         self, likelihood: Likelihood, space: SearchSpace, point: Array, is_bare: bool = False
     ) -> None:
-        self.space, self.point, moves = space, point, []
-        if not is_bare:
-            steps = space.nudges(point, _NUDGE)
-            steps = np.where(point + steps > space.upper, -steps, steps)
-            moves = list(zip(map(space.model, point + np.diag(steps)), steps.tolist(), strict=True))
+        self.space, self.point = space, point
+        moves = [] if is_bare else list_moves(space, point)
         super().__init__(likelihood, space.model(point), moves, space.is_profiled)
-        del self.covariances  # a search keeps its trials
 
     def derivatives(self) -> tuple[Array, Array]:
         information, shared = self.information[1:, 1:], self.information[0]

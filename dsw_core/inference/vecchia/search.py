@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, cast
+
+import numpy as np
 
 from dsw_core.base.arrays import Array
 from dsw_core.inference.core.data_scales import DataScales
@@ -22,7 +25,8 @@ _SAMPLE_NOISE = 2.0  # by which the uncorrected sample's optimum misses the whol
 _SETTLED = 1.0  # this near its anchor, the sample's value is good to a tenth
 _WITHIN_REACH = 8.0  # from this near its anchor, the sample's optimum is a step from the whole's
 
-_MOST_ROUNDS = 8
+TRUSTED_RADIUS, _LEAST_RADIUS = 1.0, 0.02  # per coordinate, most of which are logarithms
+_MOST_ROUNDS = 10
 _KEPT_PROMISE = 0.3
 _SAMPLE_MARGIN = 2.0  # in log-likelihood: how far the sample may underrate a distant optimum
 _NEAR_ROUNDING = 0.03  # of the most that can be computed
@@ -81,34 +85,51 @@ class Search:
         return [Trial(self.sample, self.space, point, is_bare=True).value for point in points]
 
     def scout(
-        self, start: Array, is_futile: IsFutile = None, tolerance: float = _SCOUTING_TOLERANCE
+        self,
+        start: Array,
+        is_futile: IsFutile = None,
+        tolerance: float = _SCOUTING_TOLERANCE,
+        radius: float = math.inf,
     ) -> Optimum:
-        return self._minimise(self.sample, start, tolerance, is_futile=is_futile)
+        """On the sample. If that is not the whole, it stays within `radius` of the start."""
+        radius = radius if self.likelihood.has_many_patterns else math.inf
+        return self._minimise(self.sample, start, tolerance, radius, is_futile=is_futile)
 
-    def finish(self, scouted: Optimum) -> Optimum:
+    def finish(self, scouted: Optimum, to_beat: float) -> Optimum:
         if self.likelihood.has_many_patterns:
-            return self.settle(scouted)
+            return self.settle(scouted, to_beat=to_beat)
         return self._polish(scouted)
 
-    def settle(self, scouted: Optimum, within: float = _SETTLED) -> Optimum:
-        """Correct the sample where its optimum lies, until that moves less than `within`."""
+    def settle(
+        self, scouted: Optimum, within: float = _SETTLED, to_beat: float = math.inf
+    ) -> Optimum:
+        """Correct the sample where its optimum lies, until that moves less than `within`.
+
+        The sample is trusted within a radius, which shrinks where it misleads. The search ends
+        early if the sample promises too little to fall below `to_beat`.
+        """
         if not self.likelihood.has_many_patterns:
             return scouted
         point, reached, value, promised = scouted.point, scouted.point, math.inf, 0.0
+        radius = TRUSTED_RADIUS
         for _ in range(_MOST_ROUNDS):
-            model = self.space.model(point)
-            anchor = Anchor(self.likelihood, model, self.space.is_profiled, self.anchor)
-            if not anchor.value < value:
+            anchor = Anchor(self.likelihood, self.space, point, self.anchor)
+            stride = float(np.abs(point - reached).max(initial=0))
+            if not value - anchor.value > _KEPT_PROMISE * promised:
+                radius = stride / 3
+            elif value - anchor.value > (1 - _KEPT_PROMISE) * promised:
+                radius = max(radius, 2 * stride)
+            if anchor.value < value:
+                self.anchor, self.sample = anchor, anchor.sample
+                reached, value = point, anchor.value
+            if radius < _LEAST_RADIUS:
                 break
-            self.anchor, self.sample, reached = anchor, anchor.sample, point
-            is_misled = not value - anchor.value > _KEPT_PROMISE * promised
-            scouted = self._minimise(self.sample, point, _SCOUTING_TOLERANCE, excess=scouted.excess)
-            value, promised = anchor.value, anchor.value - scouted.value
+            scouted = self._minimise(self.sample, reached, _SCOUTING_TOLERANCE, radius)
+            point, promised = scouted.point, value - scouted.value
             if scouted.converged and 2 * promised < within**2:
                 return scouted
-            if is_misled:
-                break
-            point = scouted.point
+            if value - 2 * promised > to_beat:
+                return replace(scouted, converged=False)
         # Wherever the sample misleads, plain steps on the whole do better.
         return self._minimise(self.likelihood, reached, _SCOUTING_TOLERANCE)
 
@@ -133,10 +154,15 @@ class Search:
         )
 
     def _minimise(
-        self, likelihood: Likelihood, start: Array, tolerance: float, **options: object
+        self,
+        likelihood: Likelihood,
+        start: Array,
+        tolerance: float,
+        radius: float = math.inf,
+        **options: object,
     ) -> Optimum:
-        evaluate, space = partial(self._trial, likelihood), self.space
-        return minimise(evaluate, start, space.lower, space.upper, tolerance, **options)
+        lower, upper = self.space.clip(start - radius), self.space.clip(start + radius)
+        return minimise(partial(self._trial, likelihood), start, lower, upper, tolerance, **options)
 
     def _trial(self, likelihood: Likelihood, point: Array) -> Trial:
         key = likelihood, point.tobytes()

@@ -29,7 +29,7 @@ class Sums:
     """The first axis holds a value and then its derivatives. y is a cell's innovation, followed
     by those of the trend's monomials and covariates.
 
-    The last two are filled only on request, and concern the innovations e about a given trend.
+    The last four are filled only on request, and concern the innovations e about a given trend.
     """
 
     logs: Array  # Σ log variance, per block
@@ -39,6 +39,8 @@ class Sums:
     amplification: float  # of rounding: the largest sum of squared weights
     lag_gradients: Array | float = 0.0  # of Σ log variance and Σ e², in the covariance at each lag
     stage_squares: Array | float = 0.0  # Σ e² over each stage's rare patterns
+    pattern_slopes: Array | float = 0.0  # those two sums' derivatives, for each pattern apart
+    pattern_products: Array | float = 0.0  # Σ e·y, for each rare pattern apart
 
 
 class _Cells(NamedTuple):
@@ -82,7 +84,10 @@ class Observations:
         lattice, rare = self.lattice, self._patterns[len(self._common) :]
         stages, counts = lattice.stage_of[rare], lattice.counts[rare]
         is_few = np.bincount(stages) <= 1.5 * per_stage
-        chances = np.minimum(counts * per_stage / np.bincount(stages, counts)[stages], 1)
+        # A cell whose neighbours are far says more of the long scales, so it is drawn more often.
+        middle = lattice.slots[len(lattice.slots) // 2 - 1, rare]
+        sizes = counts * np.maximum(np.square(lattice.offsets).sum(axis=1), 1)[middle]
+        chances = np.minimum(sizes * per_stage / np.bincount(stages, sizes)[stages], 1)
         chances[is_few[stages]] = 1
         # Evenly spaced draws cover the sorted patterns better than independent ones.
         kept = np.diff(np.floor(np.r_[0, np.cumsum(chances)] + 0.4321)) > 0
@@ -94,18 +99,40 @@ class Observations:
         thinned._use(rare[kept], np.r_[np.ones(len(self._common)), boosts])
         return thinned
 
-    def amplified(self, factors: Array) -> Self:
-        """A copy in which the squares of each stage's rare patterns count so many times more."""
+    def gains(self, wanted: Array, found: Array) -> Array:
+        """Per pattern, the factor that brings its stage's squares from `found` to `wanted`."""
+        factors = np.divide(wanted, found, np.ones(len(found)), where=found > 0)
         gains = factors[self.lattice.stage_of[self._patterns]]
         gains[: len(self._common)] = 1
-        amplified = copy.copy(self)
-        amplified._square_boosts = self._boosts * gains
-        return amplified
+        return gains
+
+    def reweighted(self, of_logs: Array, of_squares: Array) -> Self:
+        """A copy in which each pattern's terms count so many times more."""
+        copied = copy.copy(self)
+        copied._boosts, copied._square_boosts = self._boosts * of_logs, self._boosts * of_squares
+        return copied
+
+    @property
+    def doubts(self) -> Array:
+        """Per pattern, the share of its weight that stands for others, over its weighted cells."""
+        return (
+            np.maximum(self._boosts - 1, 0) / self._boosts**2 / self.lattice.counts[self._patterns]
+        )
+
+    @property
+    def stage_cells(self) -> Array:
+        """The cells that each pattern stands for, in the row of its stage."""
+        stages = self.lattice.stage_of[self._patterns]
+        is_sampled = self._boosts > 1
+        stages = np.where(is_sampled, stages, -1)  # those that are all there share a row
+        cells = self._boosts * self.lattice.counts[self._patterns]
+        return (np.unique(stages)[:, None] == stages) * cells
 
     def sums(self, covariances: Array, noise: float, contrast: Array | None = None) -> Sums:
         """`covariances` holds the model at the lattice's lags, and then its derivatives.
 
-        With a `contrast`, for which e = contrast·y, the gradients in every lag are added.
+        With a `contrast`, for which e = contrast·y, the gradients in every lag are added, or
+        each pattern's derivatives if any are given.
         """
         table, slopes = self.lattice.tabulate(covariances[0]), covariances[1:].T.copy()
         return self._sum_batches(partial(self._sum_batch, table, slopes, noise, contrast))
@@ -161,15 +188,25 @@ class Observations:
             total.logs += np.outer(logs[:, p], gram.sizes)
             if contrast is not None:
                 pulls[:, p] = images @ contrast
+        if contrast is not None and slopes.size:
+            total.pattern_products = np.zeros((width, len(self._patterns)))
         for cells in self._rare_cells(first):
             white = _add_cells(total, weights, mixing, logs, cells)
             if contrast is not None:
                 firsts = np.flatnonzero(np.diff(cells.owners, prepend=-1))
                 pulled = np.add.reduceat(cells.rows * (contrast @ white), firsts, axis=1)
                 pulls[:, cells.owners[firsts]] += pulled
+                if isinstance(total.pattern_products, np.ndarray):
+                    products = np.add.reduceat(white * (contrast @ white), firsts, axis=1)
+                    total.pattern_products[:, first + cells.owners[firsts]] += products
         if contrast is not None:
             pulls = self._on_members(pulls, contrast, monomials) * roots
-            total.lag_gradients = found.lag_gradients(counts, pulls)
+            if slopes.size:
+                total.pattern_slopes = np.zeros((2, slopes.shape[1], len(self._patterns)))
+                of_squares = 2 * np.einsum("kjp,jp->kp", changes.weights, pulls)
+                total.pattern_slopes[..., batch] = changes.logs * counts, of_squares
+            else:
+                total.lag_gradients = found.lag_gradients(counts, pulls)
             squares = np.einsum("jp,jp->p", pulls, found.weights)[len(grams) :]
             stages = self.lattice.stage_of[patterns[len(grams) :]]
             total.stage_squares = np.bincount(stages, squares, len(self.lattice.stages))

@@ -94,7 +94,7 @@ class _Search:
         evaluate = self.objective.over(self.space)
         return self._minimise(evaluate, start, tolerance=_SCOUTING_TOLERANCE, is_futile=is_futile)
 
-    def finish(self, scouted: Optimum) -> Optimum:
+    def finish(self, scouted: Optimum, to_beat: float) -> Optimum:
         return self.descend(scouted.point, warm_up=False, excess=scouted.excess)
 
     def descend(self, start: Array, warm_up: bool = True, excess: Array | None = None) -> Optimum:
