@@ -13,6 +13,7 @@ from dsw_core.base.lazy import lazy
 from dsw_core.field.damage.transforms import TRANSFORMS
 
 HOLES, REGION = "holes", "region"
+_RECORDED = ("transform", "bounds", "only", "within", "denoise", "finds_model")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,8 @@ class Filling:
     """The settings of `dsw.fill`. Compare them by `token`.
 
     `only` is None for all gaps, HOLES, or REGION for those in `region`. That is given on the cells
-    of the uncropped field, so it stays on the ground when the crop changes.
+    of the uncropped field, so it stays on the ground when the crop changes. `finds_model` asks for
+    a search even though the user has chosen a model.
     """
 
     transform: str | None = None
@@ -29,6 +31,7 @@ class Filling:
     within: float | None = None
     denoise: bool = False
     region: Mask | None = None
+    finds_model: bool = False
 
     def __post_init__(self) -> None:
         if self.transform not in (None, *TRANSFORMS) or self.only not in (None, HOLES, REGION):
@@ -40,7 +43,7 @@ class Filling:
     @lazy
     def token(self) -> Hashable:
         region = None if self.region is None else digest_mask(self.region)
-        return self.transform, self.bounds, self.only, self.within, self.denoise, region
+        return *(getattr(self, name) for name in _RECORDED), region
 
     @property
     def is_default(self) -> bool:
@@ -48,8 +51,7 @@ class Filling:
 
     def to_record(self) -> dict[str, Any] | None:
         """For JSON, without the cells of the region. None stands for the defaults."""
-        names = ("transform", "bounds", "only", "within", "denoise")
-        record = {name: getattr(self, name) for name in names}
+        record = {name: getattr(self, name) for name in _RECORDED}
         return None if self.is_default else record | {"has_region": self.region is not None}
 
     @classmethod
@@ -58,8 +60,8 @@ class Filling:
             return cls()
         bounds = record["bounds"] and tuple(end and float(end) for end in record["bounds"])
         within = record["within"] and float(record["within"])
-        denoise = bool(record["denoise"])
-        return cls(record["transform"], bounds, record["only"], within, denoise, region)
+        denoise, finds = bool(record["denoise"]), bool(record.get("finds_model"))
+        return cls(record["transform"], bounds, record["only"], within, denoise, region, finds)
 
 
 def digest_mask(cells: Mask) -> bytes:
