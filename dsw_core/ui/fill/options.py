@@ -1,5 +1,6 @@
 """Which gaps to fill, on what scale, within which bounds and under which model."""
 
+import math
 from typing import Any
 
 import streamlit as st
@@ -98,15 +99,15 @@ def _choose_transform(analysis: Analysis) -> None:
 
 def _choose_bounds(analysis: Analysis) -> None:
     """The boxes show the valid range that the file states, until the user changes it."""
-    stated = analysis.field.metadata.valid_range
+    stated = [end if math.isfinite(end) else None for end in analysis.field.metadata.valid_range]
 
     def shown() -> list[float | None]:
-        return list(state.current().filling.bounds or stated or (None, None))
+        return list(state.current().filling.bounds or stated)
 
     def choose(end: int, value: float | None) -> None:
         bounds = shown()
         bounds[end] = value
-        apply(bounds=None if bounds == [None, None] and not stated else tuple(bounds))
+        apply(bounds=None if bounds == stated else tuple(bounds))
 
     with st.container(horizontal=True, wrap=False, gap="xsmall"):
         for end, (label, side) in enumerate([("Lowest", "below"), ("Highest", "above")]):
