@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dsw_core.analysis.analysis import Analysis
+from dsw_core.analysis.changes import Change
 from dsw_core.analysis.fits import fit_by, quoted_fit
 from dsw_core.base.arrays import Mask
 from dsw_core.base.errors import InputError
@@ -88,17 +89,21 @@ def anomaly_by(
     return anomaly(field, inside, fit, covariates, surroundings=masked.observed[index])
 
 
-def change_filling(analysis: Analysis, changes: Mapping[str, Any]) -> Analysis:
+def change_filling(analysis: Analysis, changes: Mapping[str, Any]) -> Change:
     """Set keywords of `dsw.fill`. Raises InputError if the field's values do not allow them."""
-    settings = dict(changes)
+    settings, note = dict(changes), ""
     if "model" in settings:
         model = settings.pop("model")
-        analysis = analysis if model is None else analysis.with_plan(model=model)
         settings["finds_model"] = model is None
+        if model is not None:  # as in `dsw.fill`, a model comes with a constant mean
+            note = "Fit now has this model too."
+            if analysis.has_chosen_model:
+                note = "This model replaces your model and trend on Fit. Undo brings them back."
+            analysis = analysis.with_plan(model=model, trend="mean")
     # Each is tried alone, so that one which a mask has since made invalid can still be cleared.
     if settings.get("transform") or settings.get("bounds"):
         to_working_scale(analysis.field, settings.get("transform"), settings.get("bounds"))
-    return analysis.with_filling(**settings)
+    return Change(analysis.with_filling(**settings), note)
 
 
 def _is_fitted_as_it_stands(analysis: Analysis) -> bool:

@@ -7,6 +7,7 @@ import dsw_core as dsw
 from dsw_core.analysis.fills import fill_by
 from dsw_core.export.saved_analysis import analysis_bytes, read_analysis
 from dsw_core.field import masks
+from dsw_core.field.axis import Axis
 from dsw_core.field.damage.cures import Cure
 from dsw_core.inference.selection import model_choice
 from tests.app.harness import (
@@ -78,7 +79,7 @@ def test_a_model_is_found_once_for_both_pages_and_fit_keeps_its_own(monkeypatch)
 
 
 def test_a_chosen_model_is_named_with_its_held_values_and_survives_a_search():
-    field = dsw.Field(FIELD.values, 30, spacing_unit="m")
+    field = dsw.Field(FIELD.values, axes=[Axis.regular(name, 24, 30, unit="m") for name in "yx"])
     app = open_page("fill", field, mask=KEEP, model=dsw.Matern(rho=5, nu=0.5), trend="plane")
     assert "Your model from Fit: Matérn with a plane. It holds ρ = 5 m, ν = 0.5." in words(app)
     run(bound(app.toggle, "fill_own_model").set_value(False))
@@ -112,7 +113,7 @@ def test_options_are_refused_whole_and_stay_with_their_field_and_its_saved_file(
     run(use(app, type(rain).of(FIELD.masked(KEEP)).with_plan(model=QUICK)))
     assert "Filled 160 cells" in words(app) and bound(app.number_input, "fill_lowest").value is None
     assert bound(press(app, "Undo").number_input, "fill_lowest").value == 0
-    assert_same_maps(fill_by(read_analysis(analysis_bytes(rain, []))), filled)
+    assert_same_maps(fill_by(read_analysis(analysis_bytes(rain, [filled.fit]))), filled)
 
 
 def test_gaps_are_filled_near_data_or_inside_an_outline():
@@ -142,7 +143,7 @@ def test_classes_are_not_filled_until_the_user_insists():
     assert "codes of 4 classes" in words(app) and "Filled 307 cells" in words(app)
 
 
-@pytest.mark.parametrize("shape", [(200,), (6, 6, 6)])
+@pytest.mark.parametrize("shape", [(300,), (6, 6, 6)])
 def test_every_tab_works_on_a_line_and_a_volume_with_gaps_of_their_own(shape):
     field = dsw.simulate(MODEL, shape, seed=0).masked(masks.blobs(shape))
     app = open_page("fill", field, model=QUICK)

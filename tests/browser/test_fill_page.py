@@ -98,7 +98,7 @@ def test_rain_is_filled_with_the_numbers_of_the_library(app, tmp_path):
 def test_an_hour_of_radar_rain_is_filled_by_the_advice_of_the_page(app):
     path = JOBS / "test_stageiv_xyt.nc"
     app.open().click("Upload").upload(path).click("Use this cell size")
-    app.go("Fill").click("Try it under clouds").click("Fill square roots")
+    app.go("Fill").click("Try it under clouds").click("Use the square root")
     hour = dsw.read(path, select={"time": 0}, spacing=(4.016, 4.016))
     check_download(app, dsw.fill(hour.masked(blobs(hour.shape)), transform="sqrt"))
 

@@ -38,7 +38,7 @@ def awaits_region(analysis: Analysis) -> bool:
 def find_model(analysis: Analysis) -> Search | None:
     """Search with progress, Stop and Resume. It gives None if the user has chosen a model."""
     field, filling = analysis.field, analysis.filling
-    check_fillable(field)
+    check_fillable(field, as_slices=field.is_stack or analysis.repeats)
     if filling.bounds:  # a crop or a mask may have changed the values since they were set
         to_working_scale(field, None, filling.bounds)
     if not fills.needs_search(analysis):
