@@ -1,7 +1,8 @@
 """The analysis that a command's flags describe, and its fit."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,15 +16,17 @@ from dsw_core.field import Field
 from dsw_core.field.preparation import equals_code
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.fit import fit
-from dsw_core.inference.selection.model_choice import climb
+from dsw_core.inference.selection.model_choice import ModelChoice, climb
 from dsw_core.io import read, read_mask
 from dsw_core.models.trend import Trend
 
 _CHOSEN_BY_AUTO = ("scales", "anisotropic", "fix", "method", "taper", "trend")
 
 
-def read_flagged(args: argparse.Namespace) -> Analysis:
-    """The file or saved analysis, with its mask, cures and covariates."""
+def read_flagged(
+    args: argparse.Namespace, attach: Callable[[Analysis, Field], Change] = add_covariate
+) -> Analysis:
+    """The file or saved analysis, with its mask and cures. `attach` adds each covariate."""
     reading, cures = options.reading(args), options.cures(args)
     if not is_analysis(args.file):
         field = read(args.file, **reading)
@@ -40,7 +43,7 @@ def read_flagged(args: argparse.Namespace) -> Analysis:
     if args.repeats:
         analysis = _announce(change_repeats(analysis, True))
     for path in args.covariate or ():
-        analysis = _announce(add_covariate(analysis, read(path)))
+        analysis = _announce(attach(analysis, read(path)))
     return analysis
 
 
@@ -65,25 +68,49 @@ def _announce(change: Change) -> Analysis:
 def fit_flagged(args: argparse.Namespace, analysis: Analysis) -> FitResult:
     """The fit that the flags of `options.add_fitting` ask for."""
     if args.model == options.SAVED:
-        if not is_analysis(args.file):
-            raise InputError("--model saved needs an analysis that was saved on the Fit page.")
-        _refuse_choices(args, [name for name in _CHOSEN_BY_AUTO if name != "method"])
-        if any(args.wavelengths):
-            raise InputError("--model saved makes its own choices: drop --wavelengths.")
-        result = fit_by(analysis, args.method) if args.method else quoted_fit(analysis)
-        if move := describe_move(analysis, result):
-            terminal.remark(move)
-        return result
-    covariates = analysis.fitted_covariates
+        return fit_saved(args, analysis, quoted_fit)
+    maps = [analysis.to_fit] if isinstance(analysis.to_fit, Field) else analysis.to_fit
+    return fit_maps(args, maps, analysis.fitted_covariates)
+
+
+def fit_saved(
+    args: argparse.Namespace, analysis: Analysis, usual_fit: Callable[[Analysis], FitResult]
+) -> FitResult:
+    """The model of a saved analysis, by its `usual_fit` unless a method is flagged."""
+    if not is_analysis(args.file):
+        raise InputError("--model saved needs an analysis that was saved on the Fit page.")
+    _refuse_choices(args, [name for name in _CHOSEN_BY_AUTO if name != "method"])
+    if any(args.wavelengths):
+        raise InputError("--model saved makes its own choices: drop --wavelengths.")
+    result = fit_by(analysis, args.method) if args.method else usual_fit(analysis)
+    is_comparable = (result.field.name, result.field.ndim) == (
+        analysis.grid.name,
+        analysis.grid.ndim,
+    )
+    if is_comparable and (move := describe_move(analysis, result)):
+        terminal.remark(move)
+    return result
+
+
+def fit_maps(
+    args: argparse.Namespace,
+    maps: Sequence[Field],
+    covariates: Sequence[Field],
+    search: Callable[[], Iterable[ModelChoice]] | None = None,
+) -> FitResult:
+    """The named model, or the one that is found. Wavelength limits set `search` aside."""
     if args.model != options.AUTO:
-        model = options.model(args, analysis.grid.ndim)
-        return fit(analysis.to_fit, model, covariates=covariates, **options.settings(args))
+        model = options.model(args, maps[0].ndim)
+        return fit(list(maps), model, covariates=covariates, **options.settings(args))
     _refuse_choices(args, _CHOSEN_BY_AUTO)
     wavelengths = args.wavelengths if any(args.wavelengths) else None
-    for choice in climb(analysis.to_fit, wavelengths, covariates=covariates):
-        terminal.remark(
-            f"Tried {choice.rows[-1].model} with {Trend.of(choice.rows[-1].trend).label}."
-        )
+    if wavelengths or search is None:
+        search = partial(climb, list(maps), wavelengths, covariates=covariates)
+    reported = 0
+    for choice in search():
+        for row in choice.rows[reported:]:
+            terminal.remark(f"Tried {row.model} with {Trend.of(row.trend).label}.")
+        reported = len(choice.rows)
     terminal.remark(f"To repeat the best: {options.flags_for(choice.best)}")
     return choice.best
 

@@ -7,6 +7,12 @@ from dsw_core.base.number_format import format_number, quantity
 from dsw_core.prediction.check import FillCheck
 from dsw_core.prediction.filling.filled import Filled
 
+_TRIED = {
+    "masked": "known cells that the mask hides",
+    "patches": "known cells held out in patches shaped like the gaps",
+    "points": "points, each left out in turn",
+}
+
 
 def describe_fill(filled: Filled) -> str:
     """Such as "Filled 1,204 cells. The median sd is 3.1 m, and the largest is 12 m."."""
@@ -25,9 +31,8 @@ def describe_fill(filled: Filled) -> str:
 def describe_check(check: FillCheck, filled: Filled) -> str:
     """What was tried, and how kriging did beside the best simple method."""
     own, best = check.scores[0], min(check.scores[1:], key=lambda score: score.rmse)
-    tried = "held out in patches shaped like the gaps" if check.held_out else "that the mask hides"
     return (
-        f"On {check.cells:,} known cells {tried}, the RMS error is {in_units(own.rmse, filled)}, "
+        f"On {check.cells:,} {_TRIED[check.kind]}, the RMS error is {in_units(own.rmse, filled)}, "
         f"against {in_units(best.rmse, filled)} for the best simple interpolation. "
         f"The 95% band covers {check.coverage:.1%} of them."
     )

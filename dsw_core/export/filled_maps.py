@@ -9,7 +9,6 @@ import numpy as np
 from dsw_core import __version__
 from dsw_core.base.arrays import Array
 from dsw_core.base.errors import InputError, Notice
-from dsw_core.export.fill_summary import describe_check, describe_fill, in_units  # noqa: F401
 from dsw_core.export.grid_files import fields_geotiff, fields_netcdf
 from dsw_core.export.model_serialisation import model_code
 from dsw_core.field import Field
@@ -80,13 +79,6 @@ def filled_file(
 
     `extra` lists keys of `EXTRA_MAPS`. `cures` are those that the field had before it was filled.
     """
-    if not isinstance(filled, Filled):  # the page's Kriging
-        return _write(
-            filled.field,
-            {key: _MAPS[key].compute(filled, seed) for key in _choose_maps(seed, extra)},
-            {"model": model_code(filled.model)},
-            geotiff,
-        )
     if not filled.wanted.any():
         return unfilled_file(filled.field, seed, geotiff=geotiff, extra=extra, cures=cures)
     maps = {key: _MAPS[key].compute(filled, seed) for key in _choose_maps(seed, extra)}
@@ -118,8 +110,6 @@ def unfilled_file(
 
 def simulate_once(filled: Filled, seed: int | None) -> Field:
     """A realistic fill, after which `filled` does not keep the large matrices."""
-    if not isinstance(filled, Filled):  # the page's Kriging
-        return replace(filled).simulate(seed)
     try:
         return filled.simulate(seed)
     finally:

@@ -244,6 +244,7 @@ def test_a_full_disk_is_a_message_and_keeps_the_earlier_file(tmp_path):
     assert done.stderr == f"dsw fill: {out} could not be written: File too large.\n"
 
 
+@pytest.mark.filterwarnings("ignore:Dataset has no geotransform")
 def test_a_curvilinear_grid_keeps_the_position_of_every_cell(tmp_path):
     rows, columns = np.mgrid[:12, :14]
     lat, lon = 40 + 0.04 * rows + 0.01 * columns, 10 + 0.05 * columns - 0.01 * rows
