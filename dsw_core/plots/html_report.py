@@ -57,7 +57,7 @@ CAPTIONS = {
     "covariance": "The fitted covariance. Dashed lines, if any, are across the long axis.",
     "variogram": "The empirical and fitted variograms. The far dots are very uncertain.",
     "scales": "Dots are measured on the data. The line is the model's, with its 95% band.",
-    "frequencies": "The same at every frequency. If the model holds, the ratio is noise around 1.",
+    "frequencies": "Each frequency on its own. If the model holds, the ratio is noise around 1.",
     "quantiles": "Dots that leave the line are frequencies with more power than the model allows.",
     "directions": "Dots of one direction that stand apart from their line call for anisotropy.",
     "simulations": "Each fit, simulated from the same noise. A good one has the data's texture.",

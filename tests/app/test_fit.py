@@ -18,7 +18,7 @@ from dsw_core.inference.plan import Plan
 from dsw_core.inference.selection.model_choice import ModelChoice, Row
 from dsw_core.inference.whittle import fit
 from dsw_core.report.estimate_rows import estimate_rows, terrain_rows
-from dsw_core.ui.fit import advice, answer, downloads
+from dsw_core.ui.fit import advice, answer, downloads, likelihood_check
 from dsw_core.ui.widgets import model_search
 from tests.app.harness import bound, errors, go, in_use, open_page, plain, press, run, upload, use
 
@@ -357,6 +357,26 @@ def test_the_trend_has_a_tab_only_with_a_plane_or_a_covariate():
     row = dsw.fit(FIELD, dsw.Matern(), "refined", covariates=[height]).coefficients.loc["height"]
     expected = f"<td>height</td><td>{with_error(row['estimate'], row['stderr'])}</td>"
     assert expected in html(open_tab(run(app), "Trend"))
+
+
+@pytest.mark.slow
+def test_the_likelihood_is_computed_only_on_request_and_for_the_parameters_asked(monkeypatch):
+    asked, real = [], likelihood_check.likelihood_profile
+    monkeypatch.setattr(
+        likelihood_check,
+        "likelihood_profile",
+        lambda *given: asked.append(given[1]) or real(*given),
+    )
+    app = open_tab(open_page("fit", FIELD, methods=BOTH, model=dsw.Exponential()), "Likelihood")
+    app.selectbox(key="fit_first").select("Range ρ")
+    assert (asked, len(open_tab(app, "Likelihood").get("plotly_chart"))) == ([], 0)
+    (chart,) = press_in_tab(app, "Likelihood", "Draw the profile").get("plotly_chart")
+    assert asked == ["rho"]
+    assert "Implied by the standard error" in chart.proto.spec
+    app.selectbox(key="fit_second").select("Standard deviation σ")
+    assert not open_tab(app, "Likelihood").get("plotly_chart")
+    (chart,) = press_in_tab(app, "Likelihood", "Draw the contours").get("plotly_chart")
+    assert "95% error ellipse" in chart.proto.spec
 
 
 def test_classes_get_their_warning_in_place_of_a_verdict_and_no_search():

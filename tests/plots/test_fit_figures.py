@@ -9,11 +9,12 @@ import pytest
 import dsw_core as dsw
 from dsw_core.analysis import Analysis
 from dsw_core.analysis.changes import add_covariate
+from dsw_core.assessment.likelihood_surface import Surface
 from dsw_core.field.damage.cures import parse_cure
 from dsw_core.inference.plan import Plan
 from dsw_core.inference.selection.model_choice import ModelChoice
 from dsw_core.plots import html_tables
-from dsw_core.plots.fit import answer_tables, covariances, diagnostics, spectra
+from dsw_core.plots.fit import answer_tables, covariances, diagnostics, likelihood, spectra
 from dsw_core.plots.html_report import report_html
 from tests.support.hostile import named
 
@@ -173,3 +174,23 @@ def test_a_figure_that_a_rival_moves_does_not_lead_the_table():
         return answer_tables.quoted_column(best, choice=choice).rows[0].name
 
     assert (first_row(dsw.Matern()), first_row(dsw.Gaussian(9, 1))) == ("rms_difference", "sigma")
+
+
+def test_contours_keep_a_narrow_ridge_whole_and_are_not_drawn_where_they_would_be_guessed():
+    result, steps = dsw.fit(FIELD, dsw.Exponential()), np.linspace(-1, 1, 11)
+
+    def drawn(across_ridge):
+        def drop(x, y):
+            return 8 * x**2 + across_ridge(y[:, None] - 0.9 * x)
+
+        values, axes = drop(steps, steps), (np.exp(steps), np.exp(steps))
+        surface = Surface(
+            ("rho", "sigma"), *axes, values, np.zeros((2, 0)), (1, 1), 3, (True, True), "debiased"
+        )
+        trace = likelihood.surface_figure(result, surface).data[0]
+        return trace, -drop(np.log(trace.x), np.log(trace.y))
+
+    contours, exact = drawn(lambda offset: 900 * offset**2)
+    assert (contours.type, len(contours.x) > 100) == ("contour", True)
+    assert contours.z == pytest.approx(exact, abs=0.01)
+    assert drawn(lambda offset: 900 * (np.cosh(8 * offset) - 1))[0].type == "heatmap"

@@ -21,6 +21,7 @@ from dsw_core.report.terrain import SHORT_RANGE_FIGURES, terrain_figures
 from dsw_core.report.truth_check import check_intervals
 
 _CONVENTIONS = ("corner_wavenumber", "simons_olhede_range")
+_PLAIN = ("chosen", "worse")  # outcomes that the log-likelihood beside them explains
 
 
 def side_column(result: FitResult, truth: Model | None = None) -> Column:
@@ -129,7 +130,7 @@ def search_html(choice: ModelChoice, is_final: bool = True) -> str:
         for row in choice.rows
     ]
     marked = [k for k, row in enumerate(choice.rows) if row.outcome == "chosen"]
-    reasons = {k: row.reason for k, row in enumerate(choice.rows)}
+    reasons = {k: row.reason for k, row in enumerate(choice.rows) if row.outcome not in _PLAIN}
     return text_html(["Model", "Trend", "Log-likelihood", "Outcome"], rows, marked, reasons)
 
 

@@ -158,7 +158,10 @@ def _frequency_panel(
     y, x = edges
     square = labels[-1] == labels[-2] and 0.2 < (x[1] - x[0]) / (y[1] - y[0]) < 5
     plane = Plane(values, x, y, labels[-1], labels[-2], 1.0 if square else None)
-    return plane_map(plane, "", colours=colours, limits=limits)
+    figure = plane_map(plane, "", colours=colours, limits=limits)
+    where = style.escape(labels[-1] if labels[-1] == labels[-2] else "Frequency")
+    hover = f"{where}: %{{x:.3~r}}, %{{y:.3~r}}<br>log₁₀: %{{z:.2f}}<extra></extra>"
+    return figure.update_traces(hovertemplate=hover)
 
 
 def _grid(panels: dict[str, go.Figure], columns: int, height: int, shared_y: bool) -> go.Figure:

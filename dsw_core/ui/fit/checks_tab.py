@@ -2,14 +2,14 @@
 
 import streamlit as st
 
-from dsw_core.ui.fit import error_checks, figure_tabs, slow_methods
+from dsw_core.ui.fit import error_checks, figure_tabs, likelihood_check
 from dsw_core.ui.fit.answer import Answer
 
 _CHECKS = {
     "Residuals": figure_tabs.residuals,
     "Simulations": figure_tabs.simulations,
     "Errors": error_checks.show,
-    "Likelihood": lambda answer: slow_methods.show_scores(answer.plan, answer.results),
+    "Likelihood": likelihood_check.show,
 }
 
 

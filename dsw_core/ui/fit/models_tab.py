@@ -44,7 +44,7 @@ def _compare_own_models(answer: Answer, models: list[Model]) -> None:
     with answer.working("comparison", "Comparing models", *models):
         for model in models:
             try:
-                known[model] = known.get(model) or judge.polish(judge.fit(model, plan.trend))
+                known[model] = known.get(model) or judge.fit(model, plan.trend)
             except InputError as error:
                 show_error(f"{model_label(model)}: {error}")
         if fits := [known[model] for model in models if model in known]:
