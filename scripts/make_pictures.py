@@ -35,9 +35,11 @@ def save_picture(
 def follow_dem(app: App) -> None:
     save_picture(app, "tutorials/dem-field.png")
     app.click("Fit this field")
+    save_picture(app, "fit.png", sidebar=True)
+    app.click("Try real terrain: Jacksboro")
     save_picture(app, "tutorials/dem-verdict.png", 870)
-    app.click("Use it")
-    save_picture(app, "fit.png", 970, sidebar=True)
+    app.click("Find a model")
+    save_picture(app, "tutorials/dem-model.png", 1030)
 
 
 def follow_gaps(app: App) -> None:

@@ -35,8 +35,7 @@ _STEPS = (
     (("crop",), ("cropped", "_unmasked_band_limit")),
     (("mask",), ("_mask_digest", "kept", "is_masked", "uncured", "observed", "observed_count")),
     (("cures",), ("_cured",)),
-    (("repeats",), ("to_fit", "band_limit")),
-    (("source_covariates",), ("covariates", "fitted_covariates")),
+    (("repeats", "source_covariates"), ("covariates", "fitted_covariates", "to_fit", "band_limit")),
 )
 
 
@@ -130,8 +129,15 @@ class Analysis:
 
     @lazy
     def to_fit(self) -> Field | list[Field]:
-        """What to pass to `fit`: the field, or its slices if they are independent repeats."""
-        return split_repeats(self.field) if self.repeats else self.field
+        """What to pass to `fit`: the field, or its slices if they are independent repeats.
+
+        The cells that a covariate lacks cannot be fitted. They stay in `field`, for a fill to keep.
+        """
+        field = self.field
+        for covariate in self.fitted_covariates:
+            if (field.observed & ~covariate.observed).any():
+                field = field.masked(np.broadcast_to(covariate.observed, field.shape))
+        return split_repeats(field) if self.repeats else field
 
     @property
     def grid(self) -> Field:
@@ -297,7 +303,10 @@ class Analysis:
     @lazy
     def fitted_covariates(self) -> tuple[Field, ...]:
         """The covariates on the grid that is fitted, which a cure may have thinned."""
-        return Trend.of("mean", self.covariates).on(self.grid).covariates
+        if not self.source_covariates:
+            return ()
+        grid = self.field.sliced(0) if self.repeats else self.field
+        return Trend.of("mean", self.covariates).on(grid).covariates
 
     @lazy
     def _mask_digest(self) -> bytes | None:

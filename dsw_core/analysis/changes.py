@@ -84,15 +84,12 @@ def add_covariate(present: Analysis, covariate: Field) -> Change:
     after = present.changed(
         source_covariates=(*present.source_covariates, covariate.regridded(present.source))
     )
-    lacking = after.observed & ~Trend.of("mean", after.covariates).covered(after.cropped)
-    if count := int(lacking.sum()):
-        if count == after.observed_count:
-            raise InputError(
-                f"The covariate {covariate.name} has no value where the field has one."
-            )
-        after = after.with_mask(after.kept & ~lacking)
+    observed = after.field.observed
+    count = int((observed & ~after.fitted_covariates[-1].observed).sum())
+    if count == observed.sum():
+        raise InputError(f"The covariate {covariate.name} has no value where the field has one.")
     Trend.of(after.plan.trend).basis(after.grid)
-    note = f"The covariate has no value at {count:,} observed cells, so the mask now hides them."
+    note = f"The covariate has no value at {count:,} observed cells, so fits leave them out."
     return Change(after, note if count else "")
 
 

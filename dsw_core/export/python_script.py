@@ -64,6 +64,9 @@ def _write_arguments(analysis: Analysis, result: FitResult) -> str:
 def _write_field_steps(analysis: Analysis) -> Iterator[str]:
     cures = analysis.applied_cures
     yield "saved = dsw.read_analysis(path)"
+    if analysis.source_covariates:
+        yield "field = saved.to_fit  # cropped, masked and cured, where the covariates have values"
+        return
     yield f"field = saved.{'uncured' if cures else 'field'}  # already cropped and masked"
     for cure in cures:
         yield f"field = {cure.code}"

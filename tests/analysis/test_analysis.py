@@ -74,11 +74,12 @@ def test_a_model_that_was_found_keeps_the_taper_and_says_what_it_replaces():
     assert "ν is no longer held" in note and "the trend is now" in note
 
 
-def test_a_covariate_follows_the_crop_and_hides_the_cells_that_it_lacks():
+def test_a_covariate_follows_the_crop_and_only_fits_leave_out_the_cells_that_it_lacks():
     values = np.random.default_rng(1).normal(size=TERRAIN.shape)
     values[:2] = np.nan
     after, note = add_covariate(Analysis.of(TERRAIN), dsw.Field(values))
-    assert np.array_equal(after.field.observed, np.isfinite(values)) and "48 observed" in note
+    assert after.field.observed.all()
+    assert np.array_equal(after.to_fit.observed, np.isfinite(values)) and "48 observed" in note
     cropped = after.with_crop((slice(3, 20), slice(5, 24)))
     np.testing.assert_equal(cropped.fitted_covariates[0].values, values[3:20, 5:])
     with pytest.raises(dsw.InputError, match="constant"):

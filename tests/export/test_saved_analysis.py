@@ -57,7 +57,7 @@ def test_the_file_and_the_script_give_the_same_numbers(analysis, tmp_path, monke
     assert dsw.fit(back.to_fit, back.plan.model, covariates=back.covariates).params == result.params
 
     script = script_text(analysis, [result], "a.nc")
-    assert all(cure.code in script for cure in analysis.cures)
+    assert analysis.covariates or all(cure.code in script for cure in analysis.cures)
     (tmp_path / "again.py").write_text(script, encoding="utf-8")
     monkeypatch.setattr(sys, "argv", ["again.py"])
     runpy.run_path(str(tmp_path / "again.py"))
