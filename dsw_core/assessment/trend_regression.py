@@ -5,15 +5,20 @@ The data and the terms are whitened alike, and the one is regressed on the other
 
 import math
 from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import special
 
+from dsw_core.assessment.parameter_uncertainty import ParameterUncertainty
 from dsw_core.assessment.verdict.series import marginal_models
 from dsw_core.base.arrays import Array, dot, frozen
 from dsw_core.base.errors import InputError
+from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.field.axis import default_axis_names
 from dsw_core.inference.core.result import FitResult
@@ -32,6 +37,9 @@ _DENSE_CELLS = 1000  # up to here the exact factor is quick, and blocks would ho
 # Many blocks measure uneven variance well. A few large ones also see correlation that the model
 # has missed, on which the coefficient of a smooth covariate depends.
 _BLOCK_COUNTS = (BLOCKS, 9)
+_SAMPLED_CELLS = 200  # enough to show how a polynomial's error depends on the parameters
+_NUDGE = 0.01  # standard errors
+_FEWEST_DEGREES = 2.0  # of freedom: beyond this the first-order widening means little
 _CONFOUNDED = 1e-6  # of a coefficient, in directions that the observed cells say nothing about
 
 
@@ -43,12 +51,26 @@ class Coefficient(NamedTuple):
 
 
 class TrendRegression:
-    """Of one field. `estimate` and the model's `covariance` are for the terms of `basis`."""
+    """Of one field. `estimate` and the model's `covariance` are for the terms of `basis`.
+
+    If the model was estimated, `nudged_models` gives it with a small step along each independent
+    direction of its uncertainty.
+    """
 
     def __init__(
-        self, field: Field, model: Model, trend: Trend, is_exact: bool, lattice: Lattice | None
+        self,
+        field: Field,
+        model: Model,
+        trend: Trend,
+        is_exact: bool,
+        lattice: Lattice | None,
+        nudged_models: Callable[[], Sequence[Model]] = tuple,
     ) -> None:
         self.field, self.basis = field, trend.basis(field)
+        self._model, self._nudged_models = model, nudged_models
+        lattice = lattice or Lattice(field)
+        # The coarsest cells span the map, and do not depend on how its rows are stored.
+        self._sample = lattice.cells[:_SAMPLED_CELLS].copy()
         vectors, recipes = self.basis.vectors(), self.basis.orthonormal
         values = np.where(field.observed, field.values, 0.0)
         # Least squares first, which keeps a large offset out of the rounding.
@@ -77,11 +99,35 @@ class TrendRegression:
         # A covariate's coefficient is measured all over the map, so blocks can check its error.
         is_covariate = np.arange(len(change)) >= len(self.basis.monomials)
         variances = np.where(is_covariate, every.max(axis=0), every[0])
+        variances[~is_covariate] *= self._widening**2
         known = self._determined(change)
         estimates = np.where(known, change @ self.estimate, math.nan).tolist()
         errors = np.where(known, np.sqrt(variances), math.inf).tolist()
         rows = zip(self._names_and_units(), estimates, errors, strict=True)
         return [Coefficient(name, value, error, unit) for (name, unit), value, error in rows]
+
+    @lazy
+    def _widening(self) -> Array:
+        """For each monomial's error, Student's 95% quantile over the normal one.
+
+        These errors rest on the longest scales, where the model is least certain. The degrees of
+        freedom are Satterthwaite's, 2 / Var(log variance), for least squares on a sample of cells.
+        """
+        field, count = self.field, len(self.basis.monomials)
+        if not count or not (nudged := self._nudged_models()):
+            return np.ones(count)
+        terms = self.basis.monomials_at(self._sample).T
+        weights = self._to_own_units()[:count, :count] @ np.linalg.pinv(terms)
+        places = np.transpose(np.unravel_index(self._sample, field.shape)) * field.steps
+        lags = (places[:, None] - places).T
+        with np.errstate(all="ignore"):
+            fitted, *moved = (
+                np.log(np.sum(weights @ model.covariance(*lags) * weights, axis=1))
+                for model in (self._model, *nudged)
+            )
+            slopes = np.nan_to_num(np.subtract(moved, fitted) / _NUDGE)
+            degrees = np.clip(2 / np.sum(slopes**2, axis=0), _FEWEST_DEGREES, 1e9)
+        return special.stdtrit(degrees, 0.975) / special.ndtri(0.975)
 
     def _combined(self, weights: Array) -> Array:
         parts = (w * grid for w, grid in zip(weights, self.basis.covariates, strict=True))
@@ -130,11 +176,22 @@ def regress_trends(result: FitResult) -> tuple[TrendRegression, ...]:
         raise InputError("A noise-free fit has no data, so its trend has no coefficients.")
     trend, count = Trend.of(result.trend), len(result.fields)
     lattices = result.lattices if isinstance(result, VecchiaResult) else (None,) * count
-    models = marginal_models(result.fields, result.model)
+    models, is_exact = marginal_models(result.fields, result.model), result.method == "exact"
     return tuple(
-        TrendRegression(field, model, trend, result.method == "exact", lattice)
-        for field, model, lattice in zip(result.fields, models, lattices, strict=True)
+        TrendRegression(
+            field, models[k], trend, is_exact, lattices[k], partial(_nudged_models, result, k)
+        )
+        for k, field in enumerate(result.fields)
     )
+
+
+def _nudged_models(result: FitResult, number: int) -> list[Model]:
+    """Of the field with this number. There are none for a method that has no standard errors."""
+    if np.isnan(result.sandwich.covariance).all():
+        return []
+    uncertainty = ParameterUncertainty.of(result)
+    models = (uncertainty.model_at(_NUDGE * column) for column in uncertainty.root.T)
+    return [marginal_models(result.fields, model)[number] for model in models]
 
 
 def coefficient_table(regressions: tuple[TrendRegression, ...]) -> "pandas.DataFrame":
@@ -153,7 +210,7 @@ def _regress(
     trend: Trend,
     grids: list[Array],
     is_exact: bool,
-    lattice: Lattice | None,
+    lattice: Lattice,
 ) -> tuple[Array, Array, list[Array]]:
     """Regress the first grid on the others.
 
@@ -164,7 +221,7 @@ def _regress(
     if is_exact or np.count_nonzero(field.observed) <= _DENSE_CELLS:
         with suppress(InputError):  # a very smooth model is singular to rounding
             return *Likelihood(Observations(field, trend), model).regression(), []
-    whitening = Whitening(lattice or Lattice(field), model)
+    whitening = Whitening(lattice, model)
     white = whitening.innovations(np.array(grids))[:, field.observed]
     orthonormal, triangle = np.linalg.qr(white[1:].T)
     inverse, explained = np.linalg.inv(triangle), white[0] @ orthonormal

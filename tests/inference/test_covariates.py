@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import dsw_core as dsw
 from benchmarks import covariates as study
@@ -174,6 +175,13 @@ def test_intervals_of_the_coefficients_hold_the_truth():
     case = study.Case(dsw.Exponential(1, 2), dsw.Exponential(rho=2), cloud=0.3)
     covered = study.coverage(case, "debiased", (14, 14), runs=150)[:, :4]
     assert 0.92 <= covered.mean() <= 0.98
+
+
+def test_an_estimated_variance_gives_the_mean_students_interval():
+    field = dsw.simulate(dsw.Nugget(2), (4, 5), seed=0)
+    error = dsw.fit(field, dsw.Nugget(), "exact").coefficients.loc["mean", "stderr"]
+    _, high = stats.ttest_1samp(field.values.ravel(), 0).confidence_interval()
+    assert field.values.mean() + 1.96 * error == pytest.approx(high, abs=2e-3)
 
 
 def test_a_scale_that_the_model_misses_widens_a_smooth_covariates_error():

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from dsw_core.assessment.parameter_uncertainty import ParameterUncertainty
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.errors import InputError
 from dsw_core.models import Model
@@ -39,18 +40,6 @@ class Evidence:
         """log(data / model)."""
         with np.errstate(all="ignore"):
             return np.log(self.observed / self.expected(model))
-
-
-@dataclass(frozen=True)
-class ParameterUncertainty:
-    """How far the estimates may be from the truth.
-
-    `model_at` moves them by a step on the scale of their errors, and `root` @ `root`ᵀ is the
-    covariance of that step.
-    """
-
-    model_at: Callable[[Array], Model]
-    root: Array
 
 
 def p_value(evidence: Evidence, uncertainty: ParameterUncertainty) -> float:

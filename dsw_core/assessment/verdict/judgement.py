@@ -7,15 +7,15 @@ from typing import Literal
 
 import numpy as np
 
+from dsw_core.assessment.parameter_uncertainty import ParameterUncertainty
 from dsw_core.assessment.verdict.differences import difference_evidence
-from dsw_core.assessment.verdict.evidence import Evidence, ParameterUncertainty, chance_of, p_value
+from dsw_core.assessment.verdict.evidence import Evidence, chance_of, p_value
 from dsw_core.assessment.verdict.series import series_of
 from dsw_core.assessment.verdict.wave_bands import band_evidence
 from dsw_core.base.arrays import Array
 from dsw_core.base.number_format import format_number
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
-from dsw_core.models import Model
 from dsw_core.models.trend import Trend
 
 State = Literal["holds", "close", "fails", "cannot tell"]
@@ -28,7 +28,6 @@ _INFORMATIVE = 0.3  # a scale with a larger error supports no model
 _STRIKING = 3.0  # standard errors: a large misfit this clear never counts as holding
 _ENOUGH_VALUES = 1000  # with fewer, a misfit of the tolerated size often goes unseen
 _INFLATION = 2.0  # of the estimates' covariance, as errors are rough where they are large
-_WIDEST_VARIANCE = 4.0  # a variance on log scale, for what is not determined at all
 _SIMILAR_CELLS = 2.0  # axes whose steps differ more than this share no distance
 
 
@@ -104,7 +103,7 @@ def judge(result: FitResult) -> Verdict:
         return _untested("it was fitted to an expected periodogram, not to data")
     if not result.converged:
         return _untested("the fit did not converge")
-    uncertainty, findings = _parameter_uncertainty(result), []
+    uncertainty, findings = ParameterUncertainty.of(result, _INFLATION), []
     trend, limits = Trend.of(result.trend), result.settings.wavelengths
     regressions = result.regressions if trend.covariates else ()
     absorbed = [grid for regression in regressions for grid in regression.covariate_errors()]
@@ -137,30 +136,6 @@ def judge(result: FitResult) -> Verdict:
 def _untested(reason: str) -> Verdict:
     message = f"Cannot tell whether the model holds: {reason}."
     return Verdict("cannot tell", math.nan, math.nan, message)
-
-
-def _parameter_uncertainty(result: FitResult) -> ParameterUncertainty:
-    """A nugget estimated as zero counts as fixed, so that adding it changes nothing."""
-    parameters, links, params = result.model.parameters(), result.links, result.params
-    covariance = np.nan_to_num(result.sandwich.covariance, nan=0.0, posinf=0.0)
-    unknown = ~np.isfinite(result.sandwich.covariance.diagonal())
-    covariance[unknown, unknown] = _WIDEST_VARIANCE
-    moving = np.array([parameters[n].kind != "noise" or params[n] > 0 for n in links], bool)
-    for k in np.flatnonzero(~moving & (covariance.diagonal() > 0)):
-        covariance = covariance - np.outer(covariance[k], covariance[k]) / covariance[k, k]
-    variances, axes = np.linalg.eigh(_INFLATION * covariance[np.ix_(moving, moving)])
-    names = [name for name, moves in zip(links, moving, strict=True) if moves]
-
-    def model_at(step: Array) -> Model:
-        moved = zip(names, step.tolist(), strict=True)
-        return result.model.with_params(
-            {
-                name: links[name].backward(links[name].forward(params[name]) + by)
-                for name, by in moved
-            }
-        )
-
-    return ParameterUncertainty(model_at, axes * np.sqrt(np.clip(variances, 0, _WIDEST_VARIANCE)))
 
 
 def _finding(
