@@ -50,7 +50,7 @@ def coverage(
 
 def rows(runs: int) -> Iterator[list[object]]:
     cases = [(size, nu, "debiased", 0.0) for size, nu in product((32, 64, 128), (0.5, 1.5, 2.5))]
-    cases += [(32, 1.5, "vecchia", 0.0), (64, 1.5, "debiased", 0.3)]
+    cases += [(32, 1.5, "refined", 0.0), (64, 1.5, "debiased", 0.3)]
     for size, nu, method, cloud in cases:
         shares = coverage(nu, size, runs, method, cloud)
         yield [size, nu, method, f"{cloud:.0%}", *(f"{share:.1%}" for share in shares)]

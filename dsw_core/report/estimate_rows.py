@@ -10,6 +10,7 @@ from dsw_core.base.errors import InputError, Notice
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models import Correlated
 from dsw_core.report.derived_quantities import Derived, Interval, derived_quantities
+from dsw_core.report.given_numbers import format_given
 from dsw_core.report.terrain import measured_instead, terrain_figures
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ class Row:
     def text(self) -> str:
         """Such as "12.3 ± 1.4", or "undetermined"."""
         if self.fixed:
-            return f"{self.value:g}"
+            return format_given(self.value)
         return number_format.with_error(self.value, self.stderr, self.undetermined)
 
     @property

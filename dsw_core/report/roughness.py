@@ -14,6 +14,7 @@ import numpy as np
 from dsw_core.base.arrays import Array
 from dsw_core.field.axis import Axis
 from dsw_core.models import Model
+from dsw_core.report.given_numbers import format_given
 
 _DIRECTIONS = np.linspace(0, math.pi, 8, endpoint=False)
 
@@ -38,7 +39,7 @@ class Roughness:
     def distance_text(self) -> str:
         if (self.lag, self.unit) == (1, "cells"):
             return "one cell"
-        return f"{self.lag:g} {self.unit or 'grid units'}"
+        return format_given(self.lag, self.unit or "grid units")
 
     @property
     def help(self) -> str:

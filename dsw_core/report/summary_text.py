@@ -15,6 +15,7 @@ from dsw_core.models import model_label
 from dsw_core.models.trend import Trend
 from dsw_core.report.compass import Compass
 from dsw_core.report.estimate_rows import Row, derived_rows, estimate_rows
+from dsw_core.report.given_numbers import format_given
 from dsw_core.report.roughness import Roughness
 
 _CITATION = (
@@ -119,7 +120,7 @@ def methods_paragraph(results: Sequence[FitResult]) -> str:
     grid = " × ".join(map(str, field.shape))
     grids = f"a {grid} grid" if len(first.fields) == 1 else f"{len(first.fields)} {grid} grids"
     steps = zip(field.spacing, field.spacing_units, strict=True)
-    cell = " × ".join(quantity(f"{float(f'{step:.4g}'):.10g}", unit) for step, unit in steps)
+    cell = " × ".join(format_given(step, unit, digits=4) for step, unit in steps)
     likelihood, trend, errors = _method_words(first.method)
     sentences = [
         f"A covariance model ({model_label(first.template)}) was fitted to the "
@@ -150,7 +151,7 @@ def methods_paragraph(results: Sequence[FitResult]) -> str:
 def wavelengths_text(result: FitResult) -> str:
     """Such as "from 2 km up"."""
     shortest, longest = (
-        limit and quantity(f"{limit:g}", result.field.length_unit)
+        limit and format_given(limit, result.field.length_unit)
         for limit in result.settings.wavelengths
     )
     if shortest:

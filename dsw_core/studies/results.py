@@ -59,7 +59,10 @@ class Tally:
         count = len(self.estimates)
         if count < 2:
             return Statistic()
-        return _root(_mean((self.estimates - self.estimates.mean()) ** 2 * count / (count - 1)))
+        variance = float(self.estimates.var(ddof=1))
+        fourth = float(np.mean((self.estimates - self.estimates.mean()) ** 4))
+        error = math.sqrt((fourth - variance**2 * (count - 3) / (count - 1)) / count)
+        return _root(Statistic(variance, error))
 
     @property
     def rmse(self) -> Statistic:

@@ -16,7 +16,7 @@ from dsw_core.report.derived_quantities import Derived
 from dsw_core.report.terrain import measured_instead, terrain_figures
 
 ROUGHNESS = "roughness"
-"""The model's RMS difference, under the name that the first maps gave it."""
+"""The model's RMS difference, under its released name."""
 MEASURED = ("rms_difference", "rms_slope", "local_hurst", "rms_height")
 """Taken from the data, as one term's version of them can be a fifth off on real terrain."""
 FROM_SMOOTHNESS = ("hurst", "fractal_dimension", "spectral_slope")
@@ -59,7 +59,7 @@ def list_layers(
     figures["rms_difference"] = replace(fitted, help=fitted.help.partition(", under")[0] + ".")
     for name, figure in figures.items():
         if fits_smoothness or name not in FROM_SMOOTHNESS:
-            help = figure.help + " Measured on the tile's data." * (name in MEASURED)
+            help = figure.help + " It is measured on each tile's data." * (name in MEASURED)
             layers.setdefault(name, MapLayer(figure.label, figure.unit, help, True))
     return layers
 

@@ -60,8 +60,8 @@ def fit_tiles(
     Returns
     -------
     xarray.Dataset
-        Maps over the tiles' centres: the parameters, and figures of terrain such as `roughness`
-        and `rms_slope`, which hold where a tile is too small to fix the range. Each has
+        Maps over the tiles' centres: the parameters, and figures of terrain such as
+        `rms_difference` and `rms_slope`, which hold where the range is undetermined. Each has
         `_stderr`, `_low`, `_high` (95%) and `_undetermined`. `status` and `reason` tell which
         tiles were skipped, failed or carry a warning.
 

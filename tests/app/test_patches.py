@@ -82,7 +82,7 @@ def test_cures_and_repeats_apply_to_patches(view):
 def test_a_band_limited_field_gets_debiased_fits():
     waves, cycles = np.fft.fft2(mosaic([[3]], 128).values), np.fft.fftfreq(128)
     smooth = np.fft.ifft2(waves * (np.hypot(cycles[:, None], cycles) < 0.25)).real
-    assert "Matérn, debiased, waves from" in words(open_page("patches", dsw.Field(smooth)))
+    assert "Matérn, debiased, wavelengths from" in words(open_page("patches", dsw.Field(smooth)))
 
 
 def test_roughness_leads_where_the_range_is_undetermined():

@@ -96,8 +96,11 @@ def test_a_lecture(app):
     app.go("Experiments").fill("Runs", 2)
     press_run(app)
     expect(caption(app)).to_contain_text("0 of 32 fits failed")
-    for view in "Error", "Coverage", "Estimates":
+    for view in "Estimates", "Error", "Coverage":
         assert_fits_the_screen(app.idle().click(view))
+    last_row = app.click("Table").main.locator("tbody tr").nth(15)
+    expect(last_row).to_be_in_viewport(ratio=1)
+    app.click("Estimates")
     means = [float(mean) for mean in re.findall(r"([\d.]+) ±", caption(app).inner_text())]
     assert means == pytest.approx([10, 10, 4.63, 4.95], rel=0.08)
 

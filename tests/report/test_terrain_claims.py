@@ -131,6 +131,7 @@ def test_a_large_cell_is_written_out_with_its_unit():
     field = dsw.simulate(dsw.Exponential(1, 9e4), (24, 24), 28_500, seed=0)
     result = dsw.fit(field.with_spacing(28_500, "m"), dsw.Exponential())
     assert "28500 m × 28500 m" in methods_paragraph([result])
+    assert result.terrain(2.85e6).label["rms_slope"].startswith("RMS slope over 2850000 m")
     assert "a constant mean" in methods_paragraph([result])
     assert terrain_rows(dsw.fit(field, dsw.Exponential()))[1].label.count("28500 grid units") == 1
 

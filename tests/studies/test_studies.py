@@ -129,3 +129,9 @@ def test_the_refined_method_joins_a_study_with_a_model_that_has_no_spectral_dens
     )
     expected = [alone.params["rho"], *alone.interval()["rho"]]
     assert fits.loc[1, ["estimate", "low", "high"]].tolist() == pytest.approx(expected)
+
+
+def test_the_spread_of_two_runs_is_not_called_exact():
+    found = dsw.study(dsw.Exponential(1, 2), dsw.Exponential(1), [(16, 16)], ["debiased"], 2)
+    ((spread, error),) = found.summary[["spread", "spread_error"]].to_numpy()
+    assert spread / 3 < error < spread

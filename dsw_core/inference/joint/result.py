@@ -75,10 +75,15 @@ class JointResult(FitResult):
         return joint_sandwich(Whitened(self._whittle, self.model), self.links)
 
     def _check_data(self) -> Iterator[Notice]:
+        """A warning that several fields share is given once."""
+        owners: dict[Notice, list[str]] = {}
         for number, field in enumerate(self.fields, 1):
             found = data_warnings.notices(field, self.template, self.settings)
-            for notice in (*found, *field.warnings):
-                yield replace(notice, message=f"Field {number}: {notice.message}")
+            for notice in dict.fromkeys((*found, *field.warnings)):
+                owners.setdefault(notice, []).append(str(number))
+        for notice, (*others, last) in owners.items():
+            whose = f"Fields {', '.join(others)} and {last}" if others else f"Field {last}"
+            yield replace(notice, message=f"{whose}: {notice.message}")
 
     @lazy
     def _cautions(self) -> parameter_warnings.Cautions:

@@ -10,7 +10,6 @@ import streamlit as st
 
 from dsw_core.base.arrays import Mask
 from dsw_core.base.errors import InputError
-from dsw_core.base.number_format import format_number, quantity
 from dsw_core.export.model_serialisation import model_from, model_record
 from dsw_core.field import Field
 from dsw_core.inference.methods import WHITTLE_METHODS
@@ -19,6 +18,7 @@ from dsw_core.lesson.scene import DISC, DRAWN, MISSING
 from dsw_core.models import Exponential, Model, Parameter, complete_model
 from dsw_core.models.trend import Trend
 from dsw_core.plots.teaching.studies import study_method_style
+from dsw_core.report.given_numbers import format_given
 from dsw_core.simulation.circulant import INNOVATIONS
 from dsw_core.spectral import TRENDS
 from dsw_core.studies.monte_carlo import Design
@@ -225,6 +225,7 @@ def _with_unknowns(address: Address, truth: Model) -> Model:
     st.pills(
         "Estimate",
         selection_mode="multi",
+        wrap=True,
         format_func=lambda name: parameters[name].label,
         help="The fits know the true values of the others.",
         **bind_pills(key, parameters, free, apply),
@@ -262,8 +263,7 @@ def _effort(address: Address, scope: str, usual: int, intervals: bool) -> tuple[
 
 def _fields_text(truth: Model, model: Model, units: Field) -> str:
     def stated(name: str, parameter: Parameter) -> str:
-        number = f"{float(format_number(truth.params[name])):.10g}"
-        value = quantity(number, literal(parameter.unit(units)))
+        value = format_given(truth.params[name], literal(parameter.unit(units)), digits=3)
         return f"{_symbol(parameter.label)} = {value}{' (known)' * (name not in model.free)}"
 
     values = ", ".join(stated(*item) for item in truth.parameters().items())

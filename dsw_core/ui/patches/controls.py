@@ -8,12 +8,12 @@ import streamlit as st
 from dsw_core.analysis import Analysis, Crop
 from dsw_core.analysis.analysis import DEFAULT_PLAN
 from dsw_core.analysis.changes import Change
-from dsw_core.base import number_format
 from dsw_core.field import Field
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.methods import METHODS
 from dsw_core.inference.plan import Plan
 from dsw_core.models import Model
+from dsw_core.report.given_numbers import format_given
 from dsw_core.ui import navigation
 from dsw_core.ui.session import state
 from dsw_core.ui.widgets import fit_settings
@@ -62,7 +62,7 @@ def _change_plan(key: str, **changes: Any) -> None:
 
 def _choose_method(settings: Settings) -> str:
     if settings.taper or any(settings.wavelengths):
-        st.caption("The fits are debiased: the refined method takes no taper and fits every wave.")
+        st.caption("The fits are debiased, as the refined method supports no taper or limits.")
         return "debiased"
     return st.radio(
         "Method",
@@ -71,7 +71,7 @@ def _choose_method(settings: Settings) -> str:
         key="patches_method",
         persist_state="session",
         horizontal=True,
-        help="The refined method is more precise, above all on small or gappy patches.",
+        help="The refined method is more precise, especially on small patches and with gaps.",
     )
 
 
@@ -86,11 +86,14 @@ def _follow_fit() -> None:
 
 def _summary(setup: Setup, field: Field, names_method: bool) -> str:
     parts = [setup.model.describe(), *[METHODS[setup.settings.method].label.lower()] * names_method]
-    fixed = [p for p in setup.model.parameters().values() if p.value is not None]
-    parts += (f"{p.label.split()[-1]} = {p.value:g}" for p in fixed)
+    parts += (
+        f"{each.label.split()[-1]} = {format_given(each.value, each.unit(field))}"
+        for each in setup.model.parameters().values()
+        if each.value is not None
+    )
     for word, limit in zip(("from", "up to"), setup.settings.wavelengths, strict=True):
         if limit:
-            parts.append(f"waves {word} {number_format.quantity(f'{limit:g}', field.length_unit)}")
+            parts.append(f"wavelengths {word} {format_given(limit, field.length_unit)}")
     if names_method and state.current().source_covariates:
         parts.append("without the covariates")
     return ", ".join(parts)

@@ -7,9 +7,9 @@ import streamlit as st
 
 from dsw_core import io
 from dsw_core.analysis import Analysis
-from dsw_core.base import number_format
 from dsw_core.base.errors import InputError
 from dsw_core.plots.field import canvas_images
+from dsw_core.report.given_numbers import format_given
 from dsw_core.spectral.band_limit import band_limit
 from dsw_core.ui.patches import comparison
 from dsw_core.ui.patches.comparison import Patch
@@ -88,9 +88,7 @@ def _say_limits(patches: list[Patch]) -> None:
     letters: dict[str, list[str]] = {}
     for patch in patches:
         shortest, unit = patch.setup.settings.wavelengths[0], patch.analysis().cropped.length_unit
-        letters.setdefault(number_format.quantity(f"{shortest:g}", unit), []).append(patch.letter)
+        letters.setdefault(format_given(shortest or 0, unit), []).append(patch.letter)
     if letters:
         limits = "; ".join(f"{limit} in {', '.join(which)}" for limit, which in letters.items())
-        st.caption(
-            literal(f"Debiased fits, leaving out the almost empty wavelengths below {limits}.")
-        )
+        st.caption(literal(f"The fits are debiased, and leave out wavelengths below {limits}."))

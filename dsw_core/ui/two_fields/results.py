@@ -21,6 +21,7 @@ from dsw_core.ui.widgets.tables import show_estimates
 _MAP_HEIGHT, _PLOT_HEIGHT = 195, 280
 _COLOUR = style.METHODS["debiased"].colour
 _VERDICT_HELP = "The model is tested on each field, and on the part that the two do not share."
+_SEE_COHERENCE = " The coherence below gives their correlation at each wavelength."
 _FIGURES = {
     "Auto-spectra": (
         cross_spectra.auto_figure,
@@ -56,9 +57,9 @@ def show(choices: Choices) -> None:
         rows = joint_rows(result, errors=errors)
         notices = result.warnings_without_verdict if errors else ()
         answer, detail = describe_correlation(result, errors=errors)
-        headline.markdown(f"**{answer}** {detail}")
-        is_quoted = errors and result.verdict.state != "fails"
-        column = Column("Joint fit", rows, notices, _COLOUR, is_quoted, not errors)
+        has_failed = errors and result.verdict.state == "fails"
+        headline.markdown(f"**{answer}** {detail}{_SEE_COHERENCE * has_failed}")
+        column = Column("Joint fit", rows, notices, _COLOUR, errors and not has_failed, not errors)
         with table:
             show_estimates([column], choices.truth)
 
