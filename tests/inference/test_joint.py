@@ -218,7 +218,10 @@ def test_refusals():
         (lambda: dsw.fit_joint([first, dsw.Field(np.eye(9))], FREE), "12 × 12 cells in field 1"),
         (lambda: dsw.fit_joint([first, moved], FREE), "from 0.5 to 11.5 in field 2"),
         (lambda: dsw.fit_joint([in_km, in_m], FREE), "11 km in field 1"),
-        (lambda: dsw.fit_joint([first, dsw.Field(2 * first.values)], FREE), "the same but for"),
+        (
+            lambda: dsw.fit_joint([first, dsw.Field(2 * first.values)], FREE),
+            "differ only by a factor",
+        ),
         (lambda: dsw.fit_joint([first, dsw.Field(np.ones((12, 12)))], FREE), "Field 2.*constant"),
         (lambda: dsw.fit_joint([first, second], FREE, wavelengths=(50, 60)), "Too few freq"),
         (lambda: dsw.fit_joint([first] * 3, replace(FREE, shift=True)), "two fields only"),
