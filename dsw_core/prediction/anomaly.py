@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.number_format import quantity, with_error
@@ -48,6 +49,7 @@ def anomaly(
     covariates: Covariates = (),
     *,
     surroundings: ArrayLike | None = None,
+    buffer: int = 1,
 ) -> Anomaly:
     """A region's mean minus the mean that its surroundings predict for it.
 
@@ -67,6 +69,9 @@ def anomaly(
         Other grids that explain the field outside the region, as for `fill`.
     surroundings : array of bool, optional
         True on the ground that is known to be stable. By default, all outside the region.
+    buffer : int
+        The width, in cells, of a rim around the region that is left out of the surroundings. An
+        outline cuts through cells, so those beside it share in the region's change.
 
     Returns
     -------
@@ -88,7 +93,10 @@ def anomaly(
     if field.is_stack:
         raise InputError("An anomaly is measured on one map. Take a slice of the stack first.")
     inside = checked_region(region, field.shape, "The region")
-    outside = ~inside & field.observed
+    if not (isinstance(buffer, int | np.integer) and buffer >= 0):
+        raise InputError(f"The buffer must be a whole number of cells, 0 or more; got {buffer!r}.")
+    width = 2 * min(buffer, max(field.shape)) + 1
+    outside = ~ndimage.maximum_filter(inside, width) & field.observed
     if surroundings is not None:
         outside &= checked_region(surroundings, field.shape, "The surroundings")
     if not (cells := int(np.count_nonzero(measured := inside & field.observed))):
@@ -97,7 +105,7 @@ def anomaly(
         raise InputError("No observed cell lies in the surroundings. Choose a smaller region.")
     trend: TrendLike = "mean"
     if isinstance(model, FitResult):
-        model, trend = model.template, model.trend
+        trend, model = model.trend, model.template
     around = field.masked(outside)
     recipe = Recipe.of(around, model, covariates, bounds=(None, None), trend=trend)
     check_covered(recipe.given_trend, measured)

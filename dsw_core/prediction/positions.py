@@ -9,6 +9,8 @@ from scipy import linalg, ndimage
 
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
+from dsw_core.field import Field
+from dsw_core.field.metadata import Points
 from dsw_core.prediction.predictor import Predictor
 from dsw_core.prediction.system import ROUNDING, not_converged
 
@@ -42,7 +44,11 @@ def nearest_cells(places: Array, shape: tuple[int, ...]) -> tuple[Array, ...]:
 def _krige_directly(predictor: Predictor, places: Array) -> tuple[Array, Array]:
     field, terms = predictor.field, predictor.system.terms
     cells, known = np.flatnonzero(field.observed), np.argwhere(field.observed)
-    lower = _factor(predictor.covariance.between(cells, cells))
+    if field.points:
+        known = _centroids(field, field.points)
+        lower = _factor(_covariances(predictor, known[:, None] - known))
+    else:
+        lower = _factor(predictor.covariance.between(cells, cells))
     values, level = field.values.take(cells), terms[:, cells] @ field.values.take(cells)
     rest = linalg.solve_triangular(lower, values - level @ terms[:, cells], lower=True)
     trend = linalg.solve_triangular(lower, terms[:, cells].T, lower=True)
@@ -93,6 +99,17 @@ def _krige_from_map(
         sd = (weights * np.sqrt(variance[tuple(index[cells] for index in usable)])).sum(axis=0)
         found[:, some] = (weights * mean[cells]).sum(axis=0), own, sd**2
     return found[0], found[1], found[2]
+
+
+def _centroids(field: Field, points: Points) -> Array:
+    """Where the points of each observed cell lie on average."""
+    cells = np.ravel_multi_index(points.cells, field.shape)
+    shifts = [
+        np.bincount(cells, (positions - axis.coords[own]) / axis.step, field.values.size)
+        for axis, positions, own in zip(field.axes, points.positions, points.cells, strict=True)
+    ]
+    means = np.array(shifts) / points.counts.ravel().clip(1)
+    return np.argwhere(field.observed) + means[:, field.observed.ravel()].T
 
 
 def _terms_at(terms: Array, shape: tuple[int, ...], places: Array) -> Array:

@@ -40,12 +40,16 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """Its large matrices are built on first use. `dataclasses.replace` gives a copy without."""
+    """Its large matrices are built on first use. `dataclasses.replace` gives a copy without.
+
+    A model that `ignores_short_waves` was fitted with a wavelength limit.
+    """
 
     field: Field
     model: Model
     trend: TrendLike
     denoise: bool = False
+    ignores_short_waves: bool = False
     noise_floor: float = 0.0
 
     @lazy

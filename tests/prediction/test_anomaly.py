@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import dsw_core as dsw
 from dsw_core.field import masks
@@ -11,7 +12,7 @@ GLACIER = masks.disc(SHAPE, size=0.4)
 
 def test_an_anomaly_is_the_mean_error_of_dense_kriging_from_outside():
     field = gappy(MODEL, masks.random_cells(SHAPE, 0.2))
-    found, cells = dsw.anomaly(field, GLACIER, MODEL), GLACIER & field.observed
+    found, cells = dsw.anomaly(field, GLACIER, MODEL, buffer=0), GLACIER & field.observed
     mean, errors = dense_kriging(field.masked(~GLACIER), MODEL, "mean")
     weights = np.sqrt(found.filled.surface.factor).ravel() * cells.ravel() / cells.sum()
     assert found.value == pytest.approx((field.values - mean)[cells].mean())
@@ -27,6 +28,13 @@ def test_neither_an_offset_nor_the_change_itself_nor_unstable_ground_moves_the_r
     of_all = dsw.fit(changed, dsw.Exponential())
     found = dsw.anomaly(changed, GLACIER, of_all, surroundings=~landslide)
     assert (found.value, found.stderr) == pytest.approx((still.value - 10, still.stderr), rel=1e-3)
+
+
+def test_cells_that_the_outline_cuts_through_do_not_hide_the_change():
+    errors = 0.1 * gappy(MODEL, np.ones(SHAPE, bool)).values
+    changed = dsw.Field(errors - 10 * np.maximum(GLACIER, ndimage.uniform_filter(1.0 * GLACIER, 3)))
+    assert dsw.anomaly(changed, GLACIER, MODEL).value == pytest.approx(-10, abs=0.2)
+    assert dsw.anomaly(changed, GLACIER, MODEL, buffer=0).value > -9
 
 
 @pytest.mark.parametrize(

@@ -234,7 +234,7 @@ class Filled:
         weights, cells = region_weights(self.mean, inside)
         scale, inside = self.recipe.scale, weights > 0
         if scale.period:
-            mean = float(scale.restore(np.nanmean(self._centre[inside])))
+            mean = float(scale.restore(np.array(np.nanmean(self._centre[inside]))))
         else:
             mean = float(self.mean.values[inside].mean())
         missed = self.surface.sum_variance(weights * self.wanted * self._slopes())

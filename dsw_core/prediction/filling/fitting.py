@@ -19,7 +19,7 @@ from dsw_core.models import Model, checked_model
 from dsw_core.models.trend import Trend
 from dsw_core.prediction.filling import gradients
 
-_ENOUGH_CELLS = 2**17  # of a stack: more slices would only make the fit slower
+_ENOUGH_CELLS, _ENOUGH_SLICES = 2**15, 8  # of a stack: more would only make the fit slower
 _FEWEST_CELLS = 50  # in a slice that is fitted
 
 Value = TypeVar("Value")
@@ -85,7 +85,7 @@ class Sample:
         # Repeats must share their covariates.
         if not len(chosen) or not all(map(_is_static, trend.covariates)):
             chosen = np.array([np.argmax(counts + working.observed.any(axis=(1, 2)))])
-        most = max(_ENOUGH_CELLS // max(int(counts[chosen].mean()), 1), 1)
+        most = int(np.clip(_ENOUGH_CELLS // max(counts[chosen].mean(), 1), 1, _ENOUGH_SLICES))
         indices = [
             int(max(run, key=counts.take)) for run in np.array_split(chosen, min(most, len(chosen)))
         ]

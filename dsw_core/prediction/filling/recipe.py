@@ -87,7 +87,8 @@ class Recipe:
         model = self.fitted.model
         if self.denoise and not model.white_variance():
             raise InputError("The model has no nugget, so there is no noise to remove. Add one.")
-        predictor = Predictor(self.working, model, self.trend, self.denoise)
+        is_limited = self.fitted.is_estimated and self.fitted.result.value.settings.wavelengths[0]
+        predictor = Predictor(self.working, model, self.trend, self.denoise, bool(is_limited))
         if self.is_stack:
             surface = krige_stack(predictor, self.fitted, progress)
         else:

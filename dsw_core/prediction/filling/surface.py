@@ -58,6 +58,9 @@ class MapSurface:
         if not predictor.denoise:
             np.copyto(self.mean, field.values, where=field.observed)
         innovations = self.predictor.system.innovations(field.values.ravel())
+        if predictor.ignores_short_waves and innovations.any():
+            # They lead the innovations, which then show only where the field is rougher.
+            innovations *= np.sqrt(field.observed.sum() / dot(innovations, innovations))
         self.factor = variance_factor(innovations.reshape(field.shape), field.observed)
 
     def spread(self, wanted: Mask, progress: Progress) -> Spread:

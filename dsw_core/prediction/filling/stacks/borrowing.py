@@ -20,7 +20,7 @@ from dsw_core.prediction.predictor import Predictor, one_thread
 
 _WIDTHS = (1, 3, 9)  # in cells: of the Gaussian filters that part the bands of scale
 _SHARPNESS = 3  # a neighbour's weight is its expected squared misfit to minus this power
-_SCATTERS = (0, 0.05, 0.1, 0.2, 0.4, 0.8)  # tried as the sd of a coefficient between slices
+_SCATTER = 0.4  # the prior sd of a slice's coefficient about that of the stack
 _EVIDENCE = 10.0  # the log Bayes factor above which the slices are taken to be related
 
 
@@ -35,15 +35,16 @@ class Loan(NamedTuple):
 
 
 class Lenders:
-    """`predictors` has each slice that has data, and `factors` its local variance factor."""
+    """`predictors` has each slice that has data, and `factors` its mean variance factor."""
 
     def __init__(
         self,
         relations: Relations,
         predictors: Mapping[int, Predictor],
-        factors: Mapping[int, Array],
+        factors: Mapping[int, float],
     ) -> None:
         self._relations, self._predictors, self._factors = relations, predictors, factors
+        self._typical_factor = float(np.mean(list(factors.values())))
         self._seen = relations.observed.any(axis=0)
         self._goes_round = bool(longitude_period(next(iter(predictors.values())).field))
         self._doubts = {index: self._doubt(index) for index in predictors}
@@ -55,13 +56,11 @@ class Lenders:
         informations, scores = map(
             np.array, zip(*map(self._regress, self._predictors), strict=True)
         )
-        evidence, coefficients = max(
-            (_pool(informations, scores, scatter) for scatter in _SCATTERS), key=lambda p: p[0]
-        )
+        evidence, coefficients = _pool(informations, scores)
+        if evidence < _EVIDENCE:
+            return {}
         loans = {}
-        for index, own in (
-            zip(self._predictors, coefficients, strict=True) if evidence > _EVIDENCE else ()
-        ):
+        for index, own in zip(self._predictors, coefficients, strict=True):
             composite, share = self._composite(index)
             loans[index] = Loan(np.tensordot(own, self._split(composite), 1), share)
         return loans
@@ -75,36 +74,30 @@ class Lenders:
         depth = depth[:, margin : margin + field.shape[-1]]
         lags = np.linspace(0, 1, 128) ** 2 * depth.max()
         variogram = model.variance(2) - model.covariance(lags / 2**0.5, lags / 2**0.5)
-        return 2 * np.interp(depth, lags, variogram) * self._factors[index].mean()
+        return 2 * np.interp(depth, lags, variogram)
 
     def _composite(self, index: int) -> tuple[Array, Array]:
-        patterns, misfits, doubts = [], [], []
+        patterns, misfits, shares = [], [], []
         for other in self._relations.neighbours(index):
             slope, misfit = self._resemblance(index, other)
             fill = self._relations.fills[other]
             patterns.append(slope * (fill - fill[self._seen].mean()))
-            doubts.append(slope**2 * self._doubts[other])
-            misfits.append(misfit + doubts[-1])
+            misfits.append(misfit)
+            shares.append(1 - _ratio(self._doubts[other], self._doubts[index]))
         floor = 1e-12 * np.max(misfits) or 1.0
         weights = ((np.min(misfits, axis=0) + floor) / np.add(misfits, floor)) ** _SHARPNESS
         weights /= weights.sum(axis=0)
-        own = self._doubts[index]
-        shares = [
-            1
-            - _ratio(
-                self._doubts[other] / self._factors[other].mean(), own / self._factors[index].mean()
-            )
-            for other in self._relations.neighbours(index)
-        ]
-        return (weights * patterns).sum(axis=0), (weights * shares).sum(axis=0)
+        return (weights * patterns).sum(axis=0), (weights * shares).sum(axis=0).clip(0, 1)
 
-    def _resemblance(self, index: int, other: int) -> tuple[float, float]:
-        """The multiple of the other slice that matches this one, and the variance that is left."""
+    def _resemblance(self, index: int, other: int) -> tuple[float, Array]:
+        """The multiple of the other slice that matches this one, and its misfit's variance."""
         if self._relations.is_ordered:
-            return 1.0, 2 * float(self._relations.of_patterns(np.array(index - other)))
+            drifted = self._relations.drift * abs(index - other)
+            return 1.0, drifted + self._typical_factor * self._doubts[other]
         ours, theirs = (v - v.mean() for v in self._relations.compared_values(index, other))
         slope = float(ours @ theirs / (theirs @ theirs)) if theirs.any() else 0.0
-        return slope, float(np.mean((ours - slope * theirs) ** 2))
+        unexplained = np.mean((ours - slope * theirs) ** 2)
+        return slope, unexplained + slope**2 * self._factors[other] * self._doubts[other]
 
     def _split(self, composite: Array) -> Array:
         modes = "nearest", "wrap" if self._goes_round else "nearest"
@@ -118,8 +111,7 @@ class Lenders:
         grids = predictor.field.values, *self._split(self._composite(index)[0])
         with one_thread():
             white = np.array([predictor.system.innovations(grid.ravel()) for grid in grids])
-            white /= np.sqrt(self._factors[index].ravel())
-            products = white[1:] @ white.T
+            products = white[1:] @ white.T / self._factors[index]
         return products[:, 1:], products[:, 0]
 
 
@@ -128,17 +120,17 @@ def _ratio(theirs: Array, ours: Array) -> Array:
     return np.divide(theirs, ours, out=np.ones_like(ours), where=theirs < ours)
 
 
-def _pool(informations: Array, scores: Array, scatter: float) -> tuple[float, Array]:
+def _pool(informations: Array, scores: Array) -> tuple[float, Array]:
     """The log Bayes factor against no relation, and each slice's coefficients.
 
     These scatter about common ones, which have a standard normal prior.
     """
     identity = np.eye(scores.shape[1])
-    shrinking = np.linalg.inv(identity + scatter**2 * informations)
+    shrinking = np.linalg.inv(identity + _SCATTER**2 * informations)
     shrunk = np.einsum("sij,sj->si", shrinking, scores)
     precision = identity + (shrinking @ informations).sum(axis=0)
     common = np.linalg.solve(precision, shrunk.sum(axis=0))
-    squares = scatter**2 * np.sum(scores * shrunk) + common @ shrunk.sum(axis=0)
+    squares = _SCATTER**2 * np.sum(scores * shrunk) + common @ shrunk.sum(axis=0)
     volume = np.linalg.slogdet(shrinking)[1].sum() - np.linalg.slogdet(precision)[1]
     own = np.einsum("sij,sj->si", shrinking, scores - informations @ common)
-    return float(squares + volume) / 2, common + scatter**2 * own
+    return float(squares + volume) / 2, common + _SCATTER**2 * own

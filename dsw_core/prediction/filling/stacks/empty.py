@@ -19,7 +19,7 @@ class EmptySlice:
 
     def __init__(self, index: int, relations: Relations, like: Predictor) -> None:
         others = np.array(relations.neighbours(index))
-        variogram, size = relations.of_values, len(others)
+        variogram, size = relations.variogram, len(others)
         towards = variogram(others - index)
         unit = towards.max() or 1.0
         left = np.ones((size + 1, size + 1)) - np.eye(size + 1)

@@ -27,8 +27,8 @@ class Variogram(NamedTuple):
 class Relations:
     """`fills` holds each slice that has data, filled alone.
 
-    `of_values` is the variogram of the slices, and `of_patterns` is that without their means.
-    Bands have no order, so theirs are flat.
+    Bands have no order, so their `variogram` is flat. For dates, `drift` is the variance that the
+    difference between two patterns gains with each step of time.
     """
 
     def __init__(self, stack: Field, fills: Mapping[int, Array]) -> None:
@@ -45,8 +45,9 @@ class Relations:
         if not rows:  # a lone slice: any other is taken to be unrelated to it
             variance = 2 * float(np.nanvar(stack.values))
             rows.append((0, 1, variance, variance))
-        lags, counts, *squares = np.array(rows, float).T
-        self.of_values, self.of_patterns = (_fit_line(lags, each / 2, counts) for each in squares)
+        lags, counts, squares, variances = np.array(rows, float).T
+        self.variogram = _fit_line(lags, squares / 2, counts)
+        self.drift = float(counts @ variances / (counts @ lags.clip(1)))
 
     def neighbours(self, index: int) -> list[int]:
         """The nearest other slices that have data, from both sides if there are any."""

@@ -34,7 +34,7 @@ def krige_stack(whole: Predictor, fitted: Fitted, progress: Progress) -> Surface
     predictors = {index: _slice_predictor(whole, index) for index in indices}
     slices = _krige_each(predictors, part_of(progress, 0, 0.4))
     relations = Relations(stack, {index: each.mean for index, each in slices.items()})
-    factors = {index: each.factor for index, each in slices.items()}
+    factors = {index: float(each.factor.mean()) for index, each in slices.items()}
     if loans := Lenders(relations, predictors, factors).loans():
         progress(0.5)
         rests = stack.values.copy()
@@ -58,8 +58,7 @@ class HelpedSurface(WrappedSurface):
     def __init__(self, alone: Surface, rest: Surface, loan: Loan) -> None:
         super().__init__(alone)
         self._helped, self._share = ShiftedSurface(rest, loan.part), loan.share
-        self._trust = np.minimum(_TRUST * loan.share, 1)
-        self.mean = alone.mean + self._trust * (self._helped.mean - alone.mean)
+        self.mean = alone.mean + loan.share * (self._helped.mean - alone.mean)
 
     def spread(self, wanted: Mask, progress: Progress) -> Spread:
         alone = self.inner.spread(wanted & (self._share < 1), part_of(progress, 0, 0.5))
@@ -83,9 +82,6 @@ class HelpedSurface(WrappedSurface):
 
     def _parts(self) -> list[tuple[Array, Surface]]:
         return [(np.sqrt(1 - self._share), self.inner), (np.sqrt(self._share), self._helped)]
-
-
-_TRUST = 2
 
 
 class StackSurface:
