@@ -21,8 +21,9 @@ from dsw_core.io.stored_arrays import Cells, Layer
 # Any rounded positions lie on some lattice. Below this share of its cells, that is an accident.
 LEAST_FILLED = 0.02
 # A suggested cell is this share of the usual distance between neighbouring points, so that moving
-# a point to its cell's centre matters little, and smaller if clusters would still share cells.
-_CELL_PER_DISTANCE, _SHARE_APART = 0.25, 0.95
+# a point to its cell's centre matters little, and smaller if close pairs would still share cells:
+# those carry the information on short distances.
+_CELL_PER_DISTANCE, _SHARE_APART = 0.25, 0.995
 # The suggested grid stays quick to fill, unless the points themselves are too many for that.
 _QUICK_CELLS, _CELLS_PER_POINT, _MOST_CELLS = 512**2, 16, 2048**2
 _SAMPLED_POINTS = 5000

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
+from dsw_core.field import masks
 from tests.support.shared_data import DATA, needs_shared_data
 
 SMOOTH = np.array([dsw.simulate(dsw.Matern(1, 8, 1.5), (96, 96), seed=n).values for n in range(5)])
@@ -19,6 +20,7 @@ def test_classes_get_one_warning_that_says_what_to_use(numbers):
     assert codes(field) == ["classes"]
     assert "5 classes" in field.warnings[0].message and "nearest cell" in field.warnings[0].message
     assert "classes" not in codes(dsw.Field(field.values == numbers[0]))
+    assert codes(field.masked(masks.random_cells(field.shape, 0.5))) == ["classes"]
 
 
 @pytest.mark.parametrize("relief", [0.7, 2, 5, 12, 100])

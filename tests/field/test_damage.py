@@ -278,7 +278,7 @@ def test_the_first_example_is_sound_and_the_second_has_its_shallows_set_to_one_d
     ],
 )
 def test_damage_is_found_in_a_real_landscape(code, spoil):
-    heights = spoil(examples.DEFAULT.load().values, np.random.default_rng(0))
+    heights = spoil(examples.JACKSBORO.load().values, np.random.default_rng(0))
     assert codes(dsw.Field(heights)) == [code]
 
 

@@ -25,19 +25,20 @@ def count_classes(values: Array) -> int:
     if not _FEWEST_CLASSES <= len(levels) <= _MOST_CLASSES or (levels % 1).any():
         return 0
     steps = [np.abs(np.diff(lines)) for lines in samples]
-    every = np.concatenate([drop_gaps(each) for each in steps])
-    borders = np.concatenate([_find_borders(each) for each in steps])
+    changes, beside = np.concatenate([_pair_with_neighbours(each) for each in steps], axis=1)
+    borders = changes[(changes > 0) & (beside == 0)]
     skip = 1.5 * np.diff(levels).min()
     needed = max(
         _FEWEST_BORDERS,
-        _LEAST_BORDER_SHARE * np.count_nonzero(every > skip),
+        _LEAST_BORDER_SHARE * np.count_nonzero(changes > skip),
         _SKIPPING_SHARE_PER_CLASS * len(levels) * borders.size,
     )
-    if np.count_nonzero(borders > skip) < needed or np.mean(every == 0) < _LEAST_EQUAL_SHARE:
+    if np.count_nonzero(borders > skip) < needed or np.mean(changes == 0) < _LEAST_EQUAL_SHARE:
         return 0
     return len(np.unique(drop_gaps(values)))
 
 
-def _find_borders(steps: Array) -> Array:
-    middle = steps[:, 1:-1]
-    return middle[(steps[:, :-2] == 0) & (middle > 0) & (steps[:, 2:] == 0)]
+def _pair_with_neighbours(steps: Array) -> Array:
+    """Each step, and the sum of the two beside it, wherever no gap hides one of the three."""
+    pairs = np.array([steps[:, 1:-1], steps[:, :-2] + steps[:, 2:]])
+    return pairs[:, np.isfinite(pairs).all(axis=0)]
