@@ -13,7 +13,7 @@ from dsw_core.io.formats import matlab, netcdf, numpy_files, srtm, surfer, unrea
 from dsw_core.io.formats.gdal import drivers, rasters
 from dsw_core.io.formats.hdf5 import hdf5_start
 from dsw_core.io.formats.raw import gis_grids
-from dsw_core.io.formats.text import ascii_grids, detect_layout, gslib, gxf, xlsx
+from dsw_core.io.formats.text import ascii_grids, detect_layout, gslib, gxf, xlsx, zmap
 from dsw_core.io.formats.text.decoding import opening
 from dsw_core.io.source import File, Reader
 from dsw_core.io.stored_arrays import Layer, merge_layers
@@ -68,6 +68,8 @@ def _reader(file: File) -> Reader:
     if gis_grids.values_name(file):
         return gis_grids.layers
     text = opening(head)
+    if zmap.START.match(text or ""):
+        return zmap.layers
     if gxf.is_grid(text or ""):
         return gxf.layers
     if _may_be_raw(file, text) and (driver := drivers.driver_by_header(file)):

@@ -17,10 +17,15 @@ from dsw_core.io.limits import check_cells
 from dsw_core.io.points import count_distinct
 from dsw_core.io.stored_arrays import Cells, Layer, Mesh, index_coordinates, with_quiet_gaps
 
-_WORDS = re.compile(r"(?:station|stn|site)(?=l(?:on|at))|x[12]$|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+_WORDS = re.compile(
+    r"(?i:(?:station|stn|site)(?=l(?:on|at)))|x[12]$|[A-Z]+(?![a-zä])|[A-Z]?[a-zä]+|\d+"
+)
 #: What the words for x and y stand for, the surest first.
 _PLANES = (
-    {"longitude": "lon|long|lng|longitud[eo]?|laenge", "latitude": "lat|latitud[eo]?|breite"},
+    {
+        "longitude": "lon|long|lng|longitud[eo]?|l(ä|ae)nge(ngrad)?|stlo",
+        "latitude": "lat|latitud[eo]?|breite(ngrad)?|stla",
+    },
     {"x": "easting|rechtswert", "y": "northing|hochwert"},
     {"x": "x", "y": "y"},
     {"x": "e|east|x1", "y": "n|north|x2"},
@@ -101,6 +106,11 @@ def plane_pairs(names: Sequence[str]) -> list[dict[str, str]]:
                     by_rest.setdefault(tuple(shared), {})[name] = axis
         if pairs := [pair for pair in by_rest.values() if set(pair.values()) == plane.keys()]:
             return pairs
+        # The two may also differ by words of place, as "lat" and "station_lon" do.
+        places = [pair for rest, pair in by_rest.items() if all(map(_OF_PLACE.fullmatch, rest))]
+        mixed = {name: axis for pair in places for name, axis in pair.items()}
+        if plane is _PLANES[0] and sorted(mixed.values()) == sorted(plane):
+            return [mixed]
     return []
 
 

@@ -17,6 +17,9 @@ from dsw_core.field.planets import EARTH_RADIUS_KM
 
 Cells = tuple[slice, ...]
 
+#: Lets `select={"band": 0}` work on a raster format that never has a second band.
+ONLY_BAND = Coordinate("band", 1, role="band", labels=("band 1",))
+
 _SLAB_CELLS = 2**19
 
 

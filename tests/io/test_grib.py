@@ -1,5 +1,6 @@
 """Each GRIB grid, scanning order and packing is read right, or is refused by name."""
 
+import re
 import struct
 
 import numpy as np
@@ -189,6 +190,32 @@ def test_any_other_variant_is_named_and_not_called_damaged(cause):
     with pytest.raises(InputError, match=f"{cause}.*Convert it") as refusal:
         read(REFUSED[cause])
     assert "damaged" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("packing", "early"), [("JPEG2000", 40000), ("PNG", 40010)])
+def test_ncep_numbers_for_packings(packing, early):
+    write = by_gdal("a.grib2", "GRIB", UTM, "i2", -1, DATA_ENCODING=packing)
+    data = write(WHOLE + 100, 5e6 + np.arange(4), 5e5 + np.arange(6))["a.grib2"]
+    data, found = re.subn(rb"(?<=\x05\0\0\0\x18)\0[()]", lambda _: early.to_bytes(2), data)
+    assert found == 1
+    assert_array_equal(read(data).values[::-1], WHOLE + 100)
+
+
+def test_a_southern_lambert_grid():
+    start = struct.pack(">2H", 6, 4) + angles(1, -35, 130) + b"\x80" + angles(1, 135)
+    cone = (20_000).to_bytes(3) * 2 + b"\x80\0" + angles(1, -30, -40, -90, 0) + bytes(2)
+    field = read(grib1(FLAT, (3, start + cone)))
+    projection = Proj(proj="lcc", lon_0=135, lat_1=-30, lat_2=-40, R=GRIB1_RADIUS)
+    x, y = projection(130, -35)
+    last = Proj(field.crs)(field.axes[1].coords[-1], field.axes[0].coords[-1], inverse=True)
+    assert_allclose(last, projection(x + 100_000, y - 60_000, inverse=True), atol=1e-5)
+
+
+def test_an_unread_packing_takes_out_only_its_own_quantity():
+    unread = regular(1, parameter=33, flags=0x40) + regular(1, WHOLE, parameter=33)
+    field = read(unread + regular(1))
+    assert_array_equal(field.values, GAPPY)
+    assert re.search("2 variables, and 1 .* second-order", field.warnings[0].message)
 
 
 def test_local_parameters_stay_apart():

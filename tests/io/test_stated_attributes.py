@@ -135,6 +135,8 @@ def test_a_setting_is_reported_wherever_it_stands(place, key, value, code):
         ("unused_scale", {"SCALING_FACTOR": 100, "Intercept": 3, "rain_gain": 2, "MISS_VALUE": 7}),
         ("unused_scale", {"calibration_formulas": "GEO=0.01*PV", "missing_value": "-99.f"}),
         ("unused_coordinates", {"Map_Info": "UTM,1,1", "pixel_width": 30, "extent": [0, 1, 2, 3]}),
+        ("unused_scale", {"RescaleSlope": 2, "QUANTIFICATION_VALUE": 1e4, "offset_value": 3}),
+        ("unused_coordinates", {"spacing_x": 2, "nm_per_pixel": 5, "multiscales": "[{}]"}),
     ],
 )
 def test_each_programs_name_for_a_setting_is_reported(code, attributes):

@@ -330,9 +330,30 @@ def test_a_bag_survey_with_no_corners_keeps_its_gaps_and_warns(metadata):
     assert [warning.code for warning in field.warnings] == ["unused_coordinates"]
 
 
+def test_a_bag_survey_warns_of_refinements_and_of_corners_that_do_not_fit():
+    with h5py.File(buffer := io.BytesIO(bag(*terrain())["survey.bag"]), "r+") as root:
+        metadata = root["BAG_root/metadata"][:].tobytes().decode()
+        root["BAG_root/varres_metadata"] = np.zeros((6, 7), "u4,u4,f4")
+        root["BAG_root/varres_refinements"] = np.zeros((1, 9), "f4,f4")
+    assert_is(field := read(buffer.getvalue()), *terrain())
+    assert "variable resolution" in field.warnings[0].message
+    field = read(bag(*terrain(), metadata.replace(">30.0<", ">2<"))["survey.bag"])
+    assert "do not fit" in field.warnings[0].message
+
+
+def test_an_early_zarr_store_may_nest_its_chunks_without_saying_so(tmp_path):
+    files = {
+        re.sub(r"(\d)\.(\d)$", r"\1/\2", name): data.replace(b'"dimension_separator": ".",', b"")
+        for name, data in ZARR["zarr 2"](*terrain()).items()
+    }
+    assert b"separator" not in files["dem.zarr/z/.zarray"]
+    for source in (zipped(files), on_disk(files, tmp_path)):
+        assert_is(read(source), *terrain())
+
+
 def test_a_gxf_grid_may_open_with_comments_under_any_name():
     text = TERRAIN["gxf"](*terrain())["map.gxf"].replace(b"A map\n", b"! Gridded, 30 m\n!\n")
-    assert_is(read(text, name="map.dat"), *terrain())
+    assert_is(read(text, name="map.dat", select={"band": 0}), *terrain())
 
 
 @pytest.mark.parametrize(

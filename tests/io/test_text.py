@@ -241,6 +241,9 @@ def stations(positions, footer=""):
         "station_longitude_deg,station_latitude_deg",
         "decimalLongitude,decimalLatitude",
         "stnlon,stnlat",
+        "SITELONGITUDE,SITELATITUDE",
+        "station_lon,lat",
+        "Längengrad,Breitengrad",
         "Longitud,Latitud",
         "X_WGS84,Y_WGS84",
         "UTM_E,UTM_N",
@@ -250,7 +253,7 @@ def stations(positions, footer=""):
 def test_stations_with_a_date_are_a_map_and_not_a_series(positions):
     field = read(stations(positions), spacing=0.5)
     assert_array_equal(field.values, read(stations("lon,lat"), spacing=0.5).values)
-    assert field.geographic == ("lon" in positions.lower())
+    assert field.geographic == ("lon" in positions.lower() or "grad" in positions)
 
 
 @pytest.mark.parametrize("names", ["wind_x,wind_y", "E,N", "lon_error,lat_error"])

@@ -3,17 +3,22 @@
 The files are written from the specifications, apart from those that only GDAL can write here.
 """
 
+import io
+import re
 import struct
+import zipfile
 import zlib
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
+from pyproj import CRS, Proj
 
 from dsw_core import InputError
 from dsw_core.io import read
-from tests.support.raster_writers import UTM, by_gdal
+from tests.support.elevation_writers import dted, usgs_dem
+from tests.support.raster_writers import UTM, by_gdal, zmap
 from tests.support.writers import geotiff, saved, zipped
 
 COUNTS = np.arange(12, dtype="u1").reshape(3, 4)
@@ -124,7 +129,8 @@ SAMPLE_TYPES = [
         "MSB_UNSIGNED_INTEGER u1 >u2 >u4, UNSIGNED_INTEGER u1 >u2, MAC_UNSIGNED_INTEGER >u2,"
         "SUN_UNSIGNED_INTEGER >u4, LSB_UNSIGNED_INTEGER <u2 <u4, PC_UNSIGNED_INTEGER <u2,"
         "VAX_UNSIGNED_INTEGER <u4, IEEE_REAL >f4 >f8, REAL >f4, FLOAT >f4, MAC_REAL >f4,"
-        "SUN_REAL >f8, PC_REAL <f4 <f8",
+        "SUN_REAL >f8, PC_REAL <f4 <f8, LSB <i2, MSB >i2, MSB_IEEE_REAL >f4, N/A u1,"
+        "CHARACTER u1, MSB_BIT_STRING u1, LSB_BIT_STRING u1",
     ),
     *listed(isis, "UnsignedByte u1, UnsignedWord <u2 >u2, SignedWord <i2 >i2, Real <f4 >f4"),
     *listed(
@@ -176,13 +182,144 @@ LAYOUTS = {
     "esri motorola": esri(COUNTS.astype(">u2"), "NBITS 16;BYTEORDER MOTOROLA"),
     "esri floats": esri(REALS, "byteorder LSBFIRST", "a.bin"),
     "esri flt": esri(COUNTS.astype(">f4"), "NBITS 32;byteorder MSBFIRST", "a.flt"),
+    "esri short words": esri(REALS, "PIXELTYPE Float32;BYTEORDER little"),
+    "esri a byte for 4 bits": esri(COUNTS, "NBITS 4"),
+    "envi bytes": envi(COUNTS, ""),
+    "envi loose": envi(REALS, "sensor type =;data_type = 4;byte order = 0 (Intel)"),
+    "envi padding": envi(PADDED, "data type = 1;major frame offsets = {1, 2}"),
+    "pds3 loose": pds3(COUNTS, '"UNSIGNED INTEGER"', "OFFSET = NONE;SCALING_FACTOR = (1.0)"),
     "saga factor": saga(2 * REALS, "FLOAT", "Z_FACTOR = 0.5"),
 }
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(layout):
-    assert_array_equal(read(LAYOUTS[layout]).values, COUNTS)
+    field = read(LAYOUTS[layout])
+    assert_array_equal(field.values, COUNTS)
+    assert "assumed_encoding" not in [warning.code for warning in field.warnings]
+
+
+SLOPE = 900 + 40 * COUNTS.astype(int) + COUNTS % 5
+ASSUMED = [
+    ("a.bil", ">i2", SLOPE, "NBITS 16;NODATA -9999", "BYTEORDER M"),
+    ("a.bil", "<i2", SLOPE, "NBITS 16;PIXELTYPE SIGNEDINT", "BYTEORDER I"),
+    ("a.bil", "<i2", SLOPE - 1100, "NBITS 16;BYTEORDER I", "PIXELTYPE SIGNEDINT"),
+    ("a.bil", ">u2", SLOPE, "BYTEORDER M", "NBITS 16"),
+    ("a.bil", "<u4", SLOPE, "NBITS 32;BYTEORDER I", "PIXELTYPE UNSIGNEDINT"),
+    ("a.bil", "<f4", SLOPE / 7, "NBITS 32;BYTEORDER I", "PIXELTYPE FLOAT"),
+    ("a.bil", ">i4", SLOPE - 1100, "NBITS 32", "BYTEORDER M and PIXELTYPE SIGNEDINT"),
+    ("a.flt", ">f4", SLOPE / 7, "", "BYTEORDER M"),
+    ("a.flt", "<f4", COUNTS, "", "BYTEORDER I"),
+    ("a.dat", ">i2", SLOPE, "data type = 2", "byte order = 1"),
+    ("a.dat", "<f8", SLOPE / 7e9, "data type = 5", "byte order = 0"),
+]
+
+
+@pytest.mark.parametrize(("name", "dtype", "values", "header", "assumed"), ASSUMED)
+def test_what_a_header_omits_is_judged_from_the_values(name, dtype, values, header, assumed):
+    stored = values.astype(dtype)
+    field = read(envi(stored, header) if name == "a.dat" else esri(stored, header, name))
+    assert_array_equal(field.values, stored)
+    assert f"read with {assumed}," in field.warnings[0].message
+
+
+@pytest.mark.parametrize("dtype", ["<i2", ">i2", "<f4", ">f4"])
+def test_the_byte_order_shows_through_noise_and_gaps(dtype):
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((90, 99)) < 0.4, -9999, rng.normal(0, 300, (90, 99))).astype(dtype)
+    field = read(esri(values, f"NROWS 90;NCOLS 99;NBITS {8 * values.itemsize};NODATA -9999"))
+    assert_array_equal(field.values, np.where(values == -9999, np.nan, values))
+
+
+def test_bands_follow_the_files_name_and_bytes_stay_unsigned():
+    field = read(esri(BANDS + 100, "NBANDS 2;NODATA -9999", "a.bsq"), select={"band": 1})
+    assert_array_equal(field.values, BANDS[1] + 100)
+    assert "LAYOUT BSQ" in field.warnings[0].message
+
+
+def test_a_pds4_array_of_an_unread_type_does_not_hide_the_others():
+    label = zipfile.ZipFile(io.BytesIO(pds4(COUNTS, "UnsignedByte"))).read("a.xml")
+    array = re.search(rb"<Array_2D_Image>.*</Array_2D_Image>", label)[0]
+    label = label.replace(array, array.replace(b"UnsignedByte", b"SignedMSB8") + array)
+    field = read(zipped({"a.xml": label, "a.img": COUNTS.tobytes() * 8}))
+    assert_array_equal(field.values, COUNTS)
+    assert "SignedMSB8" in field.warnings[0].message
+
+
+@pytest.mark.parametrize(
+    ("system", "zone", "ground", "epsg"),
+    [(1, 12, 2, 26912), (1, 12, 1, 26912), (2, 4302, 2, 32143), (2, 4302, 1, 32143)],
+)
+def test_usgs_dem_in_utm_or_state_plane(system, zone, ground, epsg):
+    field = read(usgs_dem(SLOPE, system, zone, ground, height=ground))
+    unit, metres = ("ft", 1200 / 3937) if ground == 1 else ("m", 1)
+    assert_array_equal(field.values[::-1], SLOPE)
+    assert (field.steps, field.length_unit, field.unit) == ((-30, 30), unit, unit)
+    place = Proj(field.crs)(field.axes[1].coords[0], field.axes[0].coords[-1], inverse=True)
+    assert_allclose(place, Proj(epsg)(450_000 * metres, 4_500_000 * metres, inverse=True))
+
+
+@pytest.mark.parametrize(("resolution", "datum"), [(0.1, 0), (2.5, 0), (1, 100.5), (50, 0)])
+def test_usgs_dem_heights_are_neither_rounded_nor_clipped(resolution, datum):
+    field = read(usgs_dem(SLOPE, resolution=resolution, datum=datum, pattern=4))
+    assert_allclose(field.values[::-1], datum + resolution * SLOPE, rtol=1e-6)
+    assert field.unit == "m"
+
+
+@pytest.mark.parametrize(
+    ("options", "first", "width"),
+    [
+        ({"origin": "0070000W0430000S"}, (-43, -7), 30),
+        ({"origin": "0070000E0630000N", "steps": (600, 300)}, (63, 7), 60),
+        ({"origin": "0430000N0070000E"}, (43, 7), 30),  # as the first edition had it
+        ({"twos_complement": True}, (43, 7), 30),
+    ],
+)
+def test_dted_variants(options, first, width):
+    field = read(dted(SLOPE - 1100, **options))
+    assert_array_equal(field.values[::-1], SLOPE - 1100)
+    assert_allclose(field.axes[0].coords[::-1], first[0] + np.arange(3) / 120)
+    assert_allclose(field.axes[1].coords, first[1] + np.arange(4) * width / 3600)
+
+
+def test_only_a_partial_dted_cell_may_lack_columns():
+    field = read(dted(SLOPE, kept=[1, 2]))
+    assert_array_equal(field.values[::-1], np.where([0, 1, 1, 0], SLOPE, np.nan))
+    with pytest.raises(InputError, match="truncated"):
+        read(dted(SLOPE)[:-18])
+
+
+@pytest.mark.parametrize(("epsg", "step", "unit"), [(2263, 30, "ft"), (4326, 0.01, "km")])
+def test_erdas_in_feet_or_degrees(epsg, step, unit):
+    y, x = 40 + step * np.arange(3), 7 + step * np.arange(4)
+    field = read(by_gdal("a.img", "HFA", f"EPSG:{epsg}")(SLOPE, y, x)["a.img"])
+    assert (CRS(field.crs).to_epsg(), field.length_unit) == (epsg, unit)
+    assert_allclose(field.axes[1].coords, x)
+
+
+ZMAP = zmap(SLOPE, np.arange(3), np.arange(4))["map.dat"]
+WHOLE_ZMAP = re.sub(rb"( +\d+)\.0000", rb"     \1", ZMAP)
+ZMAPS = {
+    "whole numbers": WHOLE_ZMAP.replace(b", 4, 1", b", 0, 1"),
+    "fortran": ZMAP.replace(b"900.0000", b"0.90D+03"),
+    "no spaces": re.sub(rb" {6,}", lambda gap: b"0" * len(gap[0]), ZMAP),
+    "remark": ZMAP.replace(b"\n@\n", b"\n@\n+ Grid data starts after this line\n"),
+}
+
+
+@pytest.mark.parametrize("variant", ZMAPS)
+def test_zmap_variants(variant):
+    assert_array_equal(read(ZMAPS[variant], select={"band": 0}).values[::-1], SLOPE)
+
+
+def test_a_zmap_no_data_code_may_be_a_whole_number():
+    assert np.isnan(read(ZMAP.replace(b"900.0000", b"   -9999")).values[-1, 0])
+
+
+def erdas_with_compression(code):
+    data = by_gdal("a.img", "HFA", UTM)(SLOPE, np.arange(3), np.arange(4))["a.img"]
+    (blocks,) = struct.unpack_from("<I", data, data.index(b"RasterDMS\0") - 8)
+    return data[: blocks + 34] + bytes([code]) + data[blocks + 35 :]
 
 
 NULL = np.uint32(0xFF7FFFFB).view("f4")
@@ -232,11 +369,19 @@ REFUSED = {
     "cells are not square": envi(COUNTS, f"data type = 1;{ROTATED}"),
     "NBITS = 4": esri(COUNTS[:, :2], "NBITS 4"),
     "NBITS = 64": esri_type(COUNTS.astype("f8"), "FLOAT"),
-    "no NBITS": esri(COUNTS, "PIXELTYPE SIGNEDINT"),
     "BYTEORDER = VMS_FFLOAT": esri(REALS, "BYTEORDER VMS_FFLOAT", "a.flt"),
-    "Add the line BYTEORDER": esri(REALS, "", "a.flt"),
-    "Add the line PIXELTYPE": esri(REALS, "NBITS 32;BYTEORDER I"),
-    "Add the line LAYOUT BSQ": esri(BANDS, "NBANDS 2", "a.bsq"),
+    "Add the line BYTEORDER": esri(257 * COUNTS.astype("u2"), "NBITS 16"),
+    "Add the line byte order": envi(0 * COUNTS.astype("u2"), "data type = 12"),
+    "PIXEL_INTERLEAVED": pds3(COUNTS, "INTEGER", "BAND_STORAGE_TYPE = PIXEL_INTERLEAVED"),
+    "reference system 3, in metres": usgs_dem(SLOPE, system=3),
+    "reference system 0, in radians": usgs_dem(SLOPE, system=0, ground=0),
+    "reference system 11": usgs_dem(SLOPE, system=11),
+    "UTM zone 0": usgs_dem(SLOPE, zone=0),
+    "unknown State Plane zone": usgs_dem(SLOPE, system=2, zone=9999, ground=1),
+    "not lie on a regular grid": usgs_dem(SLOPE, pattern=2),
+    "profiles are rotated": usgs_dem(SLOPE, angle=0.3),
+    "ERDAS image with compression 2": erdas_with_compression(2),
+    "has no decimal point": WHOLE_ZMAP,
     "TOTALROWBYTES = 7": esri(PADDED, "TOTALROWBYTES 7"),
     "BANDGAPBYTES = 3": esri(np.insert(BANDS, 12, [0] * 3), "NBANDS 2;LAYOUT BSQ;BANDGAPBYTES 3"),
     "datatype = INT3S": r_raster(REALS, "INT3S"),
@@ -258,6 +403,11 @@ def test_tiff_and_erdas_sample_types(dtype):
     assert_array_equal(read(geotiff(values, endianness="BIG")).values, values.astype(float))
     if dtype not in ("u8", "i8"):  # which ERDAS does not have
         assert_array_equal(read(erdas(values, 0)).values, values.astype(float))
+
+
+@pytest.mark.parametrize(("dtype", "bits"), [("u1", 4), ("u2", 12), ("u4", 24), ("f4", 16)])
+def test_tiff_samples_of_other_widths(dtype, bits):
+    assert_array_equal(read(geotiff(COUNTS.astype(dtype), nbits=bits)).values, COUNTS)
 
 
 @pytest.mark.parametrize("bits", [1, 2, 4, 8, 16])

@@ -23,6 +23,11 @@ _NOT_PLACED = Notice(
     "The BAG file's metadata do not give the corners of its grid, so distances are in cells. "
     "State the spacing.",
 )
+_CORNERS_DISAGREE = Notice(
+    "unused_coordinates",
+    "The corners in the BAG file's metadata do not fit its stated cell size, which was used. Check "
+    "the spacing.",
+)
 _OVERVIEW_ONLY = Notice(
     "unused_coordinates",
     "This BAG file has a variable resolution, and only its coarse overview was read. For the full "
@@ -54,7 +59,7 @@ def _placed(layer: Layer, root: ElementTree.Element) -> Layer:
 
     layer = replace(layer, load=load, unit="m" if layer.name in _IN_METRES else layer.unit)
     listed = root.findtext(".//{*}cornerPoints//{*}coordinates", "")
-    corners = [float(number) for number in re.findall(r"[^\s,]+", listed)]
+    corners = [float(number) for number in re.findall(r"-?\d*\.?\d+(?:[eE][+-]?\d+)?", listed)]
     steps = {
         _dimension_name(part): _resolution(part) for part in root.iterfind(".//{*}MD_Dimension")
     }
@@ -70,7 +75,10 @@ def _placed(layer: Layer, root: ElementTree.Element) -> Layer:
     message = (
         "The BAG file's coordinate system could not be understood, so maps are written without it."
     )
-    notices = () if crs else (Notice("unknown_projection", message),)
+    notices: tuple[Notice, ...] = () if crs else (Notice("unknown_projection", message),)
+    spans = np.subtract(corners[:1:-1], corners[1::-1]) / [steps["row"][0], steps["column"][0]]
+    if (abs(spans + 1 - layer.shape) > 1.5).any():  # some programs give the outer edges
+        notices += (_CORNERS_DISAGREE,)
     return replace(
         layer, coordinates=coordinates, crs=crs, radius=radius_of_crs(crs), notices=notices
     )

@@ -22,19 +22,23 @@ from dsw_core.io.stored_arrays import Layer
 _TRANSFORMS = ("geotransform", "spatialtransform", "projtransform", "transform", "affine")
 #: Where GDAL keeps a, b, left, d, e and top.
 _GDAL_ORDER = [1, 2, 0, 4, 5, 3]
-_OF_VALUES = "(data|values?|z|b|image|band|cal|calibration|code)?"
-_GAIN = re.compile(rf"{_OF_VALUES}(gain|slope|scal(e|ing)(factor)?|factor|multiplier)s?")
-_OFFSET = re.compile(rf"{_OF_VALUES}((add|scaling)?offset|intercept)s?|bzero")
+_OF_VALUES = "(data|values?|z|b|image|band|cal|calibration|code|re|rescale|scl|signal|units?)?"
+_GAIN = re.compile(
+    rf"{_OF_VALUES}(gain|slope|scal(e|ing)|factor|multiplier|divisor|quantification)"
+    r"(factor|value)?s?|conversionfactor"
+)
+_OFFSET = re.compile(rf"{_OF_VALUES}((add|scaling)?offset|inter(cept)?)(value)?s?|bzero")
 _FORMULA = re.compile(r"(calibration|scaling)(formula|equation)s?")
 _NO_DATA = re.compile(
-    rf"{_OF_VALUES}(nodata|fill|miss(ing)?|bad|null|invalid|undetect|undef(ined)?|outofimage|ignore"
-    r"|blank|void|dummy|(mask|nan|error)(?=val|dn|code))(data|val|value|code|flag|dn)?s?"
+    rf"{_OF_VALUES}(nodata|fill|miss(ing)?|bad|null|invalid|undetect|undef(ined)?|outof(image|range)"
+    r"|ignore|blank|void|dummy|(mask|nan|error)(?=val|dn|code))(data|val|value|code|flag|dn)?s?(scaled)?"
 )
 _GEOMETRY = re.compile(
-    r".*((pixel|voxel|cell|grid|element)(size|spacing|width|interval|step|header)|resolution"
-    r"|geotransform|corner|bbox|boundingbox|upperleft|mapinfo).*"
-    r"|.*([xy]|lat|latitude|lon|longitude)(scale|step|spacing|res|origin|min)"
-    r"|(d|delta)([xy]|lat|lon)|res|spacing|step|origin|extent|bounds|mapping|affine"
+    r".*((pixel|voxel|cell|grid|element)(size|spacing|width|interval|step|header|pitch)"
+    r"|resolution|geotransform|corner|bbox|bounding|upperleft|mapinfo|perpixel|westernmost).*"
+    r"|.*([xy]|lat|latitude|lon|longitude)(scale|step|spacing|res|origin|min|first)"
+    r"|(grid)?(d|delta|scale|step|spacing|res)([xy]|lat|lon)(k?m)?|[xy]dim|posting|scansize"
+    r"|multiscales|res|spacing|step|origin|extent|bounds|mapping|affine"
     r"|(spatial|proj)?transform|(ul|ll)([xy]|lat|lon)|structmetadata"
 )
 

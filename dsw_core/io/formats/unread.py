@@ -2,12 +2,14 @@
 
 import re
 import struct
+from collections.abc import Sequence
 
-from dsw_core.base.errors import InputError
+from dsw_core.base.errors import InputError, Notice
 from dsw_core.io.source import File
 
 BY_GWYDDION = "Open it in Gwyddion and export it as an ASCII data matrix, with its header"
 BY_GDAL = "Convert it to GeoTIFF with gdal_translate or QGIS"
+BY_ITS_PROGRAM = "Export it as GeoTIFF from the program that wrote it"
 BY_XTGEO = "Export it as ZMAP+, or convert it with xtgeo"
 _BY_PDAL = "Grid it to a GeoTIFF with PDAL or CloudCompare"
 
@@ -58,6 +60,17 @@ _ENDINGS = {
 
 def cannot_read(what_and_how: str) -> InputError:
     return InputError(f"The file cannot be read because it is {what_and_how}.")
+
+
+def left_out(refusals: Sequence[InputError], variables: int) -> tuple[Notice, ...]:
+    """A warning that some of a file's variables were refused, or the refusal if all were."""
+    if not refusals:
+        return ()
+    if len(refusals) == variables:
+        raise refusals[0]
+    cause = str(refusals[0]).replace("The file cannot", "The first cannot")
+    message = f"The file has {variables} variables, and {len(refusals)} had to be left out. {cause}"
+    return (Notice("unread_variables", message),)
 
 
 def refuse_by_signature(head: bytes) -> None:

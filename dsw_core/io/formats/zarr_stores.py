@@ -3,6 +3,7 @@
 import base64
 import json
 import math
+import os
 import re
 import struct
 import warnings
@@ -31,6 +32,8 @@ _CODECS = frozenset(
     | {"delta", "fixedscaleoffset", "quantize", "bitround", "astype", "packbits"}
     | {"crc32", "crc32c", "adler32", "fletcher32", "sharding_indexed", "endian"}
 )
+#: Early stores keep their chunks in nested folders without saying so. This is read as if they did.
+_NESTED_NAME, _NESTED = ".znested", b'{"dimension_separator": "/"}'
 _GDAL_ATTRIBUTES = {"_CRS", "AREA_OR_POINT", "COLOR_INTERPRETATION"}
 _NUMBERS = re.compile(r"[<>|][fiub]\d|(float|u?int)\d+|bool")
 
@@ -90,12 +93,19 @@ def _folder_store(folder: Path) -> tuple[Any, dict[str, bytes]]:
             if path.is_file():
                 yield path.relative_to(folder).as_posix(), (text := path.read_bytes())
                 if path.name != ".zattrs" and "shape" in json.loads(text):
+                    if path.name == ".zarray" and _has_nested_chunks(group):
+                        yield (group / _NESTED_NAME).relative_to(folder).as_posix(), _NESTED
                     return
         for child in group.iterdir():
             if child.is_dir() and not child.is_symlink():
                 yield from described(child)
 
     return LocalStore(folder, read_only=True), dict(described(folder))
+
+
+def _has_nested_chunks(array: Path) -> bool:
+    with os.scandir(array) as entries:
+        return next((entry.is_dir() for entry in entries if entry.name[0].isdigit()), False)
 
 
 def _zip_store(archive: zipfile.ZipFile) -> tuple[Any, dict[str, bytes]]:
@@ -118,7 +128,14 @@ def _zip_store(archive: zipfile.ZipFile) -> tuple[Any, dict[str, bytes]]:
 
     keys = [key for key in members if METADATA.search(key) or key.endswith(".zattrs")]
     check_bytes(sum(members[key].file_size for key in keys))
-    return MemoryStore(Members(), read_only=True), {key: unpack(key) for key in keys}
+    descriptions = {key: unpack(key) for key in keys}
+    for chunk in filter(re.compile(r"(^|/)\d+/\d+$").search, members):
+        folder = chunk.rpartition("/")[0] + "/"
+        while folder and f"{folder}.zarray" not in members:
+            folder = re.sub(r"[^/]*/$", "", folder)
+        if f"{folder}.zarray" in members and "/" in chunk.removeprefix(folder):
+            descriptions[folder + _NESTED_NAME] = _NESTED
+    return MemoryStore(Members(), read_only=True), descriptions
 
 
 def _variable(store: Any, path: str, name: str, described: dict[str, Any]) -> StoredVariable:

@@ -1,9 +1,10 @@
 """Which of a fixed list of GDAL's drivers reads a file. GDAL is never left to choose."""
 
 import re
+from typing import NamedTuple
 
+from dsw_core.base.errors import Notice
 from dsw_core.io.formats.gdal.labels import label_driver
-from dsw_core.io.formats.text.decoding import opening
 from dsw_core.io.source import File
 
 #: Each driver, with what messages call its format.
@@ -19,7 +20,6 @@ FORMATS = {
     "DTED": "DTED",
     "HFA": "an ERDAS image",
     "USGSDEM": "a USGS DEM",
-    "ZMap": "a ZMAP+ grid",
     "GXF": "a GXF grid",
     "GRIB": "GRIB",
 }
@@ -32,17 +32,23 @@ _SIGNATURES = {
     "GTiff": b"|".join(map(re.escape, TIFF_STARTS)),
     "PNG": rb"\x89PNG",
     "HFA": rb"EHFA_HEADER_TAG",
-    "DTED": rb"((VOL|HDR).{77}){0,2}UHL1\d{7}[EW]",
+    "DTED": rb"((VOL|HDR).{77}){0,2}UHL1\d{7}[EWNS]",
     "GRIB": rb"[\0-\x7f]{0,1000}?" + GRIB_START.pattern,  # after any bulletin heading
-    "USGSDEM": rb"[^\0]{150} {5}[14]( {5}[0-3]| -9999)[^\n]{366} +[0-3] +[12] +4 +-?\d*\.\d",
+    "USGSDEM": rb"[^\0]{150} {5}\d( {4}[ \d]\d| -9999)[^\n]{366} +[0-3] +[12] +4 +-?\d*\.\d",
 }
-_ZMAP_START = re.compile(r"(![^\n]*\n|\s)*@[^\n]*,\s*GRID\s*,")
+
+
+class Prepared(NamedTuple):
+    """A file as GDAL should see it, with our warnings and any unit that overrides GDAL's."""
+
+    file: File
+    notices: tuple[Notice, ...] = ()
+    unit: str = ""
 
 
 def driver_by_signature(file: File) -> str | None:
     head = file.head(_HEAD_BYTES)
     found = [driver for driver, form in _SIGNATURES.items() if re.match(form, head, re.S)]
-    found += ["ZMap"] if _ZMAP_START.match(opening(head) or "") else []
     return found[0] if found else label_driver(file)
 
 

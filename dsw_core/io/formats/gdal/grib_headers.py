@@ -4,11 +4,12 @@ Positions count octets from 1 within a section, as the WMO's tables do.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO, NamedTuple
 
 from dsw_core.base.errors import InputError
-from dsw_core.io.formats.gdal.drivers import GRIB_START
-from dsw_core.io.formats.unread import cannot_read
+from dsw_core.io.formats.gdal.drivers import GRIB_START, Prepared
+from dsw_core.io.formats.unread import cannot_read, left_out
 from dsw_core.io.limits import check_cells
 from dsw_core.io.source import DamageFound, File
 
@@ -34,8 +35,9 @@ _GRIB2_UNREAD_GRIDS = {
     90: "a satellite's view",
     101: "a triangular mesh",
 }
-#: Simple, complex, complex with differences, IEEE, JPEG 2000, PNG and CCSDS.
-_GRIB2_PACKINGS = (0, 2, 3, 4, 40, 41, 42)
+#: Simple, complex, complex with differences, IEEE, JPEG 2000, PNG, CCSDS, and NCEP's early
+#: numbers for JPEG 2000 and PNG.
+_GRIB2_PACKINGS = (0, 2, 3, 4, 40, 41, 42, 40000, 40010)
 _MOST_BITS = 31  # GDAL's integers overflow beyond this
 _ENSEMBLE_PRODUCTS = (1, 11, 60, 61)
 #: The octet that says how a product summarises its period, and the code there for a sum.
@@ -64,6 +66,24 @@ class FieldHeader(NamedTuple):
     parameter: tuple[int, ...]
     member: int | None
     is_accumulated: bool = False
+    #: What is wrong with its packing, if anything.
+    unread: str = ""
+    #: The first byte of its message, and the byte after the last.
+    span: tuple[int, int] = (0, 0)
+
+
+def readable_messages(file: File) -> Prepared:
+    """The file without the quantities that have a field in an unchecked packing."""
+    headers = checked_headers(file)
+    unread = {header.parameter: header.unread for header in headers if header.unread}
+    if not unread:
+        return Prepared(file)
+    dropped = {header.span for header in headers if header.parameter in unread}
+    lost = {header.parameter for header in headers if header.span in dropped}
+    refusals = [_unread_packing(next(iter(unread.values())))] * len(lost)
+    notices = left_out(refusals, len({header.parameter for header in headers}))
+    data, kept = file.whole(), sorted({header.span for header in headers} - dropped)
+    return Prepared(replace(file, content=b"".join(data[a:b] for a, b in kept)), notices)
 
 
 def checked_headers(file: File) -> list[FieldHeader]:
@@ -131,7 +151,8 @@ def _headers(stream: BinaryIO, size: int) -> Iterator[FieldHeader]:
                 )
             raise DamageFound("it ends within a message")
         sections = _sections(stream, start + (16 if is_second else 8), end, 4 if is_second else 3)
-        yield from _grib2_fields(sections, lead[6]) if is_second else [_grib1_field(sections)]
+        fields = _grib2_fields(sections, lead[6]) if is_second else [_grib1_field(sections)]
+        yield from (field._replace(span=(start, end)) for field in fields)
         start = end
 
 
@@ -151,13 +172,14 @@ def _grib1_field(sections: Iterator[bytes]) -> FieldHeader:
     if not _number(product, 8) & 0x80:
         raise _unread_grid("a predefined grid, which the file does not describe")
     grid = _grib1_grid(next(sections))
+    unread = ""
     if _number(product, 8) & 0x40 and _number(next(sections), 5, 6):
-        raise _unread_packing("a predefined bitmap of gaps")
+        unread = "a predefined bitmap of gaps"
     if flags := _number(next(sections), 4) & 0xD0:
-        raise _unread_packing("second-order packing" if flags & 0x40 else "IEEE or matrix packing")
+        unread = "second-order packing" if flags & 0x40 else "IEEE or matrix packing"
     has_members = _number(product, 5) == _ECMWF and _number(product, 41) == 1
     member = _number(product, 50) if has_members else None
-    return FieldHeader(grid, (_number(product, 4), _number(product, 9)), member)
+    return FieldHeader(grid, (_number(product, 4), _number(product, 9)), member, unread=unread)
 
 
 def _grib1_grid(section: bytes) -> Grid:
@@ -166,9 +188,10 @@ def _grib1_grid(section: bytes) -> Grid:
     columns, rows = _number(section, 7, 8), _number(section, 9, 10)
     if 0xFFFF in (columns, rows):
         raise _reduced_grid()
-    if code in (3, 5) and _number(section, 27) & 0x80:
+    if code == 5 and _number(section, 27) & 0x80:
         raise cannot_read(
-            "GRIB1 in a projection about the south pole. Convert it with grib_set -s edition=2"
+            "GRIB1 on a stereographic grid about the south pole. Convert it with "
+            "grib_set -s edition=2"
         )
     if code == 10 and _number(section, 40, 42):
         raise _unread_grid("a grid that is turned about its rotated pole")
@@ -191,15 +214,16 @@ def _grib2_fields(sections: Iterator[bytes], discipline: int) -> Iterator[FieldH
                 member = _number(section, 36) if product in _ENSEMBLE_PRODUCTS else None
                 summary = _SUMMARY_OCTETS.get(product)
                 is_accumulated = bool(summary and _number(section, summary) == _ACCUMULATION)
+                unread = ""
             case 5 if (packing := _number(section, 10, 11)) not in _GRIB2_PACKINGS:
                 name = "second-order" if packing in (50001, 50002) else "an unusual"
-                raise _unread_packing(f"{name} packing (template 5.{packing})")
+                unread = f"{name} packing (template 5.{packing})"
             case 5 if packing != 4 and _number(section, 20) > _MOST_BITS:
-                raise _unread_packing(f"a packing of {_number(section, 20)} bits to a value")
+                unread = f"a packing of {_number(section, 20)} bits to a value"
             case 6 if 0 < _number(section, 6) < 254:
-                raise _unread_packing("a predefined bitmap of gaps")
+                unread = "a predefined bitmap of gaps"
             case 7:
-                yield FieldHeader(grid, parameter, member, is_accumulated)
+                yield FieldHeader(grid, parameter, member, is_accumulated, unread)
 
 
 def _grib2_grid(section: bytes) -> Grid:

@@ -31,8 +31,7 @@ _SUBDATASET = re.compile(r"SUBDATASET_\d+_NAME")
 def layers(file: File, driver: str) -> Iterator[list[Layer]]:
     with ExitStack() as stack:
         with damage_reported(FORMATS[driver]):
-            notices = variants.check_variant(file, driver)
-            file = variants.as_driver_expects(file, driver)
+            file, notices, unit = variants.prepared(file, driver)
             make_layers = _layer_maker(file, driver)
         first = open_raster(file, driver, stack)
         with gdal_calls(driver):
@@ -45,7 +44,7 @@ def layers(file: File, driver: str) -> Iterator[list[Layer]]:
                 found += make_layers(page, first if shares else page)
         if len(pages) > 1:
             found = [replace(layer, name=f"page_{index + 1}") for index, layer in enumerate(found)]
-        yield [layer.with_notices(*notices) for layer in found]
+        yield [replace(layer, unit=unit or layer.unit).with_notices(*notices) for layer in found]
 
 
 def _pages(first: Any, file: File, stack: ExitStack) -> list[Any]:

@@ -66,9 +66,7 @@ def open_raster(file: File, driver: str, stack: ExitStack) -> Any:
             f"labelled_{key}": part for key, part in files.items()
         }
         name = f"labelled_{name}"
-    # ZMAP+ gives its outer nodes, but GDAL writes and by default reads the edges of cells.
-    on_nodes = not file.head(64).startswith(b"!\n! Created by GDAL")
-    with gdal_calls(driver, ZMAP_PIXEL_IS_POINT=on_nodes):
+    with gdal_calls(driver):
         dataset = rasterio.open(f"{_folder(files, stack)}/{name}", driver=driver)
         stack.callback(dataset.close)
     return _checked_for_overviews(dataset)

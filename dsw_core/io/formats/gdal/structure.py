@@ -1,4 +1,4 @@
-"""What GDAL would take on trust: that an ERDAS, ZMAP+ or USGS file is whole."""
+"""What GDAL would take on trust: that an ERDAS or USGS file is whole and can be placed."""
 
 import re
 import struct
@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from dsw_core.base.errors import InputError
+from dsw_core.io.formats.unread import BY_ITS_PROGRAM, cannot_read
 from dsw_core.io.limits import check_cells
 from dsw_core.io.source import DamageFound, File
 
@@ -26,10 +27,11 @@ def check_opened(file: File, dataset: Any) -> None:
     try:
         if dataset.driver == "HFA":
             _check_erdas_spill(file, dataset)
-        elif dataset.driver in ("ZMap", "USGSDEM"):
-            check_cells(dataset.shape)  # they are parsed from the start, so never by window
-            if dataset.driver == "ZMap":
-                _check_zmap(file)
+        elif dataset.driver == "USGSDEM":
+            check_cells(dataset.shape)  # it is parsed from the start, so never by window
+            is_in_feet = file.head(534).endswith(b" 1")
+            if is_in_feet and not (dataset.crs and dataset.crs.is_projected):
+                raise cannot_read(f"a USGS DEM in an unknown State Plane zone. {BY_ITS_PROGRAM}")
     except DamageFound:
         check_cells(dataset.shape)  # the more useful complaint, if both apply
         raise
@@ -38,16 +40,6 @@ def check_opened(file: File, dataset: Any) -> None:
 def _bits(dataset: Any) -> int:
     whole_bytes = 8 * np.dtype(dataset.dtypes[0]).itemsize
     return int(dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS", whole_bytes))
-
-
-def _check_zmap(file: File) -> None:
-    """Its numbers have one width, so the last shows whether it was cut short."""
-    with file.open() as stream:
-        stream.seek(max(file.size - 2**12, 0))
-        *_, before, last = stream.read().splitlines()
-    first = re.match(rb"\s*\S+", before)
-    if first and len(last) % first.end():
-        raise DamageFound("it ends within a number")
 
 
 def _check_erdas_spill(file: File, dataset: Any) -> None:
@@ -89,6 +81,8 @@ def _erdas_spill_start(stream: BinaryIO) -> int | None:
         if name.startswith(b"RasterDMS\0"):
             (count,) = struct.unpack("<I", at(data + 14, 4))
             blocks = np.frombuffer(at(data, length), _ERDAS_BLOCK, count, 22)
+            if (packing := blocks["packing"].max(initial=0)) > 1:  # none, or run lengths
+                raise cannot_read(f"an ERDAS image with compression {packing}. {BY_ITS_PROGRAM}")
             ends = (blocks["offset"].astype(int) + blocks["size"])[blocks["valid"] > 0]
             at(int(ends.max(initial=1)) - 1, 1)
         if name.lower().startswith(b"externalrasterdms"):

@@ -1,27 +1,22 @@
 """The variants of each format that GDAL is known to read right. Any other is refused by name.
 
-Each has a test in `tests/io/test_variants.py`. GRIB and PDS3 have modules of their own.
+Each has a test in `tests/io/test_variants.py`. GRIB and PDS3 have modules of their own, and
+`structure.py` checks an ERDAS image as it walks through it.
 """
 
-import math
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
 
 from dsw_core.base.errors import InputError, Notice
-from dsw_core.io.formats.gdal import labels, tiff_tags
-from dsw_core.io.formats.gdal.drivers import header_of
-from dsw_core.io.formats.raw.layout import INTERLEAVES, Header
-from dsw_core.io.formats.text.decoding import decode_text
-from dsw_core.io.formats.unread import BY_GWYDDION, cannot_read
-from dsw_core.io.limits import check_cells
+from dsw_core.io.formats.gdal import grib_headers, labels, raw_headers, tiff_tags
+from dsw_core.io.formats.gdal.drivers import Prepared
+from dsw_core.io.formats.raw.layout import Header
+from dsw_core.io.formats.unread import BY_GWYDDION, BY_ITS_PROGRAM, cannot_read, left_out
 from dsw_core.io.source import File, truncation
 
-#: The bytes in a value of each of ENVI's data types.
-ENVI_TYPES = {"1": 1, "2": 2, "3": 4, "4": 4, "5": 8, "12": 2, "13": 4, "14": 8, "15": 8}
 ISIS_TYPES = ("UNSIGNEDBYTE", "UNSIGNEDWORD", "SIGNEDWORD", "REAL")
 PDS4_TYPES = {"SIGNEDBYTE": "i1", "UNSIGNEDBYTE": "u1"} | {
     name.format(order): code
@@ -35,6 +30,8 @@ PDS4_TYPES = {"SIGNEDBYTE": "i1", "UNSIGNEDBYTE": "u1"} | {
 }
 #: None, CCITT (three kinds), LZW, JPEG, Deflate (two codes), PackBits, LERC, LZMA, Zstandard, WebP.
 TIFF_COMPRESSIONS = (1, 2, 3, 4, 5, 7, 8, 32946, 32773, 34887, 34925, 50000, 50001)
+#: The codes of a reference system and its unit: arc seconds, then UTM and State Plane in ft or m.
+USGS_SYSTEMS = ((0, 3), (1, 1), (1, 2), (2, 1), (2, 2))
 
 _COMPRESSION, _ORIENTATION = 259, 274
 #: Instruments that keep their heights elsewhere than in the first image, by their private tags.
@@ -44,22 +41,22 @@ _PDS4_TYPE_OR_BITS = re.compile(
 )
 
 
-def check_variant(file: File, driver: str) -> tuple[Notice, ...]:
-    """Refuse what GDAL may misread, and return warnings of what it leaves out."""
-    check = {"GTiff": _tiff, "ENVI": _envi, "EHdr": _esri, "ISIS3": _isis, "PDS4": _pds4}
-    return tuple(check[driver](file) or ()) if driver in check else ()
+def prepared(file: File, driver: str) -> Prepared:
+    """Refuse what GDAL may misread, and respell what it understands in only one way."""
+    prepare = {
+        "GTiff": _tiff,
+        "ENVI": raw_headers.envi,
+        "EHdr": raw_headers.esri,
+        "ISIS3": _isis,
+        "PDS4": _pds4,
+        "DTED": _dted,
+        "USGSDEM": _usgs_dem,
+        "GRIB": grib_headers.readable_messages,
+    }
+    return prepare.get(driver, Prepared)(file)
 
 
-def as_driver_expects(file: File, driver: str) -> File:
-    """The file with its numbers spelt in the one way that GDAL understands."""
-    if driver == "ZMap":
-        return replace(file, content=_plain_zmap(decode_text(file.whole())))
-    if driver == "PDS4":
-        return replace(file, content=_with_decimal_constants(file.whole()))
-    return file
-
-
-def _tiff(file: File) -> Iterator[Notice]:
+def _tiff(file: File) -> Prepared:
     with file.open() as stream:
         tags = tiff_tags.checked_tags(stream, file.size)
     for tag in tags.keys() & _PREVIEW_TAGS.keys():
@@ -71,93 +68,44 @@ def _tiff(file: File) -> Iterator[Notice]:
             f"a TIFF with compression scheme {compression}, which is not supported. Export it with "
             "LZW or Deflate"
         )
-    if (orientation := tags.get(_ORIENTATION, 1)) > 1:
-        yield Notice(
-            "rotated_grid",
-            f"The TIFF asks to be shown flipped or turned (Orientation = {orientation}), but is "
-            "read as it is stored. Distances are right; check any fitted direction.",
-        )
-
-
-def _hdr_entries(file: File, form: str, title: str) -> Header:
-    header = header_of(file)
-    assert header is not None
-    found = re.findall(form, decode_text(header.whole()), re.M)
-    return Header({key.upper(): value.strip() for key, value in found}, title)
-
-
-def _envi(file: File) -> Iterator[Notice]:
-    entries = _hdr_entries(file, r"^[ \t]*(\w[\w ]*?)\s*=\s*(\{[^}]*|.*)", "ENVI header")
-    entries.require("DATA TYPE", ENVI_TYPES)
-    entries.require("BYTE ORDER", ("0", "1"), "0")
-    entries.require("INTERLEAVE", INTERLEAVES, "BSQ")
-    entries.require("PIXEL TYPE", ("",))
-    for key in ("MAJOR FRAME OFFSETS", "MINOR FRAME OFFSETS"):
-        if re.search("[1-9]", entries.get(key, "")):
-            raise entries.unsupported(key)
-    terms = entries.get("MAP INFO", "").split(",")
-    is_rotated = any(
-        re.match(r"\s*rotation\s*=(?!\s*-?180\b).*[1-9]", term, re.I) for term in terms
+    if (orientation := tags.get(_ORIENTATION, 1)) <= 1:
+        return Prepared(file)
+    message = (
+        f"The TIFF asks to be shown flipped or turned (Orientation = {orientation}), but is read "
+        "as it is stored. Distances are right; check any fitted direction."
     )
-    if is_rotated and not math.isclose(float(terms[5]), float(terms[6]), rel_tol=1e-3):
-        raise cannot_read(
-            "a rotated ENVI raster whose cells are not square. Export it from ENVI as GeoTIFF"
-        )
-    shape = entries.count("BANDS"), entries.count("LINES"), entries.count("SAMPLES")
-    _check_size(file, shape, ENVI_TYPES[entries["DATA TYPE"]], entries.count("HEADER OFFSET", 0, 0))
-    if (factor := entries.number("REFLECTANCE SCALE FACTOR", 1)) != 1:
-        yield Notice(
-            "unused_scale",
-            f"The header gives a reflectance scale factor of {factor:g}. It was not applied, so "
-            "the values are reflectances multiplied by that factor.",
-        )
+    return Prepared(file, (Notice("rotated_grid", message),))
 
 
-def _esri(file: File) -> None:
-    entries = _hdr_entries(file, r"^[ \t]*(\w+)[ \t]+(\S+)", "ESRI header")
-    order, kind = (entries.get(key, "").upper() for key in ("BYTEORDER", "PIXELTYPE"))
-    is_float_grid = file.suffix == ".flt" or (order.endswith("FIRST") and "NBITS" not in entries)
-    is_float = kind == "FLOAT" if kind else is_float_grid
-    entries.require("PIXELTYPE", ("", "SIGNEDINT", "UNSIGNEDINT", "FLOAT"))
-    usual_bits = "32" if is_float else "" if kind == "SIGNEDINT" else "8"
-    size = (
-        int(entries.require("NBITS", ("32",) if is_float else ("8", "16", "32"), usual_bits)) // 8
-    )
-    shape = entries.count("NBANDS", 1), entries.count("NROWS"), entries.count("NCOLS")
-    if size > 1 and not order:  # ESRI takes the computer's own order, and GDAL the other
-        raise _left_open("the order of its bytes", "BYTEORDER I (most files) or BYTEORDER M")
-    if size == 4 and not (kind or is_float):
-        raise _left_open("the type of its values", "PIXELTYPE FLOAT or PIXELTYPE SIGNEDINT")
-    if shape[0] > 1 and "LAYOUT" not in entries and file.suffix in (".bip", ".bsq"):
-        raise _left_open("the order of its bands", f"LAYOUT {file.suffix[1:].upper()}")
-    entries.require("BYTEORDER", ("I", "M", "LSBFIRST", "MSBFIRST", "INTEL", "MOTOROLA"), "I")
-    entries.require("LAYOUT", INTERLEAVES, "BIL")
-    row = shape[2] * size
-    unpadded = {"BANDROWBYTES": [row], "TOTALROWBYTES": [row, row * shape[0]], "BANDGAPBYTES": []}
-    for key, lengths in unpadded.items():
-        # Some programs write the length of a row wrongly, in a file that has no room for padding.
-        if entries.number(key, 0) not in (0, *lengths) and file.size > size * math.prod(shape):
-            raise entries.unsupported(key)
-    _check_size(file, shape, size, entries.count("SKIPBYTES", 0, 0))
+def _dted(file: File) -> Prepared:
+    """GDAL takes absent columns for gaps, which is right only in a cell that is marked partial."""
+    start = (head := file.head(2**10)).index(b"UHL1")
+    columns, rows = int(head[start + 47 : start + 51]), int(head[start + 51 : start + 55])
+    needed = start + 3428 + columns * (12 + 2 * rows)
+    if file.size < needed and head[start + 369 : start + 371] == b"00":
+        raise truncation(file, needed)
+    return Prepared(file)
 
 
-def _left_open(what: str, line: str) -> InputError:
-    return InputError(f"The raster's .hdr does not state {what}. Add the line {line}.")
+def _usgs_dem(file: File) -> Prepared:
+    data = file.whole()
+    pattern, system, zone = (int(data[at : at + 6].strip() or 0) for at in (150, 156, 162))
+    ground, height = map(int, data[528:546].split()[:2])
+    unit = ("radians", "feet", "metres", "arc seconds")[ground]
+    faults = {
+        "whose heights do not lie on a regular grid": pattern not in (1, 4),
+        f"in reference system {system}, in {unit}": (system, ground) not in USGS_SYSTEMS,
+        f"in UTM zone {zone}": system == 1 and not 1 <= abs(zone) <= 60,
+        "whose profiles are rotated": re.match(rb"[-+ 0.]*[1-9]", data[786:810]),
+    }
+    for fault in filter(faults.get, faults):
+        raise cannot_read(f"a USGS DEM {fault}, which is not supported. {BY_ITS_PROGRAM}")
+    # GDAL rounds heights in metres to 16-bit integers, so it is told that they are in feet.
+    in_feet = data[:534] + re.sub(rb"2", b"1", data[534:540]) + data[540:]
+    return Prepared(replace(file, content=in_feet), unit="ft" if height == 1 else "m")
 
 
-def _check_size(file: File, shape: tuple[int, int, int], value_bytes: int, start: int) -> None:
-    needed, held = value_bytes * math.prod(shape), file.size - start
-    if held < needed:
-        check_cells(shape[1:])  # the more useful complaint, if both apply
-        raise truncation(file, start + needed)
-    if held >= 2 * needed:
-        raise InputError(
-            f"The .hdr describes {needed:,} bytes, but the file holds {held:,}. Check that the two "
-            "belong together, and check the header's size, bands and data type."
-        )
-
-
-def _isis(file: File) -> None:
+def _isis(file: File) -> Prepared:
     labels.checked_names(file, "ISIS3")
     core = re.split(r"(?i)End_?Object", labels.label_text(file))[0]
     found = re.findall(r'(?m)^\s*(\w+)\s*=\s*"?(\w+)', core)
@@ -165,16 +113,25 @@ def _isis(file: File) -> None:
     entries.require("TYPE", ISIS_TYPES)
     entries.require("FORMAT", ("BANDSEQUENTIAL", "TILE"))
     entries.require("BYTEORDER", ("LSB", "MSB"))
+    return Prepared(file)
 
 
-def _pds4(file: File) -> None:
+def _pds4(file: File) -> Prepared:
+    """GDAL passes over the arrays that it cannot read."""
     labels.checked_names(file, "PDS4")
-    for array in ElementTree.fromstring(file.whole()).iterfind(".//{*}Element_Array/.."):
+    arrays = ElementTree.fromstring(file.whole()).findall(".//{*}Element_Array/..")
+    refusals = []
+    for array in arrays:
         keys = ("data_type", "axis_index_order")
         stated = {key: array.findtext(f".//{{*}}{key}", "").strip() for key in keys}
         entries = Header(stated, "PDS4 label")
-        entries.require("data_type", PDS4_TYPES)
-        entries.require("axis_index_order", ("LAST INDEX FASTEST",))
+        try:
+            entries.require("data_type", PDS4_TYPES)
+            entries.require("axis_index_order", ("LAST INDEX FASTEST",))
+        except InputError as refusal:
+            refusals.append(refusal)
+    file = replace(file, content=_with_decimal_constants(file.whole()))
+    return Prepared(file, left_out(refusals, len(arrays)))
 
 
 def _with_decimal_constants(label: bytes) -> bytes:
@@ -192,12 +149,3 @@ def _with_decimal_constants(label: bytes) -> bytes:
         return found[0]
 
     return _PDS4_TYPE_OR_BITS.sub(respell, label)
-
-
-def _plain_zmap(text: str) -> bytes:
-    text = "\n".join(filter(None, map(str.rstrip, text.split("\n"))))
-    # The no-data code may stand in either of two places, of which GDAL reads the first.
-    text = re.sub(r"(?m)(^@.*\n\s*\d+\s*,)[ \t]*,([^,\n]*\d[^,\n]*),", r"\1\2, ,", text, count=1)
-    # It also takes 1E+30, which has no point, for the integer 1.
-    text = re.sub(r" ([-+]?\d+)(?=[eE][-+]?\d)", r"\1.", text)
-    return f"{text}\n".encode("ascii", "replace")

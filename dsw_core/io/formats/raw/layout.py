@@ -25,10 +25,10 @@ class Header(dict[str, str]):
 
     def number(self, key: str, default: float | None = None) -> float:
         """The number that an entry starts with. A unit may follow it."""
-        if default is not None and self.get(key, "") in ("", "N/A", "NULL", "UNK"):
+        if default is not None and self.get(key, "") in ("", "N/A", "NULL", "NONE", "UNK"):
             return default
         try:
-            number = float(self.get(key, "").partition("<")[0].replace(",", "."))
+            number = float(self.get(key, "").partition("<")[0].strip("() ").replace(",", "."))
         except ValueError:
             number = math.nan
         if not math.isfinite(number):

@@ -31,6 +31,10 @@ SAMPLE_TYPES = {
     for name, kind in (("INTEGER", "i"), ("SIGNED_INTEGER", "i"), ("UNSIGNED_INTEGER", "u"))
 } | {"PC_REAL": "<f"}
 SAMPLE_TYPES |= dict.fromkeys(("IEEE_REAL", "REAL", "FLOAT", "MAC_REAL", "SUN_REAL"), ">f")
+#: Names outside the standard that real labels use.
+SAMPLE_TYPES |= {"LSB": "<i", "MSB": ">i", "MSB_IEEE_REAL": ">f"}
+#: These say nothing of a sign or an order, so they serve only for single bytes.
+_BYTE_TYPES = dict.fromkeys(("N/A", "CHARACTER", "MSB_BIT_STRING", "LSB_BIT_STRING"), ">u")
 _STORAGE = {"BAND_SEQUENTIAL": "BSQ", "LINE_INTERLEAVED": "BIL", "SAMPLE_INTERLEAVED": "BIP"}
 _GAP_KEYS = re.compile(r"(CORE_)?(NULL|MISSING|INVALID|\w+_SATURATION)(_CONSTANT)?")
 #: ISIS's null and its saturations, which many labels leave undeclared, lie at or below these.
@@ -59,13 +63,17 @@ def described_image(label: File, text: str, files: dict[str, File]) -> Image:
         entries = _as_image(entries)
     if entries.get("ENCODING_TYPE", "N/A").upper() not in ("N/A", "NONE", "DCT_DECOMPRESSED"):
         raise entries.unsupported("ENCODING_TYPE")
-    code, bits = entries.choice("SAMPLE_TYPE", SAMPLE_TYPES), entries.count("SAMPLE_BITS")
+    for key in entries.keys() & {"SAMPLE_TYPE", "BAND_STORAGE_TYPE"}:
+        entries[key] = entries[key].replace(" ", "_")
+    bits = entries.count("SAMPLE_BITS")
+    code = entries.choice("SAMPLE_TYPE", SAMPLE_TYPES | (_BYTE_TYPES if bits == 8 else {}))
     if bits not in ((32, 64) if "f" in code else (8, 16, 32, 64)):
         raise entries.unsupported("SAMPLE_BITS")
     bands = entries.count("BANDS", 1)
-    storage = (
-        entries.choice("BAND_STORAGE_TYPE", _STORAGE, "BAND_SEQUENTIAL") if bands > 1 else "BSQ"
-    )
+    storage = "BSQ"
+    # The second test is for GDAL, which crashes on this name from outside the standard.
+    if bands > 1 or entries.get("BAND_STORAGE_TYPE", "").upper() == "PIXEL_INTERLEAVED":
+        storage = entries.choice("BAND_STORAGE_TYPE", _STORAGE | {"N/A": "BSQ"}, "N/A")
     before, after = (entries.count(f"LINE_{end}_BYTES", 0, 0) for end in ("PREFIX", "SUFFIX"))
     if storage == "BIL" and before + after:  # which may pad each band's line, or all together
         raise entries.unsupported("LINE_PREFIX_BYTES" if before else "LINE_SUFFIX_BYTES")

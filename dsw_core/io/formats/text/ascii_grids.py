@@ -91,6 +91,11 @@ def _number(word: str) -> float | None:
     return (COMMA if "," in word and "." not in word else POINT).number(word)
 
 
+def is_code(values: Array, code: float) -> Array:
+    """A huge no-data code is often written with other digits in the header than in the grid."""
+    return np.isclose(values, code, rtol=1e-6 * (abs(code) > 1e20), atol=0)
+
+
 def declared_values(text: str, start: int, shape: tuple[int, int]) -> Array:
     """Exactly the declared number of values. Words after the last are notes."""
     wanted = shape[0] * shape[1]

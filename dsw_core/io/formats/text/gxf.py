@@ -13,11 +13,11 @@ from dsw_core.field.units import LENGTHS, plain_unit
 from dsw_core.io.formats.affine import Transform, in_rotated_frame
 from dsw_core.io.formats.gdal.placement import gxf_system, with_companions
 from dsw_core.io.formats.raw.layout import Header
-from dsw_core.io.formats.text.ascii_grids import declared_values
+from dsw_core.io.formats.text.ascii_grids import declared_values, is_code
 from dsw_core.io.formats.text.decoding import decode_text
 from dsw_core.io.limits import check_cells
 from dsw_core.io.source import File, parsed_once
-from dsw_core.io.stored_arrays import Layer
+from dsw_core.io.stored_arrays import ONLY_BAND, Layer
 
 #: For each #SENSE: whether the first point is at the top, and on the right, and rows run along y.
 SENSES = {"1": "", "-1": "y", "2": "ty", "-2": "t", "3": "tr", "-3": "try", "4": "ry", "-4": "r"}
@@ -70,11 +70,11 @@ def layers(file: File) -> list[Layer]:
     crs = gxf_system(head) if "#MAP_PROJECTION" in head else None
     length = plain_unit(entries.get("#UNIT_LENGTH", "").partition(",")[0])
     length = length if length in LENGTHS and not crs else ""
-    coordinates = transform.coordinates(rows, columns, length)
-    layer = Layer("value", coordinates, values.__getitem__, unit, crs=crs)
+    coordinates = (ONLY_BAND, *transform.coordinates(rows, columns, length))
+    layer = Layer("value", coordinates, values[None].__getitem__, unit, crs=crs)
     layer = with_companions(replace(layer, radius=radius_of_crs(crs)), file)
     if transform.is_rotated(rows, columns):
-        return [in_rotated_frame(layer, transform, (0, 1))]
+        return [in_rotated_frame(layer, transform)]
     return [layer.with_notices(_DOUBTFUL_ORIGIN) if sense.strip("y") else layer]
 
 
@@ -89,8 +89,7 @@ def _values(entries: Header, body: str) -> tuple[Array, str]:
     else:
         values = declared_values(re.sub(r"(?m)^[$!].*", "", body).replace(",", " "), 0, shape)
         if "#DUMMY" in entries:
-            dummy = entries.number("#DUMMY")
-            values[np.isclose(values, dummy, rtol=1e-6 * (abs(dummy) > 1e20), atol=0)] = np.nan
+            values[is_code(values, entries.number("#DUMMY"))] = np.nan
     scale, offset, unit, *_ = (
         *re.split(r"[\s,]+", entries.get("#TRANSFORM", "1"), maxsplit=2),
         "",
