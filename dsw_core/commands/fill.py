@@ -9,7 +9,6 @@ from typing import Any
 from tqdm import tqdm
 
 from dsw_core.analysis import Analysis
-from dsw_core.analysis.changes import Change
 from dsw_core.analysis.filling import HOLES
 from dsw_core.analysis.fills import fit_chosen_model
 from dsw_core.base.errors import InputError
@@ -110,7 +109,7 @@ def bound(text: str) -> float | None:
 def run(args: argparse.Namespace) -> int:
     inputs = args.file, args.mask, args.only, *(args.covariate or ())
     check_output(args.output, *inputs, own_mark=filled_maps.VERSION_ATTRIBUTE.encode())
-    analysis = _add_filling_flags(args, read_flagged(args, _attach_covariate))
+    analysis = _add_filling_flags(args, read_flagged(args))
     field, is_geotiff = analysis.field, args.output.suffix.lower() != ".nc"
     _refuse_early(args, field, is_geotiff)
     settings = analysis.fill_options | _read_only(args.only, field)
@@ -129,12 +128,6 @@ def run(args: argparse.Namespace) -> int:
     if args.check and result:
         _say(*_try_check(filled))
     return 0
-
-
-def _attach_covariate(analysis: Analysis, covariate: Field) -> Change:
-    """A fit must hide the observed cells that a covariate lacks, but a fill keeps them."""
-    covariates = *analysis.source_covariates, covariate.regridded(analysis.source)
-    return Change(analysis.changed(source_covariates=covariates))
 
 
 def _refuse_early(args: argparse.Namespace, field: Field, is_geotiff: bool) -> None:

@@ -23,10 +23,8 @@ from dsw_core.models.trend import Trend
 _CHOSEN_BY_AUTO = ("scales", "anisotropic", "fix", "method", "taper", "trend")
 
 
-def read_flagged(
-    args: argparse.Namespace, attach: Callable[[Analysis, Field], Change] = add_covariate
-) -> Analysis:
-    """The file or saved analysis, with its mask and cures. `attach` adds each covariate."""
+def read_flagged(args: argparse.Namespace) -> Analysis:
+    """The file or saved analysis, with its mask, cures and covariates."""
     reading, cures = options.reading(args), options.cures(args)
     if not is_analysis(args.file):
         field = read(args.file, **reading)
@@ -43,7 +41,7 @@ def read_flagged(
     if args.repeats:
         analysis = _announce(change_repeats(analysis, True))
     for path in args.covariate or ():
-        analysis = _announce(attach(analysis, read(path)))
+        analysis = _announce(add_covariate(analysis, read(path)))
     return analysis
 
 

@@ -21,7 +21,9 @@ def describe_fill(filled: Filled) -> str:
     if filled.denoise:
         text = f"{text} and removed the noise" if made.any() else "Removed the noise"
         made = filled.mean.observed
-    if made.any():
+    if np.count_nonzero(made) == 1:
+        text += f". Its sd is {in_units(filled.sd.values[made][0], filled)}"
+    elif made.any():
         median, most = (in_units(f(filled.sd.values[made]), filled) for f in (np.median, np.max))
         text += f". The median sd is {median}, and the largest is {most}"
     left = ~filled.mean.observed
