@@ -27,9 +27,8 @@ analysis = state.current()
 # The options are drawn before any work, so that they are at hand while it runs or if it fails.
 side, view = st.columns([1, 3], gap="medium")
 with side:
-    result, method = st.empty(), st.empty()
-    files = st.container(horizontal=True, gap="xsmall")
-    advice = st.container()
+    result, method = st.container(), st.container()
+    files, advice = st.container(horizontal=True, gap="xsmall"), st.container()
     with st.expander("Options", key="fill_options"):
         options.show()
         downloads.choose_further_maps()
@@ -39,32 +38,31 @@ with view:
     if making.awaits_region(analysis):
         st.info("Under Options, load the mask or the outline within which to fill.")
         st.stop()
-    status = st.container()
+    searching, filling = st.empty(), st.empty()
     names = [MAPS, *TABS]
     if analysis.field.observed.all():
         names = [MAPS] * analysis.filling.denoise + names[2:]
     tabs = zip(names, st.tabs(names, key="fill_tab", on_change="rerun"), strict=True)
     name, tab = next((name, tab) for name, tab in tabs if tab.open)
 
-with status:
-    with input_errors(stop=True):
-        search = making.find_model(analysis)
-    if search and search.best is None:
-        st.stop()
-    token = making.identify_fill(analysis, search)
-    with stoppable("fill", token, "Filling", st.empty()), tab, input_errors():
-        fill = making.get_fill(analysis, search)
-        with method:
-            summary.show_method(fill)
-        maps = Maps.lay_out(fill) if name == MAPS else None
-        making.add_sd(fill, maps.show_so_far if maps else lambda: None)
-        with result:
-            summary.show_result(fill)
-        with files:
-            downloads.show(fill)
-        with advice:
-            summary.show_warnings(fill)
-        if maps:
-            maps.show_all()
-        else:
-            TABS[name](fill)
+with searching, input_errors(stop=True):
+    search = making.find_model(analysis)
+if search and search.best is None:
+    st.stop()
+token = making.identify_fill(analysis, search)
+with filling, stoppable("fill", token, "Filling", filling), tab, input_errors():
+    fill = making.get_fill(analysis, search)
+    with method:
+        summary.show_method(fill)
+    maps = Maps.lay_out(fill) if name == MAPS else None
+    making.add_sd(fill, maps.show_so_far if maps else lambda: None)
+    with result:
+        summary.show_result(fill)
+    with files:
+        downloads.show(fill)
+    with advice:
+        summary.show_warnings(fill)
+    if maps:
+        maps.show_all()
+    else:
+        TABS[name](fill)

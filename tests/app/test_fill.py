@@ -100,19 +100,19 @@ def test_advice_is_followed_by_one_click_and_undo_takes_it_back():
 
 def test_options_are_refused_whole_and_stay_with_their_field_and_its_saved_file():
     app = open_page("fill", RAIN, mask=KEEP, model=QUICK)
-    run(bound(app.number_input, "fill_lowest").set_value(0.0))
+    run(bound(app.number_input, "fill_lower").set_value(0.0))
     run(bound(app.selectbox, "fill_gaps").set_value("holes"))
     assert "Filled 64 cells" in words(app) and "at or above 0 mm" in words(app)
     rain, filled = in_use(app), shown_fill(app)
-    (error,) = errors(run(bound(app.number_input, "fill_highest").set_value(0.5)))
+    (error,) = errors(run(bound(app.number_input, "fill_upper").set_value(0.5)))
     assert "outside the bounds" in error
     (error,) = errors(run(bound(app.selectbox, "fill_transform").set_value("log")))
     assert "logarithm cannot be taken" in error
-    assert in_use(app) is rain and bound(app.number_input, "fill_highest").value is None
+    assert in_use(app) is rain and bound(app.number_input, "fill_upper").value is None
 
     run(use(app, type(rain).of(FIELD.masked(KEEP)).with_plan(model=QUICK)))
-    assert "Filled 160 cells" in words(app) and bound(app.number_input, "fill_lowest").value is None
-    assert bound(press(app, "Undo").number_input, "fill_lowest").value == 0
+    assert "Filled 160 cells" in words(app) and bound(app.number_input, "fill_lower").value is None
+    assert bound(press(app, "Undo").number_input, "fill_lower").value == 0
     assert_same_maps(fill_by(read_analysis(analysis_bytes(rain, [filled.fit]))), filled)
 
 
@@ -148,7 +148,7 @@ def test_every_tab_works_on_a_line_and_a_volume_with_gaps_of_their_own(shape):
     field = dsw.simulate(MODEL, shape, seed=0).masked(masks.blobs(shape))
     app = open_page("fill", field, model=QUICK)
     assert errors(app) == [] and "held out" in words(on_tab(app, "Check"))
-    assert list(figures(app)) == ["Mean of the field", "Standard error"]
+    assert list(figures(app)) == ["Mean of the field, as filled", "Standard error"]
     assert len(on_tab(app, "Local variance").get("plotly_chart")) == 1
 
 
@@ -166,7 +166,7 @@ def test_a_stack_is_filled_whole_and_averaged_by_the_slice_shown():
     expected = dsw.fill(in_use(app).field, QUICK, repeats=True)
     assert_same_maps(shown_fill(app), expected)
     app.select_slider[0].set_value(2)
-    mean = float(figures(app)["Mean of this slice"])
+    mean = float(figures(app)["Mean of this slice, as filled"])
     assert mean == pytest.approx(expected.mean.values[2].mean(), abs=0.01)
 
 

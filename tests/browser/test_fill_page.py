@@ -90,7 +90,7 @@ def test_rain_is_filled_with_the_numbers_of_the_library(app, tmp_path):
     app.click("Area mean").drag((0.1, 0.6), (0.5, 0.9))
     area = filled.area_mean(~keep)
     expect(app.main).to_contain_text(
-        f"Mean of the region{format_number(area.mean, area.fill_error)}"
+        f"Mean of the region, as filled{format_number(area.mean, area.fill_error)}"
     )
 
 

@@ -19,7 +19,8 @@ MARGINS = (130, 160)
 _TITLES = ("Filled", "A realistic fill", "Uncertainty")
 _COLUMNS, _ROWS = ((0, 0.485), (0.515, 1)), ((0.535, 1), (0, 0.465))
 _MOST_POINTS, _MOST_MARKERS = 4000, 2000
-_FACTOR_HEIGHT = 540
+_LONGEST_NAME = 20  # letters that fit beside a colour bar, with the unit
+_FACTOR_HEIGHT, _MOST_DOUBLINGS = 540, 4
 
 
 def fill_figure(
@@ -41,7 +42,8 @@ def fill_figure(
     blank = np.broadcast_to(np.nan, field.shape)
     shown = field, best, realistic, sd
     *planes, spread = (Plane.of(field, blank if m is None else m.values, index) for m in shown)
-    label, limits = style.with_unit(field.name, field.unit), planes[1].limits()
+    name = field.name if len(field.name) <= _LONGEST_NAME else f"{field.name[:_LONGEST_NAME]}…"
+    label, limits = style.with_unit(name, field.unit), planes[1].limits()
     if _has_few_points(field):  # the fill is smoother than they are
         low, high = planes[0].limits()
         limits = min(low, limits[0]), max(high, limits[1])
@@ -153,16 +155,16 @@ def variance_factor_map(factor: Field, index: tuple[int, ...] = ()) -> go.Figure
     if factor.ndim == 1:
         return field_map(factor, label=label).update_yaxes(type="log")
     plane = Plane.of(factor, index=index)
-    doublings = np.log2(plane.values).astype(np.float32)
-    reach = math.ceil(max(1, *np.abs(replace(plane, values=doublings).limits())))
+    doublings = replace(plane, values=np.log2(plane.values))
+    reach = math.ceil(np.clip(np.abs(doublings.limits()).max(), 1, _MOST_DOUBLINGS))
     figure = plane_map(
-        replace(plane, values=doublings),
+        doublings,
         label,
         height=_FACTOR_HEIGHT,
         colours=style.DIVERGING,
         limits=(-reach, reach),
     )
-    ticks = [tick for tick in range(-reach, reach + 1) if tick % math.ceil(reach / 4) == 0]
+    ticks = list(range(-reach, reach + 1))
     return figure.update_traces(
         colorbar={
             "tickvals": ticks,

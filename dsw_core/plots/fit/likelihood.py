@@ -44,8 +44,9 @@ def profile_figure(result: FitResult, profile: Profile, height: int = 380) -> go
 
 def surface_figure(result: FitResult, surface: Surface, height: int = 380) -> go.Figure:
     """The contours, with that of the 95% region drawn bold under the error ellipse."""
-    x, y = (_title(result, name) for name in surface.names)
-    figure, colour = style.figure(x, y, height=height), style.METHODS[surface.method].colour
+    x_title, y_title = (_title(result, name) for name in surface.names)
+    figure = style.figure(x_title, y_title, height=height)
+    colour = style.METHODS[surface.method].colour
     if fine := _interpolate(surface):
         _add_contours(figure, fine, colour)
     else:
@@ -53,9 +54,9 @@ def surface_figure(result: FitResult, surface: Surface, height: int = 380) -> go
     if surface.ellipse.size and not set(surface.names) & set(result.undetermined):
         x, y = surface.ellipse
         figure.add_scatter(x=x, y=y, name="95% error ellipse", mode="lines", line=_ERROR_LINE)
-    x, y = ([value] for value in surface.estimate)
+    x, y = surface.estimate
     cross = {"symbol": "x", "size": 9, "color": _ERROR_LINE["color"]}
-    figure.add_scatter(x=x, y=y, name="Estimate", mode="markers", marker=cross)
+    figure.add_scatter(x=[x], y=[y], name="Estimate", mode="markers", marker=cross)
     figure.update_traces(hovertemplate=label_hover(figure), selector={"type": "scatter"})
     return figure.update_layout(
         xaxis=_scale(surface.x, surface.is_log[0]), yaxis=_scale(surface.y, surface.is_log[1])

@@ -12,6 +12,7 @@ from dsw_core.base.errors import InputError
 from dsw_core.base.number_format import UNDETERMINED, format_number, quantity, with_error
 from dsw_core.export.fill_summary import in_units
 from dsw_core.field.masks import Stroke, Tool
+from dsw_core.inference.core.result import FitResult
 from dsw_core.prediction.anomaly import Anomaly
 from dsw_core.prediction.kriging import AreaMean
 from dsw_core.ui.fill.making import Fill
@@ -42,7 +43,7 @@ def show(fill: Fill) -> None:
             _show_area_mean(area, fill, place)
         if inside is not None and (is_stack or analysis.field.ndim == 2):
             with difference, input_errors():
-                fit = None if fills.needs_search(analysis) else fill.filled.fit
+                fit = _choose_anomaly_fit(fill, analysis, inside)
                 found = state.cache_result(
                     "fill_anomaly", key, lambda: fills.anomaly_by(analysis, inside, fit, index)
                 )
@@ -53,10 +54,11 @@ def _choose_region(fill: Fill, analysis: Analysis) -> tuple[Mask | None, tuple[i
     """The region's cells, or None for the whole field, and the slice that is shown."""
     field, region, keep = analysis.field, current_view().region, setter("region")
     tool = _show_tools(analysis)
-    inside = None
+    inside, reading = None, ""
     with input_errors():
         if isinstance(region, RegionFile):
             _choose_outline(region, analysis)
+            reading = region.load(analysis).reading
         inside = None if region is None else region.find_cells(analysis)
     index = slice_picker(field, "shown_slice")
 
@@ -66,7 +68,7 @@ def _choose_region(fill: Fill, analysis: Analysis) -> tuple[Mask | None, tuple[i
     veil = None if inside is None else np.broadcast_to(inside, field.shape)
     canvas("fill_canvas", fill.filled.mean, fill.token, draw, tool=tool, keep=veil, index=index)
     through = " It goes through every slice." if index and not fill.filled.is_stack else ""
-    st.caption(f"Draw on the map to choose a region.{through}")
+    st.caption(literal(reading or f"Draw on the map to choose a region.{through}"))
     return inside, index
 
 
@@ -108,8 +110,6 @@ def _choose_outline(region: RegionFile, analysis: Analysis) -> None:
             help="The outlines that cover cells of the field, with the largest first.",
             **bind_choice("fill_outline", labels, region.outline, choose),
         )
-    if reading := region.load(analysis).reading:
-        st.caption(literal(reading))
 
 
 def _select_cells(shape: tuple[int, ...], inside: Mask | None, index: tuple[int, ...]) -> Mask:
@@ -118,6 +118,14 @@ def _select_cells(shape: tuple[int, ...], inside: Mask | None, index: tuple[int,
     if not cells.any():
         raise InputError("The region holds no cell of the field. Draw a larger one.")
     return cells
+
+
+def _choose_anomaly_fit(fill: Fill, analysis: Analysis, inside: Mask) -> FitResult | None:
+    """None asks for a search, unless the fill's own search has seen just the same cells."""
+    if fill.model_source == "chosen":
+        return fill.filled.fit
+    is_same_search = fills.shares_search(analysis) and not (analysis.field.observed & inside).any()
+    return fill.filled.fit if is_same_search else None
 
 
 def _average(fill: Fill, cells: Mask) -> AreaMean:
@@ -133,11 +141,11 @@ def _show_anomaly(found: Anomaly, analysis: Analysis) -> None:
         quantity(format_number(value, found.stderr), unit)
         for value in (found.mean, found.predicted)
     )
-    hidden = "that the mask keeps " if analysis.is_masked else ""
+    around = "unmasked cells" if analysis.is_masked else "cells"
     _show_figure(
         "Difference from its surroundings",
         quantity(with_error(found.value, found.stderr), unit),
-        f"The region's {found.cells:,} measured cells average {mean}, and the cells {hidden}around "
+        f"The region's {found.cells:,} measured cells average {mean}, and the {around} around "
         f"it predict {predicted}. Quote this for the change between two DEMs.",
     )
     show_notices(found.warnings)
@@ -145,14 +153,14 @@ def _show_anomaly(found: Anomaly, analysis: Analysis) -> None:
 
 def _show_area_mean(area: AreaMean, fill: Fill, place: str) -> None:
     filled = fill.filled
-    is_determined = not math.isnan(area.stderr)
     mean = format_number(area.mean, area.fill_error or area.stderr)
     meaning = f"Over {area.cells:,} cells"
     if area.fill_error:
         missed = in_units(area.fill_error, filled)
         meaning += f", with the filled values in the gaps. Filling adds an error of {missed}"
+        place += ", as filled"
     _show_figure(f"Mean of {place}", quantity(mean, filled.field.unit), f"{meaning}.")
-    if not is_determined:
+    if math.isnan(area.stderr):
         why = "The data do not determine the model's variance or range, on which it depends."
         _show_figure("Standard error", UNDETERMINED, why)
         return

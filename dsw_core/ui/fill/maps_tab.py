@@ -17,7 +17,7 @@ from dsw_core.ui.widgets.map_look import choose_look, current_look
 
 _QUICK_CELLS = 2**18  # a larger field shows three maps while its realistic fill is made
 _FREE_ASPECT, _NARROWEST, _WIDEST = 1.5, 0.5, 4.0
-_MOST_HEIGHT = "max(560px, 100vh - 170px)"
+_MOST_HEIGHT = "max(560px, 100vh - 200px)"
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,6 @@ class Maps:
         index = slice_picker(field, "shown_slice")
         place = st.container(key="fill_frame").empty()
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.caption(
-                "The filled map is the best estimate, and is smoother than the truth. A realistic "
-                "fill is one of many that the data allow.",
-                width="stretch",
-            )
             st.button(
                 "Another realistic fill",
                 help="Draw another of the fields that the data allow.",
@@ -48,6 +43,10 @@ class Maps:
                 icon=":material/casino:",
             )
             choose_look(field)
+        st.caption(
+            "The filled map is the best estimate, and is smoother than the truth. A realistic fill "
+            "is one of many that the data allow."
+        )
         if field.ndim > 1:
             st.html(_frame_style(field))
         return cls(fill, place, index)

@@ -1,6 +1,7 @@
 """Which gaps to fill, on what scale, within which bounds and under which model."""
 
 import math
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -10,11 +11,9 @@ from dsw_core.analysis.changes import Change
 from dsw_core.analysis.filling import HOLES, REGION
 from dsw_core.analysis.fills import change_filling
 from dsw_core.field.damage.transforms import TRANSFORMS
-from dsw_core.plots.style import with_unit
 from dsw_core.ui.fill.regions import RegionFile, offer_file
 from dsw_core.ui.session import state
 from dsw_core.ui.widgets.binding import bind_choice, bind_optional, bind_value
-from dsw_core.ui.widgets.messages import literal
 
 _ALL, _NEAR, _NO_TRANSFORM = "all", "near", "none"
 _GAPS = {
@@ -91,7 +90,7 @@ def _choose_transform(analysis: Analysis) -> None:
     kinds, chosen = [_NO_TRANSFORM, *TRANSFORMS], analysis.filling.transform or _NO_TRANSFORM
     st.selectbox(
         "Transform",
-        format_func=lambda kind: TRANSFORMS.get(kind, kind).capitalize(),
+        format_func=lambda kind: str(TRANSFORMS.get(kind, kind)).capitalize(),
         help="For skewed values such as rain. The maps come back in the data's own units.",
         **bind_choice("fill_transform", kinds, chosen, choose),
     )
@@ -110,13 +109,11 @@ def _choose_bounds(analysis: Analysis) -> None:
         apply(bounds=None if bounds == stated else tuple(bounds))
 
     with st.container(horizontal=True, wrap=False, gap="xsmall"):
-        for end, (label, side) in enumerate([("Lowest", "below"), ("Highest", "above")]):
+        for end, (label, side) in enumerate([("Lower", "below"), ("Upper", "above")]):
             st.number_input(
-                literal(with_unit(label, analysis.field.unit)),
+                f"{label} bound",
                 format="%g",
                 placeholder="None",
-                help=f"No map goes {side} this value. Leave it empty for no bound.",
-                **bind_optional(
-                    f"fill_{label.lower()}", shown()[end], lambda v, e=end: choose(e, v)
-                ),
+                help=f"No map goes {side} this value, which is in the data's own units.",
+                **bind_optional(f"fill_{label.lower()}", shown()[end], partial(choose, end)),
             )
