@@ -46,7 +46,7 @@ CASES = {
 
 def coverage(case: Case, method: str, shape: tuple[int, int], runs: int) -> Array:
     """For each run, whether the interval holds the truth: of each coefficient, and then of ρ."""
-    heights = examples.DEFAULT.load().values[: shape[0], : shape[1]]
+    heights = examples.JACKSBORO.load().values[: shape[0], : shape[1]]
     height = dsw.Field(heights, name="height")
     y, x = (index - (size - 1) / 2 for index, size in zip(np.indices(shape), shape, strict=True))
     mean = np.tensordot(COEFFICIENTS, np.array([np.ones(shape), y, x, heights]), 1)

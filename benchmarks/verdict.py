@@ -13,7 +13,7 @@ import numpy as np
 
 import dsw_core as dsw
 from benchmarks.tables import print_table
-from dsw_core.examples import DEFAULT
+from dsw_core.examples import JACKSBORO
 from dsw_core.field import masks
 from dsw_core.simulation.circulant import Simulator
 from tests.support.shared_data import DATA
@@ -91,7 +91,7 @@ def rates(cases: list[Case], runs: int, methods: list[str]) -> None:
 
 
 def speed() -> None:
-    example = DEFAULT.load()
+    example = JACKSBORO.load()
     fields = {"Default example": example}
     fields["Default example, 30% cloud"] = example.masked(masks.blobs(example.shape, 0.3))
     if (path := DATA / "files" / "N43E007.hgt.zip").exists():

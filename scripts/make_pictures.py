@@ -6,10 +6,12 @@ text of each page, against which to check the numbers that the tutorials state.
 
 import argparse
 import io
+from functools import partial
 from pathlib import Path
 
 from PIL import Image
 
+from scripts import fill_pictures
 from tests.browser.harness import App, chromium, serve
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -42,19 +44,18 @@ def follow_dem(app: App) -> None:
     save_picture(app, "tutorials/dem-model.png", 1030)
 
 
-def follow_gaps(app: App) -> None:
-    app.go("Fill").click("Try it under clouds").click("Find a model")
-    save_picture(app, "tutorials/gaps-maps.png")
-    app.click("Check")
-    save_picture(app, "tutorials/gaps-check.png", 510)
-
-
 def follow_roughness(app: App) -> None:
-    app.go("Patches").click("Map by tiles")
+    app.click("Try real terrain: Jacksboro").go("Patches").click("Map by tiles")
     save_picture(app, "tutorials/roughness-map.png", palette=False)
 
 
-TUTORIALS = {"dem": follow_dem, "gaps": follow_gaps, "roughness": follow_roughness}
+TUTORIALS = {
+    "dem": follow_dem,
+    "gaps": partial(fill_pictures.follow_gaps, save=save_picture),
+    "second-dem": partial(fill_pictures.follow_second_dem, save=save_picture),
+    "points": partial(fill_pictures.follow_points, save=save_picture),
+    "roughness": follow_roughness,
+}
 
 
 def main() -> None:

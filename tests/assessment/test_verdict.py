@@ -9,7 +9,7 @@ import dsw_core as dsw
 from benchmarks.verdict import shifted_by_half_a_cell
 from dsw_core.assessment.verdict.differences import difference_evidence
 from dsw_core.assessment.verdict.series import series_of
-from dsw_core.examples import DEFAULT
+from dsw_core.examples import JACKSBORO
 from dsw_core.field import masks
 from tests.support import dense
 from tests.support.semivariances import semivariance_ratios
@@ -129,7 +129,7 @@ def test_a_test_with_little_power_cannot_tell(truth, keep):
 
 @pytest.mark.parametrize("method", ["debiased", "vecchia"])
 def test_a_nugget_of_zero_changes_nothing(method):
-    field = DEFAULT.load().cropped(slice(96), slice(96))
+    field = JACKSBORO.load().cropped(slice(96), slice(96))
     plain, noisy = (dsw.fit(field, m, method) for m in (dsw.Matern(), dsw.Matern() + dsw.Nugget()))
     assert noisy.params["tau"] == 0
     assert noisy.verdict.state == plain.verdict.state

@@ -51,7 +51,7 @@ def csv_rows(data):
 @pytest.fixture(scope="module")
 def analysis():
     """In degrees with the north row first, masked and cropped, so that every detail counts."""
-    source = examples.DEFAULT.load().cropped(slice(20), slice(24))
+    source = examples.JACKSBORO.load().cropped(slice(20), slice(24))
     assert source.geographic
     source = source if source.steps[0] < 0 else source.flipped(0)
     model = dsw.Anisotropic(dsw.Matern(nu=1.5))
@@ -127,7 +127,7 @@ def test_a_newer_or_damaged_file_gets_a_clear_message(tmp_path, attribute, chang
 
 
 def test_other_files_are_not_taken_for_an_analysis():
-    plain = Path(examples.__file__).with_name(examples.DEFAULT.file)
+    plain = Path(examples.__file__).with_name(examples.JACKSBORO.file)
     assert not any(map(is_analysis, [plain, b"", b"1 2\n3 4", VERSION_1.read_bytes()[:999]]))
 
 

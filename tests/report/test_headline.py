@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core.examples import DEFAULT, EXAMPLES
+from dsw_core.examples import EXAMPLES, JACKSBORO
 from dsw_core.report import summary_text
 from tests.support.shared_data import DATA, needs_shared_data
 
@@ -108,7 +108,7 @@ def test_the_headline_is_true_of_each_terrain(path):
 
 
 def test_no_column_is_called_the_one_to_quote_unless_its_model_holds():
-    field = DEFAULT.load()
+    field = JACKSBORO.load()
     failing = [dsw.fit(field, dsw.Matern(), "vecchia")]
     assert "uncorrelated" not in summary_text.plain_summary(failing[0])
     assert summary_text.quote_hint(failing[0]) == "the model does not hold"

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dsw_core as dsw
-from dsw_core.examples import DEFAULT
+from dsw_core.examples import JACKSBORO
 from dsw_core.export.json_csv import results_csv, results_json
 from dsw_core.report.estimate_rows import terrain_rows
 from dsw_core.report.terrain import (
@@ -156,7 +156,7 @@ def test_short_range_figures_stay_determined_when_the_range_is_not():
 
 
 def test_where_the_model_fails_the_figures_are_the_datas_own_in_every_export():
-    field = DEFAULT.load()
+    field = JACKSBORO.load()
     result, lag = dsw.fit(field, dsw.Matern(), "vecchia"), field.spacing[0]
     measured = np.sqrt(np.mean(np.diff(field.values, axis=0) ** 2))
     assert values_of(result, lag)["rms_difference"] > 1.15 * measured
