@@ -77,31 +77,25 @@ def score_points() -> Iterator[Row]:
         ]
 
 
-def score_change(places: int = 24) -> Iterator[Row]:
+def score_change(places: int = 240) -> Iterator[Row]:
     """The largest glacier of the Nevados de Chillán, and its outline moved onto stable ground."""
     new, old = (dsw.read(JOBS / name) for name in ("LasTermas_2024.tif", "IGM_1954.tif"))
     change = new - old.regridded(new)
     glaciers = dsw.read_mask(GLACIERS, change)
     largest = _largest_outline(change)
-    for buffer in 0, 2, 1:
-        found = dsw.anomaly(change, largest, surroundings=~glaciers, buffer=buffer)
-        figures = (f"{each:.1f}" for each in (found.mean, found.value, found.stderr))
-        yield [f"The glacier, buffer {buffer}", *figures, ""]
+    found = dsw.anomaly(change, largest, surroundings=~glaciers)
+    yield ["The glacier", *(f"{each:.1f}" for each in (found.mean, found.value, found.stderr)), ""]
     stable = change.masked(~glaciers)
     trials = [
         dsw.anomaly(stable, region, found.filled.model)
         for region in _moved(largest & change.observed, stable.observed, places)
     ]
-    sizes = (
-        rms(np.array([getattr(each, name) for each in trials]))
-        for name in ("mean", "value", "stderr")
-    )
-    covered = sum(abs(each.value) <= BAND * each.stderr for each in trials)
-    yield [
-        "RMS on stable ground",
-        *(f"{each:.1f}" for each in sizes),
-        f"{covered} of {len(trials)}",
-    ]
+    figures = np.array([(each.mean, each.value, each.stderr) for each in trials])
+    groups = sorted(np.split(figures, places // 24), key=lambda some: rms(some[:, 1]))
+    for name, some in ("all", figures), ("best 24", groups[0]), ("worst 24", groups[-1]):
+        covered = np.count_nonzero(np.abs(some[:, 1]) <= BAND * some[:, 2])
+        sizes = (f"{rms(column):.1f}" for column in some.T)
+        yield [f"RMS on stable ground, {name}", *sizes, f"{covered} of {len(some)}"]
 
 
 def _largest_outline(field: dsw.Field) -> Mask:

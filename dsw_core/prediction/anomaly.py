@@ -1,12 +1,15 @@
 """`dsw.anomaly`: how much a region differs from what its surroundings predict."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from dsw_core.base.arrays import Mask
 from dsw_core.base.errors import InputError, Notice
 from dsw_core.base.number_format import quantity, with_error
 from dsw_core.field import Field
@@ -16,6 +19,7 @@ from dsw_core.models.trend import Covariates, TrendLike
 from dsw_core.prediction.filling.filled import Filled
 from dsw_core.prediction.filling.gaps import checked_region
 from dsw_core.prediction.filling.recipe import Recipe
+from dsw_core.prediction.filling.surface import Surface
 from dsw_core.prediction.kriging import check_covered, check_fillable
 
 _MUCH_MISSING = 0.05  # of the region
@@ -49,12 +53,13 @@ def anomaly(
     covariates: Covariates = (),
     *,
     surroundings: ArrayLike | None = None,
-    buffer: int = 1,
 ) -> Anomaly:
     """A region's mean minus the mean that its surroundings predict for it.
 
     The region is hidden and then filled, and the error is that of the fill's mean. In the
     difference of two DEMs, this separates a real change from the offsets and tilts between them.
+    An outline cuts through cells, so those that touch the region may share in its change. They
+    count only as far as they agree with the ground beyond them, and never lower the error.
 
     Parameters
     ----------
@@ -69,9 +74,6 @@ def anomaly(
         Other grids that explain the field outside the region, as for `fill`.
     surroundings : array of bool, optional
         True on the ground that is known to be stable. By default, all outside the region.
-    buffer : int
-        The width, in cells, of a rim around the region that is left out of the surroundings. An
-        outline cuts through cells, so those beside it share in the region's change.
 
     Returns
     -------
@@ -93,30 +95,52 @@ def anomaly(
     if field.is_stack:
         raise InputError("An anomaly is measured on one map. Take a slice of the stack first.")
     inside = checked_region(region, field.shape, "The region")
-    if not (isinstance(buffer, int | np.integer) and buffer >= 0):
-        raise InputError(f"The buffer must be a whole number of cells, 0 or more; got {buffer!r}.")
-    width = 2 * min(buffer, max(field.shape)) + 1
-    outside = ~ndimage.maximum_filter(inside, width) & field.observed
+    outside = ~inside & field.observed
     if surroundings is not None:
         outside &= checked_region(surroundings, field.shape, "The surroundings")
     if not (cells := int(np.count_nonzero(measured := inside & field.observed))):
         raise InputError("The region holds no observed cell, so it has no mean to compare.")
-    if not outside.any():
+    if not (beyond_rim := outside & ~ndimage.binary_dilation(inside)).any():
         raise InputError("No observed cell lies in the surroundings. Choose a smaller region.")
     trend: TrendLike = "mean"
     if isinstance(model, FitResult):
         trend, model = model.trend, model.template
-    around = field.masked(outside)
-    recipe = Recipe.of(around, model, covariates, bounds=(None, None), trend=trend)
+    prepare = partial(
+        Recipe.of, model=model, covariates=covariates, bounds=(None, None), trend=trend
+    )
+    recipe = prepare(around := field.masked(beyond_rim))
     check_covered(recipe.given_trend, measured)
     filled = Filled.of(around, measured, recipe)
-    surface = filled.surface
-    predicted = float(surface.mean[measured].mean())
-    value = float(recipe.scale.difference(field.values[measured], surface.mean[measured]).mean())
-    stderr = math.sqrt(surface.sum_variance(measured / cells))
-    filled.release()
-    found = *_missing_notices(int(inside.sum()), cells), *surface.notices(measured), *field.notices
-    return Anomaly(value, stderr, predicted + value, predicted, cells, found, filled)
+    safe = _compare(field, measured, recipe, filled.surface)
+    value = safe.value
+    if (outside & ~beyond_rim).any():
+        with_rim = replace(prepare(field.masked(outside)), fitting=recipe.fitting)
+        value = _combine(safe, _compare(field, measured, with_rim, with_rim.krige()))
+    predicted = float(filled.surface.mean[measured].mean()) + safe.value - value
+    found = _missing_notices(int(inside.sum()), cells) + filled.surface.notices(measured)
+    stderr, mean = math.sqrt(safe.variance), predicted + value
+    return Anomaly(value, stderr, mean, predicted, cells, (*found, *field.notices), filled)
+
+
+class _Estimate(NamedTuple):
+    value: float
+    variance: float
+
+
+def _compare(field: Field, measured: Mask, recipe: Recipe, surface: Surface) -> _Estimate:
+    differences = recipe.scale.difference(field.values[measured], surface.mean[measured])
+    variance = surface.sum_variance(measured / len(differences))
+    surface.release()
+    return _Estimate(float(differences.mean()), variance)
+
+
+def _combine(safe: _Estimate, with_rim: _Estimate) -> float:
+    """The estimate that uses the rim, or as much of its shift as chance explains.
+
+    If the rim has not changed, the shift has the variance by which the rim lowers the error's.
+    """
+    shift, chance = with_rim.value - safe.value, max(safe.variance - with_rim.variance, 0.0)
+    return with_rim.value if shift**2 <= chance else safe.value + chance / shift
 
 
 def _missing_notices(inside: int, measured: int) -> tuple[Notice, ...]:

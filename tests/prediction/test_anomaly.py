@@ -12,8 +12,9 @@ GLACIER = masks.disc(SHAPE, size=0.4)
 
 def test_an_anomaly_is_the_mean_error_of_dense_kriging_from_outside():
     field = gappy(MODEL, masks.random_cells(SHAPE, 0.2))
-    found, cells = dsw.anomaly(field, GLACIER, MODEL, buffer=0), GLACIER & field.observed
-    mean, errors = dense_kriging(field.masked(~GLACIER), MODEL, "mean")
+    beyond, cells = ~ndimage.binary_dilation(GLACIER), GLACIER & field.observed
+    found = dsw.anomaly(field, GLACIER, MODEL, surroundings=beyond)
+    mean, errors = dense_kriging(field.masked(beyond), MODEL, "mean")
     weights = np.sqrt(found.filled.surface.factor).ravel() * cells.ravel() / cells.sum()
     assert found.value == pytest.approx((field.values - mean)[cells].mean())
     assert found.stderr**2 == pytest.approx(weights @ errors @ weights)
@@ -32,9 +33,24 @@ def test_neither_an_offset_nor_the_change_itself_nor_unstable_ground_moves_the_r
 
 def test_cells_that_the_outline_cuts_through_do_not_hide_the_change():
     errors = 0.1 * gappy(MODEL, np.ones(SHAPE, bool)).values
-    changed = dsw.Field(errors - 10 * np.maximum(GLACIER, ndimage.uniform_filter(1.0 * GLACIER, 3)))
-    assert dsw.anomaly(changed, GLACIER, MODEL).value == pytest.approx(-10, abs=0.2)
-    assert dsw.anomaly(changed, GLACIER, MODEL, buffer=0).value > -9
+    changed = dsw.Field(errors - 5 * GLACIER - 5 * ndimage.binary_dilation(GLACIER))
+    found, carried_in = (
+        dsw.anomaly(changed, GLACIER, MODEL),
+        dsw.krige(changed.masked(~GLACIER), MODEL),
+    )
+    assert found.value == pytest.approx(-10, abs=0.2) and found.stderr < 0.1
+    assert found.mean == pytest.approx(changed.values[GLACIER].mean())
+    assert (changed.values - carried_in.mean.values)[GLACIER].mean() > -7
+
+
+def test_a_rim_that_has_not_changed_makes_the_anomaly_more_accurate():
+    model, small = dsw.Matern(1, 4, 1.5), masks.disc((12, 12), size=0.4)
+    fields = [gappy(model, np.ones((12, 12), bool), seed) for seed in range(16)]
+    used, left_out = (
+        np.array([dsw.anomaly(each, small, model, surroundings=ground).value for each in fields])
+        for ground in (None, ~ndimage.binary_dilation(small))
+    )
+    assert np.mean(used**2) < 0.7 * np.mean(left_out**2)
 
 
 @pytest.mark.parametrize(
