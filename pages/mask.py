@@ -13,12 +13,15 @@ PLOT_HEIGHT = 235
 EFFECTS = {
     "lag_weights": (
         "Lag weights",
-        "How many pairs of observed cells lie at each separation. Dark lags are unseen.",
+        "How many pairs of observed cells lie at each separation. Dark lags have no pairs.",
         lag_weights_figure,
     ),
     "spectral_window": (
         "Spectral window",
-        "Where edges and gaps leak each frequency's power. Debiasing allows for this.",
+        (
+            "How edges and gaps spread each frequency's power over the others. The debiased method "
+            "allows for this spectral leakage."
+        ),
         window_figure,
     ),
 }

@@ -34,22 +34,26 @@ def save_picture(
     print(f"--- {name}\n{app.main.inner_text()}\n", flush=True)
 
 
+def follow_readme(app: App) -> None:
+    save_picture(app.click("Fit this field"), "fit.png", 870, sidebar=True)
+
+
 def follow_dem(app: App) -> None:
+    app.click("Try real terrain: Jacksboro")
     save_picture(app, "tutorials/dem-field.png")
     app.click("Fit this field")
-    save_picture(app, "fit.png", sidebar=True)
-    app.click("Try real terrain: Jacksboro")
-    save_picture(app, "tutorials/dem-verdict.png", 870)
-    app.click("Find a model")
-    save_picture(app, "tutorials/dem-model.png", 1030)
+    save_picture(app, "tutorials/dem-verdict.png", 900)
+    app.click("Use it")
+    save_picture(app, "tutorials/dem-model.png", 1000)
 
 
 def follow_roughness(app: App) -> None:
     app.click("Try real terrain: Jacksboro").go("Patches").click("Map by tiles")
-    save_picture(app, "tutorials/roughness-map.png", palette=False)
+    save_picture(app, "tutorials/roughness-map.png", 870, palette=False)
 
 
 TUTORIALS = {
+    "readme": follow_readme,
     "dem": follow_dem,
     "gaps": partial(fill_pictures.follow_gaps, save=save_picture),
     "second-dem": partial(fill_pictures.follow_second_dem, save=save_picture),

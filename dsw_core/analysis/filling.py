@@ -35,7 +35,7 @@ class Filling:
 
     def __post_init__(self) -> None:
         if self.transform not in (None, *TRANSFORMS) or self.only not in (None, HOLES, REGION):
-            raise InputError("The transform or the choice of gaps to fill is not a known one.")
+            raise InputError("The transform or the choice of gaps to fill is unknown.")
         low, high = self.bounds or (None, None)
         if low is not None and high is not None and not low < high:
             raise InputError(f"The lower bound, {low:g}, must be below the upper one, {high:g}.")

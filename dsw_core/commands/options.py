@@ -144,14 +144,14 @@ def add_fitting(
         type=wavelength,
         nargs=2,
         default=(None, None),
-        help='fit only these waves, in the length unit; "none" leaves an end open',
+        help='fit only these wavelengths, in the unit of length; "none" leaves an end open',
     )
 
 
 def model(args: argparse.Namespace, ndim: int) -> Model:
     """The model that the flags describe, for a grid with `ndim` axes."""
     if args.model in (AUTO, SAVED):
-        raise InputError("This needs one model named. Find it with dsw fit --model auto.")
+        raise InputError("This command needs a named model. Find one with dsw fit --model auto.")
     names = [name.strip() for name in args.model.lower().replace("é", "e").split("+")]
     if unknown := [name for name in names if name not in _TERMS]:
         raise InputError(f"Unknown model {unknown[0]!r}; use {', '.join(_TERMS)}, joined by +.")
@@ -163,7 +163,9 @@ def model(args: argparse.Namespace, ndim: int) -> Model:
     if args.scales not in (None, 1):
         ranged = [name for name in names if name != "nugget"]
         if len(ranged) != 1 or "rho" not in terms[0].params:
-            raise InputError("--scales repeats one model that has one range, as matern+nugget.")
+            raise InputError(
+                "--scales needs a model with a single range, such as matern or matern+nugget."
+            )
         terms = [Multiscale(terms[0], args.scales)]
     whole: Model = reduce(add, [*terms, Nugget()] if "nugget" in names else terms)
     return whole.for_grid(ndim).with_params(_assignments("--fix", args.fix, float, "nu=0.5"))

@@ -97,7 +97,9 @@ def _parts(model: Model) -> _Parts:
         ratio, angle = shared[0], math.radians(shared[1])
         terms = [unstretched(term) for term in terms]
     if not terms:
-        raise InputError("A nugget alone leaves nothing to krige with.")
+        raise InputError(
+            "A model that is only a nugget has no spatial correlation, so it cannot be kriged."
+        )
     return _Parts(terms, ratio, angle, model.white_variance())
 
 

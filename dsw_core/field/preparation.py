@@ -35,7 +35,7 @@ def apply_cures(field: Field, cures: Iterable[Cure]) -> Field:
 def split_repeats(stack: Field) -> list[Field]:
     """The slices along the first axis, as independent repeats, without any that are empty."""
     if stack.ndim < 2:
-        raise InputError("A single line has no slices to take as repeats.")
+        raise InputError("A one-dimensional field has no slices to use as repeats.")
     filled = [index for index, seen in enumerate(stack.observed) if seen.any()]
     return [stack.sliced(index) for index in filled or [0]]
 

@@ -54,7 +54,7 @@ def check_values(values: ArrayLike) -> Array:
 def check_line_axis(axis: Any, ndim: int) -> int:
     """One of the last two axes, counted from the first."""
     if ndim < 2:
-        raise InputError("A single line has no neighbours to be levelled against.")
+        raise InputError("A one-dimensional field has no rows or columns to level.")
     if not isinstance(axis, int | np.integer) or axis not in (-2, -1, ndim - 2, ndim - 1):
         raise InputError(
             f"The lines run along axis {ndim - 1} (rows) or {ndim - 2} (columns); got {axis!r}."

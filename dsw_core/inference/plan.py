@@ -39,7 +39,7 @@ class Plan:
     def checked(self) -> Self:
         """The plan itself, once it is clear that every choice in it exists."""
         if self.taper not in TAPERS or self.methods[0] != "debiased":
-            raise InputError("The taper or the list of methods is not a known one.")
+            raise InputError("The taper or one of the methods is unknown.")
         Trend.of(self.trend)
         for method in self.methods:
             self.settings(method)

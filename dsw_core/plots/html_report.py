@@ -55,12 +55,18 @@ CAPTIONS = {
         "Positions are measured from the centre of the grid."
     ),
     "covariance": "The fitted covariance. Dashed lines, if any, are across the long axis.",
-    "variogram": "The empirical and fitted variograms. The far dots are very uncertain.",
+    "variogram": "The empirical and fitted variograms. Dots at long distances are very uncertain.",
     "scales": "Dots are measured on the data. The line is the model's, with its 95% band.",
-    "frequencies": "Each frequency on its own. If the model holds, the ratio is noise around 1.",
-    "quantiles": "Dots that leave the line are frequencies with more power than the model allows.",
-    "directions": "Dots of one direction that stand apart from their line call for anisotropy.",
-    "simulations": "Each fit, simulated from the same noise. A good one has the data's texture.",
+    "frequencies": (
+        "These maps show each frequency separately. If the model holds, the ratio is noise "
+        "around 1."
+    ),
+    "quantiles": "Dots above the line are frequencies with more power than the model allows.",
+    "directions": "If one direction's dots depart from their line, the model needs anisotropy.",
+    "simulations": (
+        "Each fitted model is simulated from the same random numbers. A good model reproduces "
+        "the texture of the data."
+    ),
 }
 
 

@@ -71,13 +71,13 @@ def terrain_figures(
             lambda model: roughness.logarithm(model) + math.log(to_slope / roughness.lag),
             f"RMS slope over {apart}",
             slope_unit,
-            "The RMS difference over its distance.",
+            "The RMS difference divided by the distance.",
         ),
         "local_hurst": delta.plain(
             partial(_local_hurst, roughness),
             f"Hurst exponent at {apart}",
             "",
-            "The power of distance by which the RMS difference grows, from here to twice as far.",
+            ("The RMS difference grows as distance to this power, up to twice this distance."),
         ),
     }
     if matern_terms(result.model):
@@ -319,7 +319,10 @@ def _conventions(result: FitResult, delta: DeltaMethod) -> dict[str, Derived]:
                 partial(_log_corner, index, way == "_across"),
                 f"Corner wavenumber k{number}{words}",
                 f"rad/{unit}" if unit else "",
-                "Goff and Jordan's, where the spectrum bends: √(2ν)/ρ, times the ratio across.",
+                (
+                    "Goff and Jordan's wavenumber, at which the spectrum bends. It is √(2ν)/ρ "
+                    "along the grain, and the axis ratio times that across it."
+                ),
                 needs=("length", "shape"),
             )
         figures[f"simons_olhede_range{suffix}"] = delta.positive(

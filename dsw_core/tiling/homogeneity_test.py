@@ -95,7 +95,10 @@ def describe_differences(
     lines += (f"{label}: {', '.join(pairs)}." for label, pairs in clear.items())
     if untested:
         gaps = "; ".join(f"{label} for {', '.join(pairs)}" for label, pairs in untested.items())
-        lines.append(f"These are undetermined or in different units, so not compared: {gaps}.")
+        lines.append(
+            "These figures were not compared, because they are undetermined or in different "
+            f"units: {gaps}."
+        )
     codes = {
         notice.code for result in results.values() for notice in result.warnings_without_verdict
     }

@@ -33,7 +33,8 @@ class Layout:
         sides = _checked_size(size, grid_shape)
         if not (isinstance(overlap, Real) and 0 <= float(overlap) < 1):
             raise InputError(
-                f"The overlap is a share of a tile, from 0 to below 1, as 0.5; got {overlap!r}."
+                "The overlap must be a fraction of a tile, at least 0 and below 1, such as 0.5; "
+                f"got {overlap!r}."
             )
         stride = tuple(max(round(side * (1 - float(overlap))), 1) for side in sides)
         return cls(grid_shape, sides, stride)
@@ -83,7 +84,9 @@ class Layout:
 def _checked_size(size: Any, grid_shape: tuple[int, ...]) -> tuple[int, ...]:
     sides = tuple(size) if np.iterable(size) else (size,) * min(len(grid_shape), 2)
     if not sides or not all(isinstance(side, Integral) for side in sides):
-        raise InputError(f"The tile size must be whole numbers of cells, as 128; got {size!r}.")
+        raise InputError(
+            f"The tile size must be a whole number of cells, such as 128; got {size!r}."
+        )
     if len(sides) > len(grid_shape):
         raise InputError(
             f"The tile size has {len(sides)} sides but the field has shape {grid_shape}."

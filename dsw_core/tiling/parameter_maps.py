@@ -128,7 +128,7 @@ def _status_layers(job: TileJob, done: Mapping[int, TileResult]) -> _Layers:
     texts = np.array([codes, [tile.reason for tile in tiles]], dtype=object).reshape(2, *shape)
     return {
         "observed": (observed, {"long_name": "Share of cells observed", "units": "1"}),
-        "status": _flags(status, "What came of the tile", STATUSES),
+        "status": _flags(status, "Outcome of the tile's fit", STATUSES),
         "codes": (texts[0], {"long_name": "Codes of the tile's warnings"}),
         "reason": (texts[1], {"long_name": "Why the tile has a warning or no fit"}),
     }

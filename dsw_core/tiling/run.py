@@ -102,11 +102,12 @@ class TileJob:
             raise InputError(f"Tiles are cut from a dsw.Field, not a {type(grid).__name__}.")
         if not (isinstance(min_observed, Real) and 0 <= float(min_observed) <= 1):
             raise InputError(
-                f"The least share observed must lie from 0 to 1, as 0.5; got {min_observed!r}."
+                "The least share observed must be between 0 and 1, such as 0.5; got "
+                f"{min_observed!r}."
             )
         layout = Layout.checked(grid.shape, size, overlap)
         if repeats and len(grid.shape) < 2:
-            raise InputError("A single line has no slices to take as repeats.")
+            raise InputError("A one-dimensional field has no slices to use as repeats.")
         model = checked_model(model, len(grid.shape) - repeats)
         Sampling(Field(range(16)), settings.taper, settings.trend)  # refuses unknown names
         distance = Roughness.over_one_cell(grid.axes[repeats:], grid.spacing[repeats:]).lag

@@ -212,10 +212,10 @@ def test_advice_has_been_tried_and_following_it_gives_a_model_that_holds():
     app = open_page("fit", RIDGES)
     assert "The model does not fit" in words(app)
     assert "the one to quote" not in quoted_heading(app)
-    assert "was tried: Anisotropic Matérn fits the data." in words(app)
+    assert "were tried: Anisotropic Matérn fits the data." in words(app)
     assert "check_circle:] The model fits" in words(press(app, "Use it"))
     assert quoted_heading(app) == "Refined the one to quote"
-    assert "was tried" not in words(app)
+    assert "were tried" not in words(app)
 
 
 @pytest.mark.slow

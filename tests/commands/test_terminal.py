@@ -77,7 +77,7 @@ def test_messages_name_flags(capsys, command):
     np.savetxt("points.txt", np.random.default_rng(0).random((400, 3)), header="x y z", comments="")
     assert main([command, "points.txt"]) == 2
     error = capsys.readouterr().err
-    assert "such as --spacing 0." in error and "spacing=" not in error
+    assert "--spacing auto keeps" in error and "spacing=" not in error
 
 
 def test_a_warning_of_tiles_names_the_flag_too(capsys):

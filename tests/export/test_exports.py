@@ -192,7 +192,7 @@ def test_json_is_strict_and_marks_what_is_undetermined():
     assert "rho" in document["undetermined"]
     assert [notice["code"] for notice in document["warnings"]] == [w.code for w in result.warnings]
     assert csv_rows(results_csv([result]))[1]["status"] == "undetermined"
-    assert "cannot tell how far" in plain_summary(result)
+    assert "do not determine how far" in plain_summary(result)
 
 
 @pytest.mark.parametrize(

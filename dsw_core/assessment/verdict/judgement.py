@@ -191,7 +191,11 @@ def _verdict(result: FitResult, findings: list[_Finding]) -> Verdict:
             f"The model is close but not exact ({odds}): its {measure} differs from the data's by "
             f"at most about {misfit:.0%}, at the scales that are well measured. "
         )
-        message += f"It holds {scales}." if held else "The data confirm it over no range of scales."
+        message += (
+            f"It holds {scales}."
+            if held
+            else "There is no range of scales over which the data confirm it."
+        )
         return replace(verdict, state="close", message=message)
     place = _with_unit(_rounded(worst.worst * cell), unit)
     size = f"{misfit:.0%} higher than" if misfit < 1 else f"{_rounded(1 + misfit)} times as high as"

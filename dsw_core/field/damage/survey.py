@@ -169,8 +169,8 @@ class Survey:
         if rounding := find_rounding(values):
             nugget = float(f"{rounding.step / math.sqrt(12):.3g}")
             caveat = (
-                " A nugget is only part of a cure here, because most neighbouring cells are equal. "
-                "Also limit the fit to longer wavelengths."
+                " A nugget is only a partial remedy here, because most neighbouring cells are "
+                "equal. Also limit the fit to longer wavelengths."
             )
             yield Finding(
                 "quantised",

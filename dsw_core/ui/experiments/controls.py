@@ -125,7 +125,10 @@ def _own_study(address: Address) -> StudyChoice:
         preset = _choose_mask(address)
         help = "Removed from each field before it is fitted. None means that the mean is known."
         trend = _choose(address, "trend", TRENDS, help)
-        help = "The noise that the fields are made from. The covariance stays the same."
+        help = (
+            "The distribution of the random numbers behind the fields. It does not change the "
+            "covariance."
+        )
         noise = _choose(address, "noise", list(INNOVATIONS), help)
         sketch = linked_mask() if preset.title == DRAWN else None
     if sketch is None:
@@ -208,7 +211,7 @@ def _choose_mask(address: Address) -> MaskPreset:
     title = _choose(address, "mask", titles, help)
     if title in (NONE, DRAWN):
         return MaskPreset(title)
-    label, most, help = "Missing", 95, "The share of cells to hide."
+    label, most, help = "Missing", 95, "The fraction of the cells to hide."
     if title == DISC:
         label, most, help = "Diameter", 100, "As a share of the grid's side."
     percent = address.whole(
@@ -227,7 +230,7 @@ def _with_unknowns(address: Address, truth: Model) -> Model:
         selection_mode="multi",
         wrap=True,
         format_func=lambda name: parameters[name].label,
-        help="The fits know the true values of the others.",
+        help="The other parameters are held at their true values.",
         **bind_pills(key, parameters, free, apply),
     )
     return truth.with_params(dict.fromkeys(free))

@@ -34,12 +34,12 @@ def show() -> None:
     left, right = st.columns(2, gap="xsmall")
     left.text_input(
         "Unit of length",
-        help="Names the unit of the cell size, such as km. It converts nothing.",
+        help="The unit of the cell size, such as km. Changing it does not convert the numbers.",
         **_bind_correction("length_unit", field.spacing_units[-1]),
     )
     right.text_input(
         "Unit of values",
-        help="Names the unit of the values, such as m. It converts nothing.",
+        help="The unit of the values, such as m. Changing it does not convert the values.",
         **_bind_correction("value_unit", field.unit),
     )
     with st.container(horizontal=True):

@@ -23,8 +23,14 @@ _NO_TRANSFORM = "none"
 _BUTTONS = {
     "spikes": ("Hide spikes", "Leave out the ringed cells."),
     "flats": ("Hide flat areas", "Leave out the coloured areas."),
-    "rows": ("Level rows", "Take away each row's offset, and keep the field's own profile."),
-    "columns": ("Level columns", "Take away each column's offset, and keep the field's profile."),
+    "rows": (
+        "Level rows",
+        "Subtract each row's own offset. Variation shared with its neighbours stays.",
+    ),
+    "columns": (
+        "Level columns",
+        "Subtract each column's own offset. Variation shared with its neighbours stays.",
+    ),
     "thin": ("Thin the grid", "Keep only the nodes of the original grid."),
     "unwrap": ("Unwrap", "Add whole turns so that no jump is left."),
 }
@@ -150,8 +156,9 @@ def _set_transform(kind: str) -> None:
 def offer_repeats() -> None:
     st.checkbox(
         "The slices are independent repeats",
-        help="Fit one covariance to all the maps, each with its own gaps and trend, in place of "
-        "one to the volume. Slices that resemble their neighbours are not independent.",
+        help="Treat the slices as separate maps that share one covariance, instead of as a "
+        "volume. Each keeps its own gaps and trend. Slices that resemble their neighbours "
+        "are not independent.",
         **bind_value(
             "repeats",
             state.current().repeats,

@@ -51,7 +51,10 @@ def explain_wait() -> None:
     if is_asking("field"):
         text = f"Answer the question about the uploaded file, or remove it to go on with {title}."
     else:
-        text = f"This file gives no field. Upload another, or remove it to go on with {title}."
+        text = (
+            "No field could be read from this file. Upload another, or remove it to go on with "
+            f"{title}."
+        )
     st.info(text, icon=":material/hourglass_top:")
 
 
@@ -138,7 +141,7 @@ def _choose_details() -> tuple[int, float, str]:
             0,
             key="simulation_seed",
             persist_state="session",
-            help="Each number gives another field, and always the same one.",
+            help="The same seed always gives the same field.",
         )
         spacing = right.number_input(
             "Cell size",
@@ -154,7 +157,8 @@ def _choose_details() -> tuple[int, float, str]:
             format_func=lambda name: name.replace("_", "-").capitalize(),
             key="simulation_innovations",
             persist_state="session",
-            help="The noise that the field is made from. The covariance stays the same.",
+            help="The distribution of the random numbers behind the field. It does not change the "
+            "covariance.",
         )
     return seed, spacing, innovations
 

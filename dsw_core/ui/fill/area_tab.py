@@ -169,8 +169,8 @@ def _show_area_mean(area: AreaMean, fill: Fill, place: str) -> None:
     _show_figure(
         "Standard error",
         in_units(area.stderr, filled),
-        "How far a mean over this area strays by chance from the field's level. "
-        f"The area is worth {count} independent cells.",
+        "This is how far the mean over such an area differs by chance from the mean of the whole "
+        f"process. The area holds as much information as {count} independent cells.",
     )
 
 

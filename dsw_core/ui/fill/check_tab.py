@@ -29,7 +29,7 @@ def show(fill: Fill) -> None:
             [(method, *map(format_number, sizes)) for method, *sizes in check.scores],
         )
         expected = in_units(check.expected_rmse, filled)
-        st.caption(literal(f"From its sd, kriging expected an RMS error of {expected}."))
+        st.caption(literal(f"The map of sd predicts an RMS error of {expected}."))
         show_advice(check.advice, "check_advice")
     with picture:
         index = slice_picker(field, "shown_slice")

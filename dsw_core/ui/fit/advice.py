@@ -83,7 +83,7 @@ def _describe_trial(found: FitResult) -> str:
         "fails": f"holds {verdict.scales_text}",
         "cannot tell": "is not rejected",
     }[verdict.state]
-    return f"Another model was tried: {_name_model(found)} {outcome}."
+    return f"Other models were tried: {_name_model(found)} {outcome}."
 
 
 def _name_model(result: FitResult) -> str:

@@ -82,7 +82,7 @@ def simulations(answer: Answer) -> None:
             0,
             key="fit_seed",
             persist_state="session",
-            help="Each number gives other simulations, and always the same ones.",
+            help="The same seed always gives the same simulations.",
         )
     index = slice_picker(part, "fit_slice")
     draw = partial(diagnostics.simulations_figure, answer.results, seed, index, _HEIGHT)
@@ -117,7 +117,7 @@ def _method_shown(answer: Answer) -> FitResult:
         results,
         format_func=lambda method: method_style(method).label,
         key=f"fit_shown_{next(iter(results))}",
-        help="Changes only what is drawn.",
+        help="This changes only what is drawn.",
     )
     return results[method]
 

@@ -29,7 +29,9 @@ def show(answer: Answer) -> None:
     if len(models) > 1 and any(model_label(model) not in searched for model in models):
         _compare_own_models(answer, models)
     elif not choice:
-        st.caption("Press Find a model, or choose another model. All that you try are ranked here.")
+        st.caption(
+            "Press Find a model, or choose another model. Every model that you try is ranked here."
+        )
 
 
 def _compare_own_models(answer: Answer, models: list[Model]) -> None:
@@ -69,5 +71,5 @@ def _show_ranking(answer: Answer, judge: Judge, fits: list[FitResult]) -> None:
             f"Use {literal(model_label(best.template))}",
             on_click=state.set_plan,
             kwargs={"model": best.template},
-            help="Make the best of these the model of this page.",
+            help="Use the best of these models on this page.",
         )

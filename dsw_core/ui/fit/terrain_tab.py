@@ -44,7 +44,8 @@ def _choose_distance(answer: Answer) -> None:
         step=cell.lag,
         format="%g",
         placeholder=f"{cell.lag:g}, one cell",
-        help="Where the RMS difference, slope and Hurst exponent are taken, in the downloads too.",
+        help="The distance at which the RMS difference, slope and Hurst exponent are given, here "
+        "and in the downloads.",
         **bind_optional("fit_distance", state.current().distance, _use_distance),
     )
 
@@ -62,7 +63,7 @@ def _show_curve(answer: Answer) -> None:
         [name for name in CURVES if name in curve.model],
         format_func=CURVES.__getitem__,
         key="fit_curve",
-        help="Changes only what is drawn.",
+        help="This changes only what is drawn.",
     )
     chart(scale_figure(result, curve, name, _HEIGHT), "fit_roughness", grows=0.75)
     st.caption(CAPTIONS["scales"])

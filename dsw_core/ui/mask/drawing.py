@@ -39,7 +39,7 @@ def show() -> None:
             action = _RESTORE
     board, below = st.container(), st.container()
     with below:
-        st.caption(f"{hint} Veiled cells are hidden. The wheel zooms, and Ctrl+Z undoes.")
+        st.caption(f"{hint} Hidden cells are shaded. The wheel zooms, and Ctrl+Z undoes.")
         index = slice_picker(field, "shown_slice")
         every_slice = field.ndim < 3 or st.toggle(
             "Draw through every slice",

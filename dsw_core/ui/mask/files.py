@@ -20,8 +20,9 @@ from dsw_core.ui.widgets.messages import callback_errors, file_stem, input_error
 
 _AWAITING = "mask_awaiting_choice"
 _KINDS_HELP = (
-    "An image (light keeps), an array or grid (0 hides), or outlines (inside keeps) as GeoJSON, a "
-    "GeoPackage or a shapefile. Choose all the parts of a shapefile together."
+    "Cells are kept where an image is light, where an array or grid is not 0, or inside the "
+    "outlines of a GeoJSON file, a GeoPackage or a shapefile. Choose all the parts of a "
+    "shapefile together."
 )
 _OUTLINES_NOTE = "The cells inside the outlines are kept. To hide them instead, press Invert."
 _FILE_KINDS: dict[Literal["png", "npy", "nc"], tuple[str, str]] = {
@@ -44,7 +45,7 @@ def offer_loading() -> None:
             st.button(
                 "Use as the mask",
                 type="primary",
-                help="Keep only the cells that this marks.",
+                help="Keep only the cells that this file marks.",
                 on_click=_use,
                 args=(upload, name, select),
             )

@@ -62,7 +62,10 @@ def _change_plan(key: str, **changes: Any) -> None:
 
 def _choose_method(settings: Settings) -> str:
     if settings.taper or any(settings.wavelengths):
-        st.caption("The fits are debiased, as the refined method supports no taper or limits.")
+        st.caption(
+            "The debiased method is used, because the refined method does not support tapers or "
+            "wavelength limits."
+        )
         return "debiased"
     return st.radio(
         "Method",

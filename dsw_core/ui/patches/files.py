@@ -91,4 +91,6 @@ def _say_limits(patches: list[Patch]) -> None:
         letters.setdefault(format_given(shortest or 0, unit), []).append(patch.letter)
     if letters:
         limits = "; ".join(f"{limit} in {', '.join(which)}" for limit, which in letters.items())
-        st.caption(literal(f"The fits are debiased, and leave out wavelengths below {limits}."))
+        st.caption(
+            literal(f"The debiased method is used, and leaves out wavelengths below {limits}.")
+        )

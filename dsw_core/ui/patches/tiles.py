@@ -158,7 +158,11 @@ def _footer(job: TileJob, done: dict[int, TileResult], name: str, stem: str) -> 
         )
         st.caption(
             "Click a tile to open it in Fit."
-            + (f" {left_out} at the edge are too few for a tile." if left_out else "")
+            + (
+                f" {left_out} at the edge are left out, because they do not fill a tile."
+                if left_out
+                else ""
+            )
         )
         _offer_downloads(job, done, name, stem)
     for count, notice in find_doubts(tiles, name, name in job.recipe.model.params).common:

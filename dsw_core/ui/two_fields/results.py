@@ -33,7 +33,10 @@ _FIGURES = {
     ),
     "Coherence": (
         cross_spectra.coherence_figure,
-        "The correlation at each wavelength. Noise and unshared gaps pull it towards zero.",
+        (
+            "The correlation at each wavelength. Noise, and gaps that differ between the fields, "
+            "reduce it."
+        ),
     ),
 }
 

@@ -94,7 +94,7 @@ def _simulation() -> Pair:
             "Seed",
             min_value=0,
             key="joint_seed",
-            help="Each number gives another pair, and always the same one.",
+            help="The same seed always gives the same pair.",
             persist_state="session",
         )
     truth = Correlated(_SHARED, correlation, sigma=_SIGMAS, shift=(y, x))

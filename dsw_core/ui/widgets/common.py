@@ -91,7 +91,7 @@ def slice_picker(field: Field, key: str) -> tuple[int, ...]:
             format_func=partial(_name_slice, axis),
             key=f"{key}_{number}_{len(axis.coords)}",
             persist_state="session",
-            help="Changes only what is shown: the whole field is analysed.",
+            help="This changes only what is shown. The whole field is analysed.",
         )
         if len(axis.coords) > 1
         else 0

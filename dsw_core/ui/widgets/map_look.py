@@ -35,7 +35,7 @@ def choose_look(field: Field) -> MapLook:
                 list(style.MAP_SCALES),
                 key="map_colours",
                 persist_state="session",
-                help="Changes only how the field's maps look.",
+                help="This changes only how the field's maps look.",
             )
     return current_look(field)
 

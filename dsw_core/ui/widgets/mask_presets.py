@@ -60,14 +60,16 @@ def mask_preset_picker(
         )
         return MaskPreset(title, size)
     usual = _USUAL_PERCENT_MISSING.get(title, 50)
-    missing = _percent_slider("Missing", 95, usual, f"{key}_{title}", "The share of cells to hide.")
+    missing = _percent_slider(
+        "Missing", 95, usual, f"{key}_{title}", "The fraction of the cells to hide."
+    )
     if seed is None:
         seed = st.number_input(
             "Seed",
             min_value=0,
             key=f"{key}_seed",
             persist_state="session",
-            help="Each number gives another pattern, and always the same one.",
+            help="The same seed always gives the same pattern.",
         )
     return MaskPreset(title, missing, seed)
 
