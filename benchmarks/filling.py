@@ -1,6 +1,7 @@
-"""`dsw.fill` on real maps: `python -m benchmarks.filling [terrain|stationary|rain|heaton|second]`.
+"""The accuracy of `dsw.fill` on maps: `python -m benchmarks.filling [TABLE …]`.
 
-All but `stationary` need the public data. `filling_jobs.py` has stacks, points and anomalies.
+The tables are `terrain`, `rain`, `heaton` and `second`, which need the public data, and
+`stationary` and `lognormal`. `filling_jobs.py` has stacks, points and anomalies.
 """
 
 import sys
@@ -62,50 +63,69 @@ def score_intervals(filled: Filled | Kriging, truth: Array, tried: Mask) -> tupl
     return missed == 0, float(np.mean((high - low)[tried] + 40 * missed))
 
 
-def true_roughness(whole: dsw.Field) -> Array:
-    """The mean squared slope within about four cells, hidden cells included."""
-    squares = np.square(np.gradient(whole.values)).sum(axis=0)
-    known = np.isfinite(squares)
-    sums, counts = (ndimage.gaussian_filter(g, 4) for g in (np.nan_to_num(squares), 1.0 * known))
-    return sums / np.maximum(counts, 1e-9)
+def roughness(field: dsw.Field, width: float) -> Array:
+    """The mean squared slope of the observed cells, under a Gaussian kernel of this width."""
+    squares = np.square(np.gradient(field.values)).sum(axis=0)
+    sums, counts = (
+        ndimage.gaussian_filter(each, width, truncate=8)
+        for each in (np.nan_to_num(squares), 1.0 * np.isfinite(squares))
+    )
+    return sums / np.maximum(counts, 1e-300)
 
 
-def score_terrain() -> Iterator[Row]:
-    """Beside `krige` under the same model, and beside GDAL's `fillnodata`."""
+def score_places(whole: dsw.Field, seed: int, model: dsw.Model | None = None) -> list[float]:
+    """The figures of `_PLACES` under one cloud, beside `krige` with the same model."""
+    field, tried = under_cloud(whole, seed)
+    filled = dsw.fill(field, model, only=tried)
+    kriged = dsw.krige(field, filled.model, filled.trend)
+    (ours, score), (plain, plain_score) = (
+        score_intervals(each, whole.values, tried) for each in (filled, kriged)
+    )
+    around, within = (
+        stats.rankdata(each[tried]) / tried.sum()
+        for each in (roughness(field, 8), roughness(whole, 4))
+    )
+    fifths = [
+        covered[part].mean()
+        for ranks in (around, within)
+        for covered in (ours, plain)
+        for part in (ranks > 0.8, ranks <= 0.2)
+    ]
+    error, simple = (rms((g - whole.values)[tried]) for g in (filled.mean.values, _by_gdal(field)))
+    return [error / simple, ours.mean(), score / plain_score, *fifths]
+
+
+def score_terrain(clouds: int = 3) -> Iterator[Row]:
     rows = []
     for name, load in TERRAINS.items():
-        field, tried = under_cloud(whole := load())
-        filled = dsw.fill(field, only=tried)
-        kriged = dsw.krige(field, filled.model, filled.trend)
-        ranks = stats.rankdata(true_roughness(whole)[tried]) / tried.sum()
-        (ours, score), (plain, plain_score) = (
-            score_intervals(each, whole.values, tried) for each in (filled, kriged)
-        )
-        parts = ranks > 0.8, ranks <= 0.2
-        shares = [ours.mean(), *(each[part].mean() for each in (ours, plain) for part in parts)]
-        rows.append([*shares, score / plain_score])
-        errors = (rms((g - whole.values)[tried]) for g in (_by_gdal(field), filled.mean.values))
-        yield [name, *(f"{each:.3g}" for each in errors), *(f"{each:.3f}" for each in rows[-1])]
-    yield ["Mean", "", "", *(f"{each:.3f}" for each in np.mean(rows, axis=0))]
+        rows.append(np.mean([score_places(load(), seed) for seed in range(clouds)], axis=0))
+        yield [name, *(f"{each:.3f}" for each in rows[-1])]
+    yield ["Mean", *(f"{each:.3f}" for each in np.mean(rows, axis=0))]
 
 
 def score_stationary(runs: int = 8) -> Iterator[Row]:
     """What the local variance costs where the model is true."""
     for model in dsw.Exponential(1, 10), dsw.Matern(1, 10, 1.5):
-        ratios, shares = [], []
-        for seed in range(runs):
-            field, tried = under_cloud(whole := dsw.simulate(model, (128, 128), seed=seed), seed)
-            (covered, ours), (_, plain) = (
-                score_intervals(method(field, model), whole.values, tried)
-                for method in (dsw.fill, dsw.krige)
-            )
-            ratios.append(ours / plain)
-            shares.append(covered.mean())
+        rows = [
+            score_places(dsw.simulate(model, (128, 128), seed=k), k, model) for k in range(runs)
+        ]
+        yield [repr(model), *(f"{each:.3f}" for each in np.mean(rows, axis=0))]
+
+
+def score_lognormal(runs: int = 40) -> Iterator[Row]:
+    """The total of the hidden cells over their true total, for the mean and for the median."""
+    model, totals = dsw.Exponential(1, 3), []
+    for seed in range(runs):
+        whole = dsw.Field(np.exp(dsw.simulate(model, (64, 64), seed=seed).values))
+        field, tried = under_cloud(whole, seed)
+        filled = dsw.fill(field, dsw.Exponential(), transform="log")
+        totals.append([each.values[tried].sum() for each in (whole, filled.mean, filled.median)])
+    truth, *maps = np.transpose(totals)
+    for name, sums in zip(("mean", "median"), maps, strict=True):
         yield [
-            repr(model),
-            f"{np.mean(shares):.3f}",
-            f"{np.mean(ratios):.3f}",
-            f"{max(ratios):.3f}",
+            name,
+            f"{sums.sum() / truth.sum():.3f}",
+            f"{stats.sem(sums - truth) / truth.mean():.3f}",
         ]
 
 
@@ -187,18 +207,16 @@ def print_tables(tables: Mapping[str, Table]) -> None:
         print_table(header, rows())
 
 
-_FIFTHS = [
-    f"{method}: {part}" for method in ("fill", "krige") for part in ("roughest", "smoothest")
+_PLACES = ["RMSE / fillnodata's", "Coverage", "Interval score / krige's"] + [
+    f"{method}, {part} {ranked}"
+    for ranked in ("around", "within")
+    for method in ("fill", "krige")
+    for part in ("roughest", "smoothest")
 ]
 TABLES: dict[str, Table] = {
-    "terrain": (
-        ["Terrain", "RMSE of fillnodata", "RMSE", "Coverage", *_FIFTHS, "Interval score / krige's"],
-        score_terrain,
-    ),
-    "stationary": (
-        ["Model", "Coverage", "Interval score / krige's", "Worst run"],
-        score_stationary,
-    ),
+    "terrain": (["Terrain", *_PLACES], score_terrain),
+    "stationary": (["Model", *_PLACES], score_stationary),
+    "lognormal": (["Map", "Total / truth", "Standard error"], score_lognormal),
     "rain": (
         [
             "Transform",

@@ -97,11 +97,11 @@ def anomaly(
     inside = checked_region(region, field.shape, "The region")
     outside = ~inside & field.observed
     if surroundings is not None:
-        outside &= checked_region(surroundings, field.shape, "The surroundings")
+        outside &= checked_region(surroundings, field.shape, "The mask of surroundings")
     if not (cells := int(np.count_nonzero(measured := inside & field.observed))):
         raise InputError("The region holds no observed cell, so it has no mean to compare.")
     if not (beyond_rim := outside & ~ndimage.binary_dilation(inside)).any():
-        raise InputError("No observed cell lies in the surroundings. Choose a smaller region.")
+        raise InputError("The surroundings hold no observed cell. Choose a smaller region.")
     trend: TrendLike = "mean"
     if isinstance(model, FitResult):
         trend, model = model.trend, model.template

@@ -195,7 +195,8 @@ def krige_cells(
 def unsettled_notices(cells: int) -> tuple[Notice, ...]:
     message = (
         f"The sd of {cells:,} cells may be more than 5% too large: under this model they "
-        "depend on more neighbours than can be solved for. The filled values are exact."
+        "depend on more neighbours than the calculation can use. This does not affect the "
+        "filled values."
     )
     return (Notice("approximate_sd", message),) if cells else ()
 

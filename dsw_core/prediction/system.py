@@ -13,6 +13,7 @@ from scipy import linalg, sparse
 
 from dsw_core.base.arrays import Array, dot
 from dsw_core.base.errors import InputError
+from dsw_core.base.lazy import lazy
 from dsw_core.field import Field
 from dsw_core.inference.vecchia.lattice import Lattice
 from dsw_core.inference.vecchia.whitening import Whitening
@@ -29,6 +30,7 @@ _DENSE_CELLS = 1600  # up to here the exact factor is quick, and it copes with s
 _NEIGHBOURS = 32  # 24 take nearly twice the steps on smooth terrain, and 44 gain little
 _TOLERANCE = 1e-7  # the largest whitened residual, which is about the fill's error over its sd
 _LARGE_CELLS, _LOOSE_TOLERANCE = 2**19, 1e-3  # beyond so many, each further digit takes seconds
+_ILL_TOLERANCE = 1e-5  # for an ill-conditioned system, whose last digits are rounding
 _LEAST_GAIN = 1e-3  # of the information on the trend: a step that adds less is the last
 _MOST_MISMATCH = 1e-5  # of the data's size, at an observed cell: beyond it rounding has won
 _MOST_STEPS = 2000
@@ -89,8 +91,8 @@ def trend_terms(basis: TrendBasis) -> Array:
         possible = len(polynomial_basis(np.ones(observed.shape), trend.degree))
     if basis.orthonormal.shape[1] < possible + len(trend.covariates):
         raise InputError(
-            f"The observed cells are too few, or too nearly in line, to fix a {trend.name} trend "
-            "across the gaps. Use a simpler trend."
+            f"The observed cells are too few, or lie too nearly in a line, to determine a "
+            f"{trend.name} trend in the gaps. Use a simpler trend."
         )
     return basis.orthonormal.T @ np.nan_to_num(basis.at_cells(np.arange(observed.size)))
 
@@ -117,9 +119,26 @@ class KrigingSystem:
             basis.orthonormal[: len(basis.monomials)],
         )[0]
         self._is_large = field.values.size > _LARGE_CELLS
-        self._accuracy = _LOOSE_TOLERANCE if self._is_large or is_ill_conditioned else _TOLERANCE
-        self._whiten, self._cells = whitening_matrix(field, covariance)
+        if self._is_large:
+            self._accuracy = self._mismatch = _LOOSE_TOLERANCE
+        elif is_ill_conditioned:
+            self._accuracy, self._mismatch = _ILL_TOLERANCE, _LOOSE_TOLERANCE
+        else:
+            self._accuracy, self._mismatch = _TOLERANCE, _MOST_MISMATCH
+        self._field = field
         self._basis, self._triangle = np.linalg.qr(self._whiten @ self.terms.T)
+
+    @lazy
+    def _whitening(self) -> tuple[Any, Array]:
+        return whitening_matrix(self._field, self.covariance)
+
+    @property
+    def _whiten(self) -> Any:
+        return self._whitening[0]
+
+    def release_whitening(self) -> None:
+        """Free W, which is most of the memory. It is built again when needed."""
+        vars(self).pop("_whitening", None)
 
     def predict(self, values: Array, progress: Progress = ignore_progress) -> Prediction:
         """The kriged field without its nugget, at every cell, from the observed `values`."""
@@ -134,7 +153,7 @@ class KrigingSystem:
         fitted += correction @ self.terms
         # The steps update their residual, which can drift from the true one.
         mismatch = np.abs(rest - fitted)[self.observed].max()
-        if not mismatch <= max(_MOST_MISMATCH, self._accuracy) * np.abs(rest).max():
+        if not mismatch <= self._mismatch * np.abs(rest).max():
             raise not_converged()
         fitted += rough @ self.terms - self.covariance.noise * weights
         return Prediction(fitted, rough + correction)
@@ -146,7 +165,7 @@ class KrigingSystem:
     def innovations(self, values: Array) -> Array:
         """Each observed cell's error given earlier ones, over its sd. Gaps are zero."""
         found = np.zeros(len(self.observed))
-        found[self._cells] = self._white_residuals(values)
+        found[self._whitening[1]] = self._white_residuals(values)
         return found
 
     def leave_one_out(self, values: Array) -> tuple[Array, Array]:

@@ -44,6 +44,7 @@ def kriging_variance(
     if len(known) ** 2 * (len(known) / 3 + len(cells)) <= _AFFORDABLE:
         found.values.flat[cells] = _solve_tile(system, trend, cells, known, denoise)[0]
         return found
+    system.release_whitening()
     observed = system.observed.reshape(wanted.shape)
     neighbourhoods = Neighbourhoods(observed, wanted, system.covariance.metric())
     plenty = np.clip((_FEW_TILES / len(neighbourhoods.tiles)) ** 0.5, 1, 2.9)

@@ -92,6 +92,19 @@ def test_a_fill_that_interpolation_beats_is_offered_a_change_that_was_tried():
     assert f"{followed.scores[0].rmse:.3f}" in advice.message and advice.label
 
 
+@pytest.mark.slow
+def test_where_no_model_can_reach_far_from_the_data_it_is_advised_to_fill_only_near_them():
+    columns = np.indices((12, 30))[1]
+    rough = dsw.simulate(dsw.Exponential(1, 1), columns.shape, seed=0).values
+    # The last observed column is low by chance, and so is the ground far beyond it.
+    whole = dsw.Field(rough - 1.5 * (columns == 14) - 3 * (columns > 22))
+    field = whole.masked(columns < 15)
+    filled = dsw.fill(field, dsw.Exponential())
+    (advice,) = check_fill(filled, whole).advice
+    assert list(advice.changes) == ["within"]
+    assert not check_fill(dsw.fill(field, filled.fit, **advice.changes), whole).advice
+
+
 def test_an_interval_that_no_model_mends_is_given_the_factor_that_would():
     keep, noise = masks.random_cells((16, 16), 0.3), np.random.default_rng(0).normal(size=(16, 16))
     whole = dsw.Field(np.where(keep, noise, 3 * noise))

@@ -47,7 +47,7 @@ def test_a_fill_is_dense_kriging_with_its_errors_scaled_by_the_local_factor():
 
 
 def test_the_sd_and_the_realistic_fill_follow_a_roughness_that_changes_across_the_map():
-    shape, model = (48, 96), dsw.Exponential(1, 2)
+    shape, model = (36, 96), dsw.Exponential(1, 2)
     size = np.where(np.indices(shape)[1] < 48, 0.3, 1.4)
     truth, keep = size * simulated(shape, model=model), masks.random_cells(shape, 0.3)
     filled = dsw.fill(dsw.Field(truth).masked(keep), model)
@@ -59,6 +59,15 @@ def test_the_sd_and_the_realistic_fill_follow_a_roughness_that_changes_across_th
         )
         assert rms(realistic[side][gaps]) == pytest.approx(rms(errors[side][gaps]), rel=0.25)
         assert np.median(filled.variance_factor.values[side]) == pytest.approx(expected**2, rel=0.3)
+
+
+def test_the_noise_that_lets_a_very_smooth_model_be_kriged_does_not_shrink_the_sd():
+    truth = np.sin(np.arange(48) / 9) * np.cos(np.arange(48) / 7)[:, None]
+    keep = masks.blobs(truth.shape, 0.3)
+    filled = dsw.fill(dsw.Field(truth).masked(keep), dsw.Matern(1.5, 18, 100))
+    errors = np.abs(filled.mean.values - truth)[~keep]
+    assert filled.surface.predictor.noise_floor and errors.max() < 0.01
+    assert np.mean(errors < 1.96 * filled.sd.values[~keep]) > 0.85
 
 
 def test_without_a_model_it_uses_the_one_that_the_search_finds():

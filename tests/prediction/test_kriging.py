@@ -42,6 +42,7 @@ def test_any_small_field_is_kriged_as_by_dense_algebra(shape, model, trend, seed
     assert (filled.mean.values == field.values)[~gaps].all() and not filled.sd.values[~gaps].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "keep", "trend"),
     [

@@ -22,4 +22,4 @@ def check_fill(filled: Filled | Kriging, known: Field | None = None) -> FillChec
     check = trial.score(filled)
     if isinstance(filled, Kriging):
         return check
-    return replace(check, advice=tuple(find_remedies(filled, trial, check)))
+    return replace(check, advice=tuple(find_remedies(filled, trial, check, known)))

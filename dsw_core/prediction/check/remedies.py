@@ -2,20 +2,26 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from dsw_core.base.errors import InputError
 from dsw_core.base.number_format import format_number, quantity
+from dsw_core.field import Field
 from dsw_core.field.damage.transforms import TRANSFORMS
 from dsw_core.models import Exponential, Nugget
 from dsw_core.prediction.check.scores import FillCheck
-from dsw_core.prediction.check.trials import Trial
+from dsw_core.prediction.check.trials import Trial, choose_trial
 from dsw_core.prediction.filling.advice import Advice
 from dsw_core.prediction.filling.filled import Filled
+from dsw_core.prediction.filling.gaps import select_gaps
 from dsw_core.prediction.filling.recipe import Recipe
 
 _LEAST_COVERAGE = 0.90  # errors within a gap are alike, so a sound interval strays this far
 _CLEARLY = 1.05  # the ratio of two scores at which one is worse
+_REACHES = (32, 16, 8, 4, 2)  # cells from the data
 
 
 class Alternative(NamedTuple):
@@ -26,27 +32,40 @@ class Alternative(NamedTuple):
     changes: Mapping[str, Any]
 
 
-def find_remedies(filled: Filled, trial: Trial, check: FillCheck) -> Iterator[Advice]:
-    simple = min(check.scores[1:], key=lambda score: score.rmse)
-    is_beaten = check.scores[0].rmse > _CLEARLY * simple.rmse
+def find_remedies(
+    filled: Filled, trial: Trial, check: FillCheck, known: Field | None
+) -> Iterator[Advice]:
+    is_beaten = check.scores[0].rmse > _CLEARLY * _least_simple_rmse(check)
     if not is_beaten and check.coverage >= _LEAST_COVERAGE:
         return
     tried = list(_try_alternatives(filled, trial))
     if is_beaten:
-        yield _advise_on_errors(filled, check, tried)
+        yield _advise_on_errors(filled, check, tried, known)
     else:
         yield _advise_on_coverage(check, tried)
 
 
 def _advise_on_errors(
-    filled: Filled, check: FillCheck, tried: list[tuple[Alternative, FillCheck]]
+    filled: Filled,
+    check: FillCheck,
+    tried: list[tuple[Alternative, FillCheck]],
+    known: Field | None,
 ) -> Advice:
     problem = "Simple interpolation has smaller errors than kriging on these values."
     if found := _clearly_better(check, tried, lambda each: each.scores[0].rmse):
         (words, label, changes), better = found
-        rmse = quantity(format_number(better.scores[0].rmse), filled.field.unit)
-        message = f"{problem} {words} lowers kriging's RMS error to {rmse}."
+        rmse = _in_units(better.scores[0].rmse, filled)
+        message = f"{problem} {words} lowers kriging's RMSE to {rmse}."
         return Advice(message, label, changes, "beaten")
+    if check.kind != "points" and (reach := _find_safe_reach(filled, known)):
+        within, near = reach
+        message = (
+            f"{problem} The large errors lie far from the data, and no other model that was tried "
+            f"avoids them. Within {within} cells of the data kriging does better, with an RMSE of "
+            f"{_in_units(near.scores[0].rmse, filled)} against "
+            f"{_in_units(_least_simple_rmse(near), filled)}."
+        )
+        return Advice(message, f"Fill only within {within} cells", {"within": within}, "beaten")
     message = (
         f"{problem} No other model that was tried does clearly better, so the cause may be a few "
         "gaps that hide unusual features: the map of errors shows where. Only more information "
@@ -55,8 +74,32 @@ def _advise_on_errors(
     return Advice(message, code="beaten")
 
 
+def _find_safe_reach(filled: Filled, known: Field | None) -> tuple[int, FillCheck] | None:
+    """The farthest distance from the data within which the fill passes its check."""
+    for within in _REACHES:
+        near = filled.wanted & (
+            filled.field.observed | select_gaps(filled.field, None, within, filled.is_stack)
+        )
+        if np.array_equal(near, filled.wanted):
+            continue
+        with suppress(InputError):  # too few cells to check
+            check = choose_trial(replace(filled, wanted=near), known).score(filled)
+            is_best = check.scores[0].rmse <= _least_simple_rmse(check)
+            if is_best and check.coverage >= _LEAST_COVERAGE:
+                return within, check
+    return None
+
+
+def _least_simple_rmse(check: FillCheck) -> float:
+    return min(score.rmse for score in check.scores[1:])
+
+
+def _in_units(value: float, filled: Filled) -> str:
+    return quantity(format_number(value), filled.field.unit)
+
+
 def _advise_on_coverage(check: FillCheck, tried: list[tuple[Alternative, FillCheck]]) -> Advice:
-    problem = f"The 95% interval holds only {check.coverage:.0%} of these values."
+    problem = f"The 95% interval covers only {check.coverage:.0%} of these values."
     wider = [pair for pair in tried if pair[1].coverage > check.coverage]
     if found := _clearly_better(check, wider, lambda each: each.interval_score):
         (words, label, changes), better = found

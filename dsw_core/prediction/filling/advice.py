@@ -8,11 +8,12 @@ from scipy import special
 
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.errors import Notice
+from dsw_core.base.number_format import format_number, quantity
 from dsw_core.field import Field
 from dsw_core.field.damage.transforms import TRANSFORMS, transform_values
 from dsw_core.prediction.filling.gaps import select_gaps
 
-_SKEWED = 1.5
+_SKEWED = 1.0
 _MOST_SAMPLED = 50_000
 _MANY_NEGATIVE = 0.01  # of the filled cells of a realistic fill
 _MUCH_OUTSIDE = 0.25  # of the filled cells
@@ -37,7 +38,7 @@ class Advice(NamedTuple):
 
 
 def suggest_transform(field: Field) -> str | None:
-    """The logarithm or the root, if the values are never negative and it halves their skewness."""
+    """The logarithm or the root, if the values are never negative and it makes them less skewed."""
     values = field.values[field.observed]
     lowest, values = values.min(), values[:: len(values) // _MOST_SAMPLED + 1]
     if lowest < 0 or (skewness := _skewness(values)) < _SKEWED:
@@ -62,10 +63,10 @@ def advise_bound(field: Field, mean: Array, sd: Array, upper: float | None) -> I
         return
     share = float(special.ndtr(-mean / np.maximum(sd, 1e-300)).mean())
     if cells := np.count_nonzero(mean < 0):
-        lowest = f"{mean.min():.3g} {field.unit}".strip()
-        problem = f"{cells:,} of the filled cells {'is' if cells == 1 else 'are'}, down to {lowest}"
+        lowest = quantity(format_number(mean.min()), field.unit)
+        problem = f"the fill is negative in {cells:,} of its cells, down to {lowest}"
     elif share > _MANY_NEGATIVE:
-        problem = f"about {share:.0%} of the filled cells of a realistic fill are"
+        problem = f"a realistic fill is negative in about {share:.0%} of its cells"
     else:
         return
     message = (
@@ -81,7 +82,7 @@ def advise_outline(stack: Field, wanted: Mask) -> Iterator[Advice]:
     if outside.sum() > _MUCH_OUTSIDE * wanted.sum():
         message = (
             f"{outside.any(axis=0).sum():,} of the filled cells of each slice lie outside the area "
-            "that any slice observes. If they are no part of the field, as land is no part of a "
+            "that any slice observes. If they do not belong to the field, like land in a map of "
             "sea temperature, fill only the holes or give an outline."
         )
         yield Advice(message, "Fill only the holes", {"only": "holes"}, "never_observed")

@@ -148,9 +148,13 @@ class Filled:
     def warnings(self) -> tuple[Notice, ...]:
         is_fitted = self.wanted.any() and self.recipe.fitted.is_estimated
         found = list(self.own_warnings)
+        # A fill unwraps by itself, and a nugget already allows for rounded values.
+        moot = (
+            {"wrapped", "quantised"} if is_fitted and self.model.white_variance() else {"wrapped"}
+        )
         for notices in self.fit.warnings if is_fitted else (), self.field.warnings:
-            # A fill unwraps by itself, and its own advice on a matter replaces the general one.
-            settled = {notice.code for notice in found} | {"wrapped"}
+            # The fill's own advice on a matter replaces the general one.
+            settled = {notice.code for notice in found} | moot
             found += [notice for notice in notices if notice.code not in settled]
         return tuple(found)
 
@@ -243,7 +247,7 @@ class Filled:
         variance = self.surface.level_variance(weights)
         of_cell = self.model.variance(self.recipe.ndim) * self.surface.factor[inside].mean()
         stderr = math.sqrt(variance) * self._typical_slope()
-        return AreaMean(mean, stderr, of_cell / variance, math.sqrt(missed), cells)
+        return AreaMean(mean, stderr, float(of_cell / variance), math.sqrt(missed), cells)
 
     def at(self, *coordinates: ArrayLike) -> tuple[Array, Array]:
         """The prediction at positions, which need not be the centres of cells.

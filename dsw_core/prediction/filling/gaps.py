@@ -38,11 +38,11 @@ def select_gaps(
     if isinstance(only, str):
         if only != "holes":
             raise InputError(
-                f'only must be "holes" or a boolean array; got {only!r}. '
+                f'The option only= must be "holes" or a boolean array; got {only!r}. '
                 "dsw.read_mask turns a mask file or an outline into such an array."
             )
         return gaps & _with_holes(seen, longitude_period(field) is not None)
-    return gaps & checked_region(only, field.shape, "only")
+    return gaps & checked_region(only, field.shape, "The mask of gaps to fill")
 
 
 def checked_region(region: ArrayLike, shape: tuple[int, ...], name: str) -> Mask:

@@ -23,12 +23,15 @@ def variance_factor(innovations: Array, observed: Mask) -> Array:
     """v ← (K[w²] + 30 v) / (K[observed] + 30), where K's weights sum to its effective cells."""
     reaches = [min(size - 1, _REACH * _WIDTHS[0]) for size in observed.shape]
     padded = fourier.fast_shape(np.add(observed.shape, reaches).tolist())
-    spectra = [fourier.forward(each, padded) for each in (innovations**2, observed.astype(float))]
+    squares = fourier.forward(innovations**2, padded)
+    cells = fourier.forward(observed.astype(float), padded)
     factor = np.full(observed.shape, _overall_factor(innovations, int(observed.sum())))
     for width in _WIDTHS:
         gains = _kernel_gains(width, reaches, padded)
-        squares, cells = (fourier.inverse(each * gains, padded, observed.shape) for each in spectra)
-        factor = (squares.clip(0) + _PRIOR_CELLS * factor) / (cells + _PRIOR_CELLS)
+        # In place, as the kriging system still holds its memory.
+        factor *= _PRIOR_CELLS
+        factor += fourier.inverse(squares * gains, padded, observed.shape).clip(0)
+        factor /= fourier.inverse(cells * gains, padded, observed.shape) + _PRIOR_CELLS
     return factor
 
 

@@ -59,9 +59,12 @@ class MapSurface:
             np.copyto(self.mean, field.values, where=field.observed)
         innovations = self.predictor.system.innovations(field.values.ravel())
         if predictor.ignores_short_waves and innovations.any():
-            # They lead the innovations, which then show only where the field is rougher.
+            # The model does not describe the shortest waves, which dominate the innovations. These
+            # then show where the field is rougher, but not how large its errors are overall.
             innovations *= np.sqrt(field.observed.sum() / dot(innovations, innovations))
         self.factor = variance_factor(innovations.reshape(field.shape), field.observed)
+        if self.predictor.noise_floor:  # noise that the data lack makes the innovations too small
+            self.factor = np.maximum(self.factor, 1)
 
     def spread(self, wanted: Mask, progress: Progress) -> Spread:
         if not self.predictor.denoise:

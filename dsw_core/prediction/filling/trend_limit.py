@@ -48,8 +48,8 @@ class _LevelledSurface(ShiftedSurface):
 
     def notices(self, wanted: Mask) -> tuple[Notice, ...]:
         message = (
-            "Some gaps lie far beyond the data, where the fitted trend would run to values that "
-            "nothing supports. The fill levels the trend off there, so those cells are only a "
-            "rough guess."
+            "Some gaps lie far beyond the data, where the fitted trend would reach values far "
+            "outside those observed. The fill levels the trend off there, and those cells are "
+            "only a rough guess."
         )
         return (Notice("trend_limited", message),) if (wanted & self._is_far).any() else ()
