@@ -19,7 +19,7 @@ from dsw_core.models import Model, checked_model
 from dsw_core.models.trend import Trend
 from dsw_core.prediction.filling import gradients
 
-_ENOUGH_CELLS, _ENOUGH_SLICES = 2**15, 8  # of a stack: more would only make the fit slower
+_ENOUGH_CELLS, _ENOUGH_SLICES = 2**16, 8  # of a stack: more would only make the fit slower
 _FEWEST_CELLS = 50  # in a slice that is fitted
 
 Value = TypeVar("Value")
