@@ -180,3 +180,11 @@ def test_a_range_beyond_the_field_leaves_the_standard_error_undetermined():
 def test_a_field_that_is_all_hidden_gets_a_message():
     app = open_page("fill", dsw.Field(np.eye(9)), mask=np.zeros((9, 9), bool))
     assert errors(app) == ["The field has no observed cell to fill its gaps from."]
+
+
+def test_a_model_with_a_nugget_is_not_advised_to_add_one():
+    rounded = dsw.Field(np.round(dsw.simulate(dsw.Matern(10, 15, 1.5), (64, 64), seed=0).values))
+    keep = masks.blobs(rounded.shape, 0.1)
+    assert "Add a nugget" in words(open_page("fill", rounded, mask=keep, model=QUICK))
+    app = open_page("fill", rounded, mask=keep, model=QUICK + dsw.Nugget())
+    assert "Filled" in words(app) and "Add a nugget" not in words(app)

@@ -10,7 +10,8 @@ from dsw_core.ui.widgets.binding import bind_value
 from dsw_core.ui.widgets.messages import show_notices
 
 _CLASSES = "classes"
-_ANSWERED = (_CLASSES, "wrapped")  # a fill unwraps directions itself
+# A fill unwraps directions itself, and has its own warning about empty slices.
+_ANSWERED = (_CLASSES, "wrapped", "absent_slices")
 
 
 def goes_on() -> bool:
@@ -40,8 +41,10 @@ def goes_on() -> bool:
     return is_asked
 
 
-def show_field_warnings() -> None:
-    show_notices(each for each in state.current().field.warnings if each.code not in _ANSWERED)
+def show_field_warnings(has_nugget: bool = False) -> None:
+    """A model with a nugget already allows for rounded values."""
+    answered = (*_ANSWERED, "quantised") if has_nugget else _ANSWERED
+    show_notices(each for each in state.current().field.warnings if each.code not in answered)
 
 
 def _ask(label: str, help: str) -> bool:
