@@ -6,14 +6,20 @@ from contextlib import suppress
 from dsw_core.analysis.analysis import Analysis
 from dsw_core.base.errors import InputError
 from dsw_core.inference.core.result import FitResult
+from dsw_core.inference.selection.rivals import mark_dependence
 
 
 def fit_by(analysis: Analysis, method: str = "debiased") -> FitResult:
-    """A saved analysis never reopens to a worse optimum than the one that it was saved with."""
+    """A saved analysis never reopens to a worse optimum than the one that it was saved with.
+
+    It also keeps its warning about rival models, without a new search.
+    """
     plan, saved = analysis.plan, analysis.saved_estimate(method)
     result = plan.fit(analysis.to_fit, method)
     if saved and saved.list_moved(result):
-        return plan.fit(analysis.to_fit, method, plan.model.with_params(saved.params))
+        result = plan.fit(analysis.to_fit, method, plan.model.with_params(saved.params))
+    if saved and saved.rivals:
+        mark_dependence(result, saved.rivals)
     return result
 
 

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 
 from dsw_core.base.number_format import format_number
 from dsw_core.inference.core.result import FitResult
+from dsw_core.models import Model
 
 _SAME_WITHIN_ERRORS = 0.1
 
 
 @dataclass(frozen=True)
 class SavedEstimate:
-    """It holds only while the analysis has these `inputs`."""
+    """It holds only while the analysis has these `inputs`. `rivals` are from its search."""
 
     inputs: Hashable
     method: str
     params: Mapping[str, float]
     stderr: Mapping[str, float | None]
+    rivals: tuple[Model, ...] = ()
 
     def list_moved(self, result: FitResult) -> list[str]:
         """The determined parameters that `result` puts somewhere else."""

@@ -83,6 +83,7 @@ def _record(result: FitResult, distance: float | None) -> dict[str, Any]:
         "verdict": vars(result.verdict),
         "warnings": [vars(notice) for notice in result.warnings],
         "undetermined": result.undetermined,
+        "rivals": [model_record(model) for model in result.rival_models],
         "derived": {row.name: _figure(row) for row in derived_rows(result)},
         "terrain": {
             row.name: _figure(row) | {"unit": row.unit, "measured": row.is_measured}

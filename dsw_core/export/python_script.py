@@ -42,13 +42,17 @@ for settings in fits:
 
 
 def script_text(analysis: Analysis, results: Sequence[FitResult], analysis_file: str) -> str:
-    """The only text of the user's in it is the name of the file, as a quoted string."""
-    return _SCRIPT.format(
+    """The user's text, which is the name of the file and any units, stays in quoted strings."""
+    script = _SCRIPT.format(
         file=analysis_file,
         field="\n".join(_write_field_steps(analysis)),
         model=model_code(results[0].template),
         fits="\n".join(f"    dict({_write_arguments(analysis, result)})," for result in results),
     )
+    for notice in results[0].search_notices:
+        script += "\n# Find a model gave this warning. dsw.choose_model repeats that search.\n"
+        script += f"print({'Warning: ' + notice.message!a})\n"
+    return script
 
 
 def _write_arguments(analysis: Analysis, result: FitResult) -> str:

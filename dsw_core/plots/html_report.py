@@ -14,7 +14,6 @@ from dsw_core.assessment.wavelength_limits import Smoothness
 from dsw_core.base.errors import InputError
 from dsw_core.field.damage.cures import describe_cures
 from dsw_core.inference.core.result import FitResult
-from dsw_core.inference.selection.model_choice import ModelChoice
 from dsw_core.models import model_label
 from dsw_core.models.trend import Trend
 from dsw_core.plots import html_tables
@@ -74,15 +73,14 @@ def report_html(
     analysis: Analysis,
     results: Sequence[FitResult],
     further: Mapping[str, str] | None = None,
-    choice: ModelChoice | None = None,
     smoothness: Sequence[Smoothness] = (),
 ) -> str:
     """`results` start with the quoted fit. `further` holds more tables, as HTML, by heading.
 
-    `choice` is the search that chose that fit, and `smoothness` its ν at other wavelength limits.
+    `smoothness` is that fit's ν at other wavelength limits.
     """
     first, title, truth = results[0], escape(analysis.title), analysis.truth
-    quoted = answer_tables.quoted_column(first, truth, choice)
+    quoted = answer_tables.quoted_column(first, truth)
     columns = {first.method: answer_tables.with_drift(quoted, first, smoothness)}
     columns |= {result.method: answer_tables.side_column(result, truth) for result in results[1:]}
     remarks = [

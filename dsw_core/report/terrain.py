@@ -77,7 +77,7 @@ def terrain_figures(
             partial(_local_hurst, roughness),
             f"Hurst exponent at {apart}",
             "",
-            ("The RMS difference grows as distance to this power, up to twice this distance."),
+            "The RMS difference grows as distance to this power, up to twice this distance.",
         ),
     }
     if matern_terms(result.model):
@@ -218,12 +218,25 @@ def _roughness(field: Field, distance: float | None) -> Roughness:
     return replace(one_cell, lag=float(distance))
 
 
+def short_range_values(field: Field, model: Model) -> dict[str, float]:
+    """The `SHORT_RANGE_FIGURES` of a model over one cell, without their errors."""
+    roughness = _roughness(field, None)
+    difference = math.exp(roughness.logarithm(model))
+    return {
+        "rms_difference": difference,
+        "rms_slope": difference * _slope_unit(field)[0] / roughness.lag,
+        "local_hurst": _local_hurst(roughness, model),
+    }
+
+
 def _slope_unit(field: Field) -> tuple[float, str]:
     """The factor that makes height over distance a pure number, where both are lengths."""
     height, length = field.unit, field.spacing_units[-1]
     if height in _METRES and length in _METRES:
         return _METRES[height] / _METRES[length], "m/m"
-    return 1.0, f"{height}/{length}" if height and length else ""
+    if not length:
+        return 1.0, ""
+    return 1.0, f"{height}/{length}" if height else f"per {length}"
 
 
 def _outgrows_patch(result: FitResult) -> bool:

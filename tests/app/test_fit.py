@@ -10,12 +10,16 @@ import dsw_core as dsw
 from dsw_core import examples
 from dsw_core.analysis import Analysis
 from dsw_core.analysis.changes import add_covariate
+from dsw_core.analysis.fits import fit_by
 from dsw_core.assessment.method_agreement import explain_difference
 from dsw_core.assessment.taper_advice import taper_advice
 from dsw_core.base.number_format import with_error
+from dsw_core.export.python_script import script_text
+from dsw_core.export.saved_analysis import analysis_bytes
 from dsw_core.inference.methods import METHODS
 from dsw_core.inference.plan import Plan
 from dsw_core.inference.selection.model_choice import ModelChoice, Row
+from dsw_core.inference.selection.rivals import mark_dependence
 from dsw_core.inference.whittle import fit
 from dsw_core.report.estimate_rows import estimate_rows, terrain_rows
 from dsw_core.ui.fit import advice, answer, downloads, likelihood_check
@@ -335,16 +339,19 @@ def test_the_debiased_method_cannot_be_switched_off_and_is_quoted_without_the_re
 
 
 def test_a_parameter_that_depends_on_the_model_has_its_span_below_the_steady_figures(monkeypatch):
-    best, rival = (dsw.fit(FIELD, model, "refined") for model in (dsw.Matern(), dsw.Exponential()))
-    best.search_notices = (dsw.Notice("model_dependent", "It depends on the model.", ("rho",)),)
+    best = dsw.fit(FIELD, dsw.Matern(), "refined")
+    rival = dsw.fit(FIELD, dsw.Matern(rho=40), "refined")
+    spans = mark_dependence(best, [rival.model])
     row = Row("Matérn", "mean", 3, 23.0, "no better than chance", "One block holds the gain.")
-    choice = ModelChoice(best, (row,), (rival,), {"rho": (1.25, 40.0)})
+    choice = ModelChoice(best, (row,), (rival,), spans)
     monkeypatch.setattr(model_search, "climb", lambda *_, **__: [choice])
     app = run(open_page("fit", FIELD, methods=BOTH).button(key="find_model").click())
-    assert next(iter(cells(app))) == "Refined/rms_difference"
-    rho = re.search(r'data-cell="Refined/rho">(.*?)</td>', html(app))[1]
-    assert "1.25 to 40.0 across models" in rho
-    assert "It depends on the model." in rho
+    saved = dsw.read_analysis(analysis_bytes(in_use(app), [best]))
+    for page in app, run(use(open_page("fit", FIELD), saved)):
+        assert next(iter(cells(page))) == "Refined/rms_difference"
+        rho = re.search(r'data-cell="Refined/rho">(.*?)</td>', html(page))[1]
+        assert "to 40.0 across models" in rho and "Another model fits about as well" in rho
+    assert "Another model fits about as well" in script_text(saved, [fit_by(saved, "vecchia")], "a")
     assert "One block holds the gain." in html(open_tab(app, "Models"))
     assert "across models" not in html(run(bound(app.selectbox, "fit_trend").select("Plane")))
 

@@ -245,7 +245,9 @@ def _cell_size(field: Field) -> tuple[float, str]:
     is_one_length = len(set(field.spacing_units)) == 1
     if not is_one_length or max(spacing) > _SIMILAR_CELLS * min(spacing):
         return 1.0, "cells"
-    return max(spacing[-2:]), field.length_unit or ("cells" if set(spacing) == {1} else "units")
+    return max(spacing[-2:]), field.length_unit or (
+        "cells" if set(spacing) == {1} else "grid units"
+    )
 
 
 def _rounded(value: float) -> str:
@@ -255,5 +257,5 @@ def _rounded(value: float) -> str:
 
 
 def _with_unit(number: str, unit: str) -> str:
-    is_one = number == "1" and unit in ("cells", "units")
+    is_one = number == "1" and unit in ("cells", "grid units")
     return f"{number} {unit[:-1] if is_one else unit}"

@@ -179,4 +179,8 @@ def _read_estimates(analysis: Analysis, results: dict[str, Any]) -> Iterator[Sav
         )
         if record["converged"] and is_whole:
             errors = {n: e for n, e in record["stderr"].items() if n not in record["undetermined"]}
-            yield SavedEstimate(analysis.identify_fit(method), method, params, errors)
+            rivals = tuple(
+                complete_model(model_from(each), analysis.grid.ndim)
+                for each in record.get("rivals", ())
+            )
+            yield SavedEstimate(analysis.identify_fit(method), method, params, errors, rivals)

@@ -66,6 +66,7 @@ class FitResult:
 
     is_of_data = True  # a noise-free fit is not, and so has nothing to test
     search_notices: tuple[Notice, ...] = ()  # what the search for a model found
+    rival_models: tuple[Model, ...] = ()  # its rivals, if one of them moves a parameter
 
     def __init__(self, field: Field, template: Model, settings: Settings, found: Estimate) -> None:
         self.field, self.template, self.settings = field, template, settings

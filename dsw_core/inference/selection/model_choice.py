@@ -182,8 +182,7 @@ class _Search:
         best, close = self._best, [step for step in self._fits if self._is_rival(step)]
         rows = tuple(self._row(step)._replace(is_rival=step in close) for step in self._tried)
         others = tuple(self._fits[step] for step in close)
-        spans = rivals.dependent_spans(best, others)
-        best.search_notices = (rivals.notice(best, others, spans),) if spans else ()
+        spans = rivals.mark_dependence(best, [fit.model for fit in others])
         return ModelChoice(best, rows, others, spans)
 
     def _fit_in_full(self, step: Step) -> None:

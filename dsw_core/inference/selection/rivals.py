@@ -6,13 +6,21 @@ from typing import cast
 
 from dsw_core.base.errors import Notice
 from dsw_core.inference.core.result import FitResult
-from dsw_core.models import Parameter
+from dsw_core.models import Model, Parameter
 
 _MOVED = 1.5  # standard errors
 _WHEN_ABSENT = {"tau": 0.0, "ratio": 1.0}
 
 
-def dependent_spans(best: FitResult, rivals: Sequence[FitResult]) -> dict[str, tuple[float, float]]:
+def mark_dependence(best: FitResult, rivals: Sequence[Model]) -> dict[str, tuple[float, float]]:
+    """Give `best` its rivals and the warning about them, if they matter. Returns the spans."""
+    spans = dependent_spans(best, rivals)
+    best.rival_models = tuple(rivals) if spans else ()
+    best.search_notices = (_notice(best, rivals, spans),) if spans else ()
+    return spans
+
+
+def dependent_spans(best: FitResult, rivals: Sequence[Model]) -> dict[str, tuple[float, float]]:
     """The extremes, over all these fits, of each parameter that a rival moves beyond its error."""
     spans = {}
     for name, parameter in best.model.parameters().items():
@@ -25,8 +33,8 @@ def dependent_spans(best: FitResult, rivals: Sequence[FitResult]) -> dict[str, t
     return spans
 
 
-def notice(
-    best: FitResult, rivals: Sequence[FitResult], spans: dict[str, tuple[float, float]]
+def _notice(
+    best: FitResult, rivals: Sequence[Model], spans: dict[str, tuple[float, float]]
 ) -> Notice:
     parameters, extremes = best.model.parameters(), []
     for name, (low, high) in spans.items():
@@ -42,7 +50,7 @@ def notice(
     return Notice("model_dependent", message, tuple(spans))
 
 
-def _counterpart(parameter: Parameter, best: FitResult, rival: FitResult) -> float:
+def _counterpart(parameter: Parameter, best: FitResult, rival: Model) -> float:
     """The rival's value of a parameter. A scale is matched to the one with the nearest range."""
     own, theirs = cast(float, parameter.value), rival.params
     if parameter.base_name in ("sigma", "rho") and "rho_x" not in theirs:

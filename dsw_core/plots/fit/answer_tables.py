@@ -11,13 +11,14 @@ from dsw_core.base.number_format import interval_text, with_error
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult, normal_quantile
 from dsw_core.inference.selection.model_choice import ModelChoice
+from dsw_core.inference.selection.rivals import dependent_spans
 from dsw_core.models import Model
 from dsw_core.models.trend import Trend
 from dsw_core.plots.html_tables import Column, method_column, text_html
 from dsw_core.plots.style import with_unit
 from dsw_core.report.estimate_rows import Row, derived_rows, terrain_rows
 from dsw_core.report.summary_text import quote_hint
-from dsw_core.report.terrain import SHORT_RANGE_FIGURES, terrain_figures
+from dsw_core.report.terrain import SHORT_RANGE_FIGURES, short_range_values
 from dsw_core.report.truth_check import check_intervals
 
 _CONVENTIONS = ("corner_wavenumber", "simons_olhede_range")
@@ -29,33 +30,31 @@ def side_column(result: FitResult, truth: Model | None = None) -> Column:
     return replace(method_column(result), hint=hint, holds_truth=check_intervals(result, truth))
 
 
-def quoted_column(
-    result: FitResult, truth: Model | None = None, choice: ModelChoice | None = None
-) -> Column:
+def quoted_column(result: FitResult, truth: Model | None = None) -> Column:
     """Its heading says whether the verdict allows it to be quoted, and over which scales.
 
-    `choice` is the search that chose this fit. Where a range is undetermined, or its rivals move
-    a parameter, the figures at short distances that stay put are the answer, and lead.
+    Where a range is undetermined, or rival models move a parameter, the figures at short
+    distances that stay put are the answer, and lead.
     """
     column = replace(side_column(result, truth), main=True)
     if describe_classes(result):
         return replace(column, hint="not to be quoted", minor=("classes",))
-    spans, rivals = (choice.spans, choice.rivals) if choice else ({}, ())
+    spans = dependent_spans(result, result.rival_models)
     parameters, leading = result.model.parameters(), []
     if spans or any(parameters[name].kind == "length" for name in result.undetermined):
-        leading = _list_steady_figures(result, rivals)
+        leading = _list_steady_figures(result)
     # How wide the errors are matters little while the model itself fails.
     minor = ("uneven_field", "non_gaussian") if result.verdict.state == "fails" else ()
     rows = [*leading, *column.rows]
     return replace(column, rows=rows, hint=quote_hint(result), minor=minor, spans=spans)
 
 
-def _list_steady_figures(result: FitResult, rivals: Sequence[FitResult]) -> list[Row]:
-    others = [terrain_figures(rival) for rival in rivals]
+def _list_steady_figures(result: FitResult) -> list[Row]:
+    others = [short_range_values(result.field, rival) for rival in result.rival_models]
 
     def is_steady(row: Row) -> bool:
         low, high = row.interval
-        return row.is_measured or all(low <= other[row.name].value <= high for other in others)
+        return row.is_measured or all(low <= other[row.name] <= high for other in others)
 
     near = (row for row in terrain_rows(result) if row.name in SHORT_RANGE_FIGURES)
     return [row for row in near if not row.undetermined and is_steady(row)]

@@ -47,14 +47,10 @@ def show() -> bool:
 
 
 def explain_wait() -> None:
-    title = literal(state.current().title)
     if is_asking("field"):
-        text = f"Answer the question about the uploaded file, or remove it to go on with {title}."
+        text = "Answer the question about the uploaded file, or remove it to keep the field in use."
     else:
-        text = (
-            "No field could be read from this file. Upload another, or remove it to go on with "
-            f"{title}."
-        )
+        text = "This file could not be read. Upload another, or remove it to keep the field in use."
     st.info(text, icon=":material/hourglass_top:")
 
 

@@ -21,6 +21,11 @@ def show(answer: Answer) -> None:
             ending = "." if is_finished else ", until the search was stopped."
             chosen = f"{_name_model(choice.best)} is the best of {len(choice.rows)} tried{ending}"
             answer.advice.caption(literal(chosen))
+        elif _is_untested_points(answer):
+            answer.advice.caption(
+                "For scattered points, try **Find a model**, and then **Check** on Fill, which "
+                "leaves out each point in turn."
+            )
         return
     with answer.advice.container(horizontal=True, vertical_alignment="center", key="fit_advice"):
         if choice and is_finished and _is_better(choice.best, answer.quoted):
@@ -59,6 +64,11 @@ def _is_wanted(answer: Answer) -> bool:
     return verdict.state == "fails" or not answer.quoted.converged
 
 
+def _is_untested_points(answer: Answer) -> bool:
+    verdict = answer.findings.verdict
+    return bool(verdict and verdict.state == "cannot tell" and state.current().field.points)
+
+
 def _is_quick(answer: Answer) -> bool:
     """A search with wavelength limits uses debiased fits, which take ten times as long."""
     cells = sum(field.values.size for field in answer.quoted.fields)
@@ -69,10 +79,10 @@ def _is_quick(answer: Answer) -> bool:
 def _is_better(found: FitResult, present: FitResult) -> bool:
     if not found.converged or (found.template, found.trend) == (present.template, present.trend):
         return False
-    if not present.converged or found.verdict.state in ("holds", "close"):
+    if not present.converged or found.verdict.state != "fails":
         return True
     is_closer = found.verdict.misfit < _WORTH_A_CHANGE * present.verdict.misfit
-    return is_closer and (found.verdict.holds_over is not None or not found.verdict.rejected)
+    return is_closer and found.verdict.holds_over is not None
 
 
 def _describe_trial(found: FitResult) -> str:

@@ -14,7 +14,6 @@ from dsw_core.base.errors import InputError
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.methods import QUICK_METHODS
 from dsw_core.inference.plan import Plan
-from dsw_core.inference.selection.model_choice import ModelChoice
 from dsw_core.models import Nugget, single_scales
 from dsw_core.plots.fit import answer_tables
 from dsw_core.plots.html_tables import Column, estimates_html, method_column
@@ -62,7 +61,6 @@ class Answer:
 
     quoted: FitResult
     findings: Findings
-    choice: ModelChoice | None = None  # the search that chose the quoted fit, if it found rivals
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self._slow_fits = plan, slow_methods.finished_fits(plan)
@@ -102,8 +100,8 @@ class Answer:
                 return False
             choice, form = model_search.latest_choice(), (self.plan.model, self.quoted.settings)
             if choice and choice.spans and (choice.best.template, choice.best.settings) == form:
-                self.choice, self.quoted = choice, choice.best
-            inputs = self.plan.settings(), form, self.quoted.model, self.choice is None
+                self.quoted = choice.best  # the same numbers, with the warning about rivals
+            inputs = self.plan.settings(), form, self.quoted.model, self.quoted.rival_models
             self.findings = fit_state.cache_for_field("fit_findings", inputs, Findings)
             self._draw()
             return True
@@ -117,7 +115,7 @@ class Answer:
         with self.notes, self.working("verdict", "Testing the model"):
             findings.columns[quoted.method] = answer_tables.side_column(quoted, self._truth)
             self._draw()
-            column = answer_tables.quoted_column(quoted, self._truth, self.choice)
+            column = answer_tables.quoted_column(quoted, self._truth)
             findings.columns[quoted.method] = column
             findings.summary = summary_text.plain_summary(quoted)
             findings.verdict = quoted.verdict

@@ -107,7 +107,7 @@ def _report_writer(answer: Answer) -> Callable[[], bytes]:
 
     def write() -> bytes:
         tables, smoothness = search | answer.findings.tables, answer.findings.smoothness or ()
-        html = report_html(analysis, answer.finished, tables, answer.choice, smoothness)
+        html = report_html(analysis, answer.finished, tables, smoothness)
         return html.encode(errors="replace")
 
     return write
