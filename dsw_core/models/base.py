@@ -57,10 +57,9 @@ class Model:
         raise FrozenInstanceError("Models are immutable: use with_params.")
 
     def __post_init__(self) -> None:
-        for own in self._own_parameters():
-            if own.value is not None:
-                value = checked_value(own.name, own.kind, own.value)
-                object.__setattr__(self, own.name, value)
+        for name in self._parameter_names():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, checked_value(name, self._role(name).kind, value))
 
     def covariance(self, *lags: Array) -> Array:
         """c at the lags, given as one broadcastable array per axis in (…, y, x) order."""
@@ -164,14 +163,11 @@ class Model:
         return [field.name for field in fields(self)]
 
     def _own_parameters(self) -> list[Parameter]:
-        return [
-            Parameter(
-                name,
-                getattr(self, name),
-                self.roles.get(name) or ROLES.get(name) or Role("shape", name, "A parameter."),
-            )
-            for name in self._parameter_names()
-        ]
+        names = self._parameter_names()
+        return [Parameter(name, getattr(self, name), self._role(name)) for name in names]
+
+    def _role(self, name: str) -> Role:
+        return self.roles.get(name) or ROLES.get(name) or Role("shape", name, "A parameter.")
 
     def parameter_list(self) -> list[Parameter]:
         """The parameters in order, before repeated names are numbered."""

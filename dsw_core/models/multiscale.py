@@ -147,7 +147,7 @@ def single_scales(model: Model) -> list[Model]:
     if isinstance(model, Sum | Multiscale):
         parts = model.parts if isinstance(model, Sum) else model.components
         return [term for part in parts for term in single_scales(part)]
-    if isinstance(model, Anisotropic):
+    if isinstance(model, Anisotropic) and isinstance(model.model, Sum | Multiscale | Anisotropic):
         return [replace(model, model=term) for term in single_scales(model.model)]
     return [model]
 

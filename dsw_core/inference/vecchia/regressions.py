@@ -15,6 +15,7 @@ from dsw_core.base.lazy import lazy
 from dsw_core.inference.vecchia.lattice import Lattice
 
 _ABSENT = 1e60  # a neighbour with this much noise, in variances, gets no weight
+_FEW_DIRECTIONS = 3  # up to here, SciPy multiplies by them quicker one at a time
 
 
 class Slopes(NamedTuple):
@@ -29,6 +30,24 @@ class Slopes(NamedTuple):
     moves: Array
 
 
+class Batch:
+    """Some of a lattice's patterns, with the look-ups that are the same for every model."""
+
+    def __init__(self, lattice: Lattice, patterns: Array) -> None:
+        self.lattice, self.slots = lattice, lattice.slots[:, patterns].astype(np.intp)
+        self.codes = lattice.codes.take(self.slots)
+        self.rows = self.codes + lattice.centres.take(self.slots[-1])
+
+    @lazy
+    def lag_numbers(self) -> Array:
+        """Of the lag between members i and j of pattern p, at [i, p, j]."""
+        codes, table = np.ascontiguousarray(self.codes.T), self.lattice.lag_numbers
+        numbers = np.empty((len(self.rows), *codes.shape), table.dtype)
+        for row, own in zip(self.rows, numbers, strict=True):
+            table.take(row[:, None] - codes, mode="clip", out=own)
+        return numbers
+
+
 class Regressions:
     """`weights` turn a pattern's values into an innovation of variance 1, and `logs` is the
     logarithm of its variance before that. Singular patterns come out NaN.
@@ -36,14 +55,12 @@ class Regressions:
     `table` is the covariance as `Lattice.tabulate` lays it out.
     """
 
-    def __init__(self, lattice: Lattice, slots: Array, table: Array, noise: float = 0.0) -> None:
+    def __init__(self, batch: Batch, table: Array, noise: float = 0.0) -> None:
         checkpoint()
-        slots = slots.astype(np.intp)
-        self._lattice, self._codes = lattice, lattice.codes.take(slots)
-        self._rows = self._codes + lattice.centres.take(slots[-1])
+        self._batch, slots, lattice = batch, batch.slots, batch.lattice
         extra = np.where(slots == slots[-1], _ABSENT * table[lattice.centres[0]], noise)
         extra[-1] = noise
-        self._lower = lower = _factor(table, self._rows, self._codes, extra)
+        self._lower = lower = _factor(table, batch.rows, batch.codes, extra)
         self.weights = np.ones(slots.shape)
         self.weights[:-1] = -_solve_upper(lower, lower[None, -1, :-1])[0]
         self.weights /= lower[-1, -1]
@@ -51,7 +68,10 @@ class Regressions:
 
     def differentiate(self, slopes: Array) -> Slopes:
         """`slopes` are derivatives of the covariance at the lattice's lags, a column each."""
-        images = np.ascontiguousarray((self._times_weights @ slopes).T)
+        if slopes.shape[1] <= _FEW_DIRECTIONS:
+            images = np.array([self._times_weights @ column for column in slopes.T])
+        else:
+            images = np.ascontiguousarray((self._times_weights @ slopes).T)
         images = images.reshape(-1, *self.weights.shape)
         logs = np.einsum("kjp,jp->kp", images, self.weights)
         moves = _solve_lower(self._lower, images[:, :-1])
@@ -75,18 +95,17 @@ class Regressions:
     @lazy
     def _times_weights(self) -> sparse.csr_array:
         """Takes values at the lags to each pattern's matrix of them, times its weights."""
-        places = self._rows[:, :, None] - np.ascontiguousarray(self._codes.T)
-        columns = self._lattice.lag_numbers.take(places.ravel(), mode="clip")
-        entries = np.tile(self.weights.T.ravel(), len(places))
-        starts = np.arange(0, places.size + 1, len(places), dtype=columns.dtype)
-        shape = self.weights.size, self._lattice.lags.shape[1]
+        columns, members = self._batch.lag_numbers.ravel(), len(self.weights)
+        entries = np.tile(self.weights.T.ravel(), members)
+        starts = np.arange(0, columns.size + 1, members, dtype=columns.dtype)
+        shape = self.weights.size, self._batch.lattice.lags.shape[1]
         return sparse.csr_array((entries, columns, starts), shape)
 
 
 def _factor(covariances: Array, rows: Array, codes: Array, extra: Array) -> Array:
     lower = np.empty((len(codes), *codes.shape))
     for j, code in enumerate(codes):
-        column = covariances.take(rows[j:] - code, mode="clip")
+        column = covariances.take(rows[j:] - code)
         column[0] += extra[j]
         column -= np.einsum("ikp,kp->ip", lower[j:, :j], lower[j, :j])
         np.multiply(column, 1 / np.sqrt(column[0]), out=lower[j:, j])

@@ -14,7 +14,7 @@ from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.inference.vecchia.lattice import BATCH, Lattice
-from dsw_core.inference.vecchia.regressions import Regressions
+from dsw_core.inference.vecchia.regressions import Batch, Regressions
 from dsw_core.models.trend import TrendBasis
 
 # A pattern with this many cells keeps only their Gram matrices, and then costs nothing per cell.
@@ -22,6 +22,7 @@ _COMMON_CELLS = 200
 _MOST_COMMON = 1000  # bounds the memory of those matrices
 _CELLS_AT_ONCE = 2048
 _MOST_CELLS_KEPT = 2**19  # beyond this, neighbours' values are gathered anew at every step
+_MOST_PATTERNS_KEPT = 2000  # beyond this, so are their look-ups, which take 3 kB a pattern
 
 
 @dataclass
@@ -152,6 +153,7 @@ class Observations:
         self._patterns = np.r_[self._common, rare]
         self._boosts = self._square_boosts = np.broadcast_to(boosts, self._patterns.shape)
         self._kept: dict[int, list[_Cells]] = {}
+        self._batches: dict[int, Batch] = {}
         self._may_keep = len(self._grids) * self.lattice.counts[rare].sum() <= _MOST_CELLS_KEPT
 
     @np.errstate(all="ignore")  # a singular pattern shows in the amplification
@@ -160,8 +162,11 @@ class Observations:
     ) -> Sums:
         batch = slice(first, first + BATCH)
         patterns, boosts = self._patterns[batch], self._boosts[batch]
-        slots, counts = self.lattice.slots[:, patterns], self.lattice.counts[patterns] * boosts
-        found = Regressions(self.lattice, slots, table, noise)
+        looked_up = self._batches.get(first) or Batch(self.lattice, patterns)
+        if len(self._patterns) <= _MOST_PATTERNS_KEPT:
+            self._batches[first] = looked_up
+        slots, counts = looked_up.slots, self.lattice.counts[patterns] * boosts
+        found = Regressions(looked_up, table, noise)
         weights, logs, information = found.weights[None], found.logs[None], np.zeros((0, 0))
         if slopes.size:
             changes = found.differentiate(slopes)
@@ -289,12 +294,14 @@ def _add_cells(total: Sums, weights: Array, mixing: Array, logs: Array, cells: _
     """Returns y for each cell."""
     owners, members, monomials = cells.owners, weights.shape[1], mixing.shape[1]
     white, end = np.empty((*total.products.shape[:2], len(owners))), len(cells.rows) - monomials
-    weights, mixing = weights.take(owners, axis=2), mixing.take(owners, axis=3)
+    counts = np.bincount(owners, minlength=weights.shape[2])  # the owners are in order
+    if (counts != 1).any():
+        weights, mixing, logs = (each.repeat(counts, axis=-1) for each in (weights, mixing, logs))
     np.einsum("kjlc,lc->kjc", mixing, cells.rows[end:], out=white[:, 1 : 1 + monomials])
     for k, first in enumerate(range(0, end, members)):
         values = cells.rows[first : first + members]
         np.einsum("kjc,jc->kc", weights, values, out=white[:, k and k + monomials])
     total.products += white @ white[0].T
-    for sums, terms in (total.squares, white[:, 0] * white[0, 0]), (total.logs, logs[:, owners]):
+    for sums, terms in (total.squares, white[:, 0] * white[0, 0]), (total.logs, logs):
         sums += [np.bincount(cells.blocks, row, sums.shape[1]) for row in terms]
     return white[0]

@@ -9,7 +9,7 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.base.errors import InputError
 from dsw_core.inference.vecchia.lattice import BATCH, Lattice
-from dsw_core.inference.vecchia.regressions import Regressions
+from dsw_core.inference.vecchia.regressions import Batch, Regressions
 from dsw_core.models import Model
 
 _ROUNDING = 1e-12  # of the variance: added as noise, so that a very smooth model has a factor
@@ -53,7 +53,7 @@ class Whitening:
             patterns = np.arange(first, min(first + BATCH, len(lattice.counts)))
             slots = lattice.slots[:, patterns]
             with np.errstate(all="ignore"):
-                weights = Regressions(lattice, slots, self._table, noise).weights
+                weights = Regressions(Batch(lattice, patterns), self._table, noise).weights
             if not np.isfinite(weights).all():
                 raise InputError(f"{self._model!r} is not a valid covariance on this grid.")
             weights[:-1][slots[:-1] == slots[-1]] = 0
