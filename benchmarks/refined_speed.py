@@ -1,8 +1,9 @@
 """Cold refined fits with their errors, on one thread: against GPBoost, in FFTs, and in memory.
 
-python -m benchmarks.refined_speed [peer] [ffts] [memory]
+python -m benchmarks.refined_speed [peer] [large-peer] [ffts] [memory]
 
-The first run installs GPBoost into .venv-gpboost. Times are CPU seconds. Linux only.
+The first run installs GPBoost into .venv-gpboost. Times are CPU seconds, and are medians of three
+runs, each in a fresh process. Our runs alternate with GPBoost's. Linux only.
 """
 
 import json
@@ -13,7 +14,8 @@ import tempfile
 import time
 import timeit
 import venv
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +28,7 @@ from dsw_core.field import masks
 
 HERE = Path(__file__).parent
 PEER = "gpboost==1.8.0"
+RUNS = 3
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 MASKS = {
     "complete": lambda shape: np.ones(shape, bool),
@@ -50,9 +53,13 @@ def measure(command: Sequence[object], values: Array) -> dict[str, float]:
     return json.loads(output.splitlines()[-1])
 
 
-def ours(values: Array, model: str, repeats: int = 3) -> dict[str, float]:
-    command = [sys.executable, "-m", "benchmarks.refined_speed", "--fit", model]
-    return min((measure(command, values) for _ in range(repeats)), key=lambda run: run["seconds"])
+def ours(values: Array, model: str) -> dict[str, float]:
+    return measure([sys.executable, "-m", "benchmarks.refined_speed", "--fit", model], values)
+
+
+def median_run(runs: Iterable[dict[str, float]]) -> dict[str, float]:
+    ranked = sorted(runs, key=lambda run: run["seconds"])
+    return ranked[len(ranked) // 2]
 
 
 def fit_cold(model: str, path: str) -> None:
@@ -66,7 +73,7 @@ def fit_cold(model: str, path: str) -> None:
     print(json.dumps(report | {"gigabytes": int(peak) * 1024 / 1e9}))
 
 
-def peer() -> None:
+def peer(side: int) -> None:
     home = HERE.parent / ".venv-gpboost"
     if not home.exists():
         venv.create(home, with_pip=True)
@@ -74,15 +81,15 @@ def peer() -> None:
     subprocess.run([python, "-m", "pip", "install", "-q", PEER], check=True, capture_output=True)
 
     def rows() -> Iterator[list[str]]:
-        for side in (128, 256):
-            for mask in ("30% cloud", "half at random"):
-                values = sample(dsw.Matern(1, 10, 1.5) + dsw.Nugget(0.1), side, mask)
-                theirs = measure([python, "-P", HERE / "gpboost_worker.py"], values)
-                both = ours(values, "nugget"), theirs
-                times = [f"{run['seconds']:.2f}" for run in both]
-                ranges = ", ".join("{rho:.2f} ± {rho_stderr:.2f}".format(**run) for run in both)
-                ratio = theirs["seconds"] / both[0]["seconds"]
-                yield [f"{side}², {mask}", *times, f"{ratio:.0f}", ranges]
+        for mask in ("30% cloud", "half at random"):
+            values = sample(dsw.Matern(1, 10, 1.5) + dsw.Nugget(0.1), side, mask)
+            theirs = [python, "-P", HERE / "gpboost_worker.py"]
+            pairs = [(ours(values, "nugget"), measure(theirs, values)) for _ in range(RUNS)]
+            both = [median_run(runs) for runs in zip(*pairs, strict=True)]
+            times = [f"{run['seconds']:.3f}" for run in both]
+            ranges = ", ".join("{rho:.2f} ± {rho_stderr:.2f}".format(**run) for run in both)
+            ratio = both[1]["seconds"] / both[0]["seconds"]
+            yield [f"{side}², {mask}", *times, f"{ratio:.0f}", ranges]
 
     print_table(["Grid", "Ours (s)", "GPBoost (s)", "Speed-up", "ρ, ours and theirs"], rows())
 
@@ -92,7 +99,7 @@ def ffts() -> None:
         values = sample(dsw.Matern(1, 10, 1.0), 1024, mask)
         filled = np.nan_to_num(values)
         unit = min(timeit.repeat(lambda: fft.rfft2(filled, workers=1), number=1, repeat=30))
-        seconds = ours(values, "free")["seconds"]
+        seconds = median_run(ours(values, "free") for _ in range(RUNS))["seconds"]
         return [mask, f"{seconds:.2f}", f"{seconds / unit:.0f}"]
 
     print_table(["1024², ν free", "Seconds", "FFTs"], map(row, ("complete", "30% cloud")))
@@ -100,16 +107,23 @@ def ffts() -> None:
 
 def memory() -> None:
     def row(mask: str) -> list[str]:
-        run = ours(sample(dsw.Matern(1, 10, 1.0), 4096, mask), "free", repeats=1)
+        run = ours(sample(dsw.Matern(1, 10, 1.0), 4096, mask), "free")
         return [mask, f"{run['seconds']:.0f}", f"{run['gigabytes']:.1f}"]
 
     print_table(["4096², ν free", "Seconds", "Peak GB"], map(row, list(MASKS)[1:]))
 
+
+STUDIES: dict[str, Callable[[], None]] = {
+    "peer": partial(peer, 128),
+    "large-peer": partial(peer, 256),
+    "ffts": ffts,
+    "memory": memory,
+}
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--fit"]:
         fit_cold(*sys.argv[2:])
     else:
         print(machine())
-        for name in sys.argv[1:] or ["peer", "ffts", "memory"]:
-            {"peer": peer, "ffts": ffts, "memory": memory}[name]()
+        for name in sys.argv[1:] or STUDIES:
+            STUDIES[name]()

@@ -1,8 +1,9 @@
-"""Fit, errors and verdict on real terrain, as ratios to the first release, taken from git.
+"""CPU seconds on one core for Find a model, and for a debiased fit + its errors + its verdict.
 
-python -m benchmarks.terrain_speed [--methods debiased standard tapered] [--cpu] [--cache FOLDER]
+python -m benchmarks.terrain_speed [CASE ...] [--runs N] [--against COMMIT]
 
-The release takes three minutes for the debiased method. The SRTM tile needs the reference data.
+Each run has a fresh process, and the median is given. With a commit, its runs alternate with ours.
+Linux only. Most cases need the reference data.
 """
 
 import argparse
@@ -11,83 +12,73 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy.io import loadmat
 
 import dsw_core as dsw
 from benchmarks.tables import machine, print_table
-from dsw_core import examples
+from benchmarks.terrains import TERRAINS, heaton, land_of_srtm_tile
 from dsw_core.field import masks
 from tests.support.shared_data import DATA
 
-RELEASE = "75f0663"
 ROOT = Path(__file__).resolve().parents[1]
 
 
-class Case(NamedTuple):
-    title: str
-    field: dsw.Field
-    terms: int
-    target: float
+def scattered() -> dsw.Field:
+    field = dsw.simulate(dsw.Matern(1, 10, 1), (300, 300), seed=0)
+    return field.masked(masks.random_cells(field.shape, 0.3))
 
 
-def cases() -> Iterator[Case]:
-    example = examples.DEFAULT.load()
-    clouded = example.masked(masks.blobs(example.shape, 0.3))
-    yield Case("Default example under 30% cloud, Matérn", clouded, 1, 5)
-    yield Case("Default example, Matérn + Matérn", example, 2, 5)
-    if (path := DATA / "files" / "N43E007.hgt.zip").exists():
-        tile = dsw.read(path)
-        yield Case("N43E007 with the sea hidden, Matérn", tile.masked(tile.values != 0), 1, 10)
-    else:
-        print(f"Skipping the SRTM tile: {path} is missing.", file=sys.stderr)
+def clouded() -> dsw.Field:
+    field = TERRAINS["Jacksboro"]()
+    return field.masked(masks.blobs(field.shape, 0.3))
 
 
-def measure(source: Path, arguments: list[str]) -> dict[str, Any]:
-    command = [sys.executable, "-P", str(ROOT / "benchmarks" / "terrain_worker.py"), *arguments]
-    environment = os.environ | {"PYTHONPATH": str(source)}
-    return json.loads(subprocess.check_output(command, env=environment, text=True))
+CASES: dict[str, tuple[str, Callable[[], dsw.Field]]] = {
+    "search-jacksboro": ("search", TERRAINS["Jacksboro"]),
+    "search-scattered": ("search", scattered),
+    "search-satellite": ("search", lambda: heaton("satellite")),
+    "search-soundings": ("search", lambda: dsw.Field(loadmat(DATA / "gebco_soundings.mat")["zz"])),
+    "debiased-cloud": ("one term", clouded),
+    "debiased-two-terms": ("two terms", TERRAINS["Jacksboro"]),
+    "debiased-srtm": ("one term", land_of_srtm_tile),
+}
 
 
-def rows(options: argparse.Namespace, folder: Path) -> Iterator[list[str]]:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "dsw_core"], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    clock = "process_time" if options.cpu else "perf_counter"
-    for number, case in enumerate(cases()):
-        np.savez(path := folder / "field.npz", values=case.field.values, spacing=case.field.spacing)
-        for method in options.methods:
-            arguments = [str(path), str(case.terms), method, clock]
-            kept = (options.cache or folder) / f"{RELEASE}-{number}-{method}-{clock}.json"
-            if not kept.exists():
-                kept.write_text(json.dumps(measure(folder, arguments)))
-            yield row(case, method, json.loads(kept.read_text()), measure(ROOT, arguments))
+def measure(source: Path, job: str, field: Path) -> dict[str, Any]:
+    command = [sys.executable, "-P", str(ROOT / "benchmarks" / "terrain_worker.py"), job, field]
+    environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
+    return json.loads(subprocess.check_output(list(map(str, command)), env=environment))
 
 
-def row(case: Case, method: str, then: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    speed_up = sum(then["seconds"]) / sum(now["seconds"])
-    is_missed = method == "debiased" and speed_up < case.target
-    known = {name: error for name, error in then["stderr"].items() if np.isfinite(error)}
-    moved = [abs(now["params"][k] - then["params"][k]) / error for k, error in known.items()]
-    ratios = [now["stderr"][name] / error for name, error in known.items()]
-    return [
-        f"{case.title}, {method}",
-        *(" + ".join(f"{part:.2f}" for part in run["seconds"]) for run in (then, now)),
-        f"{speed_up:.1f}×" + (f" (under {case.target:g}×)" if is_missed else ""),
-        f"{max(moved, default=np.nan):.3f}",
-        f"{min(ratios, default=np.nan):.2f} to {max(ratios, default=np.nan):.2f}",
-    ]
+def row(name: str, sources: list[Path], runs: int, folder: Path) -> list[str]:
+    job, load = CASES[name]
+    field = load()
+    np.savez(path := folder / "field.npz", values=field.values, spacing=field.spacing)
+    found = [[measure(source, job, path) for source in sources] for _ in range(runs)]
+    ours, *others = np.median([[run["seconds"] for run in each] for each in found], axis=0)
+    cells = [name, found[0][0]["model"], " + ".join(f"{part:.2f}" for part in ours)]
+    return cells + [f"{other.sum():.2f} ({other.sum() / ours.sum():.1f}×)" for other in others]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--methods", nargs="+", default=["debiased"])
-    parser.add_argument("--cpu", action="store_true", help="processor time, for a busy machine")
-    parser.add_argument("--cache", type=Path, help="a folder that keeps the release's timings")
+    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--against", metavar="COMMIT")
+    options = parser.parse_args()
     print(machine())
-    header = ["Case", f"Fit + errors + verdict at {RELEASE} (s)", "Now (s)", "Quicker"]
-    header += ["Estimates moved, in errors", "Errors over the release's"]
     with tempfile.TemporaryDirectory() as scratch:
-        print_table(header, rows(parser.parse_args(), Path(scratch)))
+        header, sources = ["Case", "Model", "Seconds"], [ROOT]
+        if options.against:
+            archive = subprocess.check_output(
+                ["git", "archive", options.against, "dsw_core"], cwd=ROOT
+            )
+            subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
+            header, sources = [*header, f"At {options.against}"], [ROOT, Path(scratch)]
+        rows = (row(name, sources, options.runs, Path(scratch)) for name in options.cases)
+        print_table(header, rows)

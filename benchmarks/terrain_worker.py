@@ -1,40 +1,37 @@
-"""Times one fit with whichever dsw_core is on the path. `terrain_speed.py` runs it."""
+"""Times one job with whichever dsw_core is on the path. `terrain_speed.py` runs it."""
 
-import importlib
 import json
+import os
 import sys
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 import dsw_core as dsw
 
 
-def verdict_of(result: Any) -> object:
-    if hasattr(type(result), "verdict"):
-        return result.verdict
-    return importlib.import_module("dsw_core.inference.goodness").goodness_of_fit(result)
+def run_job(job: str, field: dsw.Field) -> Iterator[str]:
+    """Yields the model after each part that is timed."""
+    if job == "search":
+        best = dsw.choose_model(field).best
+        yield f"{best.template.describe()}, {best.trend}"
+        return
+    result = dsw.fit(field, dsw.Matern() + dsw.Matern() if job == "two terms" else dsw.Matern())
+    for part in "params", "stderr", "verdict":
+        getattr(result, part)
+        yield result.template.describe()
 
 
-def main(path: str, terms: str, method: str, clock: str) -> None:
-    stored, now, seconds = np.load(path), getattr(time, clock), []
+def main(job: str, path: str) -> None:
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    stored = np.load(path)
     field = dsw.Field(stored["values"], tuple(stored["spacing"].tolist()))
-    model = sum([dsw.Matern()] * (int(terms) - 1), dsw.Matern())
     # Imports on first use are no part of a fit.
-    verdict_of(dsw.fit(dsw.simulate(dsw.Matern(1, 3, 1), (24, 24), seed=0), model))
-
-    def timed(work: Callable[[], Any]) -> Any:
-        start, outcome = now(), work()
-        seconds.append(now() - start)
-        return outcome
-
-    result = timed(lambda: dsw.fit(field, model, method))
-    errors = timed(lambda: result.stderr)
-    if method == "debiased":
-        timed(lambda: verdict_of(result))
-    print(json.dumps({"seconds": seconds, "params": result.params, "stderr": errors}))
+    list(run_job(job, dsw.simulate(dsw.Matern(1, 3, 1), (24, 24), seed=0)))
+    started = time.process_time()
+    ends, models = zip(*((time.process_time(), m) for m in run_job(job, field)), strict=True)
+    print(json.dumps({"seconds": np.diff([started, *ends]).tolist(), "model": models[-1]}))
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ def heaton(name: str) -> dsw.Field:
 
 
 TERRAINS: dict[str, Callable[[], dsw.Field]] = {
-    "Jacksboro": examples.DEFAULT.load,
+    "Jacksboro": examples.JACKSBORO.load,
     "Vinschgau": lambda: read_file("elev_vinschgau.tif"),
     "`bathy_1m.nc`": lambda: read_file("bathy_1m.nc"),
     "`bathy_1m.nc`, 256² corner": lambda: read_file("bathy_1m.nc").cropped(slice(256), slice(256)),
