@@ -68,8 +68,8 @@ def checked_settings(
     row, limits = METHODS[method], checked_wavelengths(wavelengths)
     if not row.is_spectral and (taper is not None or any(limits)):
         raise InputError(
-            f"The {method} method uses every observed cell as it is, so it takes no "
-            f"{'wavelength limits' if any(limits) else 'taper'}. Use the debiased method."
+            f"The {method} method does not support "
+            f"{'wavelength limits' if any(limits) else 'tapers'}. Use the debiased method."
         )
     given = {name: value for name, value in options.items() if value is not None}
     if foreign := sorted(given.keys() - _options(row)):

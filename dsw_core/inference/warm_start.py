@@ -1,11 +1,12 @@
 """What the two slow reference methods share: where they start, and what they warn about."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from dsw_core.base.errors import Notice
+from dsw_core.base.errors import InputError, Notice
 from dsw_core.field import Field
 from dsw_core.inference.core import data_warnings
 from dsw_core.inference.core.data_checks import checked_residuals, checked_start
@@ -13,6 +14,7 @@ from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.initial_values import first_guess
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings
+from dsw_core.inference.vecchia.fit import Refiner
 from dsw_core.inference.whittle.fit import whittle_fit
 from dsw_core.models import Model
 from dsw_core.models.trend import TrendLike
@@ -30,12 +32,19 @@ class ReferenceResult(FitResult):
 
 
 def starting_models(
-    field: Field, template: Model, trend: TrendLike, start: Model | None
+    field: Field, template: Model, trend: TrendLike, start: Model | None, is_exact: bool = False
 ) -> Iterator[Model]:
-    """`start` or the debiased estimate, then a rough guess in case that cannot be used."""
+    """`start` or a quick estimate, then a rough guess in case that cannot be used.
+
+    The exact method takes the refined estimate: their likelihoods are so alike that the restarts
+    of the one find the best optimum of the other. Imputation takes the debiased estimate.
+    """
     sampling = Sampling(field, None, trend)
     residuals = checked_residuals(field, sampling, len(template.free))
-    if start is None:
+    if start is None and is_exact:
+        with suppress(InputError):  # the exact likelihood then says what is wrong
+            yield Refiner([field], Settings("vecchia", None, trend)).fit(template).model
+    elif start is None:
         yield whittle_fit(field, template, Settings(trend=trend)).model
     else:
         yield checked_start(template, start, field.ndim)

@@ -17,7 +17,7 @@ from dsw_core.models.parameters import ROLES, Parameter, Role, checked_value
 
 MOST_FIELDS = 9
 
-_CORRELATION = Role("correlation", "Correlation", "From -1 to 1, nuggets and any shift aside.")
+_CORRELATION = Role("correlation", "Correlation", "From -1 to 1, without noise or shift.")
 _WEIGHT = Role("shape", "Scale weight", "The σ of this scale over that of the first.", (1e-3, 1e3))
 _SHIFT_HELP = "How much further along a feature lies in the second field than in the first."
 

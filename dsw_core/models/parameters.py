@@ -35,7 +35,7 @@ class Role:
 
 ROLES = {
     "sigma": Role("amplitude", "Standard deviation σ", "Typical departure from the mean."),
-    "rho": Role("length", "Range ρ", "The distance over which values stay alike."),
+    "rho": Role("length", "Range ρ", "The distance over which values stay correlated."),
     "nu": Role("shape", "Smoothness ν", "0.5 is rough; 2.5 is very smooth.", (0.02, 100)),
     "alpha": Role("shape", "Shape α", "Small values give a long tail of correlation.", (0.02, 1e3)),
     "tau": Role("noise", "Nugget τ", "Standard deviation of the noise in each cell."),
@@ -96,7 +96,7 @@ def checked_value(name: str, kind: Kind, value: object) -> float:
     if kind in ("correlation", "offset"):
         return number
     if kind == "ratio" and number < 1:
-        raise InputError(f"{name} is the long range over the short, so at least 1; got {number:g}.")
+        raise InputError(f"{name} (long range over short) must be at least 1; got {number:g}.")
     if number < 0 or (number == 0 and kind != "noise"):
         raise InputError(f"{name} must be positive; got {number:g}.")
     return number

@@ -152,8 +152,11 @@ def test_limits_and_refusals():
         (lambda: dsw.log_likelihood(small, dsw.Matern()), "needs a value"),
         (lambda: dsw.log_likelihood(small, dsw.Gaussian(1, 8)), "singular"),
         (lambda: dsw.fit(small, dsw.Gaussian(rho=8), "exact"), "singular"),
-        (lambda: dsw.fit(small, dsw.Matern(), "exact", "hann"), "no taper"),
-        (lambda: dsw.fit(small, dsw.Matern(), "exact", wavelengths=(3, None)), "no wavelength"),
+        (lambda: dsw.fit(small, dsw.Matern(), "exact", "hann"), "not support tapers"),
+        (
+            lambda: dsw.fit(small, dsw.Matern(), "exact", wavelengths=(3, None)),
+            "not support wavelength",
+        ),
         (lambda: dsw.fit(small, dsw.Matern(), "exact", seed=1), "only to the imputed"),
     ]:
         with pytest.raises(dsw.InputError, match=cause):

@@ -79,7 +79,7 @@ def test_axes_in_different_units_get_a_range_each():
     "name", [None, pytest.param("elev_vinschgau.tif", marks=needs_shared_data)]
 )
 def test_the_chosen_model_has_the_semivariance_of_real_terrain(name):
-    field = dsw.read(DATA / "files" / name) if name else examples.DEFAULT.load()
+    field = dsw.read(DATA / "files" / name) if name else examples.JACKSBORO.load()
     pooled, _ = semivariance_ratios(field, dsw.choose_model(field).best.model)
     np.testing.assert_allclose(pooled, 1, atol=0.2)
 
@@ -91,7 +91,7 @@ def test_a_difference_between_the_methods_is_explained_only_where_there_is_one()
         )
 
     assert sentence(dsw.simulate(PLAIN, (96, 96), seed=0)) == ""
-    terrain = examples.DEFAULT.load().cropped(slice(160), slice(160))
+    terrain = examples.JACKSBORO.load().cropped(slice(160), slice(160))
     assert "spectral leakage" in sentence(terrain.masked(masks.random_cells(terrain.shape, 0.02)))
 
 

@@ -14,7 +14,7 @@ TRUTH = Multiscale(dsw.Matern(nu=1.5), sigma=(1, 2), rho=(1.5, 9))
 
 
 def terrain(size, missing=0.0):
-    field = examples.DEFAULT.load().cropped(slice(size), slice(size))
+    field = examples.JACKSBORO.load().cropped(slice(size), slice(size))
     return field.masked(masks.blobs(field.shape, missing))
 
 

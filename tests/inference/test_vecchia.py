@@ -214,8 +214,8 @@ def test_repeats_share_a_covariance_but_not_their_means_or_gaps():
         ([np.zeros((8, 8))] * 2, {}, "dsw.Field"),
         ([dsw.Field(np.eye(8)), dsw.Field(np.eye(9))], {}, "one grid"),
         ([dsw.Field(np.eye(8))] * 2, {"method": "exact"}, "one field at a time"),
-        (dsw.Field(np.eye(8)), {"taper": "hann"}, "no taper"),
-        (dsw.Field(np.eye(8)), {"wavelengths": (2, None)}, "no wavelength limits"),
+        (dsw.Field(np.eye(8)), {"taper": "hann"}, "not support tapers"),
+        (dsw.Field(np.eye(8)), {"wavelengths": (2, None)}, "not support wavelength"),
         (dsw.Field(np.eye(3)), {}, "Too few cells"),
     ],
 )
@@ -232,7 +232,7 @@ def test_what_cannot_be_fitted_is_refused_with_its_cause(data, options, words):
     ],
 )
 def test_gaps_barely_move_the_estimates_of_real_terrain(name):
-    field = dsw.read(DATA / "files" / name) if name else examples.DEFAULT.load()
+    field = dsw.read(DATA / "files" / name) if name else examples.JACKSBORO.load()
     if name == "bathy_1m.nc":
         field = field.cropped(slice(256), slice(256))
     whole = refine(field, dsw.Matern()).params

@@ -16,6 +16,9 @@ from dsw_core.spectral.sampling import Sampling
 _PAIRS = 8000
 _SCALED_LAGS = np.geomspace(1e-5, 10, 48)
 _SECOND_SCALE = 6.0
+# ν, the shortest range in cells, the factor to the next, and the least longest range in extents.
+_LADDERS = ((5.0, 1.5, 3.0, 0.4), (1.5, 3.0, 4.0, 1.0), (20.0, 1.0, 2.5, 0.0), (1.0, 0.5, 9.0, 0.0))
+_HURST = 0.8
 
 
 def first_guess(template: Model, sampling: Sampling, residuals: Array, domain: DataScales) -> Model:
@@ -102,6 +105,28 @@ def other_guesses(template: Model, first: Model, domain: DataScales) -> Iterator
     for name, sweep in sweeps.items():
         for value in sweep:
             yield first.with_params({name: value})
+
+
+def ladder_guesses(template: Model, first: Model, domain: DataScales) -> Iterator[Model]:
+    """For a model of several scales, the ways in which they are apt to share out the work.
+
+    The ranges are evenly spaced on log scale, and σ grows with the range as it does on terrain.
+    """
+    free = {name: p for name, p in template.parameters().items() if p.value is None}
+    lengths = [name for name, p in free.items() if p.base_name == "rho" and p.occurrence]
+    if len(lengths) < 2:
+        return
+    cell, extent = domain.cell(free[lengths[0]]), domain.extent(free[lengths[0]])
+    sizes = [name.replace("rho", "sigma") for name in lengths]
+    spread = math.hypot(*(first.params.get(name, 0.0) for name in sizes))
+    for nu, shortest, step, longest in _LADDERS:
+        ranges = shortest * cell * step ** np.arange(len(lengths))
+        ranges[-1] = max(ranges[-1], longest * extent)
+        shares = ranges ** min(nu, _HURST)
+        values = dict(zip(lengths, ranges.tolist(), strict=True))
+        values |= dict(zip(sizes, (spread * shares / np.linalg.norm(shares)).tolist(), strict=True))
+        values |= {name: nu for name, p in free.items() if p.base_name == "nu"}
+        yield first.with_params({name: value for name, value in values.items() if name in free})
 
 
 def _rough_value(parameter: Parameter, rough: dict[str, float], nu: float) -> float:

@@ -5,8 +5,8 @@ Each is scouted cheaply, and followed to its end only if it promises to do bette
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol, cast
 
 import numpy as np
@@ -19,9 +19,11 @@ from dsw_core.inference.core.initial_values import other_guesses
 from dsw_core.inference.core.search_space import SearchSpace, order_scales
 from dsw_core.models import Model, single_scales
 
-_RESTARTS = 3  # per term of the model
+_RESTARTS = 3  # at most, per term of the model
 _DISTINCT_STARTS = 0.5  # in some coordinate, most of which are logarithms
-_SAME_VALLEY = 0.1  # a scout this close to a known minimum would end in it
+_SAME_PLACE = 0.1  # a scout this close to a known minimum would end in it
+_SAME_VALUE = 0.3  # in the objective, for two scouts to have found one minimum
+_AGREEING = 3  # descents that end in the lowest minimum, after which no more are tried
 _TIE = 1e-3  # in the objective: rounding must not choose between equal answers
 _FEW_CELLS = 600  # with fewer, chance alone makes several minima
 _MANY_CELLS = 20_000  # with more, a range beyond the patch is no accident of the search
@@ -52,13 +54,18 @@ class Landscape(Protocol):
 
 @dataclass(frozen=True)
 class Multistart:
-    """`first` is a rough model of the data, and `cells` the number of observations."""
+    """`first` is a rough model of the data, and `cells` the number of observations.
+
+    `leads` are starts that are known to suit the objective. With them, the restarts end as soon as
+    three descents agree on the lowest minimum.
+    """
 
     landscape: Landscape
     space: SearchSpace
     first: Model
     domain: DataScales
     cells: int
+    leads: Sequence[Model] = ()
 
     def improve(self, best: Optimum, is_trusted: bool = False) -> Optimum:
         """`best`, or a lower minimum. One that converged from a trusted start needs no restarts."""
@@ -90,18 +97,21 @@ class Multistart:
         stuck = self.space.at_bounds(found.point)
         return any(fitted[name].kind not in ("noise", "length") for name in stuck)
 
-    def _other_starts(self) -> list[Array]:
-        """The most promising of a coarse sweep, no two alike."""
+    def _other_starts(self) -> Iterator[Array]:
+        """The leads, and then the most promising of a coarse sweep, no two alike."""
         space, chosen = self.space, list[Array]()
+        for guess in self.leads:
+            chosen.append(space.point(guess))
+            yield chosen[-1]
         guesses = other_guesses(space.template, self.first, self.domain)
         starts = [space.point(guess) for guess in guesses]
         for k in np.argsort(self.landscape.values(starts)):
+            if len(chosen) >= _RESTARTS * len(single_scales(space.template)):
+                return
             start = self._ordered(starts[k])
             if all(np.abs(start - other).max() > _DISTINCT_STARTS for other in chosen):
                 chosen.append(start)
-            if len(chosen) == _RESTARTS * len(single_scales(space.template)):
-                break
-        return chosen
+                yield start
 
     def _dips(self, best: Optimum, coordinate: int) -> list[Array]:
         """The deepest points of a fine scan along one coordinate."""
@@ -112,29 +122,40 @@ class Multistart:
         dips = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
         return list(points[dips[np.argsort(values[dips + 1])][:_RESTARTS]])
 
-    def _try_starts(self, best: Optimum, starts: list[Array]) -> Optimum:
+    def _try_starts(self, best: Optimum, starts: Iterable[Array]) -> Optimum:
         known = [self._ordered(best.point)] * best.converged
 
         def is_known(point: Array) -> bool:
             ordered = self._ordered(point)
-            return any(np.abs(ordered - other).max() < _SAME_VALLEY for other in known)
+            return any(np.abs(ordered - other).max() < _SAME_PLACE for other in known)
 
         (to_beat,) = self.landscape.values([best.point])
-        found = []
+        found, lowest, agreeing = [], replace(best, value=to_beat), int(best.converged)
         for start in starts:
             scouted = self.landscape.scout(start, None if self.rugged_coordinates else is_known)
-            if scouted.value < to_beat - _TIE or (
-                scouted.converged and not is_known(scouted.point)
-            ):
+            agrees = bool(self.leads) and self._share_a_valley(scouted, lowest)
+            is_new = scouted.converged and not is_known(scouted.point)
+            if not (agrees and lowest.converged) and (is_new or scouted.value < to_beat - _TIE):
                 found.append(scouted)
             if scouted.converged:
                 known.append(self._ordered(scouted.point))
+            if not agrees and scouted.value < lowest.value:
+                lowest, agreeing = scouted, 1
+            if (agreeing := agreeing + agrees) == _AGREEING and not self.rugged_coordinates:
+                break
         for scouted in sorted(found, key=lambda scouted: scouted.value):
             if best.converged and scouted.value > to_beat + self.landscape.margin:
                 break
             if is_better(other := self.landscape.finish(scouted, best.value), best):
                 best, to_beat = other, min(to_beat, scouted.value)
         return best
+
+    def _share_a_valley(self, scouted: Optimum, lowest: Optimum) -> bool:
+        """Whether a scout has ended at the lowest minimum so far, or on the way down to it."""
+        if scouted.value < lowest.value - _SAME_VALUE:
+            return False
+        apart = np.abs(self._ordered(scouted.point) - self._ordered(lowest.point)).max()
+        return bool(scouted.value < lowest.value + _SAME_VALUE or apart < _DISTINCT_STARTS)
 
     def _ordered(self, point: Array) -> Array:
         """The point of the same model with its scales in order."""

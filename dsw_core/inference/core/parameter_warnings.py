@@ -42,7 +42,7 @@ def review(
 ) -> Cautions:
     """`spreads` are the standard errors of the free parameters on their linked scales.
 
-    `is_white` says that neighbouring cells are next to unrelated, whatever the range.
+    `is_white` says that neighbouring cells are almost uncorrelated, whatever the range.
     """
     found, parameters = Cautions(), model.parameters()
     if not converged:
@@ -77,7 +77,7 @@ def _review_track(found: Cautions, free: list[Parameter]) -> None:
     shape = [each for each in free if each.kind in ("length", "ratio", "angle")]
     if len(shape) > 1 and any(each.kind != "length" for each in shape):
         names = [each.name for each in shape]
-        message = "The cells lie along one line, which shows one range and no grain."
+        message = "The observed cells lie along one line, so anisotropy cannot be estimated."
         found.add("not_identifiable", message, names, names)
 
 
@@ -102,7 +102,7 @@ def _review_range(
     if value < cell or is_faint:
         shapes = [other for other in companions if parameters[other].kind == "shape"]
         message = (
-            f"{label} is shorter than one cell, so this term cannot be told from noise."
+            f"{label} is shorter than one cell, so this term is indistinguishable from noise."
             if value < cell
             else f"{label} cannot be estimated, as neighbouring cells are almost uncorrelated."
         )
@@ -113,11 +113,14 @@ def _review_range(
         names = [name, *(other for other in owners if parameters[other].kind == "amplitude")]
         is_lost = value * math.exp(_UPPER_LIMIT * spread if spread < _VAGUE else math.inf) > extent
         state = (
-            "is beyond what a patch of this size can determine"
+            "is too long to be estimated from a field of this size"
             if is_lost
-            else "is so long that the patch holds few independent pieces, and its interval is rough"
+            else "is long compared with the field, so its interval is only approximate"
         )
-        message = f"{label} {state}. Figures at short distances, such as the RMS slope, are firmer."
+        message = (
+            f"{label} {state}. Measures of roughness at short distances, such as the RMS slope, "
+            "are more reliable."
+        )
         found.add("range_exceeds_domain", message, names, names if is_lost else [])
 
 
@@ -128,8 +131,8 @@ def _review_angle(
     stretch = math.log(cast(float, parameters[ratio].value))
     if stretch <= _ISOTROPIC_WITHIN * spreads.get(ratio, 0.0) < math.inf:
         message = (
-            f"{parameters[name].label} means nothing here, as any grain is too faint to have "
-            "a direction."
+            f"{parameters[name].label} cannot be estimated, because the anisotropy is too weak to "
+            "have a clear direction."
         )
         found.add("not_identifiable", message, [name], [name])
 
@@ -137,15 +140,15 @@ def _review_angle(
 def _review_bound(found: Cautions, parameter: Parameter) -> None:
     names, label = [parameter.name], parameter.label
     if parameter.kind == "noise" and parameter.value == 0:
-        message = f"{label} is zero: no noise shows, and the fit is the same without it."
+        message = f"{label} is estimated as zero, so the fit is the same without a nugget."
         found.add("at_bound", message, names, [])
     elif parameter.kind == "ratio" and parameter.value == 1:
-        message = f"{label} is 1: the field is not stretched along this angle."
+        message = f"{label} is estimated as 1, so the field is not stretched along this angle."
         found.add("at_bound", message, names, [])
     else:
-        message = f"{label} ran to the limit of the search, so its value means nothing."
+        message = f"{label} reached the limit of the search, so do not quote its value."
         if parameter.base_name in ("nu", "alpha") and cast(float, parameter.value) > 1:
-            message += " That limit is the Gaussian model."
+            message += " At that limit the covariance is the Gaussian model."
         found.add("at_bound", message, names, names)
 
 

@@ -64,7 +64,7 @@ def exact_steps(
     """The best model so far after each step."""
     check_exact_size(field)
     template, data = checked_model(model, field.ndim), Observations(field, settings.trend)
-    for first in starting_models(field, template, settings.trend, start):
+    for first in starting_models(field, template, settings.trend, start, is_exact=True):
         space = SearchSpace(template, first, DataScales.of(field), profile=True, is_restricted=True)
         trials = Trials(data, space)
         if math.isfinite(trials(origin := space.point(first)).value):

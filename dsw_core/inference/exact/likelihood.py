@@ -56,8 +56,8 @@ def log_likelihood(field: Field, model: Model, trend: TrendLike = None) -> float
 def check_size(field: Field, most: int, subject: str) -> None:
     if (count := Sampling(field).count) > most:
         raise InputError(
-            f"{subject} takes at most {most:,} observed cells, as its time grows with their cube, "
-            f"and this field has {count:,}. Crop or mask the field."
+            f"{subject} takes at most {most:,} observed cells, and this field has {count:,}. "
+            "The time grows with the cube of that number. Crop or mask the field."
         )
 
 

@@ -73,8 +73,9 @@ class ImputedResult(ReferenceResult):
         if (wrapped := self._wrapped_correlation()) > _WRAPPED_CORRELATION:
             yield Notice(
                 "range_exceeds_domain",
-                f"The periodic embedding correlates opposite edges of the patch by {wrapped:.0%}, "
-                "which biases the estimates. Use a larger patch or the debiased method.",
+                "Imputation treats the grid as periodic. The range is so long that opposite edges "
+                f"then have a correlation of {wrapped:.0%}, which biases the estimates. Use a "
+                "larger field or the debiased method.",
                 self.free,
             )
         yield from super()._check_data()

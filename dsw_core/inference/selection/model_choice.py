@@ -139,12 +139,17 @@ class _Search:
         step = first, self._trend
         self._fits: dict[Step, FitResult] = {step: judge.fit(first.template(), self._trend)}
         self._tried, self._in_full, self._outdated = [step], {step}, set[Step]()
+        self._without_noise = set[Step]()  # their nugget came out zero, so they add nothing
         self._for_trend: dict[Step, Evidence] = {}
         self._against_replaced: dict[Step, Evidence] = {}
 
     @property
     def _best(self) -> FitResult:
         return self._fits[self._form, self._trend]
+
+    @property
+    def _listed(self) -> list[Step]:
+        return [step for step in self._tried if step not in self._outdated]
 
     def next_step(self) -> Step | None:
         """A neighbour that is yet to be tried, or at last the chosen model, to fit in full."""
@@ -161,14 +166,14 @@ class _Search:
         self._outdated.discard(step)
         self._tried += [step] * (step not in self._tried)
         best = self._best
+        same_form = [fit for (other, _), fit in self._fits.items() if other == form]
+        nearest = same_form[-1] if same_form and trend != self._trend else best
         try:
-            fit = self._judge.fit_near(form.template(), trend, starting_model(form, best), best)
+            fit = self._judge.scout(form.template(), trend, starting_model(form, nearest), best)
         except InputError:  # too few cells for so many parameters, say
             return None
         if trend == self._trend:
-            if step not in self._fits or fit.objective < self._fits[step].objective:
-                self._fits[step] = fit
-            return self._choose_form()
+            return self._weigh(step, fit)
         self._fits[step], self._for_trend[step] = self._judge.test_trend(fit, best)
         if self._for_trend[step].is_beyond_chance:
             self._against_replaced = {(self._form, self._trend): self._for_trend[step]}
@@ -176,21 +181,34 @@ class _Search:
         return None
 
     def choice(self) -> ModelChoice:
-        return ModelChoice(self._best, tuple(map(self._row, self._tried)))
+        return ModelChoice(self._best, tuple(map(self._row, self._listed)))
 
     def final_choice(self) -> ModelChoice:
         best, close = self._best, [step for step in self._fits if self._is_rival(step)]
-        rows = tuple(self._row(step)._replace(is_rival=step in close) for step in self._tried)
+        rows = tuple(self._row(step)._replace(is_rival=step in close) for step in self._listed)
         others = tuple(self._fits[step] for step in close)
         spans = rivals.mark_dependence(best, [fit.model for fit in others])
         return ModelChoice(best, rows, others, spans)
 
+    def _weigh(self, step: Step, fit: FitResult) -> None:
+        """Take in the rough fit of a neighbour that has the chosen trend."""
+        chosen = self._form, self._trend
+        if fit.params.get("tau") == 0 and not self._form.has_nugget:
+            self._without_noise.add(step)
+            return
+        self._fits[step], self._fits[chosen] = self._judge.sharpen(fit, self._best)
+        self._choose_form()
+
     def _fit_in_full(self, step: Step) -> None:
         rough, self._fits[step] = self._best, self._judge.fit(step[0].template(), step[1])
         self._in_full.add(step)
-        if self._best.objective < rough.objective - _NEW_OPTIMUM:
-            larger = (each for each in self._neighbours() if each[0].size > step[0].size)
-            self._outdated.update(set(larger) - self._in_full)
+        if abs(self._best.objective - rough.objective) > _NEW_OPTIMUM:
+            # The larger models set out from the rough fit, and were measured against it.
+            for other in set(self._neighbours()) - self._in_full:
+                if other[0].size > step[0].size:
+                    self._outdated.add(other)
+                    self._without_noise.discard(other)
+                    self._fits.pop(other, None)
         self._choose_form()
 
     def _neighbours(self) -> list[Step]:
@@ -219,9 +237,10 @@ class _Search:
         (form, trend), fit = step, self._fits[step]
         if step in self._in_full and not fit.converged:
             return "Its fit did not converge."
-        isotropic = self._fits.get((form._replace(is_anisotropic=False), trend))
+        twins = (Form(form.scales, False, nugget) for nugget in (form.has_nugget, False))
+        isotropic = next(filter(None, (self._fits.get((twin, trend)) for twin in twins)), None)
         if form.is_anisotropic and isotropic and self._judge.has_no_angle(fit, isotropic):
-            return "The direction of the grain changes across the map, so no one angle holds."
+            return "The direction of anisotropy varies across the map, so no single angle fits."
         return ""
 
     def _is_rival(self, step: Step) -> bool:
@@ -236,7 +255,7 @@ class _Search:
 
     def _row(self, step: Step) -> Row:
         (form, trend), gain = step, math.nan
-        if step in self._fits and trend == self._trend:
+        if (step in self._fits or step in self._without_noise) and trend == self._trend:
             # A rough fit may fall a little short of a model that it contains.
             inner = (fit for (f, t), fit in self._fits.items() if t == trend and form.contains(f))
             least = min(fit.objective for fit in inner)
@@ -246,19 +265,24 @@ class _Search:
 
     def _outcome(self, step: Step) -> tuple[str, str]:
         fit, best = self._fits.get(step), self._best
+        if step in self._without_noise and step[1] == self._trend:
+            outcome = self._outcome((step[0]._replace(has_nugget=False), step[1]))[0]
+            reason = "Its nugget is zero, so it is the same as the model without one."
+            return outcome if outcome == "worse" else "no better than chance", reason
+        if step[1] not in (self._trend, *self._higher_trends()):
+            label = Trend(self._trend).label
+            return "needs a trend", f"The field is better described with {label}."
         if fit is None:
             return "no fit", "It could not be fitted to these cells."
         if fit is best:
             return "chosen", "It is the simplest model that no other beats by more than chance."
         if step[1] in self._higher_trends():
             if self._for_trend[step].gain < 0:
-                return "trend no better", "This trend cannot take the place of the longest scale."
-            return "trend no better", "A field with no such trend often slopes as much by chance."
-        if step[1] != self._trend:
-            return (
-                "needs a trend",
-                f"The field is better described with {Trend(self._trend).label}.",
-            )
+                return (
+                    "trend no better",
+                    "This trend fits worse than the longest scale, which it replaces.",
+                )
+            return "trend no better", "A trend of this size could arise by chance."
         if fit.objective >= best.objective and not step[0].contains(self._form):
             return "worse", "Its likelihood is lower than the chosen model's."
         evidence = self._judge.evidence(fit, best)

@@ -28,6 +28,7 @@ _TREND_LEVEL = 0.001
 _NEARLY_ENOUGH, _NARROW = 0.5, 2.5
 # Beyond these shares, a rough fit settles the matter.
 _FAR_SHORT, _OVERWHELMING = 0.25, 15.0
+_SLACK = 0.05  # of an overwhelming gain: how precisely it need be known
 
 
 class Evidence(NamedTuple):
@@ -57,9 +58,13 @@ class Evidence(NamedTuple):
     def is_narrow(self) -> bool:
         return self.gain < _NARROW * self.needed
 
+    @property
+    def is_overwhelming(self) -> bool:
+        return self.gain > _OVERWHELMING * self.needed
+
     def explain_shortfall(self) -> str:
         if self.is_beyond_chance:
-            return "A simpler model than this one fits as well."
+            return "Another model fits as well with no more parameters."
         if self.gain <= self.by_chance:
             return f"Chance alone can give a needless term a gain of {self.by_chance:.1f} or more."
         return (
@@ -89,24 +94,26 @@ class Judge:
         self._first = self._first or result
         return result
 
-    def polish(self, result: FitResult) -> FitResult:
-        return result
-
-    def fit_near(self, template: Model, trend: str, start: Model, best: FitResult) -> FitResult:
-        """A fit that is just precise enough to be compared with `best`, from which it sets out."""
+    def scout(self, template: Model, trend: str, start: Model, best: FitResult) -> FitResult:
+        """A rough fit of a neighbour of `best`."""
         if self._is_spectral:
             return self.fit(template, trend, start)
-        whole_trend = Trend.of(trend, self._covariates).simplest
-        fit = self._refined.scout(template, whole_trend, start, best)
-        if fit.trend != best.trend:
-            return fit
-        if len(fit.free) > len(best.free):
+        return self._refined.scout(
+            template, Trend.of(trend, self._covariates).simplest, start, best
+        )
+
+    def sharpen(self, fit: FitResult, best: FitResult) -> tuple[FitResult, FitResult]:
+        """These two fits under one trend, each made just precise enough to be compared."""
+        if self._is_spectral:
+            return fit, best
+        is_larger = len(fit.free) > len(best.free)
+        evidence = self.evidence(fit, best) if is_larger else self.evidence(best, fit)
+        if evidence.is_overwhelming and is_larger:
+            fit = self._refined.confirm(fit, _SLACK * evidence.gain)
             evidence = self.evidence(fit, best)
-            matters = evidence.gain > _FAR_SHORT * evidence.needed
-        else:
-            evidence = self.evidence(best, fit)
-            matters = evidence.gain < _OVERWHELMING * evidence.needed
-        return self._refined.confirm(fit) if matters else fit
+        if evidence.is_overwhelming or (is_larger and evidence.gain < _FAR_SHORT * evidence.needed):
+            return fit, best
+        return self._refined.confirm(fit), self._refined.confirm(best)
 
     def evidence(self, one: FitResult, other: FitResult) -> Evidence:
         """For `one` against `other`, which has the same trend."""
@@ -121,8 +128,7 @@ class Judge:
 
     def has_no_angle(self, anisotropic: FitResult, isotropic: FitResult) -> bool:
         """A grain that wanders over the map raises the likelihood, but has no angle to quote."""
-        evidence = self.evidence(anisotropic, isotropic)
-        is_certain = evidence.gain > _OVERWHELMING * evidence.needed
+        is_certain = self.evidence(anisotropic, isotropic).is_overwhelming
         return not is_certain and "angle" in anisotropic.undetermined
 
     def test_trend(self, higher: FitResult, lower: FitResult) -> tuple[FitResult, Evidence]:
@@ -135,7 +141,7 @@ class Judge:
         if not evidence.is_nearly_enough:
             return higher, evidence
         if not self._is_spectral:
-            higher = self._refined.confirm(higher)
+            higher, lower = self._refined.confirm(higher), self._refined.confirm(lower)
             evidence = self._trend_evidence(higher, lower)
         return higher, evidence._replace(inflation=_unevenness(higher))
 

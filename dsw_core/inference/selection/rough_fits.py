@@ -21,7 +21,7 @@ from dsw_core.inference.vecchia.search import TRUSTED_RADIUS, Search, TooSmooth
 from dsw_core.models import Model
 from dsw_core.models.trend import Trend, TrendLike
 
-_CONFIRMED = 2.5  # standard errors from the last full pass, where values are good to about a half
+_CONFIRMED = 3.0  # in log-likelihood from the last full pass, where values are good to about a half
 
 
 class RoughFits:
@@ -29,11 +29,14 @@ class RoughFits:
         self._fields = fields
         self._refiners: dict[TrendLike, Refiner] = {}
         self._searches: dict[FitResult, tuple[Search, Optimum]] = {}
+        self._slacks: dict[FitResult, float] = {}
         self._quadratic: dict[bool, Likelihood] = {}
         self._under_quadratic: dict[FitResult, Evaluation] = {}
 
     def fit_in_full(self, template: Model, trend: TrendLike, start: Model | None) -> FitResult:
-        return self._keep(trend, *self._refiner(trend).maximise(template, start))
+        fit = self._keep(trend, *self._refiner(trend).maximise(template, start))
+        self._slacks[fit] = 0.0
+        return fit
 
     @np.errstate(all="ignore")
     def scout(self, template: Model, trend: TrendLike, start: Model, near: FitResult) -> FitResult:
@@ -56,12 +59,17 @@ class RoughFits:
         return self._keep(trend, *descend(True))
 
     @np.errstate(all="ignore")
-    def confirm(self, scouted: FitResult) -> FitResult:
+    def confirm(self, scouted: FitResult, slack: float = _CONFIRMED) -> FitResult:
+        """The fit, checked on all the cells until less than `slack` is left to gain."""
         search, optimum = self._searches[scouted]
+        if not search.likelihood.has_many_patterns or self._slacks.get(scouted, math.inf) <= slack:
+            return scouted
         try:
-            return self._keep(scouted.trend, search, search.settle(optimum, _CONFIRMED))
+            fit = self._keep(scouted.trend, search, search.settle(optimum, math.sqrt(2 * slack)))
         except TooSmooth:
             return self.fit_in_full(scouted.template, scouted.trend, scouted.model)
+        self._slacks[fit] = slack
+        return fit
 
     def freedom(self, trend: TrendLike) -> int:
         return self._refiner(trend).likelihood.freedom

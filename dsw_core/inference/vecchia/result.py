@@ -111,6 +111,7 @@ class VecchiaResult(FitResult):
         if (widest := max(self.widening.values(), default=1.0)) > _MUCH_WIDER:
             yield Notice(
                 "uneven_field",
-                f"The errors are up to {widest:.1f} times those of a uniform Gaussian field, as "
-                "parts of the map differ. They allow for that; the estimates are averages.",
+                "Some parts of the map differ from others, for instance in roughness, so each "
+                "estimate is an average over the map. The standard errors have been widened to "
+                f"allow for this, by a factor of up to {widest:.1f}.",
             )

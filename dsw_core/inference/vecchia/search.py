@@ -12,6 +12,7 @@ from dsw_core.base.arrays import Array
 from dsw_core.inference.core.data_scales import DataScales
 from dsw_core.inference.core.estimate import Estimate
 from dsw_core.inference.core.fisher_scoring import Optimum, minimise
+from dsw_core.inference.core.initial_values import ladder_guesses
 from dsw_core.inference.core.multistart import IsFutile, Multistart
 from dsw_core.inference.core.search_space import SearchSpace, order_scales
 from dsw_core.inference.vecchia.anchor import Anchor
@@ -27,6 +28,7 @@ _WITHIN_REACH = 8.0  # from this near its anchor, the sample's optimum is a step
 
 TRUSTED_RADIUS, _LEAST_RADIUS = 1.0, 0.02  # per coordinate, most of which are logarithms
 _MOST_ROUNDS = 10
+_SLOW_PASSES = 1  # after which creeping along a flat valley counts as the end
 _KEPT_PROMISE = 0.3
 _SAMPLE_MARGIN = 2.0  # in log-likelihood: how far the sample may underrate a distant optimum
 _NEAR_ROUNDING = 0.03  # of the most that can be computed
@@ -62,14 +64,21 @@ class Search:
 
     def maximise(self, is_trusted: bool) -> Optimum:
         """From `first`, and unless that `is_trusted`, from other starts where they may help."""
-        policy = Multistart(self, self.space, self._first, self._domain, self.likelihood.count)
-        start, is_sampled = self.space.point(self._first), self.likelihood.has_many_patterns
+        first, domain = self._first, self._domain
+        leads = list(ladder_guesses(self.space.template, first, domain))
+        policy = Multistart(self, self.space, first, domain, self.likelihood.count, leads)
+        start, is_sampled = self.space.point(first), self.likelihood.has_many_patterns
         best = self.scout(start, None, _SAMPLE_NOISE if is_sampled else TOLERANCE)
         if is_sampled:
             is_doubtful = policy.is_doubtful(best, is_trusted)
             best = self.settle(best, _SETTLED if is_doubtful else _WITHIN_REACH)
         best = policy.improve(best, is_trusted)
-        return self._polish(best) if is_sampled else best
+        if not is_sampled:
+            return best
+        polished = self._polish(best)
+        if self.anchor:  # other models are scouted on this sample, and compared with this fit
+            self.sample.offset += polished.value - min(best.value, *self.values([polished.point]))
+        return polished
 
     def borrow_anchor(self, other: "Search") -> None:
         """Work on the sample as corrected in a search for another model of the same data."""
@@ -149,9 +158,10 @@ class Search:
         stride = near.distance if near.last_step.any() else math.inf
         if self.anchor and self.anchor.value > near.value:
             stride = math.sqrt(2 * (self.anchor.value - near.value))
-        return self._minimise(
-            self.likelihood, near.point, TOLERANCE, previous=stride, excess=near.excess
-        )
+        options = {"previous": stride, "excess": near.excess}
+        if self.likelihood.has_many_patterns:
+            options["patience"] = _SLOW_PASSES
+        return self._minimise(self.likelihood, near.point, TOLERANCE, math.inf, **options)
 
     def _minimise(
         self,
