@@ -32,8 +32,7 @@ with side:
     with st.expander("Options", key="fill_options"):
         options.show()
         downloads.choose_further_maps()
-    with (field_warnings := st.empty()).container():
-        opening.show_field_warnings()
+    opening.show_field_warnings()
 
 with view:
     if making.awaits_region(analysis):
@@ -55,8 +54,6 @@ with filling, stoppable("fill", token, "Filling", filling), tab, input_errors():
     fill = making.get_fill(analysis, search)
     with method:
         summary.show_method(fill)
-    with field_warnings.container():
-        opening.show_field_warnings(has_nugget=fill.filled.model.white_variance() > 0)
     maps = Maps.lay_out(fill) if name == MAPS else None
     making.add_sd(fill, maps.show_so_far if maps else lambda: None)
     with result:

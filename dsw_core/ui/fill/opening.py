@@ -11,7 +11,8 @@ from dsw_core.ui.widgets.messages import show_notices
 
 _CLASSES = "classes"
 # A fill unwraps directions itself, and has its own warning about empty slices.
-_ANSWERED = (_CLASSES, "wrapped", "absent_slices")
+# Rounding matters only to a model without a nugget, so that warning waits for the model.
+_ANSWERED = (_CLASSES, "wrapped", "absent_slices", "quantised")
 
 
 def goes_on() -> bool:
@@ -41,10 +42,8 @@ def goes_on() -> bool:
     return is_asked
 
 
-def show_field_warnings(has_nugget: bool = False) -> None:
-    """A model with a nugget already allows for rounded values."""
-    answered = (*_ANSWERED, "quantised") if has_nugget else _ANSWERED
-    show_notices(each for each in state.current().field.warnings if each.code not in answered)
+def show_field_warnings() -> None:
+    show_notices(each for each in state.current().field.warnings if each.code not in _ANSWERED)
 
 
 def _ask(label: str, help: str) -> bool:

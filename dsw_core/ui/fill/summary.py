@@ -45,6 +45,8 @@ def show_warnings(fill: Fill) -> None:
     show_advice(filled.advice, "fill_advice")
     advised = {each.code for each in filled.advice}
     show_notices(notice for notice in filled.own_warnings if notice.code not in advised)
+    if not filled.model.white_variance():
+        show_notices(notice for notice in filled.field.warnings if notice.code == "quantised")
 
 
 def show_advice(advice: Iterable[Advice], key: str) -> None:
