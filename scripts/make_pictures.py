@@ -6,6 +6,7 @@ text of each page, against which to check the numbers that the tutorials state.
 
 import argparse
 import io
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -52,7 +53,7 @@ def follow_roughness(app: App) -> None:
     save_picture(app, "tutorials/roughness-map.png", 870, palette=False)
 
 
-TUTORIALS = {
+TUTORIALS: dict[str, Callable[[App], None]] = {
     "readme": follow_readme,
     "dem": follow_dem,
     "gaps": partial(fill_pictures.follow_gaps, save=save_picture),

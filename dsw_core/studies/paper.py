@@ -98,8 +98,8 @@ def _non_gaussian(title: str, innovations: str, noise: str) -> PaperStudy:
     return PaperStudy(
         title,
         f"Fields with the exponential covariance, ρ = 10 and a known σ = 1, made from {noise}.",
-        "The paper proves that the estimate stays consistent and close to normal, but does not "
-        "simulate it. Its variance changes, so intervals made for Gaussian fields need not hold.",
+        "A theorem shows that the estimate stays consistent and close to normal. Its variance "
+        "changes, so intervals made for Gaussian fields need not hold.",
         Exponential(1, 10),
         ("rho",),
         ("debiased", "standard"),
