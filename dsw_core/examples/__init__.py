@@ -89,4 +89,3 @@ EXAMPLES = {
         Example("Cube (3-D)", "A simulated volume.", truth=Exponential(1, 4), shape=(32, 48, 48)),
     )
 }
-DEFAULT = JACKSBORO
