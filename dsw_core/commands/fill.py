@@ -109,7 +109,7 @@ def bound(text: str) -> float | None:
 def run(args: argparse.Namespace) -> int:
     inputs = args.file, args.mask, args.only, *(args.covariate or ())
     check_output(args.output, *inputs, own_mark=filled_maps.VERSION_ATTRIBUTE.encode())
-    analysis = _add_filling_flags(args, read_flagged(args))
+    analysis = _add_filling_flags(args, read_flagged(args, takes_stacks=True))
     field, is_geotiff = analysis.field, args.output.suffix.lower() != ".nc"
     _refuse_early(args, field, is_geotiff)
     settings = analysis.fill_options | _read_only(args.only, field)

@@ -2,7 +2,9 @@
 
 import argparse
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from dsw_core.analysis import Analysis
 from dsw_core.analysis.changes import Change, add_covariate, change_cures, change_repeats
 from dsw_core.analysis.fits import describe_move, fit_by, quoted_fit
 from dsw_core.base.errors import InputError
+from dsw_core.base.input_requests import ChoiceNeeded
 from dsw_core.commands import options, terminal
 from dsw_core.export.saved_analysis import is_analysis, read_analysis
 from dsw_core.field import Field
@@ -18,16 +21,21 @@ from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.fit import fit
 from dsw_core.inference.selection.model_choice import ModelChoice, climb
 from dsw_core.io import read, read_mask
+from dsw_core.io.regular_grid import ALL
+from dsw_core.io.source import Source
 from dsw_core.models.trend import Trend
 
 _CHOSEN_BY_AUTO = ("scales", "anisotropic", "fix", "method", "taper", "trend")
 
 
-def read_flagged(args: argparse.Namespace) -> Analysis:
-    """The file or saved analysis, with its mask, cures and covariates."""
+def read_flagged(args: argparse.Namespace, takes_stacks: bool = False) -> Analysis:
+    """The file or saved analysis, with its mask, cures and covariates.
+
+    With `takes_stacks` or --repeats, all bands are read unless the flags choose one.
+    """
     reading, cures = options.reading(args), options.cures(args)
     if not is_analysis(args.file):
-        field = read(args.file, **reading)
+        field = (_read_whole if takes_stacks or args.repeats else read)(args.file, **reading)
         analysis = Analysis(field.with_crs(args.crs) if args.crs else field)
     elif args.crs or any(value is not None for value in reading.values()):
         raise InputError("A saved analysis is read as it was saved: drop the flags for reading.")
@@ -43,6 +51,17 @@ def read_flagged(args: argparse.Namespace) -> Analysis:
     for path in args.covariate or ():
         analysis = _announce(add_covariate(analysis, read(path)))
     return analysis
+
+
+def _read_whole(file: Source, **reading: Any) -> Field:
+    try:
+        return read(file, **reading)
+    except ChoiceNeeded as needed:
+        if needed.dimension:
+            with suppress(ChoiceNeeded):  # as with four dimensions, where the user must choose
+                select = (reading["select"] or {}) | {needed.dimension: ALL}
+                return read(file, **reading | {"select": select})
+        raise
 
 
 def _hide_codes(field: Field, codes: Sequence[float]) -> Field:

@@ -189,7 +189,8 @@ def flags_for(chosen: FitResult) -> str:
     flags = [f"--model {family}{'+nugget' if 'tau' in names else ''}"]
     flags += [f"--scales {scales}"] if scales > 1 else []
     flags += ["--anisotropic"] if "ratio" in names else []
-    flags += [f"--method {chosen.method} --trend {Trend.of(chosen.trend).name}"]
+    method = chosen.method.replace("vecchia", "refined")
+    flags += [f"--method {method} --trend {Trend.of(chosen.trend).name}"]
     if any(limits := chosen.settings.wavelengths):
         flags += ["--wavelengths", *(f"{limit:g}" if limit else "none" for limit in limits)]
     return " ".join(flags)

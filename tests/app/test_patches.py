@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pytest
@@ -88,7 +89,7 @@ def test_a_band_limited_field_gets_debiased_fits():
 def test_roughness_leads_where_the_range_is_undetermined():
     html = table(app := open_page("patches", mosaic([[3000]], 60)))
     assert all(name in html for name in ("A/rms_difference", "B/rms_difference"))
-    assert "A/rho" not in html.replace('A/rho"><span><span class="value">undetermined', "")
+    assert "A/rho" not in html and re.search("they are undetermined.*[Rr]ange ρ", words(app))
     assert "rho" in dsw.fit(in_use(app).field, dsw.Matern(), "vecchia").undetermined
     assert html.index("A/rms_difference") < html.index("A/nu")
 

@@ -208,3 +208,14 @@ def test_a_folder_that_cannot_be_written_is_refused_before_the_work(dem, monkeyp
     monkeypatch.setattr(fill_command, "read_flagged", lambda *_: pytest.fail("The work began."))
     assert main(["fill", str(dem), "-o", str(dem.with_name("out.nc"))]) == 2
     assert "out.nc could not be written: Permission denied" in capsys.readouterr().err
+
+
+def test_all_bands_are_filled_unless_one_is_chosen(dem):
+    with rasterio.open(dem) as file:
+        profile, heights = file.profile | {"count": 3}, file.read(1, masked=True)
+    with rasterio.open(bands := dem.with_name("bands.tif"), "w", **profile) as file:
+        file.write(np.ma.stack([heights, heights[::-1], heights[:, ::-1]]).filled(-9999))
+    flags = "--model matern --fix nu=1.5"
+    filled = dsw.fill(dsw.read(bands, select={"band": "all"}), dsw.Matern(nu=1.5))
+    np.testing.assert_allclose(fill_file(bands, flags)["mean"], filled.mean.values)
+    assert fill_file(bands, f"{flags} --select band=1")["mean"].shape == heights.shape
