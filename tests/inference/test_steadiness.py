@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dsw_core as dsw
+from benchmarks import steadiness
 from dsw_core import examples
 from dsw_core.field import masks
 from dsw_core.inference.selection.model_tests import Evidence
@@ -139,6 +140,12 @@ class TestRealFiles:
         for sigma, rho in (4.2, 122), (3.0, 55):
             false = replace(flipped, sigma=(0.725, 1.335, sigma), rho=(1.388, 3.46, rho))
             assert refine(same.field, false).objective > result.objective
+
+    def test_a_scale_that_helps_only_with_a_higher_smoothness_is_found(self):
+        field = steadiness.crop(19)
+        two_scales = refine(field, dsw.Multiscale(dsw.Matern()))
+        assert two_scales.objective < refine(field, dsw.Matern() + dsw.Nugget()).objective - 15
+        assert dsw.choose_model(field).best.objective < two_scales.objective + 0.5
 
     def test_the_range_of_ship_soundings_is_not_lost_on_a_plateau(self):
         field = dsw.read(DATA / "jobs" / "ship_sw.csv", spacing=0.024)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from dataclasses import field as dataclass_field
 from typing import TYPE_CHECKING, NamedTuple
@@ -173,7 +174,11 @@ class _Search:
         except InputError:  # too few cells for so many parameters, say
             return None
         if trend == self._trend:
-            return self._weigh(step, fit)
+            chosen = self._form
+            self._weigh(step, fit)
+            if form.scales > chosen.scales and self._form == chosen:
+                self._look_again(step)
+            return None
         self._fits[step], self._for_trend[step] = self._judge.test_trend(fit, best)
         if self._for_trend[step].is_beyond_chance:
             self._against_replaced = {(self._form, self._trend): self._for_trend[step]}
@@ -198,6 +203,16 @@ class _Search:
             return
         self._fits[step], self._fits[chosen] = self._judge.sharpen(fit, self._best)
         self._choose_form()
+
+    def _look_again(self, step: Step) -> None:
+        """Splitting a scale in two finds only the nearest optimum. A further scale often helps
+        only together with a higher ν, so it gets a fresh start before it is rejected.
+        """
+        with suppress(InputError):
+            fit = self._judge.scout_afresh(step[0].template(), self._best)
+            if fit.objective < (first := self._fits[step]).objective:
+                self._weigh(step, fit)
+                self._fits[step] = min(self._fits[step], first, key=lambda each: each.objective)
 
     def _fit_in_full(self, step: Step) -> None:
         rough, self._fits[step] = self._best, self._judge.fit(step[0].template(), step[1])
@@ -251,6 +266,9 @@ class _Search:
             return step in self._against_replaced and self._against_replaced[step].is_narrow
         if len(fit.free) > len(best.free):
             return self._judge.evidence(fit, best).is_nearly_enough
+        is_isotropic_twin = fit is not best and step[0] == self._form._replace(is_anisotropic=False)
+        if is_isotropic_twin and self._judge.nearly_has_no_angle(best, fit):
+            return True
         return fit is not best and self._judge.evidence(best, fit).is_narrow
 
     def _row(self, step: Step) -> Row:

@@ -28,6 +28,7 @@ _TREND_LEVEL = 0.001
 _NEARLY_ENOUGH, _NARROW = 0.5, 2.5
 # Beyond these shares, a rough fit settles the matter.
 _FAR_SHORT, _OVERWHELMING = 0.25, 15.0
+_CLEAR_ANGLE = 4.0  # standard errors of log ratio. The angle is undetermined below about 3.
 _SLACK = 0.05  # of an overwhelming gain: how precisely it need be known
 
 
@@ -102,6 +103,12 @@ class Judge:
             template, Trend.of(trend, self._covariates).simplest, start, best
         )
 
+    def scout_afresh(self, template: Model, best: FitResult) -> FitResult:
+        """A rough fit of several scales that does not set out from those of `best`."""
+        if self._is_spectral:
+            return self.fit(template, best.trend)
+        return self._refined.scout_afresh(template, best)
+
     def sharpen(self, fit: FitResult, best: FitResult) -> tuple[FitResult, FitResult]:
         """These two fits under one trend, each made just precise enough to be compared."""
         if self._is_spectral:
@@ -130,6 +137,11 @@ class Judge:
         """A grain that wanders over the map raises the likelihood, but has no angle to quote."""
         is_certain = self.evidence(anisotropic, isotropic).is_overwhelming
         return not is_certain and "angle" in anisotropic.undetermined
+
+    def nearly_has_no_angle(self, anisotropic: FitResult, isotropic: FitResult) -> bool:
+        ratio, error = anisotropic.params["ratio"], anisotropic.stderr["ratio"]
+        is_certain = self.evidence(anisotropic, isotropic).is_overwhelming
+        return not is_certain and math.log(ratio) < _CLEAR_ANGLE * error / ratio
 
     def test_trend(self, higher: FitResult, lower: FitResult) -> tuple[FitResult, Evidence]:
         """The fit with the higher trend, made precise if that matters, and the evidence for it.

@@ -5,13 +5,14 @@ corrected at a neighbouring fit, and is confirmed on all the cells only if it mi
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from dsw_core.field import Field
 from dsw_core.inference.core.fisher_scoring import Optimum
+from dsw_core.inference.core.initial_values import ladder_guesses
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.core.settings import Settings
 from dsw_core.inference.vecchia.fit import Refiner
@@ -21,6 +22,7 @@ from dsw_core.inference.vecchia.search import TRUSTED_RADIUS, Search, TooSmooth
 from dsw_core.models import Model
 from dsw_core.models.trend import Trend, TrendLike
 
+_FIRST_LOOK = 1.0  # standard errors: near enough to see whether a start leads anywhere new
 _CONFIRMED = 3.0  # in log-likelihood from the last full pass, where values are good to about a half
 
 
@@ -41,22 +43,30 @@ class RoughFits:
     @np.errstate(all="ignore")
     def scout(self, template: Model, trend: TrendLike, start: Model, near: FitResult) -> FitResult:
         """From `start`, and from the variogram too if that promises more."""
-        refiner, (neighbour, _) = self._refiner(trend), self._searches[near]
 
-        def descend(is_noisy: bool) -> tuple[Search, Optimum]:
-            search = refiner.search(template, start, is_noisy)
-            search.borrow_anchor(neighbour)
-            points = [search.space.point(each) for each in (start, refiner.guess(template))]
+        def descend(search: Search) -> Optimum:
+            guess = self._refiner(trend).guess(template)
+            points = [search.space.point(each) for each in (start, guess)]
             radius = TRUSTED_RADIUS * max(len(template.free) - len(near.free), 1)
             best = search.scout(points[0], radius=radius)
             if search.values(points[1:])[0] < best.value:
                 best = search.scout(points[1], radius=radius)
-            return search, best
+            return best
 
-        with suppress(TooSmooth):
-            if not neighbour.likelihood.noise and math.isfinite((found := descend(False))[1].value):
-                return self._keep(trend, *found)
-        return self._keep(trend, *descend(True))
+        return self._fit_beside(near, template, trend, start, descend)
+
+    @np.errstate(all="ignore")
+    def scout_afresh(self, template: Model, near: FitResult) -> FitResult:
+        """From a ladder of scales, of which only the anisotropy comes from `near`."""
+        refiner = self._refiner(near.trend)
+        start = next(ladder_guesses(template, refiner.guess(template), refiner.domain))
+        start = start.with_params({k: near.params[k] for k in ("ratio", "angle") if k in near.free})
+
+        def descend(search: Search) -> Optimum:
+            found = search.scout(search.space.point(start), tolerance=_FIRST_LOOK)
+            return search.scout(found.point) if found.value < near.objective else found
+
+        return self._fit_beside(near, template, near.trend, start, descend)
 
     @np.errstate(all="ignore")
     def confirm(self, scouted: FitResult, slack: float = _CONFIRMED) -> FitResult:
@@ -98,6 +108,27 @@ class RoughFits:
         degrees = (Trend.of(trend).degree for trend in (lower, higher))
         before, after = (found.misfit_about(likelihood, degree) for degree in degrees)
         return before - after
+
+    def _fit_beside(
+        self,
+        near: FitResult,
+        template: Model,
+        trend: TrendLike,
+        start: Model,
+        descend: Callable[[Search], Optimum],
+    ) -> FitResult:
+        """On the sample as corrected for `near`, with added noise if either needs it."""
+        neighbour, _ = self._searches[near]
+
+        def attempt(is_noisy: bool) -> tuple[Search, Optimum]:
+            search = self._refiner(trend).search(template, start, is_noisy)
+            search.borrow_anchor(neighbour)
+            return search, descend(search)
+
+        with suppress(TooSmooth):
+            if not neighbour.likelihood.noise and math.isfinite((found := attempt(False))[1].value):
+                return self._keep(trend, *found)
+        return self._keep(trend, *attempt(True))
 
     def _keep(self, trend: TrendLike, search: Search, optimum: Optimum) -> FitResult:
         result = self._refiner(trend).result(search, optimum)
