@@ -23,8 +23,8 @@ MODELS = {
 Row = list[object]
 
 
-def compare_sd(side: int = 384, cells: int = 8) -> Iterator[Row]:
-    """Against a solve with every observed cell, at cells from the shore to the deepest."""
+def compare_sd(side: int = 384, cells: int = 60) -> Iterator[Row]:
+    """Against a solve with every observed cell, at cells from the edge of a gap to the deepest."""
     field = dsw.Field(np.zeros((side, side))).masked(masks.blobs((side, side), 0.3))
     noisy = dsw.Matern(1, 40, 1.5) + dsw.Nugget(0.1)
     harder = {"With a nugget": noisy, "Long range, ν = 1.8": dsw.Matern(1, 200, 1.8)}
@@ -36,7 +36,7 @@ def compare_sd(side: int = 384, cells: int = 8) -> Iterator[Row]:
             sd[cell] / system.sum_variance(1.0 * (np.arange(side**2) == cell), False) ** 0.5 - 1
             for cell in ranked[np.linspace(0, len(ranked) - 1, cells).astype(int)]
         ]
-        yield [name, " ".join(f"{share:+.1%}" for share in excess)]
+        yield [name, *(f"{share:+.1%}" for share in np.percentile(excess, [0, 50, 90, 100]))]
 
 
 def time_kriging(sides: list[int]) -> Iterator[Row]:
@@ -54,7 +54,7 @@ def time_kriging(sides: list[int]) -> Iterator[Row]:
 if __name__ == "__main__":
     wanted, *sizes = sys.argv[1:] or [""]
     tables = {
-        "sd": (["Model", "Excess over the exact sd"], compare_sd()),
+        "sd": (["Model", "Least excess", "Median", "90th percentile", "Greatest"], compare_sd()),
         "speed": (
             ["Grid", "Model", "Seconds", "CPU s", "GB"],
             time_kriging([int(size) for size in sizes] or [512, 1024]),

@@ -28,9 +28,10 @@ ROUNDING = 1e-13
 
 _DENSE_CELLS = 1600  # up to here the exact factor is quick, and it copes with smoother models
 _NEIGHBOURS = 32  # 24 take nearly twice the steps on smooth terrain, and 44 gain little
-_TOLERANCE = 1e-7  # the largest whitened residual, which is about the fill's error over its sd
+_TOLERANCE = 1e-7  # the largest whitened residual, which is about the fill's error over σ
 _LARGE_CELLS, _LOOSE_TOLERANCE = 2**19, 1e-3  # beyond so many, each further digit takes seconds
 _ILL_TOLERANCE = 1e-5  # for an ill-conditioned system, whose last digits are rounding
+_SHARE_OF_SD = 0.25  # of the least innovation sd: how closely a loose solve must match the data
 _LEAST_GAIN = 1e-3  # of the information on the trend: a step that adds less is the last
 _MOST_MISMATCH = 1e-5  # of the data's size, at an observed cell: beyond it rounding has won
 _MOST_STEPS = 2000
@@ -120,11 +121,11 @@ class KrigingSystem:
         )[0]
         self._is_large = field.values.size > _LARGE_CELLS
         if self._is_large:
-            self._accuracy = self._mismatch = _LOOSE_TOLERANCE
+            self._accuracy = self._most_mismatch = _LOOSE_TOLERANCE
         elif is_ill_conditioned:
-            self._accuracy, self._mismatch = _ILL_TOLERANCE, _LOOSE_TOLERANCE
+            self._accuracy, self._most_mismatch = _ILL_TOLERANCE, _LOOSE_TOLERANCE
         else:
-            self._accuracy, self._mismatch = _TOLERANCE, _MOST_MISMATCH
+            self._accuracy, self._most_mismatch = _TOLERANCE, _MOST_MISMATCH
         self._field = field
         self._basis, self._triangle = np.linalg.qr(self._whiten @ self.terms.T)
 
@@ -146,14 +147,21 @@ class KrigingSystem:
         size = min(math.sqrt(self.covariance.variance), np.abs(rest).max())
         tolerance = self._accuracy * size / math.sqrt(self.covariance.variance)
         solution = self._solve(self._whiten @ rest, self._basis, tolerance, progress)
-        weights = self._whiten.T @ solution
-        fitted = self.covariance.times(weights)
-        left = self._basis.T @ (self._whiten @ (rest - fitted))
-        correction = np.linalg.solve(self._triangle, left)
-        fitted += correction @ self.terms
+        weights, correction, fitted = self._expand(solution, rest)
         # The steps update their residual, which can drift from the true one.
-        mismatch = np.abs(rest - fitted)[self.observed].max()
-        if not mismatch <= self._mismatch * np.abs(rest).max():
+        mismatch, allowed = (
+            self._mismatch_of(rest, fitted),
+            self._most_mismatch * np.abs(rest).max(),
+        )
+        if self._is_large:
+            # Under a smooth model, a loose solve can miss by more than the sd beside the data.
+            enough = min(allowed, _SHARE_OF_SD / self._whiten.data.max())
+            while mismatch > enough and tolerance > _TOLERANCE:
+                tolerance *= enough / mismatch / 3
+                solution += self._solve(self._whiten @ (rest - fitted), self._basis, tolerance)
+                weights, correction, fitted = self._expand(solution, rest)
+                mismatch = self._mismatch_of(rest, fitted)
+        if not mismatch <= allowed:
             raise not_converged()
         fitted += rough @ self.terms - self.covariance.noise * weights
         return Prediction(fitted, rough + correction)
@@ -179,6 +187,18 @@ class KrigingSystem:
         scores = (whiten.T @ self._white_residuals(values))[self.observed]
         variances = 1 / precisions[self.observed]
         return values[self.observed] - scores * variances, variances
+
+    def _expand(self, solution: Array, rest: Array) -> tuple[Array, Array, Array]:
+        """α, β and C·α + F·β, from a whitened solution."""
+        weights = self._whiten.T @ solution
+        fitted = self.covariance.times(weights)
+        left = self._basis.T @ (self._whiten @ (rest - fitted))
+        correction = np.linalg.solve(self._triangle, left)
+        fitted += correction @ self.terms
+        return weights, correction, fitted
+
+    def _mismatch_of(self, values: Array, fitted: Array) -> float:
+        return float(np.abs(values - fitted)[self.observed].max())
 
     def _split(self, values: Array) -> tuple[Array, Array]:
         """The trend by least squares, and the rest. This keeps an offset out of the rounding."""

@@ -74,6 +74,18 @@ def test_the_sd_holds_far_out_in_a_sea_beside_a_long_ranged_terrain(monkeypatch)
     np.testing.assert_allclose(tiled, exact, rtol=0.05)
 
 
+@pytest.mark.slow
+def test_the_loose_solve_of_a_huge_grid_stays_well_within_the_sd_of_a_smooth_model(
+    as_if_large, monkeypatch
+):
+    model = dsw.Matern(1, 200, 1.8)
+    field = gappy(model, masks.blobs((64, 64), 0.3))
+    exact = dsw.krige(field, model)
+    monkeypatch.setattr(system, "_LARGE_CELLS", 0)
+    errors = np.abs(dsw.fill(field, model).mean.values - exact.mean.values)
+    assert errors.any() and (errors <= 0.25 * exact.sd.values).all()
+
+
 def test_denoising_predicts_the_field_without_its_nugget_everywhere(as_if_large):
     field = gappy(NOISY, masks.blobs((30, 34)))
     filled = dsw.krige(field, NOISY, "plane", denoise=True)
