@@ -42,16 +42,16 @@ class RoughFits:
 
     @np.errstate(all="ignore")
     def scout(self, template: Model, trend: TrendLike, start: Model, near: FitResult) -> FitResult:
-        """From `start`, and from the variogram too if that promises more."""
+        """From `start`, and for a single scale from the variogram too if that promises more."""
 
         def descend(search: Search) -> Optimum:
-            guess = self._refiner(trend).guess(template)
-            points = [search.space.point(each) for each in (start, guess)]
             radius = TRUSTED_RADIUS * max(len(template.free) - len(near.free), 1)
-            best = search.scout(points[0], radius=radius)
-            if search.values(points[1:])[0] < best.value:
-                best = search.scout(points[1], radius=radius)
-            return best
+            best = search.scout(search.space.point(start), radius=radius)
+            if "rho_2" in template.free and math.isfinite(best.value):
+                return best
+            guess = search.space.point(self._refiner(trend).guess(template))
+            is_better = search.values([guess])[0] < best.value
+            return search.scout(guess, radius=radius) if is_better else best
 
         return self._fit_beside(near, template, trend, start, descend)
 
