@@ -56,6 +56,7 @@ def test_many_panels_give_the_same_value(keep, monkeypatch):
     assert dsw.log_likelihood(field, TRUTH) == pytest.approx(by_scipy(field, TRUTH), rel=1e-10)
 
 
+@pytest.mark.slow
 @needs_shared_data
 def test_a_venus_log_likelihood():
     stored = reference()["venus"]["fits"][0]["debiased"]
@@ -101,6 +102,7 @@ def test_exact_fit_and_errors_match_dense_matrices(keep, trend, model):
     assert list(result.stderr.values()) == pytest.approx(errors, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_probed_errors_are_close_to_exact_ones(monkeypatch):
     field = dsw.simulate(dsw.Exponential(1, 4), (36, 36), seed=0)
     probed = dsw.fit(field, dsw.Exponential(), "exact").stderr

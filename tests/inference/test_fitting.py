@@ -18,6 +18,7 @@ FIELD = dsw.simulate(dsw.Matern(2, 4, 0.9), (48, 56), (1.0, 1.3), seed=5).masked
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trend", [None, "plane"])
 def test_the_estimate_minimises_the_dense_objective(trend):
     field = FIELD.cropped(slice(13), slice(14))
@@ -156,6 +157,7 @@ def test_wavelength_limits_are_inclusive():
     assert np.flatnonzero(used).tolist() == [*range(2, 11), *range(30, 39)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(30), 866, 1693, 1739, 1797])
 def test_random_fits_reach_an_optimum_at_least_as_good_as_the_truth(seed):
     assert robustness.outcome(seed) == "ok"

@@ -46,6 +46,7 @@ def test_imputations_have_the_conditional_distribution(trend):
     assert draws.var(axis=0)[~seen] == pytest.approx(variance[~seen], rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_small_circle_study_agrees_with_the_exact_likelihood():
     fields = slow_references.simulated(TRUTH, masks.disc((31, 31)), 12)
     exact = slow_references.exact_ranges(fields, TRUTH)
@@ -64,6 +65,7 @@ def test_steps_are_seeded_and_repeatable():
     assert other.params != steps[-1].params
 
 
+@pytest.mark.slow
 def test_drifting_estimates_have_not_converged():
     field = dsw.simulate(TRUTH, (30, 30), seed=0).masked(masks.random_cells((30, 30), 0.8))
     far = dsw.Exponential(1, 30)
@@ -74,6 +76,7 @@ def test_drifting_estimates_have_not_converged():
     assert "not_converged" in [notice.code for notice in last.warnings]
 
 
+@pytest.mark.slow
 def test_errors_come_only_from_the_bootstrap():
     field = dsw.simulate(TRUTH, (24, 24), seed=1)
     result = dsw.fit(field, dsw.Exponential(), "imputed", imputations=4, iterations=8)

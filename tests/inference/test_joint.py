@@ -79,6 +79,7 @@ def test_expected_cross_periodogram_matches_dense_matrices(
     assert (np.abs(found - wanted).max(axis=0) < 1e-8 * size + rounding).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "truth, free, options",
     [
@@ -141,6 +142,7 @@ def test_simulations_have_exactly_the_covariance(model):
     assert root @ root.T == pytest.approx(joint_covariance(like, model), abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("title", ["Different clouds, 30% each", "No overlap: interleaved cells"])
 def test_intervals_cover(title):
     found = joint_coverage.outcomes(joint_coverage.CASES[title], 16)

@@ -32,6 +32,7 @@ def test_the_true_model_is_chosen(truth, innovations):
     assert row.model == truth.describe() and len(choice.table) > 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "slope", "form"),
     [
@@ -45,6 +46,7 @@ def test_a_plane_is_taken_for_a_trend_and_not_for_a_long_scale(truth, slope, for
     assert (best.template, best.trend) == (form, "plane")
 
 
+@pytest.mark.slow
 def test_a_long_range_is_not_taken_for_a_trend():
     fields = (dsw.simulate(dsw.Exponential(1, 60), (48, 48), seed=seed) for seed in range(5))
     assert {dsw.choose_model(field).best.trend for field in fields} == {"mean"}
@@ -75,6 +77,7 @@ def test_axes_in_different_units_get_a_range_each():
     assert dsw.choose_model(dsw.Field(values, axes=axes)).best.free == ("sigma", "rho_x", "rho_y")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [None, pytest.param("elev_vinschgau.tif", marks=needs_shared_data)]
 )
@@ -105,6 +108,7 @@ def binned_tracks(*slopes):
     return dsw.Field(values)
 
 
+@pytest.mark.slow
 def test_one_slanting_track_shows_no_grain():
     track = binned_tracks(0.45)
     assert not any("Anisotropic" in row.model for row in dsw.choose_model(track).rows)

@@ -63,6 +63,7 @@ def test_24_replicates_shrink_the_errors_by_the_root_of_24():
     assert result.stderr["rho"] / result.params["rho"] == pytest.approx(single / 24**0.5, rel=0.12)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_however_unequal_the_gaps():
     results = [fit(days(24, (24, 24), (0.1, 0.85), seed)) for seed in range(200)]
     limits = [result.interval()["rho"] for result in results]

@@ -33,6 +33,7 @@ def test_a_fixed_scale_keeps_its_place():
     assert params["rho_1"] == 9 and params["rho_2"] == pytest.approx(1.5, rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "method", "missing"),
     [
@@ -48,6 +49,7 @@ def test_the_sketch_changes_no_estimate(model, method, missing, monkeypatch):
     assert quick.objective == pytest.approx(dsw.fit(field, model, method).objective, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["standard", "tapered"])
 def test_a_scale_that_the_data_cannot_see_does_not_shrink_the_other_errors(method):
     field = dsw.simulate(dsw.Matern(1, 300, 0.9), (96, 96), seed=1)
@@ -55,6 +57,7 @@ def test_a_scale_that_the_data_cannot_see_does_not_shrink_the_other_errors(metho
     assert two.stderr["nu"] > one.stderr["nu"] / 3
 
 
+@pytest.mark.slow
 def test_probes_under_heavy_leakage_are_unbiased_and_as_precise_as_they_claim(monkeypatch):
     result = dsw.fit(terrain(26, 0.3), dsw.Matern(rho=1.0))
     exact = dense.sandwich(

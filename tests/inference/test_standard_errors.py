@@ -50,6 +50,7 @@ def test_probes_reach_the_dense_sandwich_to_three_percent(options):
     np.testing.assert_allclose(list(result.stderr.values()), dense_errors(result)[0], rtol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["debiased", "standard", "tapered"])
 def test_errors_are_the_spread_of_the_estimates(method):
     grid = dsw.Field(np.zeros((64, 64))).masked(masks.disc((64, 64)))
@@ -60,6 +61,7 @@ def test_errors_are_the_spread_of_the_estimates(method):
     assert reported == pytest.approx(spread, rel=0.2)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     truth = dsw.Exponential(1, 2.5)
     grid = dsw.Field(np.zeros((48, 48))).masked(masks.disc((48, 48)))

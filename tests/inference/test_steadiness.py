@@ -91,6 +91,7 @@ def test_a_near_tie_is_warned_of_and_a_clear_case_is_not():
     assert not clear.spans and not clear.best.search_notices
 
 
+@pytest.mark.slow
 def test_no_model_in_the_table_falls_below_one_that_it_contains():
     rows = dsw.choose_model(clouded(examples.JACKSBORO.load().cropped(slice(60), slice(70)))).rows
     gains = {row.model: row.gain for row in rows if np.isfinite(row.gain)}

@@ -163,6 +163,7 @@ def test_a_model_of_ones_own_is_fitted():
     assert result.stderr["reach_x"] < 1
 
 
+@pytest.mark.slow
 def test_a_range_without_bound_leaves_the_smoothness_its_error():
     result = refine(dsw.simulate(dsw.Exponential(1, 3000), (48, 48), seed=0), dsw.Matern())
     assert "rho" in result.undetermined and "uneven_field" not in codes(result)
@@ -177,6 +178,7 @@ def test_errors_widen_on_an_uneven_field_and_it_is_said():
     assert "uneven_field" in codes(result) and result.widening["sigma"] > 2
 
 
+@pytest.mark.slow
 def test_intervals_hold_on_skewed_fields():
     hits = 0
     for seed in range(60):
@@ -242,6 +244,7 @@ def test_gaps_barely_move_the_estimates_of_real_terrain(name):
         assert found["rho"] == pytest.approx(whole["rho"], rel=0.15)
 
 
+@pytest.mark.slow
 @needs_shared_data
 def test_the_competitions_simulated_truth_is_found():
     field = dsw.Field(np.load(DATA / "heaton" / "simulated.npz")["train"], 0.009274)
