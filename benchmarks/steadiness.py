@@ -107,9 +107,12 @@ def edge(number: int, folder: Path) -> dict[str, bool]:
     other = dsw.choose_model(dsw.Field(less)).best
     is_steady = abs(other.params["nu"] - best.params["nu"]) <= 2 * best.stderr["nu"]
     is_marked = "nu" in (*dependent(best), *best.undetermined)
+    low, high = best.interval()["nu"]
     return {
         "Without a row or a column, ν is within two errors": is_steady,
         "ν is within two errors, or is marked": is_steady or is_marked,
+        "ν is within its 95% interval, or is marked": is_marked
+        or low <= other.params["nu"] <= high,
         "ν is marked as model-dependent or undetermined": is_marked,
     }
 

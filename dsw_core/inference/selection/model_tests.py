@@ -25,7 +25,7 @@ _LEVEL = 0.01
 # The test of a trend takes the covariance as known, and so rejects more often than it says.
 _TREND_LEVEL = 0.001
 # Shares of the gain that is needed. Between them, a row more or less may tip the test.
-_NEARLY_ENOUGH, _NARROW = 0.5, 2.5
+_NEARLY_ENOUGH, _NARROW = 0.6, 2.5
 # Beyond these shares, a rough fit settles the matter.
 _FAR_SHORT, _OVERWHELMING = 0.25, 15.0
 _CLEAR_ANGLE = 4.0  # standard errors of log ratio. The angle is undetermined below about 3.
