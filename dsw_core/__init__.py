@@ -7,7 +7,7 @@ running, and can answer Ctrl-C, before NumPy and SciPy are imported.
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 
 if TYPE_CHECKING:
