@@ -23,7 +23,7 @@ def write_map(path, values):
 
 
 def simulate(sigma, seed):
-    return dsw.simulate(dsw.Matern(sigma, 120, 1.5), (30, 30), 30, seed=seed).values
+    return dsw.simulate(dsw.Matern(sigma, 120, 1.5), (30, 30), 30, seed=seed).values.copy()
 
 
 def check_download(app, filled):
@@ -52,9 +52,9 @@ def measure_change(app, new, old, outlines):
     count = pyogrio.read_info(outlines)["features"]
     inside = dsw.read_mask(outlines, change)
     shapes = shapely.from_wkb(pyogrio.raw.read(outlines)[2])
-    largest = dsw.read_mask(
-        outlines, change, select={"feature": int(np.argmax(shapely.area(shapes)))}
-    )
+    y, x = (axis.coords for axis in change.axes)
+    areas = shapely.area(shapely.clip_by_rect(shapes, x.min(), y.min(), x.max(), y.max()))
+    largest = dsw.read_mask(outlines, change, select={"feature": int(np.argmax(areas))})
     assert count > 1 and 0 < largest.sum() < inside.sum()
     found = dsw.anomaly(change, largest, surroundings=~inside)
     assert shown.startswith(with_error(found.value, found.stderr))

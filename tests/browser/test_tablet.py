@@ -40,10 +40,11 @@ def test_no_page_clips_a_control_or_collapses_a_plot(new_app):
     faults = {title: app.go(title).page.evaluate(FIND_FAULTS) for title in titles}
     assert {title: found for title, found in faults.items() if found} == {}
 
-    # The check can fail: a laptop's layout does not work at this width.
+    # The check can fail: a laptop's layout clips controls at this width, and we squeeze the plots.
     app.go("Mask").page.evaluate(
         """() => { for (const sheet of document.styleSheets) for (const rule of sheet.cssRules)
           if (rule.media?.mediaText.includes("1179px")) rule.media.mediaText = "not all"; }"""
     )
+    app.page.add_style_tag(content=".nsewdrag { width: 60px }")
     kinds = {fault.partition(":")[0] for fault in app.idle(1000).page.evaluate(FIND_FAULTS)}
     assert {"clipped", "collapsed"} <= kinds
