@@ -86,13 +86,16 @@ def score_change(places: int = 240) -> Iterator[Row]:
     found = dsw.anomaly(change, largest, surroundings=~glaciers)
     yield ["The glacier", *(f"{each:.1f}" for each in (found.mean, found.value, found.stderr)), ""]
     stable = change.masked(~glaciers)
+    trusting = dsw.fill(stable, found.fit, only=largest).area_mean(largest)
+    figures = found.mean, found.mean - trusting.mean, trusting.fill_error
+    yield ["The glacier, with its rim taken as stable", *(f"{each:.1f}" for each in figures), ""]
     trials = [
         dsw.anomaly(stable, region, found.filled.model)
         for region in _moved(largest & change.observed, stable.observed, places)
     ]
-    figures = np.array([(each.mean, each.value, each.stderr) for each in trials])
-    groups = sorted(np.split(figures, places // 24), key=lambda some: rms(some[:, 1]))
-    for name, some in ("all", figures), ("best 24", groups[0]), ("worst 24", groups[-1]):
+    measured = np.array([(each.mean, each.value, each.stderr) for each in trials])
+    groups = sorted(np.split(measured, places // 24), key=lambda some: rms(some[:, 1]))
+    for name, some in ("all", measured), ("best 24", groups[0]), ("worst 24", groups[-1]):
         covered = np.count_nonzero(np.abs(some[:, 1]) <= BAND * some[:, 2])
         sizes = (f"{rms(column):.1f}" for column in some.T)
         yield [f"RMS on stable ground, {name}", *sizes, f"{covered} of {len(some)}"]
