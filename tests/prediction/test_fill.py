@@ -96,6 +96,7 @@ def test_roots_and_bounds_come_back_with_the_moments_of_closed_forms(mean, sd):
     assert found[1] ** 2 == pytest.approx(square - above**2, abs=3e-3 * sd**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["log", "normal_scores"])
 def test_a_lognormal_field_comes_back_without_bias_where_its_median_would_not(transform):
     shape, model = (80, 80), dsw.Exponential(1, 0.7)
@@ -220,6 +221,7 @@ def test_a_prediction_between_cells_is_dense_kriging_on_a_finer_grid(monkeypatch
     np.testing.assert_array_equal(sd[::2, ::2], filled.sd.values)
 
 
+@pytest.mark.slow
 def test_an_area_mean_has_no_standard_error_where_the_range_is_undetermined():
     field = dsw.Field(simulated(model=dsw.Exponential(1, 500))).masked(KEEP)
     filled = dsw.fill(field, dsw.Exponential())

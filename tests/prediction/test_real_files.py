@@ -44,8 +44,9 @@ def test_the_advice_on_filling_beyond_a_border_leads_to_a_fill_that_passes(monke
     field = dsw.read(FILES / "elev.tif")
     filled = dsw.fill(field)
     (advice,) = check_fill(filled).advice
-    assert advice.changes and advice.label
-    assert not check_fill(dsw.fill(field, **{"model": filled.fit, **advice.changes})).advice
+    followed = check_fill(dsw.fill(field, **{"model": filled.fit, **advice.changes}))
+    assert advice.label and not followed.advice
+    assert followed.scores[0].rmse < min(other.rmse for other in followed.scores[1:])
 
 
 def test_a_quadratic_does_not_dig_out_the_sea_beside_a_coast():

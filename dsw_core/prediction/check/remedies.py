@@ -37,6 +37,9 @@ def find_remedies(
 ) -> Iterator[Advice]:
     is_beaten = check.scores[0].rmse > _CLEARLY * _least_simple_rmse(check)
     if not is_beaten and check.coverage >= _LEAST_COVERAGE:
+        is_tied = check.scores[0].rmse > _least_simple_rmse(check)
+        if is_tied and (advice := _advise_on_reach(filled, check, known)):
+            yield advice
         return
     tried = list(_try_alternatives(filled, trial))
     if is_beaten:
@@ -57,15 +60,8 @@ def _advise_on_errors(
         rmse = _in_units(better.scores[0].rmse, filled)
         message = f"{problem} {words} lowers kriging's RMSE to {rmse}."
         return Advice(message, label, changes, "beaten")
-    if check.kind != "points" and (reach := _find_safe_reach(filled, known)):
-        within, near = reach
-        message = (
-            f"{problem} The large errors lie far from the data, and no other model that was tried "
-            f"avoids them. Within {within} cells of the data kriging does better, with an RMSE of "
-            f"{_in_units(near.scores[0].rmse, filled)} against "
-            f"{_in_units(_least_simple_rmse(near), filled)}."
-        )
-        return Advice(message, f"Fill only within {within} cells", {"within": within}, "beaten")
+    if advice := _advise_on_reach(filled, check, known):
+        return advice
     message = (
         f"{problem} No other model that was tried does clearly better, so the cause may be a few "
         "gaps that hide unusual features: the map of errors shows where. Only more information "
@@ -74,19 +70,24 @@ def _advise_on_errors(
     return Advice(message, code="beaten")
 
 
-def _find_safe_reach(filled: Filled, known: Field | None) -> tuple[int, FillCheck] | None:
-    """The farthest distance from the data within which the fill passes its check."""
-    for within in _REACHES:
-        near = filled.wanted & (
-            filled.field.observed | select_gaps(filled.field, None, within, filled.is_stack)
-        )
-        if np.array_equal(near, filled.wanted):
+def _advise_on_reach(filled: Filled, check: FillCheck, known: Field | None) -> Advice | None:
+    """The farthest distance from the data within which kriging is clearly the best."""
+    for within in () if check.kind == "points" else _REACHES:
+        gaps = select_gaps(filled.field, None, within, filled.is_stack)
+        if np.array_equal(wanted := filled.wanted & (filled.field.observed | gaps), filled.wanted):
             continue
-        with suppress(InputError):  # too few cells to check
-            check = choose_trial(replace(filled, wanted=near), known).score(filled)
-            is_best = check.scores[0].rmse <= _least_simple_rmse(check)
-            if is_best and check.coverage >= _LEAST_COVERAGE:
-                return within, check
+        try:
+            near = choose_trial(replace(filled, wanted=wanted), known).score(filled)
+        except InputError:  # too few cells to check
+            return None
+        ours, simple = near.scores[0].rmse, _least_simple_rmse(near)
+        if _CLEARLY * ours < simple and near.coverage >= _LEAST_COVERAGE:
+            message = (
+                "Kriging does no better than simple interpolation on these values, because some "
+                f"lie too far from the data. Within {within} cells of the data it does better, "
+                f"with an RMSE of {_in_units(ours, filled)} against {_in_units(simple, filled)}."
+            )
+            return Advice(message, f"Fill only within {within} cells", {"within": within}, "beaten")
     return None
 
 
