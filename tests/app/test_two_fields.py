@@ -85,8 +85,7 @@ def test_the_verdict_tells_a_model_that_fits_from_one_that_does_not(small_pair):
 
 def test_two_scales_can_be_shared(small_pair):
     app = open_page("two-fields")
-    for name, value in {"rho_1": 3.0, "rho_2": 12.0, "nu": 0.5}.items():
-        app.session_state[f"joint_value_{name}"] = value
+    run(bound(app.number_input, "joint_value_nu").set_value(0.5))
     run(bound(app.button_group, "joint_scales").set_value("2"))
     assert not app.error
     assert any("Joint fit/rho_2" in item.proto.body for item in app.get("html"))
