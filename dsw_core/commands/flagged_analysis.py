@@ -59,8 +59,8 @@ def _read_whole(file: Source, **reading: Any) -> Field:
     except ChoiceNeeded as needed:
         if needed.dimension:
             with suppress(ChoiceNeeded):  # as with four dimensions, where the user must choose
-                select = (reading["select"] or {}) | {needed.dimension: ALL}
-                return read(file, **reading | {"select": select})
+                reading["select"] = (reading["select"] or {}) | {needed.dimension: ALL}
+                return read(file, **reading)
         raise
 
 
