@@ -57,11 +57,19 @@ class RoughFits:
 
     @np.errstate(all="ignore")
     def scout_afresh(self, template: Model, near: FitResult) -> FitResult:
-        """From a ladder of scales, of which only the anisotropy comes from `near`."""
-        refiner = self._refiner(near.trend)
-        start = next(ladder_guesses(template, refiner.guess(template), refiner.domain))
-        start = start.with_params({k: near.params[k] for k in ("ratio", "angle") if k in near.free})
+        """From ladders of scales, of which only the anisotropy comes from `near`.
 
+        Three scales have more optima than two, so they also get the smoothest ladder.
+        """
+        refiner = self._refiner(near.trend)
+        ladders = list(ladder_guesses(template, refiner.guess(template), refiner.domain))
+        smoothest = max(ladders, key=lambda ladder: ladder.params["nu"])
+        starts = [ladders[0], smoothest] if "rho_3" in template.free else ladders[:1]
+        kept = {name: near.params[name] for name in ("ratio", "angle") if name in near.free}
+        fits = [self._scout_from(start.with_params(kept), template, near) for start in starts]
+        return min(fits, key=lambda fit: fit.objective)
+
+    def _scout_from(self, start: Model, template: Model, near: FitResult) -> FitResult:
         def descend(search: Search) -> Optimum:
             found = search.scout(search.space.point(start), tolerance=_FIRST_LOOK)
             return search.scout(found.point) if found.value < near.objective else found

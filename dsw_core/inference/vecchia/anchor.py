@@ -94,8 +94,12 @@ def _probes(model: Model, lags: Array) -> Array:
     if len(lags) > 1:
         *leading, y, x = lags
         for across, along in (-y, x), (x, y):
-            strained = model.covariance(*leading, y + _STRAIN * across, x + _STRAIN * along)
-            probes.append(strained - own)
+            # Strained both ways, so that a flipped field gets the same probes.
+            more, less = (
+                model.covariance(*leading, y + strain * across, x + strain * along)
+                for strain in (_STRAIN, -_STRAIN)
+            )
+            probes.append(more - less)
     return np.array(probes)
 
 

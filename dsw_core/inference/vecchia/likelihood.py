@@ -176,7 +176,10 @@ def covariances_and_slopes(model: Model, moves: Moves, lags: Array) -> Array:
 
 def list_moves(space: SearchSpace, point: Array) -> Moves:
     steps = space.nudges(point, _NUDGE)
-    steps = np.where(point + steps > space.upper, -steps, steps)
+    # A flip changes the sign of these coordinates, and must change that of their steps too.
+    is_signed = np.array([name.startswith(("ratio", "angle")) for name in space.names], bool)
+    is_mirrored = is_signed & (point < 0) & (point - steps > space.lower)
+    steps = np.where(is_mirrored | (point + steps > space.upper), -steps, steps)
     return list(zip(map(space.model, point + np.diag(steps)), steps.tolist(), strict=True))
 
 
