@@ -22,6 +22,7 @@ from dsw_core.inference.vecchia.search import TRUSTED_RADIUS, Search, TooSmooth
 from dsw_core.models import Model
 from dsw_core.models.trend import Trend, TrendLike
 
+_ANISOTROPY = ("ratio", "angle")
 _FIRST_LOOK = 1.0  # standard errors: near enough to see whether a start leads anywhere new
 _CONFIRMED = 3.0  # in log-likelihood from the last full pass, where values are good to about a half
 
@@ -65,7 +66,7 @@ class RoughFits:
         ladders = list(ladder_guesses(template, refiner.guess(template), refiner.domain))
         smoothest = max(ladders, key=lambda ladder: ladder.params["nu"])
         starts = [ladders[0], smoothest] if "rho_3" in template.free else ladders[:1]
-        kept = {name: near.params[name] for name in ("ratio", "angle") if name in near.free}
+        kept = {name: near.params[name] for name in near.free if name in _ANISOTROPY}
         fits = [self._scout_from(start.with_params(kept), template, near) for start in starts]
         return min(fits, key=lambda fit: fit.objective)
 
