@@ -245,7 +245,11 @@ class _Search:
             if not self._objection((form, self._trend)):
                 self._form = form
                 return
-            del fits[form]
+            # Terms that add nothing must not bring a refused model back in.
+            refused = fits.pop(form)
+            for larger in [other for other in fits if other.contains(form)]:
+                if refused.converged and not self._judge.beats(fits[larger], refused):
+                    del fits[larger]
 
     def _objection(self, step: Step) -> str:
         """Why a model cannot be chosen, however well it fits; empty if it can."""
