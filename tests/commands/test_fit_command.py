@@ -107,7 +107,7 @@ def test_a_saved_analysis_is_fitted_under_its_mask_and_crop(capsys):
         ("--variable a --model auto --method debiased", "drop --method"),
         ("--variable a --cure polish", "no cure 'polish'"),
         ("--variable a --scales 0", "--scales must be"),
-        ("--variable a --scales 2 --model matern+gaussian", "--scales repeats one model"),
+        ("--variable a --scales 2 --model matern+gaussian", "--scales needs a model"),
     ],
 )
 def test_bad_input_gets_a_message(cube, capsys, flags, message):

@@ -58,7 +58,7 @@ def test_greek_is_spelled_out_where_the_encoding_has_none(monkeypatch, command):
     np.save("grid.npy", dsw.simulate(dsw.Exponential(1, 400), (16, 32), seed=0).values)
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written := io.BytesIO(), "cp1252"))
     assert main([*command, "--model", "exponential"]) == 0
-    assert "Range rho is beyond" in written.getvalue().decode("cp1252")
+    assert "Range rho is too long" in written.getvalue().decode("cp1252")
 
 
 @pytest.mark.parametrize("command", [["fit", "grid.npy"], TILES])

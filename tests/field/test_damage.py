@@ -207,7 +207,7 @@ def test_transforms_change_the_values_and_the_labels():
         (lambda f: f.transformed("sqrt"), "2 of the values are negative"),
         (lambda f: f.transformed("cube"), "no transform 'cube'"),
         (lambda f: f.levelled(2), "run along axis"),
-        (lambda f: f.sliced(0).levelled(0), "single line"),
+        (lambda f: f.sliced(0).levelled(0), "one-dimensional"),
         (lambda f: f.thinned(0), "1 or more"),
         (lambda f: f.thinned("a"), "one number"),
         (lambda f: f.thinned(1.5), "whole number"),

@@ -12,7 +12,7 @@ from dsw_core.analysis.changes import add_covariate
 from dsw_core.assessment.likelihood_surface import Surface
 from dsw_core.field.damage.cures import parse_cure
 from dsw_core.inference.plan import Plan
-from dsw_core.inference.selection.model_choice import ModelChoice
+from dsw_core.inference.selection.rivals import mark_dependence
 from dsw_core.plots import html_tables
 from dsw_core.plots.fit import answer_tables, covariances, diagnostics, likelihood, spectra
 from dsw_core.plots.html_report import report_html
@@ -170,10 +170,11 @@ def test_a_figure_that_a_rival_moves_does_not_lead_the_table():
     assert best.verdict.state == "holds"
 
     def first_row(rival):
-        choice = ModelChoice(best, (), (dsw.fit(FIELD, rival, "refined"),), {"rho": (1, 9)})
-        return answer_tables.quoted_column(best, choice=choice).rows[0].name
+        assert "rho" in mark_dependence(best, [dsw.fit(FIELD, rival, "refined").model])
+        return answer_tables.quoted_column(best).rows[0].name
 
-    assert (first_row(dsw.Matern()), first_row(dsw.Gaussian(9, 1))) == ("rms_difference", "sigma")
+    assert first_row(dsw.Exponential(rho=100)) == "rms_difference"
+    assert first_row(dsw.Gaussian(9, 1)) == "sigma"
 
 
 def test_contours_keep_a_narrow_ridge_whole_and_are_not_drawn_where_they_would_be_guessed():

@@ -93,10 +93,10 @@ def test_lines_and_cubes_are_tiled_along_their_last_axes(shape, tiles):
     ("wrong", "cause"),
     [
         ({"size": 33}, "does not fit"),
-        ({"size": 16.5}, "whole numbers"),
+        ({"size": 16.5}, "whole number"),
         ({"size": (8, 8, 8)}, "3 sides"),
         ({"size": 0}, "at least"),
-        ({"overlap": 8}, "share"),
+        ({"overlap": 8}, "fraction"),
         ({"min_observed": 50}, "share"),
         ({"taper": "han"}, "taper"),
         ({"model": "matern"}, "model"),
