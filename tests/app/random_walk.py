@@ -64,6 +64,13 @@ def make_files():
     return good, refused
 
 
+def _is_own_label(widget, label):
+    """A test sees only the labels of a widget's options, which may differ from their values."""
+    with suppress(KeyError):
+        return widget.format_func(label) == label
+    return False
+
+
 def values_to_show(analysis):
     field, plan = analysis.cropped, analysis.plan
     transforms = [cure.kind for cure in analysis.cures if cure.is_transform]
@@ -164,7 +171,9 @@ class Walk:
         elif widget.type == "button_group":
             option = self.random.choice(widget.options)
             is_multiple = isinstance(widget.value, list)
-            if widget.format_func(option) != option:  # only the label is known here
+            if widget.key.startswith("fit_methods"):
+                option = self.random.choice(["debiased", "vecchia", "standard", "aliased"])
+            elif not _is_own_label(widget, option):
                 return False
             widget.set_value([option] if is_multiple else option)
         elif widget.type == "number_input":

@@ -173,7 +173,7 @@ def test_a_figure_that_a_rival_moves_does_not_lead_the_table():
         assert "rho" in mark_dependence(best, [dsw.fit(FIELD, rival, "refined").model])
         return answer_tables.quoted_column(best).rows[0].name
 
-    assert first_row(dsw.Exponential(rho=100)) == "rms_difference"
+    assert first_row(dsw.Exponential(rho=2 * best.params["rho"])) == "rms_difference"
     assert first_row(dsw.Gaussian(9, 1)) == "sigma"
 
 
