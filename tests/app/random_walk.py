@@ -24,8 +24,9 @@ from tests.support.analyses import state_of
 from tests.support.damaged import add_spikes
 
 PAGES = ("field", "field", "field", "mask", "fit", "fill", "patches")
-# The widgets that show a part of the analysis, and the buttons that may change it.
-BOUND = re.compile(r"(transform|repeats|correct_\w+|crop_\w+|fit_\w+|fill_\w+|field_\w+)-\d+")
+# The widgets that show a part of the analysis, and the buttons that may change it. The slow
+# methods (fit_by_) are left out, because a walk cannot press Stop while they run.
+BOUND = re.compile(r"(transform|repeats|(correct|crop|fit(?!_by_)|fill|field)_\w+)-\d+")
 BUTTONS = {
     *("Invert", "Clear", "Hide them", "Replace the mask", "Add to it", "Whole field"),
     *("Hide spikes", "Remove step", "Back to what the file says", "Previous field", "Remove"),
