@@ -80,7 +80,7 @@ def save(folder, content, name="out.nc"):
     return folder / name
 
 
-@pytest.mark.parametrize(("code", "longitude", "latitude", "parameters"), SYSTEMS, ids=str)
+@pytest.mark.parametrize(("code", "longitude", "latitude", "parameters"), SYSTEMS)
 @pytest.mark.filterwarnings("ignore:You will likely lose")
 def test_the_cf_parameters_alone_give_the_position(code, longitude, latitude, parameters):
     data = placed(code, longitude, latitude).to_xarray()
