@@ -16,11 +16,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from playwright.sync_api import TimeoutError as BrowserTimeout
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).resolve().parents[2]
 # A busy machine can be several times slower; speed is for the benchmarks.
-PATIENCE_MS = int(os.environ.get("DSW_PATIENCE_MS", 300_000))
+PATIENCE_MS = int(os.environ.get("DSW_PATIENCE_MS", 180_000))
 
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -163,12 +164,20 @@ class App:
         box = self.page.get_by_test_id("stSelectbox").filter(
             has=self.page.get_by_test_id("stWidgetLabel").get_by_text(label, exact=True)
         )
-        # Scrolling closes an open list, so it must be over before the click.
-        box.get_by_role("combobox").hover()
-        self.idle(quiet_ms=100)
-        box.get_by_role("combobox").click()
-        self.page.get_by_role("option", name=option, exact=True).click()
-        return self.idle()
+        return self.pick(box, self.page.get_by_role("option", name=option, exact=True))
+
+    def pick(self, box, option):
+        """Scrolling closes an open list, as when an expander is still unfolding. So try again."""
+        deadline = time.monotonic() + PATIENCE_MS / 1000
+        while True:
+            if not option.is_visible():
+                box.get_by_role("combobox").click()
+            try:
+                option.click(timeout=5000)
+                return self.idle()
+            except BrowserTimeout:
+                if time.monotonic() > deadline:
+                    raise
 
     def fill(self, label, value):
         box = self.page.locator("input").and_(self.page.get_by_label(label, exact=True))

@@ -44,9 +44,8 @@ def measure_change(app, new, old, outlines):
     app.page.keyboard.press("Escape")
     app.click("Invert").go("Fill").click("Area mean").click("From a file")
     app.upload(*parts, within=app.page.get_by_test_id("stPopoverBody")).click("From a file")
-    app.widget("fill_outline").get_by_role("combobox").click()
-    app.page.get_by_role("option").nth(1).click()
-    shown = app.idle().page.get_by_test_id("stMetricValue").first.inner_text()
+    app.pick(app.widget("fill_outline"), app.page.get_by_role("option").nth(1))
+    shown = app.page.get_by_test_id("stMetricValue").first.inner_text()
 
     change = (later := dsw.read(new)) - dsw.read(old).regridded(later)
     count = pyogrio.read_info(outlines)["features"]

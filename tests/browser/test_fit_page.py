@@ -139,9 +139,10 @@ def test_a_venus_patch_needs_no_expert_setting_and_leaves_as_a_report(app, tmp_p
     expect(report.locator("body")).to_contain_text("Only wavelengths from 2")
 
 
-@needs_shared_data
 def test_three_models_are_compared_saved_and_reopened_on_another_server(app, new_app, tmp_path):
-    app.open().click("Upload").upload(DATA / "files" / "elev.tif")
+    noisy = dsw.simulate(dsw.Exponential(1, 4) + dsw.Nugget(0.7), (40, 40), seed=0)
+    np.save(tmp_path / "noisy.npy", noisy.values)
+    app.open().click("Upload").upload(tmp_path / "noisy.npy")
     app.go("Fit").click("Nugget").choose("Model", "Exponential").click("Models")
     ranking = app.page.locator(".dsw-table", has_text="Models that you tried")
     expect(ranking.locator("tbody tr")).to_have_count(3)

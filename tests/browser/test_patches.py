@@ -20,7 +20,8 @@ def click_on_map(app, panel, x, y):
     """At shares of a panel's width and height, from its top left corner."""
     box = app.widget("tile_maps").locator(".nsewdrag").nth(panel).bounding_box()
     app.page.mouse.move(box["x"] + x * box["width"], box["y"] + y * box["height"], steps=2)
-    expect(app.page.locator(".hovertext")).to_be_visible()
+    # Plotly follows the mouse after a short delay, until which a click takes the earlier tile.
+    expect(app.idle().page.locator(".hovertext")).to_be_visible()
     app.page.mouse.down()
     app.page.mouse.up()
 
