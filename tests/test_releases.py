@@ -58,6 +58,7 @@ def csv_rows(data):
     return {(row["method"], row["parameter"]): row for row in rows}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not PROGRAMS, reason="../shared/released is not beside this checkout")
 @pytest.mark.parametrize("program", PROGRAMS, ids=lambda program: program.parent.name)
 def test_a_program_written_against_a_release_still_works(program):
@@ -120,6 +121,7 @@ def test_saved_tile_maps_can_be_read_and_drawn():
         assert dsw.plot(maps, name).data
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_and_its_maps_keep_every_variable(folder):
     shutil.copy(STORED / "maps.nc.resume", folder)
     assert main([*TILES, "maps.nc"]) == 0
@@ -132,6 +134,7 @@ def test_an_interrupted_run_resumes_and_its_maps_keep_every_variable(folder):
     np.testing.assert_allclose(new.roughness, old.roughness, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_geotiff_of_maps_keeps_its_bands_and_its_place(folder):
     assert main([*TILES, "maps.tif"]) == 0
     with rasterio.open(STORED / "maps.tif") as old, rasterio.open("maps.tif") as new:

@@ -51,6 +51,7 @@ def set_to(widgets, label, value):
     return run(labelled(widgets, label).set_value(value))
 
 
+@pytest.mark.slow
 def test_a_real_dem_is_one_click_away_and_every_example_can_be_shown_and_masked():
     app = press(open_page("field"), "Try real terrain: Jacksboro")
     assert in_use(app).field.spacing == pytest.approx((0.09266, 0.0744), rel=1e-3)
@@ -71,6 +72,7 @@ def test_variable_and_slice_are_offered():
     assert np.array_equal(in_use(app).field.values, -VALUES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "cause"),
     [

@@ -17,6 +17,7 @@ CLEAN = dsw.simulate(dsw.Matern(1, 6, 1.5), (48, 48), seed=0).values
 SPIKED = add_spikes(CLEAN, np.random.default_rng(0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "button"),
     [

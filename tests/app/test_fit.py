@@ -121,12 +121,14 @@ def test_lines_and_volumes_have_every_tab(shape):
     ]
 
 
+@pytest.mark.slow
 def test_a_method_without_a_spectral_density_says_so_and_the_others_still_show():
     app = run(bound(open_page("fit", FIELD).selectbox, "fit_family").select("Spherical"))
     assert cells(app) == cells_of(*(dsw.fit(FIELD, dsw.Spherical(), each) for each in USUAL[:2]))
     assert "Not shown: Standard and Tapered. The Spherical model has no spectral" in html(app)
 
 
+@pytest.mark.slow
 def test_bad_choices_get_a_message_and_a_way_back():
     assert "constant" in errors(open_page("fit", dsw.Field(np.ones((9, 9)))))[0]
     assert (
@@ -263,6 +265,7 @@ def test_one_sentence_says_why_the_refined_and_debiased_columns_differ():
     assert sentence in html(open_page("fit", field, mask=keep))
 
 
+@pytest.mark.slow
 def test_roughness_is_taken_at_the_chosen_distance_which_stays_with_its_field():
     app = open_tab(open_page("fit", FIELD), "Roughness")
     bound(app.number_input, "fit_distance").set_value(3.0)
@@ -275,6 +278,7 @@ def test_roughness_is_taken_at_the_chosen_distance_which_stays_with_its_field():
     assert bound(open_tab(app, "Roughness").number_input, "fit_distance").value is None
 
 
+@pytest.mark.slow
 def test_roughness_leads_the_table_when_the_range_is_undetermined():
     shown = cells(open_page("fit", dsw.simulate(dsw.Exponential(30, 3000), (24, 24), seed=0)))
     assert shown["Refined/rho"] == "undetermined"
@@ -319,6 +323,7 @@ def test_the_slow_methods_state_their_time_and_join_the_table():
         assert expected.items() <= cells(run(box.check())).items()
 
 
+@pytest.mark.slow
 def test_stop_keeps_what_is_done_and_resume_does_the_rest(fits):
     app = open_page("fit", FIELD)
     before, plan = cells(app), in_use(app).plan
@@ -338,6 +343,7 @@ def test_the_debiased_method_cannot_be_switched_off_and_is_quoted_without_the_re
     assert quoted_heading(app).startswith("Debiased")
 
 
+@pytest.mark.slow
 def test_a_parameter_that_depends_on_the_model_has_its_span_below_the_steady_figures(monkeypatch):
     best = dsw.fit(FIELD, dsw.Matern(), "refined")
     rival = dsw.fit(FIELD, dsw.Matern(rho=40), "refined")
@@ -356,6 +362,7 @@ def test_a_parameter_that_depends_on_the_model_has_its_span_below_the_steady_fig
     assert "across models" not in html(run(bound(app.selectbox, "fit_trend").select("Plane")))
 
 
+@pytest.mark.slow
 def test_the_trend_has_a_tab_only_with_a_plane_or_a_covariate():
     app = open_page("fit", FIELD, methods=BOTH)
     assert "Trend" not in [tab.label for tab in app.tabs]
@@ -409,6 +416,7 @@ def test_a_saved_analysis_restores_the_page():
     )
 
 
+@pytest.mark.slow
 def test_a_large_fields_report_is_made_on_request_and_goes_with_its_inputs(monkeypatch):
     monkeypatch.setattr(downloads, "_MOST_CELLS_REPORTED_AT_ONCE", 100)
 
@@ -422,6 +430,7 @@ def test_a_large_fields_report_is_made_on_request_and_goes_with_its_inputs(monke
     assert "Download the report" not in offered(run(app))
 
 
+@pytest.mark.slow
 def test_a_prepared_report_holds_what_the_page_has_just_worked_out(monkeypatch):
     included = []
 

@@ -40,6 +40,7 @@ def test_presets_values_invert_clear_and_undo_never_fill_the_gaps():
     assert np.array_equal(observed(press(app, "Add to it")), disc & high & tracks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(9,), (1, 9), (1, 1), (1, 4, 5)])
 def test_thin_and_constant_fields_follow_a_map_whatever_was_chosen(shape):
     app = open_page("mask", FIELD)
@@ -56,6 +57,7 @@ def test_an_empty_mask_gets_a_message_and_can_be_undone():
     assert errors(press(go(go(app, "field"), "mask"), "Undo")) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["png", "npy", "nc"])
 def test_a_mask_of_the_whole_field_loads_under_a_crop(kind):
     app = open_page("mask", FIELD)

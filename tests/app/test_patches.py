@@ -47,6 +47,7 @@ def words(app):
     return plain(" ".join(item.value for item in [*app.main.markdown, *app.main.caption]))
 
 
+@pytest.mark.slow
 def test_the_page_opens_on_a_comparison_and_a_box_goes_to_fit_and_back():
     app = open_page("patches", mosaic([[1, 1], [4, 4]], 48))
     assert "A and B differ by more than their errors" in words(app)
@@ -63,6 +64,7 @@ def test_the_page_opens_on_a_comparison_and_a_box_goes_to_fit_and_back():
     assert f">{shown} ±" in table(app).partition("B/rho")[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("view", ["Compare boxes", "Map by tiles"])
 def test_cures_and_repeats_apply_to_patches(view):
     days = dsw.Field([mosaic([[2]], 64).values * scale for scale in (1, -1.1)])
@@ -86,6 +88,7 @@ def test_a_band_limited_field_gets_debiased_fits():
     assert "Matérn, debiased, wavelengths from" in words(open_page("patches", dsw.Field(smooth)))
 
 
+@pytest.mark.slow
 def test_roughness_leads_where_the_range_is_undetermined():
     html = table(app := open_page("patches", mosaic([[3000]], 60)))
     assert all(name in html for name in ("A/rms_difference", "B/rms_difference"))
@@ -99,6 +102,7 @@ def fitted(field):
     return result.params, result.stderr
 
 
+@pytest.mark.slow
 @needs_shared_data
 def test_the_venus_patches_need_no_expert_setting():
     files = [(path.name, path.read_bytes()) for path in sorted((DATA / "venus").glob("*.mat"))]
@@ -131,6 +135,7 @@ def test_the_map_follows_its_inputs_and_says_why_tiles_are_marked():
     assert "2 fitted" in words(app) and "skipped" not in words(app)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", HOSTILE[1:3])
 def test_names_stay_text_on_the_map(text):
     app = patches_page("Map by tiles", named(mosaic([[2]], 16), text))
@@ -140,6 +145,7 @@ def test_names_stay_text_on_the_map(text):
     assert text in plain("".join(labels)) and text not in "".join(labels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(200,), (2, 20, 20), (3, 3)])
 def test_other_shapes_get_an_answer_or_a_message(shape):
     app = open_page("patches", dsw.simulate(dsw.Exponential(1, 2), shape, seed=0))

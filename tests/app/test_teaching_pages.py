@@ -13,6 +13,7 @@ def steps(app):
     return list(app.button_group(key="step").options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["Thin strip", "Ship tracks"])
 def test_every_step_works_under_a_preset(preset):
     app = open_page("why-debias")
@@ -25,6 +26,7 @@ def test_every_step_works_under_a_preset(preset):
         assert "nan" not in app.info[0].value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_averaging_step_opens_with_the_data_on_their_expectation(preset):
     app = open_page("why-debias")
@@ -43,6 +45,7 @@ def test_the_lesson_uses_the_drawn_mask():
     assert f"ρ = {direct.params['rho']:.1f}" in app.info[0].value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "cause"),
     [(np.arange(50.0), "is a line"), (np.where(np.eye(64, k=60), 1.0, np.nan), "Too few cells")],
@@ -63,6 +66,7 @@ def start(app, runs=2):
     return run(app.button(key="study_start").click())
 
 
+@pytest.mark.slow
 def test_ones_own_study_shows_the_functions_numbers_until_an_input_changes():
     app = open_page("experiments")
     start(run(app.selectbox(key="study").select("Your own study")))

@@ -36,6 +36,7 @@ def with_source(source, **options):
     return run(app.switch_page("pages/two-fields.py"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stacked", [False, True])
 def test_one_file_opens_on_two_different_fields_and_takes_the_drawn_mask(stacked, tmp_path):
     maps = {f"v{n}": (("y", "x"), field.values) for n, field in enumerate(FIELDS)}
@@ -76,6 +77,7 @@ def small_pair(monkeypatch):
     monkeypatch.setattr("dsw_core.ui.two_fields.sources._SHAPE", (64, 64))
 
 
+@pytest.mark.slow
 def test_the_verdict_tells_a_model_that_fits_from_one_that_does_not(small_pair):
     app = open_page("two-fields")
     assert any("The model fits" in text.value for text in app.markdown)
@@ -83,6 +85,7 @@ def test_the_verdict_tells_a_model_that_fits_from_one_that_does_not(small_pair):
     assert any("The model does not fit" in text.value for text in app.markdown)
 
 
+@pytest.mark.slow
 def test_two_scales_can_be_shared(small_pair):
     app = open_page("two-fields")
     run(bound(app.number_input, "joint_value_nu").set_value(0.5))
@@ -102,6 +105,7 @@ def paired_with_the_field_in_use(first, second, **changes):
     return go(app, "two-fields")
 
 
+@pytest.mark.slow
 def test_the_field_in_use_brings_its_crop_and_mask_and_meets_an_earlier_field():
     crop, keep = (slice(4, 36), slice(0, 30)), np.indices((40, 40))[1] > 5
     app = paired_with_the_field_in_use(*FIELDS, crop=crop, mask=keep)
@@ -115,6 +119,7 @@ def test_the_field_in_use_brings_its_crop_and_mask_and_meets_an_earlier_field():
     assert stated_correlation(upload(app, "b.npy", npy(FIELDS[1].values))) == round(wanted, 3)
 
 
+@pytest.mark.slow
 def test_a_failed_model_leads_the_answer_and_is_in_the_csv(monkeypatch):
     offered = []
     monkeypatch.setattr(st, "download_button", lambda _, data, *a, **k: offered.append(data))
@@ -150,6 +155,7 @@ def test_real_pairs_that_share_no_model_state_only_their_plain_correlation(name,
     assert detail.endswith(f"observed in both is {shared}.")
 
 
+@pytest.mark.slow
 def test_held_values_outlast_a_slider_and_a_visit_to_another_pair(small_pair):
     app = open_page("two-fields")
     run(bound(app.number_input, "joint_value_nu").set_value(0.5))

@@ -168,6 +168,7 @@ def test_the_variogram_of_replicates_pools_their_pairs():
     np.testing.assert_allclose(Variogram([one, two]).semivariance, mean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", [1, 3])
 def test_the_bootstrap_repeats_a_refined_fit_with_all_its_replicates(copies):
     fields = [dsw.simulate(dsw.Exponential(1, 2), (20, 20), seed=seed) for seed in range(copies)]

@@ -48,6 +48,7 @@ def test_the_mean_square_of_a_difference_has_the_mean_and_variance_of_dense_alge
     assert evidence.variances[k] == pytest.approx(variance, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("innovations", ["gaussian", "heavy_tailed"])
 def test_true_models_are_seldom_rejected_and_never_called_poor(innovations):
     fields = (dsw.simulate(ROUGH, (64, 64), seed=s, innovations=innovations) for s in range(15))
@@ -139,6 +140,7 @@ def test_a_nugget_of_zero_changes_nothing(method):
     )
 
 
+@pytest.mark.slow
 @needs_shared_data
 @pytest.mark.parametrize("hidden", [0, 0.16, 0.3])
 def test_gaps_never_make_one_matern_term_hold_on_vinschgau(hidden):

@@ -25,6 +25,7 @@ def test_an_unknown_command_lists_the_known_ones(capsys):
     assert "tiles" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_importing_the_library_loads_no_interface():
     script = "import sys, dsw_core.cli; from dsw_core import *"
     script += "; print({'streamlit', 'plotly', 'xarray'} & set(sys.modules))"

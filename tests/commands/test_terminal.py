@@ -53,6 +53,7 @@ def test_a_script_is_not_asked_and_nobody_is_about_earlier_maps(monkeypatch):
     assert main(TILES) == 0 and "Overwrite" not in screen.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["fit", "grid.npy"], TILES])
 def test_greek_is_spelled_out_where_the_encoding_has_none(monkeypatch, command):
     np.save("grid.npy", dsw.simulate(dsw.Exponential(1, 400), (16, 32), seed=0).values)
@@ -114,6 +115,7 @@ def wait_until(condition, seconds=60):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 @needs_linux
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
 def test_kill_ends_the_workers_and_keeps_the_tiles(name):
@@ -134,6 +136,7 @@ def test_kill_ends_the_workers_and_keeps_the_tiles(name):
         assert process.returncode == 143 and "tiles are kept" in said and "Traceback" not in said
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_no_error():
     reader, writer = os.pipe()
     os.close(reader)

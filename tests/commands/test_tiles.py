@@ -46,6 +46,7 @@ def fits(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["grid.nc", "grid.tif"])
 def test_a_file_is_read_only_by_tile(source, serial, monkeypatch, capsys):
     place = {"crs": "EPSG:4326", "transform": rasterio.Affine(0.25, 0, 9.875, 0, -0.25, 70.125)}
@@ -71,6 +72,7 @@ def test_an_interrupted_run_resumes_without_refitting(folder, serial, fits):
     assert sorted(path.name for path in folder.iterdir()) == ["grid.nc", "maps.nc"]
 
 
+@pytest.mark.slow
 def test_tiles_of_another_job_are_never_mixed_in(folder, fits, capsys):
     main(TILES)
     kept = (folder / "maps.nc.resume").read_bytes()
@@ -109,6 +111,7 @@ def test_mistakes_are_refused_before_any_fit(flags, cause, fits, capsys):
     assert cause in capsys.readouterr().err and not fits
 
 
+@pytest.mark.slow
 def test_the_whole_grid_is_cured_and_its_tiles_resume_no_other_run(fits, capsys):
     cured = [*TILES, "--cure", "normal_scores"]
     assert main(cured) == 130
@@ -119,6 +122,7 @@ def test_the_whole_grid_is_cured_and_its_tiles_resume_no_other_run(fits, capsys)
     assert maps.cures == "normal scores taken"
 
 
+@pytest.mark.slow
 def test_a_stack_of_repeats_is_tiled():
     days = [dsw.simulate(dsw.Exponential(1, 2), (16, 32), seed=day) for day in range(3)]
     np.save("days.npy", [day.values for day in days])
@@ -127,6 +131,7 @@ def test_a_stack_of_repeats_is_tiled():
     assert xarray.load_dataset("maps.nc").rho[0, 1] == pytest.approx(alone.params["rho"])
 
 
+@pytest.mark.slow
 def test_a_zarr_folder_is_tiled_and_a_changed_chunk_is_noticed(folder, serial, fits, capsys):
     pytest.importorskip("zarr")
     FIELD.to_xarray().to_dataset(name="z").to_zarr("grid.zarr", consolidated=False)
@@ -146,6 +151,7 @@ def test_a_scheduler_without_dask_names_the_extra(monkeypatch, capsys):
     assert "[cluster]" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_serial_maps(serial, fits):
     distributed = pytest.importorskip("distributed")
 

@@ -131,6 +131,7 @@ def test_other_files_are_not_taken_for_an_analysis():
     assert not any(map(is_analysis, [plain, b"", b"1 2\n3 4", VERSION_1.read_bytes()[:999]]))
 
 
+@pytest.mark.slow
 def test_the_script_prints_the_same_numbers_and_runs_none_of_the_users_text(analysis, tmp_path):
     text = '"); print("x'
     hostile = replace(analysis, original=replace(analysis.source, name=text, unit=text), title=text)

@@ -46,6 +46,7 @@ def save(analysis, folder):
     return folder / "a.nc", result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "analysis", [CURED, REPEATS, WITH_COVARIATE], ids=["cures", "repeats", "covariate"]
 )

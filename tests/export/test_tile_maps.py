@@ -30,6 +30,7 @@ def projected(field, y_step, x_step, unit):
     return dsw.Field(field.values, axes=(y, x), crs=UTM.to_wkt()), 1 / scale, UTM
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "place",
     [
@@ -75,6 +76,7 @@ def test_a_geotiff_leaves_out_what_is_undetermined_and_needs_a_crs():
         maps_geotiff(replace(job, grid=dsw.Field(values)), done)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [*HOSTILE, "rho"])
 def test_netcdf_holds_an_unfinished_map_whatever_the_names(text, tmp_path):
     job, done = tiled(named(mosaic([[2, 2]], 16), text))

@@ -30,6 +30,7 @@ def test_rounded_heights_are_not_classes(relief):
         assert "classes" not in codes(dsw.Field(values))
 
 
+@pytest.mark.slow
 @needs_shared_data
 def test_land_cover_is_classes_and_radar_rain_is_sound():
     assert codes(dsw.read(DATA / "jobs" / "nlcd.tif")) == ["classes"]

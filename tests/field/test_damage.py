@@ -22,6 +22,7 @@ def codes(field):
     return [warning.code for warning in field.warnings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES | VARIANTS)
 def test_damage_is_named_and_its_cure_gives_the_undamaged_estimates(name):
     """Within one error of them, so intervals hold the truth as often as they otherwise do."""

@@ -107,6 +107,7 @@ def test_several_codes_at_once():
     assert Field(values).suspect.sum() == 3
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(-25, 25))
 def test_ordinary_values_raise_no_alarm(seed, exponent):
     rng = np.random.default_rng(seed)

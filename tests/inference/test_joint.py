@@ -151,6 +151,7 @@ def test_intervals_cover(title):
     assert 0.6 < np.sqrt(np.mean(((estimates - 0.6) / errors) ** 2)) < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [(11.3, -7.6), (0.0, 0.0)])
 def test_a_shift_is_found_whichever_way_the_rows_are_stored(shift):
     first, second = gappy(replace(PLAIN, shift=shift), (48, 48))
@@ -169,6 +170,7 @@ def test_a_shift_between_unrelated_fields_is_not_quoted():
     assert result.undetermined == ("correlation", "shift_y", "shift_x")
 
 
+@pytest.mark.slow
 def test_units_and_order_do_not_matter():
     first, second = gappy(replace(PLAIN, tau=0.4), (32, 32))
     model = FREE + dsw.Nugget()

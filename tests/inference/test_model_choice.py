@@ -14,6 +14,7 @@ from tests.support.shared_data import DATA, needs_shared_data
 PLAIN = dsw.Matern(1, 6, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "innovations"),
     [
@@ -119,6 +120,7 @@ def test_one_slanting_track_shows_no_grain():
     assert "rho" not in dsw.fit(track, dsw.Exponential(1), "vecchia").undetermined
 
 
+@pytest.mark.slow
 def test_tracks_that_cross_and_narrow_strips_are_maps():
     strip = dsw.simulate(PLAIN, (4, 300), seed=0)
     for field in binned_tracks(0.45, -0.45), strip:

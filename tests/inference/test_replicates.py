@@ -55,6 +55,7 @@ def test_each_field_has_a_trend_of_its_own():
     assert fit(tilted, trend="plane").params == pytest.approx(fit(fields, trend="plane").params)
 
 
+@pytest.mark.slow
 def test_24_replicates_shrink_the_errors_by_the_root_of_24():
     fields = days(24, (40, 40), (0.3,) * 24)
     result = fit(fields)

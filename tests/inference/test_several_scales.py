@@ -18,6 +18,7 @@ def terrain(size, missing=0.0):
     return field.masked(masks.blobs(field.shape, missing))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "size"), [("debiased", 128), ("exact", 30)])
 @pytest.mark.parametrize("seed", range(2))
 def test_two_scales_fit_at_least_as_well_as_the_truth_and_come_shortest_first(method, size, seed):

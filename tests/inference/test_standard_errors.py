@@ -43,6 +43,7 @@ def test_small_grids_get_the_dense_sandwich(truth, shape, options):
     np.testing.assert_allclose(result.correlation, correlation, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"missing": 0}, {"taper": "hann", "trend": "plane"}])
 def test_probes_reach_the_dense_sandwich_to_three_percent(options):
     result = fitted(dsw.Matern(1, 3, 1.2), (22, 24), **options)

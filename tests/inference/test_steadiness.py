@@ -111,13 +111,11 @@ def test_the_search_finds_the_grain_of_long_thin_cells():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", [None, pytest.param("eraint_z500_crop.nc", marks=needs_shared_data)]
-)
-def test_the_model_chosen_for_a_very_smooth_field_can_be_kriged(name):
+def test_the_model_chosen_for_a_very_smooth_field_can_be_kriged():
+    """tests/prediction/test_real_files.py does the same for a real field."""
     y, x = np.indices((64, 64))
-    whole = dsw.read(DATA / "jobs" / name) if name else dsw.Field(np.sin(x / 9) * np.cos(y / 7))
-    field = whole.masked(masks.blobs(whole.shape, 0.05 if name else 0.3))
+    whole = dsw.Field(np.sin(x / 9) * np.cos(y / 7))
+    field = whole.masked(masks.blobs(whole.shape, 0.3))
     best = dsw.choose_model(field).best
     errors = dsw.krige(field, best.model, trend=best.trend).mean.values - whole.values
     assert np.nanmean(errors[~field.observed] ** 2) ** 0.5 < 0.05 * np.nanstd(whole.values)

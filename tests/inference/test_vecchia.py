@@ -226,6 +226,7 @@ def test_what_cannot_be_fitted_is_refused_with_its_cause(data, options, words):
         refine(data, dsw.Matern(), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

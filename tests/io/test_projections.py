@@ -48,6 +48,7 @@ def codes(field):
     return [warning.code for warning in field.warnings]
 
 
+@pytest.mark.slow
 def test_a_mapping_without_wkt_has_mercators_scale():
     field = read(mapped(MERCATOR, 6371 * np.arcsinh(np.sqrt(3)), 0, "km"))  # at 60° north
     assert codes(field) == ["distorted_grid"]

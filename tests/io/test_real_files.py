@@ -50,6 +50,7 @@ def assert_figures(values, figures):
             assert found == pytest.approx(figures[name], abs=tolerance)
 
 
+@pytest.mark.slow
 @entries("read", "warn")
 def test_reads_as_the_manifest_says(entry):
     path = entry["path"]
@@ -89,6 +90,7 @@ def test_a_format_that_is_not_read_is_named_and_not_called_damaged(entry):
     assert re.search("[Ee]xport it|[Cc]onvert it", str(refusal.value))
 
 
+@pytest.mark.slow
 def test_ship_tracks_binned_as_suggested_have_a_range():
     with pytest.raises(SpacingNeeded) as refusal:
         read(FILES / "ship_03.txt")

@@ -114,6 +114,7 @@ def test_a_truncated_text_grid_is_an_error(format):
         read(data[:-40])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("format", [*OWN_PARSERS, "zipped esri", "npy", "csv"])
 @settings(max_examples=30)

@@ -107,6 +107,7 @@ def test_srtm_tiles_of_high_latitudes_are_not_square():
     assert [axis.coords[-1] for axis in field.axes] == pytest.approx([60, 11])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", WRITERS)
 def test_a_truncated_file_is_an_error_or_loses_nothing(format):
     files = WRITERS[format](*terrain())

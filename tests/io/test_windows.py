@@ -21,6 +21,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", FILES)
 @given(st.slices(10), st.slices(12))
 def test_a_window_is_a_crop(format, rows, columns):

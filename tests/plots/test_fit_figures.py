@@ -107,6 +107,7 @@ def test_the_report_names_the_cures_and_cites_the_quoted_method():
     assert "Vecchia" in body
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "figures"), [((80,), 8), ((20, 24), 9), ((6, 9, 10), 9)])
 def test_the_report_has_every_figure_and_shows_users_text_as_text(shape, figures):
     text = "</script><b>x</b>"

@@ -68,6 +68,7 @@ def test_anything_else_is_refused_by_name():
         plot(FIELD, "rho")
 
 
+@pytest.mark.slow
 def test_plotly_is_loaded_only_to_draw():
     code = "import sys, dsw_core.plots.main_figure; print({'plotly', 'streamlit'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -94,6 +94,7 @@ def test_denoising_predicts_the_field_without_its_nugget_everywhere(as_if_large)
     np.testing.assert_allclose(filled.sd.values, dense_sd(errors, field), rtol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "denoise"), [(TERRAIN, False), (NOISY, False), (NOISY, True)])
 def test_realistic_fills_honour_the_data_and_have_the_dense_covariance(model, denoise):
     field = gappy(model, masks.blobs((7, 8), 0.3))

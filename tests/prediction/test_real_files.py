@@ -22,6 +22,7 @@ def covers(filled, whole):
     return (low.values <= whole.values) & (whole.values <= high.values)
 
 
+@pytest.mark.slow
 def test_very_smooth_geopotential_is_filled_under_the_model_that_the_search_chooses():
     filled = dsw.fill(dsw.read(JOBS / "eraint_z500_crop.nc"))
     check, codes = check_fill(filled), [notice.code for notice in filled.warnings]
@@ -29,6 +30,7 @@ def test_very_smooth_geopotential_is_filled_under_the_model_that_the_search_choo
     assert check.scores[0].rmse < 0.1 * check.scores[1].rmse and check.coverage > 0.88
 
 
+@pytest.mark.slow
 def test_radar_rain_in_roots_is_never_negative_and_its_wettest_cells_are_covered():
     name = "Total_precipitation_surface_1_Hour_Accumulation"
     whole = dsw.read(JOBS / "test_stageiv_xyt.nc", name, {"time": 10}, 4.0)
@@ -39,6 +41,7 @@ def test_radar_rain_in_roots_is_never_negative_and_its_wettest_cells_are_covered
     assert covers(filled, whole)[wettest].mean() > 0.88
 
 
+@pytest.mark.slow
 def test_the_advice_on_filling_beyond_a_border_leads_to_a_fill_that_passes(monkeypatch):
     monkeypatch.setattr("dsw_core.prediction.variance._AFFORDABLE", 0)  # tiles are quicker
     field = dsw.read(FILES / "elev.tif")
@@ -69,6 +72,7 @@ def test_the_date_line_leaves_no_mark_on_a_fill_of_the_oceans():
     assert np.max(np.abs(first.mean.values - moved)[gaps] / first.sd.values[gaps]) < 0.1
 
 
+@pytest.mark.slow
 def test_other_days_improve_a_day_of_sea_temperature_and_no_land_is_filled():
     coarse = np.s_[::4, ::4]
     whole = dsw.read(JOBS / "alboranSST_small.nc", "SST").cropped(slice(5), *coarse)
@@ -88,6 +92,7 @@ def test_the_logarithm_is_suggested_for_zinc_in_soil():
     assert dsw.fill(zinc, dsw.Exponential()).advice[0].changes == {"transform": "log"}
 
 
+@pytest.mark.slow
 def test_swiss_gauges_predict_the_others_by_the_defaults_and_with_cells_of_half_the_size():
     others, errors = pandas.read_csv(JOBS / "sic97_val.csv"), []
     gauges = dsw.read(JOBS / "sic97_obs.csv", "rainfall", spacing="auto")

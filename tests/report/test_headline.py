@@ -94,6 +94,7 @@ def check_headline(result):
     assert len(re.findall(NUMBER, headline)) >= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES.values(), ids=EXAMPLES)
 def test_the_headline_is_true_of_each_example(example):
     free = example.truth and example.truth.with_params(dict.fromkeys(example.truth.params))

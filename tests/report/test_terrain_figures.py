@@ -55,6 +55,7 @@ def test_heights_differences_slopes_and_their_growth_are_those_of_the_field(lag)
     assert figures["local_hurst"] == pytest.approx(np.log2(far / near), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_hurst_exponent_and_dimension_are_the_growth_of_a_profiles_length():
     result = fitted(dsw.Matern(20, 1.0, 0.4), 128)
     heights, figures = result.field.values, values_of(result)
@@ -131,6 +132,7 @@ def test_the_curve_of_a_true_model_follows_the_datas():
         assert np.all((low < value) & (value < high))
 
 
+@pytest.mark.slow
 def test_errors_match_the_scatter_between_fields_whether_fitted_or_measured():
     fields = (dsw.simulate(dsw.Matern(1, 3, 0.7), (48, 48), seed=seed) for seed in range(20))
     fits = [dsw.fit(field, dsw.Matern()) for field in fields]

@@ -28,6 +28,7 @@ def test_a_smooth_field_with_gaps_has_no_edge(model, shape):
     assert band_limit(dsw.simulate(model, shape, seed=0).masked(masks.blobs(shape))) is None
 
 
+@pytest.mark.slow
 @needs_shared_data
 def test_venus_under_cloud_warns_and_its_limit_gives_the_smoothness_of_the_whole():
     field = dsw.read(DATA / "venus" / "patch2.mat")

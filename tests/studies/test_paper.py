@@ -23,6 +23,7 @@ def test_the_disc_is_the_papers():
     assert np.array_equal(grid.observed, x**2 + y**2 <= 48**2)
 
 
+@pytest.mark.slow
 @needs_shared_data
 @pytest.mark.parametrize("rho", [20, 50])
 def test_quartiles_on_the_real_ship_tracks(rho):

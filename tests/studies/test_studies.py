@@ -27,6 +27,7 @@ def test_each_row_is_a_plain_fit_of_a_plain_simulation():
     assert rows.high.tolist() == pytest.approx([f.interval()["rho"][1] for f in direct], rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_numbers_on_any_executor():
     arguments = TRUTH, MODEL, [(25, 25), (26, 32)], ["debiased", "tapered"], 3
     serial = numbers(dsw.study(*arguments))

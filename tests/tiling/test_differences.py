@@ -25,6 +25,7 @@ def test_a_difference_is_measured_in_its_own_error_on_log_scale():
     ]
 
 
+@pytest.mark.slow
 def test_many_patches_that_are_alike_are_not_told_apart():
     results = {str(seed): fitted(2, seed) for seed in range(30)}
     scores = np.array([difference.score for difference in differences(results)])

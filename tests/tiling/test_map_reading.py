@@ -50,6 +50,7 @@ def test_the_mapped_slope_is_that_of_the_data_and_no_verdict_is_run(monkeypatch)
     assert maps.rms_slope.units == "m/m" and "hurst" not in maps
 
 
+@pytest.mark.slow
 @needs_shared_data
 def test_few_of_vinschgau_s_tiles_are_marked(monkeypatch):
     monkeypatch.setattr("dsw_core.base.parallel.cores", lambda: 1)

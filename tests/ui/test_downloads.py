@@ -30,6 +30,7 @@ def test_the_check_sees_each_way_to_the_button(source):
     assert uses_streamlit_s_button(source)
 
 
+@pytest.mark.slow
 def test_every_download_goes_through_the_safe_helper():
     files = [ROOT / "app.py", *ROOT.glob("pages/*.py"), *ROOT.glob("dsw_core/**/*.py")]
     users = [file for file in files if uses_streamlit_s_button(file.read_text(encoding="utf-8"))]
