@@ -3,6 +3,7 @@
 `python -m tests.app.random_walk FIRST-LAST STEPS` runs it at length, for those seeds.
 """
 
+import logging
 import random
 import re
 import sys
@@ -263,6 +264,7 @@ class Walk:
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)  # Streamlit warns at every step that there is no server
     first, last = map(int, sys.argv[1].split("-"))
     for seed in range(first, last + 1):
         print(seed, dict(Walk(seed).take(int(sys.argv[2])).counts), flush=True)
