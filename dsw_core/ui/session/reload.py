@@ -50,7 +50,7 @@ def find_work() -> bool:
     try:
         return _find_work()
     except CHANGED_INTERNALS:
-        logging.getLogger(__name__).warning("A reload will lose your work", exc_info=True)
+        logging.getLogger(__name__).warning("This Streamlit cannot keep work", exc_info=True)
         st.session_state[_NOT_KEPT] = True
         return True
 
