@@ -3,9 +3,8 @@
 import numpy as np
 
 from dsw_core.base.arrays import Mask
-from dsw_core.base.number_format import format_number, quantity
 from dsw_core.prediction.check import FillCheck
-from dsw_core.prediction.filling.filled import Filled
+from dsw_core.prediction.filling.filled import Filled, in_units
 
 _TRIED = {
     "masked": "known cells that the mask hides",
@@ -38,10 +37,6 @@ def describe_check(check: FillCheck, filled: Filled) -> str:
         f"against {in_units(best.rmse, filled)} for the best simple interpolation. "
         f"The 95% band covers {check.coverage:.1%} of them."
     )
-
-
-def in_units(value: float, filled: Filled) -> str:
-    return quantity(format_number(value), filled.field.unit)
 
 
 def _count_cells(cells: Mask) -> str:

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsw_core.base.errors import InputError
-from dsw_core.base.number_format import format_number, quantity
 from dsw_core.field import Field
 from dsw_core.field.damage.transforms import TRANSFORMS
 from dsw_core.models import Exponential, Nugget
 from dsw_core.prediction.check.scores import FillCheck
 from dsw_core.prediction.check.trials import Trial, choose_trial
 from dsw_core.prediction.filling.advice import Advice
-from dsw_core.prediction.filling.filled import Filled
+from dsw_core.prediction.filling.filled import Filled, in_units
 from dsw_core.prediction.filling.gaps import select_gaps
 from dsw_core.prediction.filling.recipe import Recipe
 
@@ -57,7 +56,7 @@ def _advise_on_errors(
     problem = "Simple interpolation has smaller errors than kriging on these values."
     if found := _clearly_better(check, tried, lambda each: each.scores[0].rmse):
         (words, label, changes), better = found
-        rmse = _in_units(better.scores[0].rmse, filled)
+        rmse = in_units(better.scores[0].rmse, filled)
         message = f"{problem} {words} lowers kriging's RMSE to {rmse}."
         return Advice(message, label, changes, "beaten")
     if advice := _advise_on_reach(filled, check, known):
@@ -85,7 +84,7 @@ def _advise_on_reach(filled: Filled, check: FillCheck, known: Field | None) -> A
             message = (
                 "Kriging does no better than simple interpolation on these values, because some "
                 f"lie too far from the data. Within {within} cells of the data it does better, "
-                f"with an RMSE of {_in_units(ours, filled)} against {_in_units(simple, filled)}."
+                f"with an RMSE of {in_units(ours, filled)} against {in_units(simple, filled)}."
             )
             return Advice(message, f"Fill only within {within} cells", {"within": within}, "beaten")
     return None
@@ -93,10 +92,6 @@ def _advise_on_reach(filled: Filled, check: FillCheck, known: Field | None) -> A
 
 def _least_simple_rmse(check: FillCheck) -> float:
     return min(score.rmse for score in check.scores[1:])
-
-
-def _in_units(value: float, filled: Filled) -> str:
-    return quantity(format_number(value), filled.field.unit)
 
 
 def _advise_on_coverage(check: FillCheck, tried: list[tuple[Alternative, FillCheck]]) -> Advice:

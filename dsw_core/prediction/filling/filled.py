@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from dsw_core.base.arrays import Array, Mask, frozen
 from dsw_core.base.errors import Notice
 from dsw_core.base.lazy import lazy
+from dsw_core.base.number_format import format_number, quantity
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult, normal_quantile
 from dsw_core.models import Model
@@ -335,3 +336,7 @@ class Filled:
     def _on_grid(self, values: Array, name: str) -> Field:
         metadata = self.field.metadata.for_derived_values()
         return replace(self.field, values=frozen(values), name=name, metadata=metadata)
+
+
+def in_units(value: float, filled: Filled) -> str:
+    return quantity(format_number(value), filled.field.unit)

@@ -10,10 +10,10 @@ from dsw_core.analysis import Analysis, fills
 from dsw_core.base.arrays import Mask
 from dsw_core.base.errors import InputError
 from dsw_core.base.number_format import UNDETERMINED, format_number, quantity, with_error
-from dsw_core.export.fill_summary import in_units
 from dsw_core.field.masks import Stroke, Tool
 from dsw_core.inference.core.result import FitResult
 from dsw_core.prediction.anomaly import Anomaly
+from dsw_core.prediction.filling.filled import in_units
 from dsw_core.prediction.kriging import AreaMean
 from dsw_core.ui.fill.making import Fill
 from dsw_core.ui.fill.regions import DrawnRegion, RegionFile, offer_file

@@ -4,10 +4,11 @@ import streamlit as st
 
 from dsw_core.analysis.fills import unmask_field
 from dsw_core.base.number_format import format_number
-from dsw_core.export.fill_summary import describe_check, in_units
+from dsw_core.export.fill_summary import describe_check
 from dsw_core.plots.fill.maps import error_map
 from dsw_core.plots.style import with_unit
 from dsw_core.prediction.check import check_fill
+from dsw_core.prediction.filling.filled import in_units
 from dsw_core.ui.fill.making import Fill
 from dsw_core.ui.fill.summary import show_advice
 from dsw_core.ui.session import state
