@@ -111,6 +111,8 @@ def test_orderly_or_narrow_matrices_are_not_coordinates(matrix):
     ("text", "cause"),
     [
         ("1,234\t5,678\n2,345\t987\n", "decimal comma or a thousands"),
+        ("987;994;1.003;5\n990;998;1.012;7\n1.001;1.004;999;3\n", "decimal point or a thousands"),
+        ("x\ty\tz\n0\t0\t5\n1\t0\t9\n2\t0\t1.002\n3\t0\t870\n4\t0\t640\n", "point in 1.002"),
         ("3,5\n1,25\n7,5\n2,75\n", "two whole numbers or one"),
         ("1,5;2.5\n3,5;4,5\n", "mixes decimal points and commas"),
         ("1,2,3,4\n5,oops,7,8\n1,2,3,4\n", "Line 2, column 2: 'oops'"),
@@ -140,6 +142,23 @@ def test_the_cause_is_named(text, cause):
 )
 def test_grouped_thousands_and_fortran_exponents(text):
     assert_array_equal(read_text(text).values, [[1234.5, 2], [3, 4000]])
+
+
+def test_a_thousands_point_is_noticed_far_down_a_long_file():
+    heights = np.linspace(200, 1100, 240_000).astype(int).reshape(-1, 400)
+    text = "\n".join(";".join(f"{height:,}" for height in row) for row in heights)
+    assert_array_equal(read_text(text.replace(",", "")).values, heights)
+    with pytest.raises(InputError, match="decimal point or a thousands"):
+        read_text(text.replace(",", "."))
+
+
+def test_three_decimals_stay_decimals_beside_whole_coordinates_and_codes():
+    text = "x;y;z\n0;0;140.463\n1;0;0\n2;0;12.500\n0;1;-999\n1;1;7.125\n2;1;99.001\n"
+    expected = [[140.463, 0, 12.5], [-999, 7.125, 99.001]]
+    assert_array_equal(read_text(text).values, expected)
+    thirds = "".join(f"{10 + k / 3:.5g} {k % 4}\n" for k in range(14))
+    assert read_text(thirds).spacing == pytest.approx((1 / 3,), rel=1e-3)
+    assert_array_equal(read_text("1;2;5;4\n3;8;9.125;1\n7;4.5;6;2\n").values[1], [3, 8, 9.125, 1])
 
 
 def test_series():

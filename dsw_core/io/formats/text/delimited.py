@@ -19,6 +19,7 @@ from dsw_core.io.formats.text.numbers import (
     POINT,
     SHEET_ERROR,
     Notation,
+    check_decimal_points,
     days,
     is_datum,
     is_gap,
@@ -92,7 +93,10 @@ def parse_table(text: str) -> TextTable:
     rows = [split(line, separator) for line in _first_lines(body)[:60] if line.strip()]
     if len(rows[0]) == width - 1 > 1 and all(row[-1] for row in rows[1:2]):
         rows[0].insert(0, NO_CORNER)  # column coordinates with nothing above the row coordinates
-    parser = _Parser(separator, width, _notation(body, separator), rows, lines[:start])
+    notation = _notation(body, separator)
+    if notation.decimal == "." and separator != ",":
+        check_decimal_points(_sampled_columns(body, separator))
+    parser = _Parser(separator, width, notation, rows, lines[:start])
     parts = list(parser.parts(body, start + 1))
     values, blank = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     return TextTable(
@@ -190,6 +194,17 @@ def _notation(body: str, separator: str | None) -> Notation:
             else ""
         )
     return notation_of(body, commas_likely=separator == ";")
+
+
+def _sampled_columns(body: str, separator: str | None) -> Iterator[tuple[str, ...]]:
+    """From lines spread over the whole table. The first may hold coordinates, and is left out."""
+    rows, size, end = [], 0, 0
+    while (start := body.find("\n", end) + 1) > 0:
+        line = body[start : start + _SAMPLE_CHARACTERS].partition("\n")[0]
+        rows.append(split(line, separator))
+        size += len(line) + 1
+        end = max(start + len(line), size * len(body) // (8 * _SAMPLE_CHARACTERS))
+    return itertools.zip_longest(*rows, fillvalue="")
 
 
 class _Parser:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -35,6 +36,9 @@ _COULD_BE_THOUSANDS = _anywhere(r"[1-9]\d{0,2},\d{3}")
 _DECIMAL_COMMA = _anywhere(r"(?![1-9]\d{0,2},\d{3}(?![\deE]))[\d.]*,\d+")
 _DECIMAL_POINT = _anywhere(r"(?![1-9]\d{0,2}\.\d{3}(?![\deE]))[\d,]*\.\d+|\d{1,3}(?:,\d{3}){2,}")
 _POINTS_GROUP = _anywhere(r"\d{1,3}(?:\.\d{3})+,\d+|\d{1,3}(?:\.\d{3}){2,}")
+_GROUPED_BY_POINT = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+_BELOW_A_THOUSAND = re.compile(r"[+-]?\d{1,3}")
+_MOST_CODES = 2  # whole numbers that may stand for gaps or the sea among values with decimals
 
 
 @dataclass(frozen=True)
@@ -108,3 +112,22 @@ def notation_of(cells: str, commas_likely: bool) -> Notation:
         f"The comma in {doubtful[0]} is ambiguous: it could be a decimal comma or a thousands "
         "separator. Save the file with decimal points and no thousands separators."
     )
+
+
+def check_decimal_points(columns: Iterable[Sequence[str]]) -> None:
+    """Refuse columns such as 987, 994, 998, 1.003, whose points may separate thousands."""
+    doubtful, largest, whole = "", 0.0, set[int]()
+    for column in columns:
+        pointed = [cell for cell in column if "." in cell and _PLAIN.fullmatch(cell)]
+        if not all(map(_GROUPED_BY_POINT.fullmatch, pointed)):
+            return
+        if pointed:
+            doubtful = doubtful or pointed[0]
+            largest = max(largest, *(abs(float(cell)) for cell in pointed))
+            whole.update(abs(int(cell)) for cell in column if _BELOW_A_THOUSAND.fullmatch(cell))
+    if sum(value > largest for value in whole) > _MOST_CODES:
+        raise InputError(
+            f"The point in {doubtful} is ambiguous: it could be a decimal point or a thousands "
+            "separator, as the larger values are all whole numbers. Save the file with no "
+            "thousands separators, or with the same number of decimals in every value."
+        )
