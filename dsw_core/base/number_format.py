@@ -1,6 +1,7 @@
 """Numbers as people should read them: with no more digits than their error supports."""
 
 import math
+from collections.abc import Sequence
 
 UNDETERMINED = "undetermined"
 _MOST_DIGITS = 12
@@ -42,6 +43,11 @@ def interval_text(interval: tuple[float, float], stderr: float | None = None) ->
 
 def quantity(number: str, unit: str) -> str:
     return number + unit if unit in ("", "°") else f"{number} {unit}"
+
+
+def name_distances(unit: str, spacing: Sequence[float]) -> str:
+    """The unit, or else a word for it: in a sentence, a bare number does not read as a distance."""
+    return unit or ("cells" if set(spacing) == {1} else "grid units")
 
 
 def _exponent(value: float, digits: int) -> int:

@@ -7,10 +7,10 @@ import numpy as np
 
 from dsw_core.assessment.measurements import Measurements, Transect
 from dsw_core.assessment.verdict.judgement import TOLERATED
-from dsw_core.base.number_format import format_number, quantity
+from dsw_core.base.number_format import format_number, name_distances, quantity
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.methods import METHODS
-from dsw_core.inference.vecchia.neighbours import NEIGHBOURS
+from dsw_core.inference.vecchia.ordering.neighbours import choose_neighbours
 from dsw_core.models import model_label
 from dsw_core.models.trend import Trend
 from dsw_core.report.compass import Compass
@@ -121,7 +121,7 @@ def methods_paragraph(results: Sequence[FitResult]) -> str:
     grids = f"a {grid} grid" if len(first.fields) == 1 else f"{len(first.fields)} {grid} grids"
     steps = zip(field.spacing, field.spacing_units, strict=True)
     cell = " × ".join(format_given(step, unit, digits=4) for step, unit in steps)
-    likelihood, trend, errors = _method_words(first.method)
+    likelihood, trend, errors = _method_words(first)
     sentences = [
         f"A covariance model ({model_label(first.template)}) was fitted to the "
         f"{sum(int(each.observed.sum()) for each in first.fields):,} observed cells of {grids} "
@@ -159,14 +159,15 @@ def wavelengths_text(result: FitResult) -> str:
     return f"up to {longest}" if longest else "all"
 
 
-def _method_words(method: str) -> tuple[str, str, str]:
+def _method_words(result: FitResult) -> tuple[str, str, str]:
     """The likelihood, what became of the trend, and where the errors are from."""
     removed, restricted = "removed by least squares", "accounted for by restricted likelihood"
     gaussian = "Standard errors are from the {} and assume a Gaussian field with this covariance."
     sandwich = gaussian.format("sandwich covariance")
+    method, neighbours = result.method, choose_neighbours(int(result.field.observed.sum()))
     return {
         "vecchia": (
-            f"Vecchia's (1988) likelihood, with {NEIGHBOURS} neighbours per cell in a "
+            f"Vecchia's (1988) likelihood, with {neighbours} neighbours per cell in a "
             "coarse-to-fine order (after Guinness, 2018)",
             restricted,
             "Standard errors are from the scatter of the scores between blocks of the map, and are "
@@ -253,7 +254,7 @@ def _grain(result: FitResult, known: dict[str, Row]) -> list[str]:
 
 def _length_unit(result: FitResult) -> str:
     field = result.field
-    return field.spacing_units[-1] or ("cells" if set(field.spacing[-2:]) == {1} else "grid units")
+    return name_distances(field.spacing_units[-1], field.spacing[-2:])
 
 
 def _about(value: float, unit: str) -> str:

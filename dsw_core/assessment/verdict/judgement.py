@@ -13,7 +13,7 @@ from dsw_core.assessment.verdict.evidence import Evidence, chance_of, p_value
 from dsw_core.assessment.verdict.series import series_of
 from dsw_core.assessment.verdict.wave_bands import band_evidence
 from dsw_core.base.arrays import Array
-from dsw_core.base.number_format import format_number
+from dsw_core.base.number_format import format_number, name_distances
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult
 from dsw_core.models.trend import Trend
@@ -245,9 +245,7 @@ def _cell_size(field: Field) -> tuple[float, str]:
     is_one_length = len(set(field.spacing_units)) == 1
     if not is_one_length or max(spacing) > _SIMILAR_CELLS * min(spacing):
         return 1.0, "cells"
-    return max(spacing[-2:]), field.length_unit or (
-        "cells" if set(spacing) == {1} else "grid units"
-    )
+    return max(spacing[-2:]), name_distances(field.length_unit, spacing)
 
 
 def _rounded(value: float) -> str:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from dsw_core.assessment.method_agreement import explain_difference
 from dsw_core.assessment.wavelength_limits import Smoothness, describe_drift
 from dsw_core.base.errors import Notice
-from dsw_core.base.number_format import interval_text, with_error
+from dsw_core.base.number_format import interval_text, name_distances, with_error
 from dsw_core.field import Field
 from dsw_core.inference.core.result import FitResult, normal_quantile
 from dsw_core.inference.selection.model_choice import ModelChoice
@@ -74,8 +74,7 @@ def with_drift(column: Column, result: FitResult, estimates: Sequence[Smoothness
 
 
 def name_length_unit(field: Field) -> str:
-    """For a sentence, in which a bare number would not read as a distance."""
-    return field.length_unit or ("cells" if set(field.spacing) == {1} else "grid units")
+    return name_distances(field.length_unit, field.spacing)
 
 
 def order_columns(columns: dict[str, Column]) -> list[Column]:
