@@ -2,7 +2,7 @@
 
 python -m benchmarks.refined_speed [peer] [large-peer] [ffts] [memory]
 
-The first run installs GPBoost into .venv-gpboost. Times are CPU seconds, and are medians of three
+The first run installs GPBoost into .venv-gpboost. Times are CPU seconds, and are medians of five
 runs, each in a fresh process. Our runs alternate with GPBoost's. Linux only.
 """
 
@@ -28,7 +28,7 @@ from dsw_core.field import masks
 
 HERE = Path(__file__).parent
 PEER = "gpboost==1.8.0"
-RUNS = 3
+RUNS = 5
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 MASKS = {
     "complete": lambda shape: np.ones(shape, bool),

@@ -1,6 +1,7 @@
 """Do the same data give the same answer? Crops of real terrain with gaps, and simulated fields.
 
-python -m benchmarks.steadiness [optimum] [orientation] [edge] [marked] [--crops N] [--cache DIR]
+python -m benchmarks.steadiness [optimum] [orientation] [edge] [marked]
+    [--crops N] [--first N] [--cache DIR]
 
 With a cache, a study that was stopped carries on, and the random restarts are made only once.
 """
@@ -139,9 +140,9 @@ def remembered(folder: Path, name: str, work: Callable[[], Any]) -> Any:
 STUDIES = {study.__name__: study for study in (optimum, orientation, edge, marked)}
 
 
-def report(studies: list[str], crops: int, folder: Path) -> None:
+def report(studies: list[str], crops: range, folder: Path) -> None:
     found: dict[str, list[bool]] = {}
-    for number in range(crops):
+    for number in crops:
         for name in studies:
             work = partial(STUDIES[name], number, folder)
             for claim, holds in remembered(folder, f"{name} {number}", work).items():
@@ -154,8 +155,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(STUDIES))
     parser.add_argument("--crops", type=int, default=50)
+    parser.add_argument("--first", type=int, default=0, help="the number of the first crop")
     parser.add_argument("--cache", type=Path)
     options = parser.parse_args()
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
-        report(options.studies, options.crops, options.cache or Path(scratch))
+        crops = range(options.first, options.first + options.crops)
+        report(options.studies, crops, options.cache or Path(scratch))

@@ -25,7 +25,7 @@ from dsw_core.inference.exact import fit as exact
 from dsw_core.inference.exact.likelihood import Observations
 from dsw_core.inference.vecchia.anchor import Anchor
 from dsw_core.inference.vecchia.fit import Refiner
-from dsw_core.inference.vecchia.likelihood import Trial
+from dsw_core.inference.vecchia.likelihood import Likelihood, Trial
 from dsw_core.inference.vecchia.result import VecchiaResult
 from dsw_core.inference.whittle.fit import WhittleResult
 from dsw_core.models import Model
@@ -34,6 +34,7 @@ _LEVEL = 0.95
 _PROFILE_POINTS, _SURFACE_POINTS = 21, 11  # odd, so that the estimate is among them
 _REACH = 4.0  # standard errors to each side
 _WIDEST = 3.0  # to each side on log scale, for a parameter that the data barely see
+_MOST_PATTERNS_SCORED = 2 * 10**6  # over all the points of a figure: about ten seconds
 _MOST_EXACT_CELLS = 500  # beyond this, the refined likelihood stands in for the exact one
 _TOLERANCE = 0.2  # standard errors
 
@@ -75,7 +76,7 @@ class Surface:
 
 def likelihood_profile(result: FitResult, name: str) -> Profile:
     """The profile log-likelihood of one free parameter."""
-    likelihood, axis = _Likelihood(result), _Axis(result, name, _PROFILE_POINTS)
+    likelihood, axis = _Likelihood(result, _PROFILE_POINTS), _Axis(result, name, _PROFILE_POINTS)
     drop, inflation = likelihood.drops([axis]), likelihood.inflation([axis])
     with np.errstate(all="ignore"):
         parabola = inflation * np.square((axis.linked - axis.centre) / axis.spread) / 2
@@ -92,7 +93,8 @@ def likelihood_surface(result: FitResult, x_name: str, y_name: str) -> Surface:
     if x_name == y_name:
         raise InputError("Choose two different parameters.")
     x, y = (_Axis(result, name, _SURFACE_POINTS) for name in (x_name, y_name))
-    likelihood, radius = _Likelihood(result), math.sqrt(special.chdtri(2, 1 - _LEVEL))
+    likelihood = _Likelihood(result, _SURFACE_POINTS**2)
+    radius = math.sqrt(special.chdtri(2, 1 - _LEVEL))
     covariance, ellipse = _covariance(result, [x, y]), np.zeros((2, 0))
     if np.isfinite(covariance).all():
         variances, vectors = np.linalg.eigh(covariance)
@@ -148,16 +150,17 @@ def _covariance(result: FitResult, axes: Sequence[_Axis]) -> Array:
 class _Likelihood:
     """A result's likelihood, over the parameters that are not held."""
 
-    def __init__(self, result: FitResult) -> None:
+    def __init__(self, result: FitResult, points: int) -> None:
         self._result, self.method = result, result.method
         self._is_profiled, self._is_restricted = True, not isinstance(result, WhittleResult)
         self._over: Callable[[SearchSpace], Callable[[Array], Any]]
+        self._whole: Likelihood | None = None  # where a sample stands in, and is to be checked
         if isinstance(result, WhittleResult):
             self._over = result.whittle.over
         elif self.method == "exact" and result.field.observed.sum() <= _MOST_EXACT_CELLS:
             self._over = partial(exact.Trials, Observations(result.field, result.trend))
         else:
-            self._use_refined()
+            self._use_refined(points)
 
     @np.errstate(all="ignore")  # a wild trial point gets an infinite value and is refused
     def drops(self, axes: Sequence[_Axis]) -> Array:
@@ -199,10 +202,14 @@ class _Likelihood:
         if not math.isfinite(best.value):
             return math.nan, start
         trial: Any = best.evaluation
-        return best.value, trial.model(best.last_step)
+        value = Trial(self._whole, space, best.point, True).value if self._whole else best.value
+        return value, trial.model(best.last_step)
 
-    def _use_refined(self) -> None:
-        """Under scattered gaps, the sample of the patterns stands in, as corrected at the fit."""
+    def _use_refined(self, points: int) -> None:
+        """Under scattered gaps, the sample of the patterns stands in, as corrected at the fit.
+
+        Its curvature can be off by a quarter, so the whole scores each point if there is time.
+        """
         result, self.method = self._result, "vecchia"
         lattices = result.lattices if isinstance(result, VecchiaResult) else None
         refiner = Refiner(result.fields, Settings("vecchia", None, result.trend), lattices)
@@ -213,6 +220,8 @@ class _Likelihood:
         )
         likelihood, space = search.likelihood, search.space
         if likelihood.has_many_patterns:
+            if points * likelihood.pattern_count <= _MOST_PATTERNS_SCORED:
+                self._whole = likelihood
             with np.errstate(all="ignore"):
                 likelihood = Anchor(likelihood, space, space.point(result.model)).sample
         self._over = lambda space: partial(Trial, likelihood, space)

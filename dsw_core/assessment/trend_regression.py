@@ -68,7 +68,7 @@ class TrendRegression:
     ) -> None:
         self.field, self.basis = field, trend.basis(field)
         self._model, self._nudged_models = model, nudged_models
-        lattice = lattice or Lattice(field)
+        lattice = lattice or Lattice(field, trend=trend)
         # The coarsest cells span the map, and do not depend on how its rows are stored.
         self._sample = lattice.cells[:_SAMPLED_CELLS].copy()
         vectors, recipes = self.basis.vectors(), self.basis.orthonormal

@@ -64,7 +64,7 @@ class Multiscale(Model):
     @lazy
     def components(self) -> tuple[Model, ...]:
         """Each scale as a model of its own."""
-        shared = self.model.params
+        shared = {parameter.name: parameter.value for parameter in self._shape_parameters}
         return tuple(
             self.model.with_values(iter((shared | {"sigma": sigma, "rho": rho}).values()))
             for sigma, rho in zip(self.sigma, self.rho, strict=True)

@@ -51,7 +51,7 @@ def test_the_sample_of_patterns_gives_the_profile_of_them_all():
     profile = likelihood_profile(result, "rho")
     for k in 5, 15:
         held = dsw.fit(field, dsw.Exponential(rho=profile.values[k]), "refined")
-        assert profile.drop[k] == pytest.approx(held.objective - result.objective, rel=0.15)
+        assert profile.drop[k] == pytest.approx(held.objective - result.objective, rel=0.03)
 
 
 def test_a_nugget_at_zero_and_an_angle_have_profiles():

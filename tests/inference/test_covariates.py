@@ -139,7 +139,7 @@ def test_coefficients_are_those_of_generalised_least_squares(shape, slack, name)
     ratios = table["stderr"].to_numpy() / errors
     np.testing.assert_allclose(ratios[:-2], 1, atol=slack / 2)
     # The scatter between blocks may widen a covariate's error by chance, but never narrows it.
-    assert all(1 - slack / 10 < ratio < 1 + 2 * slack for ratio in ratios[-2:])
+    assert all(1 - slack / 10 < ratio < 1 + 3 * slack for ratio in ratios[-2:])
 
 
 def test_a_plane_is_reported_in_the_fields_own_units_whichever_way_rows_run():

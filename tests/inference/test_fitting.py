@@ -163,6 +163,12 @@ def test_random_fits_reach_an_optimum_at_least_as_good_as_the_truth(seed):
     assert robustness.outcome(seed) == "ok"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [661, 697])
+def test_a_refined_fit_does_not_rest_at_an_extreme_ratio_or_shape(seed):
+    assert robustness.outcome(seed, "vecchia") == "ok"
+
+
 def test_a_fit_that_stops_short_has_no_intervals(monkeypatch):
     monkeypatch.setattr(fisher_scoring, "_MOST_ITERATIONS", 1)
     result = dsw.fit(FIELD, dsw.Matern())

@@ -1,5 +1,6 @@
 """The same data give the same answer by every route, and a warning knows of the rival models."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,10 @@ import dsw_core as dsw
 from benchmarks import steadiness
 from dsw_core import examples
 from dsw_core.field import masks
+from dsw_core.inference.core.parameter_warnings import review
 from dsw_core.inference.selection.model_tests import Evidence
 from dsw_core.inference.selection.rivals import dependent_spans
+from dsw_core.inference.vecchia.lattice import Lattice
 from tests.support.shared_data import DATA, needs_shared_data
 
 THREE_SCALES = dsw.Multiscale(dsw.Anisotropic(dsw.Matern()), 3)
@@ -43,6 +46,38 @@ def test_the_likelihood_is_the_same_in_every_orientation(seed, rows, missing):
     assert np.ptp([refine(dsw.Field(each), model).objective for each in turned]) < 1e-7
 
 
+def values_in_order(values):
+    """Each stage's values. The order of patterns within a stage means nothing."""
+    lattice = Lattice(dsw.Field(values), 4)
+    stages = np.repeat(lattice.stage_of, lattice.counts)
+    ordered = values.take(lattice.cells)
+    return {stage: sorted(ordered[stages == k]) for k, stage in enumerate(lattice.stages)}
+
+
+@given(st.lists(st.integers(1, 9), min_size=1, max_size=3), st.integers(2, 4), st.integers(0, 99))
+def test_values_full_of_ties_are_ordered_alike_however_they_are_stored(shape, levels, seed):
+    rng = np.random.default_rng(seed)
+    values = rng.integers(levels, size=[size + 2 for size in shape]).astype(float)
+    values.flat[1:][rng.random(values.size - 1) < 0.1] = np.nan
+    flips = tuple(np.flatnonzero(rng.random(values.ndim) < 0.5))
+    turned = np.flip(values, flips).transpose(rng.permutation(values.ndim))
+    assert values_in_order(np.pad(turned, 1, constant_values=np.nan)) == values_in_order(values)
+
+
+@pytest.mark.parametrize("kept", [np.s_[1:], np.s_[:-1], np.s_[:, 1:], np.s_[:, :-3]], ids=str)
+def test_a_smaller_crop_keeps_its_cells_in_the_same_order(kept):
+    values = clouded(dsw.simulate(dsw.Matern(1, 5, 1.2), (40, 41), seed=0)).values
+    whole, cropped = values_in_order(values), values_in_order(values[kept])
+    assert all({*cropped[stage]} <= {*whole[stage]} for stage in cropped if stage.stride < 64)
+
+
+def test_an_outlier_is_among_the_last_cells_and_so_counts_in_the_standard_errors():
+    values = dsw.simulate(dsw.Exponential(1, 5), (32, 32), seed=0).values.copy()
+    values[12, 20] = 100
+    (stage,) = (stage for stage, own in values_in_order(values).items() if 100 in own)
+    assert stage.stride == 1
+
+
 def test_the_chosen_fit_with_covariates_is_what_fit_gives():
     height = dsw.simulate(dsw.Exponential(3, 5), (24, 24), seed=0)
     field = dsw.Field(height.values + dsw.simulate(dsw.Matern(1, 3, 1), (24, 24), seed=1).values)
@@ -68,6 +103,14 @@ def test_a_range_beyond_the_field_stops_at_twice_its_size_with_one_warning(metho
     result = dsw.fit(dsw.Field(values), dsw.Exponential(), method)
     assert result.params["rho"] == pytest.approx(28) and "rho" in result.undetermined
     assert [n.code for n in result.warnings if "rho" in n.parameters] == ["range_exceeds_domain"]
+
+
+@pytest.mark.parametrize(("nu", "is_undetermined"), [(1.5, False), (12, True)])
+def test_a_smoothness_that_may_be_infinite_is_undetermined(nu, is_undetermined):
+    model = dsw.Matern(1, 4, nu)
+    domain = dsw.fit(dsw.simulate(model, (32, 32), seed=0), dsw.Exponential()).domain
+    found = review(model, {"nu": 0.5}, domain, converged=True, at_bounds=())
+    assert ("nu" in found.undetermined) == is_undetermined
 
 
 def test_a_rival_marks_only_the_parameters_that_it_moves():
@@ -145,6 +188,23 @@ class TestRealFiles:
         two_scales = refine(field, dsw.Multiscale(dsw.Matern()))
         assert two_scales.objective < refine(field, dsw.Matern() + dsw.Nugget()).objective - 15
         assert dsw.choose_model(field).best.objective < two_scales.objective + 0.5
+
+    def test_two_short_smooth_scales_are_found_with_or_without_a_row(self):
+        values, model = steadiness.crop(62).values, dsw.Multiscale(dsw.Anisotropic(dsw.Matern()))
+        for each in values, values[1:]:
+            # The false optimum, lower by over 10, has ν near 1.4.
+            assert refine(dsw.Field(each), model).params["nu"] == pytest.approx(2.5, abs=0.3)
+
+    def test_a_large_gain_makes_a_rival_however_uneven_the_field(self):
+        rows = dsw.choose_model(steadiness.crop(27)).rows
+        (row,) = (row for row in rows if row.model == "Matérn at 2 scales" and row.trend == "mean")
+        needed = float(re.search(r"a gain of ([\d.]+) here", row.reason)[1])
+        assert row.is_rival and 4.6 < row.gain < needed / 3
+
+    def test_an_optimum_far_down_the_sample_s_slope_is_followed_up(self):
+        field = dsw.Field(steadiness.crop(122).values[:-1])
+        # The false optimum, lower by 9, has ν near 4.
+        assert refine(field, THREE_SCALES, trend="plane").params["nu"] > 10
 
     def test_the_range_of_ship_soundings_is_not_lost_on_a_plateau(self):
         field = dsw.read(DATA / "jobs" / "ship_sw.csv", spacing=0.024)

@@ -105,15 +105,28 @@ def test_with_every_earlier_cell_estimates_and_errors_are_the_exact_ones(trend, 
     assert widening.min() >= 1 - 1e-9
 
 
-def test_steps_on_a_sample_of_the_patterns_end_at_the_same_optimum(monkeypatch):
-    field = dsw.simulate(dsw.Matern(1, 8, 1), (110, 110), seed=3)
+@pytest.mark.slow
+@pytest.mark.parametrize(("side", "is_corrected"), [(110, False), (280, True)])
+def test_steps_on_a_sample_of_the_patterns_end_at_the_same_optimum(monkeypatch, side, is_corrected):
+    field = dsw.simulate(dsw.Matern(1, 8, 1), (side, side), seed=3)
     field = field.masked(masks.random_cells(field.shape, 0.4))
     assert (whole := refiner(field).likelihood).sample is not whole
+    assert (refiner(field).maximise(dsw.Matern())[0].anchor is not None) == is_corrected
     sampled = refine(field, dsw.Matern())
     monkeypatch.setattr(likelihood, "_WORTH_SAMPLING", EVERY_CELL)
     plain = refine(field, dsw.Matern())
     for name, error in plain.stderr.items():
         assert sampled.params[name] == pytest.approx(plain.params[name], abs=0.05 * error)
+
+
+@pytest.mark.slow
+def test_a_curved_valley_is_followed_to_its_end_from_an_uncorrected_sample(monkeypatch):
+    field = dsw.simulate(dsw.Matern(1, 10, 1.5) + dsw.Nugget(0.1), (128, 128), seed=3)
+    field, model = field.masked(masks.random_cells(field.shape, 0.5)), dsw.Matern(nu=1.5)
+    sampled = refine(field, model + dsw.Nugget())
+    monkeypatch.setattr(likelihood, "_WORTH_SAMPLING", EVERY_CELL)
+    plain = refine(field, model + dsw.Nugget())
+    assert refiner(field).likelihood.value(sampled.model) < plain.objective + 0.01
 
 
 def test_neither_the_stored_order_nor_an_empty_margin_nor_a_plane_changes_the_fit():

@@ -75,6 +75,7 @@ def descend(
     excess: Array | None = None,
     is_futile: Callable[[Array], bool] | None = None,
     patience: int = _MOST_ITERATIONS,
+    first_step: float = math.inf,
 ) -> Iterator[Optimum]:
     """The best point so far before each step, and then the end, which alone can have converged.
 
@@ -83,14 +84,14 @@ def descend(
     `previous` and `excess` are the `distance` and `excess` of a search that led to `start`: how
     fast the steps shrink tells how close the next will land. The search gives up, unconverged,
     rather than step to a point that `is_futile`. After `patience` iterations, creeping along a
-    flat valley counts as a stall.
+    flat valley counts as a stall. `first_step` limits the first step in every coordinate.
     """
     point, current, stay = start, evaluate(start), np.zeros_like(start)
     if not start.size or not math.isfinite(current.value):
         yield Optimum(point, current.value, math.isfinite(current.value), current, stay)
         return
     excess = np.zeros((start.size, start.size)) if excess is None else excess
-    radius, behind = _LONGEST_STEP, None
+    radius, behind = min(first_step, _LONGEST_STEP), None
     gradient, information = current.derivatives()
     for iteration in range(_MOST_ITERATIONS):
         if iteration == patience:

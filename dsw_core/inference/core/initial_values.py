@@ -17,7 +17,8 @@ _PAIRS = 8000
 _SCALED_LAGS = np.geomspace(1e-5, 10, 48)
 _SECOND_SCALE = 6.0
 # ν, the shortest range in cells, the factor to the next, and the least longest range in extents.
-_LADDERS = ((5.0, 1.5, 3.0, 0.4), (1.5, 3.0, 4.0, 1.0), (20.0, 1.0, 2.5, 0.0), (1.0, 0.5, 9.0, 0.0))
+# The smoothest comes first: it leads to optima that no other start finds.
+_LADDERS = ((20.0, 1.0, 2.5, 0.0), (5.0, 1.5, 3.0, 0.4), (1.5, 3.0, 4.0, 1.0), (1.0, 0.5, 9.0, 0.0))
 _HURST = 0.8
 
 

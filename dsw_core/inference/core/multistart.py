@@ -7,6 +7,7 @@ Each is scouted cheaply, and followed to its end only if it promises to do bette
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Protocol, cast
 
 import numpy as np
@@ -22,11 +23,13 @@ from dsw_core.models import Model, single_scales
 _RESTARTS = 3  # at most, per term of the model
 _DISTINCT_STARTS = 0.5  # in some coordinate, most of which are logarithms
 _SAME_PLACE = 0.1  # a scout this close to a known minimum would end in it
+_FAR = 1.5  # further than a stand-in misplaces a minimum
 _SAME_VALUE = 0.3  # in the objective, for two scouts to have found one minimum
 _AGREEING = 3  # descents that end in the lowest minimum, after which no more are tried
 _TIE = 1e-3  # in the objective: rounding must not choose between equal answers
 _FEW_CELLS = 600  # with fewer, chance alone makes several minima
 _MANY_CELLS = 20_000  # with more, a range beyond the patch is no accident of the search
+_EXTREME = 10.0  # a ratio above this, or a shape below its inverse, is seldom a true optimum
 _RUGGED_SWEEP = np.linspace(-1.2, 1.2, 121)  # the spherical model's minima lie a few % apart
 
 IsFutile = Callable[[Array], bool] | None
@@ -34,11 +37,15 @@ IsFutile = Callable[[Array], bool] | None
 
 class Landscape(Protocol):
     """An objective over a search space. Values and scouts may come from a cheap stand-in, which
-    may overrate a minimum's value by up to `margin`.
+    may overrate a minimum's value by up to `margin`. It `has_misled` once it has promised a gain
+    that the objective did not give.
     """
 
     @property
     def margin(self) -> float: ...
+
+    @property
+    def has_misled(self) -> bool: ...
 
     def values(self, points: Sequence[Array]) -> list[float]:
         """The objective at each point."""
@@ -92,7 +99,7 @@ class Multistart:
                 is_long = value >= domain.extent(parameter) and self.cells < _MANY_CELLS
                 if parameter.occurrence or is_long or value <= domain.cell(parameter) / 2:
                     return True
-            elif parameter.role.is_unscaled:
+            elif parameter.role.is_unscaled or _is_extreme(parameter.kind, value):
                 return True
         stuck = self.space.at_bounds(found.point)
         return any(fitted[name].kind not in ("noise", "length") for name in stuck)
@@ -129,9 +136,10 @@ class Multistart:
             ordered = self._ordered(point)
             return any(np.abs(ordered - other).max() < _SAME_PLACE for other in known)
 
-        (to_beat,) = self.landscape.values([best.point])
-        found, lowest, agreeing = [], replace(best, value=to_beat), int(best.converged)
-        for start in starts:
+        lowest, slid = self._on_stand_in(best)
+        known += [self._ordered(lowest.point)] * best.converged
+        found, to_beat, agreeing = [], lowest.value, int(best.converged)
+        for start in chain(slid, starts):
             scouted = self.landscape.scout(start, None if self.rugged_coordinates else is_known)
             agrees = bool(self.leads) and self._share_a_valley(scouted, lowest)
             is_new = scouted.converged and not is_known(scouted.point)
@@ -150,6 +158,19 @@ class Multistart:
                 best, to_beat = other, min(to_beat, scouted.value)
         return best
 
+    def _on_stand_in(self, best: Optimum) -> tuple[Optimum, list[Array]]:
+        """The same minimum as scouts see it. A misleading stand-in puts it lower and to one
+        side, and a scout that ends there has found nothing new. If the stand-in leads right away
+        from it, that place is returned as a further start.
+        """
+        elsewhere = []
+        if self.landscape.has_misled and best.converged:
+            scouted = self.landscape.scout(best.point, None)
+            if np.abs(self._ordered(scouted.point) - self._ordered(best.point)).max() < _FAR:
+                return replace(best, point=scouted.point, value=scouted.value), []
+            elsewhere = [scouted.point]
+        return replace(best, value=self.landscape.values([best.point])[0]), elsewhere
+
     def _share_a_valley(self, scouted: Optimum, lowest: Optimum) -> bool:
         """Whether a scout has ended at the lowest minimum so far, or on the way down to it."""
         if scouted.value < lowest.value - _SAME_VALUE:
@@ -162,6 +183,10 @@ class Multistart:
         space = self.space
         found = Estimate(space.model(space.clip(point)), math.nan, False)
         return space.point(order_scales(found, space.template).model)
+
+
+def _is_extreme(kind: str, value: float) -> bool:
+    return value > _EXTREME if kind == "ratio" else kind == "shape" and value < 1 / _EXTREME
 
 
 def is_better(other: Optimum, best: Optimum) -> bool:

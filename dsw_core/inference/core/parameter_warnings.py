@@ -20,6 +20,7 @@ _LONG_RANGE_IN_DOMAINS = 0.2
 _UPPER_LIMIT = 3.0  # standard errors to the top of a wide 95% interval, which leans upwards
 # |log ratio| / its error is Rayleigh distributed for an isotropic field; this is the 99% point.
 _ISOTROPIC_WITHIN = math.sqrt(-2 * math.log(0.01))
+_GAUSSIAN_WHEN_LARGE = ("nu", "alpha")
 
 
 @dataclass
@@ -147,12 +148,17 @@ def _review_bound(found: Cautions, parameter: Parameter) -> None:
         found.add("at_bound", message, names, [])
     else:
         message = f"{label} reached the limit of the search, so do not quote its value."
-        if parameter.base_name in ("nu", "alpha") and cast(float, parameter.value) > 1:
+        if parameter.base_name in _GAUSSIAN_WHEN_LARGE and cast(float, parameter.value) > 1:
             message += " At that limit the covariance is the Gaussian model."
         found.add("at_bound", message, names, names)
 
 
 def _is_vague(parameter: Parameter, spread: float) -> bool:
+    if parameter.base_name in _GAUSSIAN_WHEN_LARGE:
+        # The likelihood is nearly quadratic in 1 / (ν + 1), whose interval must stop short of 0.
+        value = cast(float, parameter.value)
+        if _UPPER_LIMIT * spread * value / (value + 1) >= 1:
+            return True
     return not spread <= {"angle": math.pi / 6, "offset": 10.0}.get(parameter.kind, _VAGUE)
 
 

@@ -167,8 +167,10 @@ class _Search:
         self._outdated.discard(step)
         self._tried += [step] * (step not in self._tried)
         best = self._best
-        same_form = [fit for (other, _), fit in self._fits.items() if other == form]
-        nearest = same_form[-1] if same_form and trend != self._trend else best
+        # Under a new trend, the same scales are the nearest start, with or without their nugget.
+        twins = form._replace(has_nugget=False), form
+        alike = [fit for twin in twins for (f, _), fit in self._fits.items() if f == twin]
+        nearest = alike[-1] if alike and trend != self._trend else best
         try:
             fit = self._judge.scout(form.template(), trend, starting_model(form, nearest), best)
         except InputError:  # too few cells for so many parameters, say
@@ -269,7 +271,8 @@ class _Search:
         if step[1] != self._trend:
             return step in self._against_replaced and self._against_replaced[step].is_narrow
         if len(fit.free) > len(best.free):
-            return self._judge.evidence(fit, best).is_nearly_enough
+            # The inflation is itself a noisy estimate, so it cannot rule a rival out.
+            return self._judge.evidence(fit, best)._replace(inflation=1.0).is_nearly_enough
         is_isotropic_twin = fit is not best and step[0] == self._form._replace(is_anisotropic=False)
         if is_isotropic_twin and self._judge.nearly_has_no_angle(best, fit):
             return True

@@ -27,7 +27,7 @@ _TREND_LEVEL = 0.001
 # Shares of the gain that is needed. Between them, a row more or less may tip the test.
 _NEARLY_ENOUGH, _NARROW = 0.6, 2.5
 # Beyond these shares, a rough fit settles the matter.
-_FAR_SHORT, _OVERWHELMING = 0.25, 15.0
+_FAR_SHORT, _OVERWHELMING = 0.4, 15.0
 _CLEAR_ANGLE = 4.0  # standard errors of log ratio. The angle is undetermined below about 3.
 _SLACK = 0.05  # of an overwhelming gain: how precisely it need be known
 

@@ -7,6 +7,8 @@ corrected at a neighbouring fit, and is confirmed on all the cells only if it mi
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -36,8 +38,11 @@ class RoughFits:
         self._quadratic: dict[bool, Likelihood] = {}
         self._under_quadratic: dict[FitResult, Evaluation] = {}
 
+    @np.errstate(all="ignore")
     def fit_in_full(self, template: Model, trend: TrendLike, start: Model | None) -> FitResult:
-        fit = self._keep(trend, *self._refiner(trend).maximise(template, start))
+        search, optimum = self._refiner(trend).maximise(template, start)
+        search.ensure_anchor(optimum)  # the neighbouring models are scouted on its sample
+        fit = self._keep(trend, search, optimum)
         self._slacks[fit] = 0.0
         return fit
 
@@ -47,35 +52,30 @@ class RoughFits:
 
         def descend(search: Search) -> Optimum:
             radius = TRUSTED_RADIUS * max(len(template.free) - len(near.free), 1)
-            best = search.scout(search.space.point(start), radius=radius)
+            scout = partial(search.scout, radius=radius, first_step=math.inf)
+            best = scout(search.space.point(start))
             if "rho_2" in template.free and math.isfinite(best.value):
                 return best
             guess = search.space.point(self._refiner(trend).guess(template))
             is_better = search.values([guess])[0] < best.value
-            return search.scout(guess, radius=radius) if is_better else best
+            return scout(guess) if is_better else best
 
         return self._fit_beside(near, template, trend, start, descend)
 
     @np.errstate(all="ignore")
     def scout_afresh(self, template: Model, near: FitResult) -> FitResult:
-        """From ladders of scales, of which only the anisotropy comes from `near`.
-
-        Three scales have more optima than two, so they also get the smoothest ladder.
-        """
+        """From the two likeliest ladders of scales. Only the anisotropy comes from `near`."""
         refiner = self._refiner(near.trend)
-        ladders = list(ladder_guesses(template, refiner.guess(template), refiner.domain))
-        smoothest = max(ladders, key=lambda ladder: ladder.params["nu"])
-        starts = [ladders[0], smoothest] if "rho_3" in template.free else ladders[:1]
+        starts = islice(ladder_guesses(template, refiner.guess(template), refiner.domain), 2)
         kept = {name: near.params[name] for name in near.free if name in _ANISOTROPY}
-        fits = [self._scout_from(start.with_params(kept), template, near) for start in starts]
-        return min(fits, key=lambda fit: fit.objective)
+        models = [start.with_params(kept) for start in starts]
 
-    def _scout_from(self, start: Model, template: Model, near: FitResult) -> FitResult:
         def descend(search: Search) -> Optimum:
-            found = search.scout(search.space.point(start), tolerance=_FIRST_LOOK)
+            looks = (search.scout(search.space.point(m), tolerance=_FIRST_LOOK) for m in models)
+            found = min(looks, key=lambda each: each.value)
             return search.scout(found.point) if found.value < near.objective else found
 
-        return self._fit_beside(near, template, near.trend, start, descend)
+        return self._fit_beside(near, template, near.trend, models[0], descend)
 
     @np.errstate(all="ignore")
     def confirm(self, scouted: FitResult, slack: float = _CONFIRMED) -> FitResult:

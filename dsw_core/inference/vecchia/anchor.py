@@ -22,7 +22,7 @@ from dsw_core.inference.vecchia.likelihood import (
 from dsw_core.inference.vecchia.sums import Observations, Sums
 from dsw_core.models import Model
 
-_OTHER_SCALES = (1 / 9, 1 / 3, 0.7, 1.5, 3.0)  # factors on the lags
+_OTHER_SCALES = (1 / 9, 1 / 3, 0.7, 1.5, 2.3, 3.5, 5.5, 9.0, 15.0)  # factors on the lags
 _STRAIN = 1e-3
 _RIDGE = 1e-7  # directions that differ by less than the root of this count as one
 _MOST_RAKINGS = 20

@@ -57,7 +57,7 @@ class Refiner:
 
     @lazy
     def lattices(self) -> tuple[Lattice, ...]:
-        return tuple(self._given or map(Lattice, self._fields))
+        return tuple(self._given or (Lattice(f, trend=self._settings.trend) for f in self._fields))
 
     @lazy
     def likelihood(self) -> Likelihood:

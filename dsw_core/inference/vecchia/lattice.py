@@ -8,11 +8,12 @@ import numpy as np
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.field import Field
-from dsw_core.inference.vecchia.neighbours import NEIGHBOURS, Pool, find_pools
-from dsw_core.inference.vecchia.ordering import Orientation
+from dsw_core.inference.vecchia.ordering.neighbours import Pool, choose_neighbours, find_pools
+from dsw_core.inference.vecchia.ordering.orientation import Orientation
 from dsw_core.models import Model
+from dsw_core.models.trend import Trend, TrendLike
 
-BATCH = 768
+BATCH = 1024
 """Patterns solved at once: enough to repay NumPy's calls, and few enough to stay in cache."""
 
 
@@ -26,9 +27,13 @@ class Lattice:
     of pattern p are `cells[starts[p] : starts[p + 1]]`, and its stage is `stages[stage_of[p]]`.
     """
 
-    def __init__(self, field: Field, neighbours: int = NEIGHBOURS) -> None:
-        self.shape, self.steps, self.orientation = field.shape, field.steps, Orientation.of(field)
-        neighbours = min(neighbours, int(field.observed.sum()) - 1) or 1
+    def __init__(
+        self, field: Field, neighbours: int | None = None, trend: TrendLike = None
+    ) -> None:
+        self.shape, self.steps = field.shape, field.steps
+        self.orientation = Orientation.of(field, Trend.of(trend).on(field).covariates)
+        count = int(field.observed.sum())
+        neighbours = min(neighbours or choose_neighbours(count), count - 1) or 1
         pools = find_pools(field.observed, self.orientation, neighbours)
         self.offsets = np.concatenate([pool.offsets * pool.stage.stride for pool in pools])
         self.shifts = self.offsets @ _index_steps(field.shape)

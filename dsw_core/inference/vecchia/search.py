@@ -24,11 +24,13 @@ TOLERANCE = 0.05
 _SCOUTING_TOLERANCE = 0.3  # enough to tell which of two maxima is higher
 _SAMPLE_NOISE = 2.0  # by which the uncorrected sample's optimum misses the whole's anyway
 _SETTLED = 1.0  # this near its anchor, the sample's value is good to a tenth
-_WITHIN_REACH = 8.0  # from this near its anchor, the sample's optimum is a step from the whole's
+_WITHIN_REACH = 8.0  # from this near, a step or two on the whole likelihood reach its optimum
 
 TRUSTED_RADIUS, _LEAST_RADIUS = 1.0, 0.02  # per coordinate, most of which are logarithms
+_CAUTIOUS_STEP = 0.3  # a longer first step can leave the valley that a start was chosen for
 _MOST_ROUNDS = 10
 _SLOW_PASSES = 1  # after which creeping along a flat valley counts as the end
+_FEW_PATTERNS = 10_000  # up to here passes are cheap, and the sample is a fair share of the whole
 _KEPT_PROMISE = 0.3
 _SAMPLE_MARGIN = 2.0  # in log-likelihood: how far the sample may underrate a distant optimum
 _NEAR_ROUNDING = 0.03  # of the most that can be computed
@@ -58,7 +60,7 @@ class Search:
         # Added noise has a size of its own, so the variance cannot be solved for.
         self.space = SearchSpace(template, first, domain, not likelihood.noise, is_restricted=True)
         self.sample, self.anchor = likelihood.sample, cast(Anchor | None, None)
-        self.margin = _SAMPLE_MARGIN * likelihood.has_many_patterns
+        self.margin, self.has_misled = _SAMPLE_MARGIN * likelihood.has_many_patterns, False
         self._best: Trial | None = None
         self._recent: dict[tuple[Likelihood, bytes], Trial] = {}
 
@@ -68,10 +70,14 @@ class Search:
         leads = list(ladder_guesses(self.space.template, first, domain))
         policy = Multistart(self, self.space, first, domain, self.likelihood.count, leads)
         start, is_sampled = self.space.point(first), self.likelihood.has_many_patterns
-        best = self.scout(start, None, _SAMPLE_NOISE if is_sampled else TOLERANCE)
-        if is_sampled:
-            is_doubtful = policy.is_doubtful(best, is_trusted)
-            best = self.settle(best, _SETTLED if is_doubtful else _WITHIN_REACH)
+        tolerance = _SAMPLE_NOISE if is_sampled else TOLERANCE
+        # On a tiny sample that is yet to be corrected, the longest of several scales runs away.
+        radius = TRUSTED_RADIUS if leads and self._is_large else math.inf
+        best = self.scout(start, None, tolerance, radius, first_step=math.inf)
+        if is_sampled and policy.is_doubtful(best, is_trusted):
+            best = self.settle(best)
+        elif is_sampled and self._sampling_error > _WITHIN_REACH:
+            best = self.settle(best, _WITHIN_REACH)
         best = policy.improve(best, is_trusted)
         if not is_sampled:
             return best
@@ -79,6 +85,13 @@ class Search:
         if self.anchor:  # other models are scouted on this sample, and compared with this fit
             self.sample.offset += polished.value - min(best.value, *self.values([polished.point]))
         return polished
+
+    def ensure_anchor(self, best: Optimum) -> None:
+        """Correct the sample at the optimum, if the search found that without doing so."""
+        if self.likelihood.has_many_patterns and not self.anchor:
+            anchor = Anchor(self.likelihood, self.space, best.point)
+            if math.isfinite(anchor.value):
+                self.anchor, self.sample = anchor, anchor.sample
 
     def borrow_anchor(self, other: "Search") -> None:
         """Work on the sample as corrected in a search for another model of the same data."""
@@ -99,10 +112,14 @@ class Search:
         is_futile: IsFutile = None,
         tolerance: float = _SCOUTING_TOLERANCE,
         radius: float = math.inf,
+        first_step: float = _CAUTIOUS_STEP,
     ) -> Optimum:
         """On the sample. If that is not the whole, it stays within `radius` of the start."""
         radius = radius if self.likelihood.has_many_patterns else math.inf
-        return self._minimise(self.sample, start, tolerance, radius, is_futile=is_futile)
+        if self._is_large and self.has_misled:
+            radius = min(radius, 2 * TRUSTED_RADIUS)
+        options = {"is_futile": is_futile, "first_step": first_step}
+        return self._minimise(self.sample, start, tolerance, radius, **options)
 
     def finish(self, scouted: Optimum, to_beat: float) -> Optimum:
         if self.likelihood.has_many_patterns:
@@ -115,7 +132,8 @@ class Search:
         """Correct the sample where its optimum lies, until that moves less than `within`.
 
         The sample is trusted within a radius, which shrinks where it misleads. The search ends
-        early if the sample promises too little to fall below `to_beat`.
+        early if the sample promises too little to fall below `to_beat`, or if its promises have
+        failed and passes are dear.
         """
         if not self.likelihood.has_many_patterns:
             return scouted
@@ -125,12 +143,14 @@ class Search:
             anchor = Anchor(self.likelihood, self.space, point, self.anchor)
             stride = float(np.abs(point - reached).max(initial=0))
             if not value - anchor.value > _KEPT_PROMISE * promised:
-                radius = stride / 3
+                radius, self.has_misled = stride / 3, True
             elif value - anchor.value > (1 - _KEPT_PROMISE) * promised:
                 radius = max(radius, 2 * stride)
             if anchor.value < value:
                 self.anchor, self.sample = anchor, anchor.sample
                 reached, value = point, anchor.value
+            if self._is_large and self.has_misled and value > to_beat:
+                return replace(scouted, value=value, converged=False)
             if radius < _LEAST_RADIUS:
                 break
             scouted = self._minimise(self.sample, reached, _SCOUTING_TOLERANCE, radius)
@@ -153,15 +173,30 @@ class Search:
         space = SearchSpace(space.template, ordered.model, self._domain, space.is_profiled, True)
         return Maximum(ordered, partial(Trial, self.likelihood, space, space.point(ordered.model)))
 
+    @property
+    def _is_large(self) -> bool:
+        return self.likelihood.pattern_count > _FEW_PATTERNS
+
+    @property
+    def _sampling_error(self) -> float:
+        """By how many standard errors the uncorrected sample's optimum should miss the whole's."""
+        share = self.likelihood.sample.pattern_count / self.likelihood.pattern_count
+        return math.sqrt(len(self.space.names) / share)
+
     def _polish(self, near: Optimum) -> Optimum:
         """Plain steps on the whole likelihood. How far the last stride was tells when to stop."""
+        descend = partial(self._minimise, self.likelihood, near.point, tolerance=TOLERANCE)
+        if self.likelihood.has_many_patterns and not self.anchor:
+            # The uncorrected sample's strides and curvature would mislead. One pass replaces them.
+            return descend(patience=1 + _SLOW_PASSES)
         stride = near.distance if near.last_step.any() else math.inf
-        if self.anchor and self.anchor.value > near.value:
+        if not self.anchor:
+            return descend(previous=stride, excess=near.excess)
+        if not self._is_large:
+            return descend(tolerance=TOLERANCE / 2, excess=near.excess, patience=5 * _SLOW_PASSES)
+        if self.anchor.value > near.value:
             stride = math.sqrt(2 * (self.anchor.value - near.value))
-        options = {"previous": stride, "excess": near.excess}
-        if self.likelihood.has_many_patterns:
-            options["patience"] = _SLOW_PASSES
-        return self._minimise(self.likelihood, near.point, TOLERANCE, math.inf, **options)
+        return descend(previous=stride, excess=near.excess, patience=_SLOW_PASSES)
 
     def _minimise(
         self,

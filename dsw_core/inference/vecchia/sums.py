@@ -13,8 +13,9 @@ import numpy as np
 from dsw_core.base import fourier
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
+from dsw_core.inference.vecchia.batch import Batch
 from dsw_core.inference.vecchia.lattice import BATCH, Lattice
-from dsw_core.inference.vecchia.regressions import Batch, Regressions
+from dsw_core.inference.vecchia.regressions import Regressions
 from dsw_core.models.trend import TrendBasis
 
 # A pattern with this many cells keeps only their Gram matrices, and then costs nothing per cell.
@@ -135,7 +136,7 @@ class Observations:
         With a `contrast`, for which e = contrast·y, the gradients in every lag are added, or
         each pattern's derivatives if any are given.
         """
-        table, slopes = self.lattice.tabulate(covariances[0]), covariances[1:].T.copy()
+        table, slopes = self.lattice.tabulate(covariances[0]), covariances[1:]
         return self._sum_batches(partial(self._sum_batch, table, slopes, noise, contrast))
 
     def _sum_batches(self, work: Callable[[int], Sums]) -> Sums:
@@ -170,7 +171,7 @@ class Observations:
         weights, logs, information = found.weights[None], found.logs[None], np.zeros((0, 0))
         if slopes.size:
             changes = found.differentiate(slopes)
-            moves = (changes.moves * np.sqrt(counts)).reshape(slopes.shape[1], -1)
+            moves = (changes.moves * np.sqrt(counts)).reshape(len(slopes), -1)
             information = moves @ moves.T + (changes.logs * counts) @ changes.logs.T / 2
             weights, logs = np.vstack([weights, changes.weights]), np.vstack([logs, changes.logs])
         per_block, width = (len(logs), len(self.block_sizes)), len(self.trend) + 1
@@ -207,7 +208,7 @@ class Observations:
         if contrast is not None:
             pulls = self._on_members(pulls, contrast, monomials) * roots
             if slopes.size:
-                total.pattern_slopes = np.zeros((2, slopes.shape[1], len(self._patterns)))
+                total.pattern_slopes = np.zeros((2, len(slopes), len(self._patterns)))
                 of_squares = 2 * np.einsum("kjp,jp->kp", changes.weights, pulls)
                 total.pattern_slopes[..., batch] = changes.logs * counts, of_squares
             else:

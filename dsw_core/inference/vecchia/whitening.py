@@ -8,8 +8,9 @@ from scipy import sparse
 from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.base.errors import InputError
+from dsw_core.inference.vecchia.batch import Batch
 from dsw_core.inference.vecchia.lattice import BATCH, Lattice
-from dsw_core.inference.vecchia.regressions import Batch, Regressions
+from dsw_core.inference.vecchia.regressions import Regressions
 from dsw_core.models import Model
 
 _ROUNDING = 1e-12  # of the variance: added as noise, so that a very smooth model has a factor

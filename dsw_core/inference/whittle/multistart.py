@@ -64,6 +64,7 @@ class _Search:
     tolerance: float
     is_trusted: bool
     margin: float = 0.0
+    has_misled: bool = False
 
     def minimum(self) -> Optimum:
         space, start = self.space, self.space.point(self.first)

@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from dsw_core.base.arrays import Array, Mask
 from dsw_core.base.cancellation import checkpoint
-from dsw_core.inference.vecchia.ordering import Orientation, Stage, earlier_offsets, list_stages
+from dsw_core.inference.vecchia.ordering.orientation import Orientation
+from dsw_core.inference.vecchia.ordering.stages import Stage, earlier_offsets, list_stages
 
 NEIGHBOURS = 24
 """Enough to come within about a tenth of the exact likelihood's spread, even for ν = 5/2."""
 
+_SMALL_FIELDS = range(257, 601)  # cells. With fewer, the likelihood is exact anyway.
+_NEIGHBOURS_IF_SMALL = 32
 _FIRST_POOL = 64  # offsets looked at first: a pattern among them is one machine word
 _WIDENING = 4
 # Wider pools stop at this many looks per cell of the level, or at this many lags in their table.
@@ -36,15 +40,25 @@ class Pool(NamedTuple):
     cells: Array
 
 
+def choose_neighbours(cells: int) -> int:
+    """On a small field, more neighbours cost little, and the order of the cells matters less."""
+    return _NEIGHBOURS_IF_SMALL if cells in _SMALL_FIELDS else NEIGHBOURS
+
+
 def find_pools(observed: Mask, orientation: Orientation, neighbours: int) -> list[Pool]:
     """The patterns of every observed cell, coarse to fine."""
     index_type, pools = np.min_scalar_type(-observed.size), []
     box = np.ascontiguousarray(orientation.view(observed))
+    origin = orientation.origin_in_view
     for stage in list_stages(box.shape):
-        level = box[(slice(None, None, stage.stride),) * box.ndim]
-        found = _search(level, stage.phase, orientation.metric, neighbours)
+        before, corner = np.divmod(origin, stage.stride)
+        level = box[tuple(slice(first, None, stage.stride) for first in corner)]
+        firsts = tuple(((before + stage.phase) % 2).tolist())
+        found = _search(level, stage.phase, firsts, orientation.metric, neighbours)
         for offsets, slots, counts, places in found:
-            indices = orientation.stored_indices(stage.stride * places)
+            indices = orientation.stored_indices(
+                stage.stride * places + corner[:, None].astype(np.int32)
+            )
             cells = np.ravel_multi_index(indices, observed.shape).astype(index_type)
             if len(counts) == 1 and len(cells) > _WORTH_SORTING:
                 cells.sort()
@@ -53,19 +67,26 @@ def find_pools(observed: Mask, orientation: Orientation, neighbours: int) -> lis
 
 
 def _search(
-    level: Mask, phase: tuple[int, ...], metric: tuple[float, ...], wanted: int
+    level: Mask,
+    phase: tuple[int, ...],
+    firsts: tuple[int, ...],
+    metric: tuple[float, ...],
+    wanted: int,
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Offsets, slots, counts and places, from ever wider pools for the cells that need them."""
-    own = level[tuple(slice(first, None, 2) for first in phase)]
+    """Offsets, slots, counts and places, from ever wider pools for the cells that need them.
+
+    The stage has every other cell of the level, from the indices `firsts`.
+    """
+    own = level[tuple(slice(first, None, 2) for first in firsts)]
     if not own.any():
         return
     size = max(_FIRST_POOL, 2 * wanted)
     offsets = earlier_offsets(phase, level.shape, metric, size)
-    inner = _has_all(level, phase, offsets[:wanted]) if len(offsets) >= wanted else own & False
+    inner = _has_all(level, firsts, offsets[:wanted]) if len(offsets) >= wanted else own & False
     if count := np.count_nonzero(inner):
         taken = np.ones((1, wanted), bool)
-        yield *_compact(offsets[:wanted], taken, wanted), np.array([count]), _places(inner, phase)
-    places, enough = _places(own & ~inner, phase), wanted
+        yield *_compact(offsets[:wanted], taken, wanted), np.array([count]), _places(inner, firsts)
+    places, enough = _places(own & ~inner, firsts), wanted
     while places.size:
         keys = _take_nearest(level, places, offsets, wanted)
         done = np.bitwise_count(keys).sum(axis=1) >= enough
@@ -82,8 +103,8 @@ def _search(
         offsets = earlier_offsets(phase, level.shape, metric, size)
 
 
-def _places(chosen: Mask, phase: tuple[int, ...]) -> Array:
-    return 2 * np.array(np.nonzero(chosen), np.int32) + np.array(phase, np.int32)[:, None]
+def _places(chosen: Mask, firsts: tuple[int, ...]) -> Array:
+    return 2 * np.array(np.nonzero(chosen), np.int32) + np.array(firsts, np.int32)[:, None]
 
 
 def _pad(level: Mask, offsets: Array) -> tuple[Mask, Array]:
@@ -93,13 +114,13 @@ def _pad(level: Mask, offsets: Array) -> tuple[Mask, Array]:
     return padded, margin
 
 
-def _has_all(level: Mask, phase: tuple[int, ...], offsets: Array) -> Mask:
+def _has_all(level: Mask, firsts: tuple[int, ...], offsets: Array) -> Mask:
     """Which cells of a stage are observed with all these neighbours: most, so it has a shortcut."""
     padded, margin = _pad(level, offsets)
-    found = level[tuple(slice(first, None, 2) for first in phase)].copy()
-    for firsts in (offsets + margin + phase).tolist():
-        spans = zip(firsts, found.shape, strict=True)
-        found &= padded[tuple(slice(first, first + 2 * size, 2) for first, size in spans)]
+    found = level[tuple(slice(first, None, 2) for first in firsts)].copy()
+    corners = offsets + margin + firsts
+    for starts, stops in np.stack([corners, corners + 2 * np.array(found.shape)], axis=1).tolist():
+        found &= padded[tuple(map(slice, starts, stops, repeat(2)))]
     return found
 
 
@@ -128,8 +149,10 @@ def _group(keys: Array) -> tuple[Array, Array, Array]:
     """The distinct rows, how often each occurs, and the order that brings equal ones together."""
     order = np.lexsort(keys.T)
     keys = keys[order]
-    firsts = np.flatnonzero(np.r_[True, (keys[1:] != keys[:-1]).any(axis=1)])
-    return keys[firsts], np.diff(firsts, append=len(keys)), order
+    is_edge = np.ones(len(keys) + 1, bool)
+    is_edge[1:-1] = (keys[1:] != keys[:-1]).any(axis=1)
+    edges = np.flatnonzero(is_edge)
+    return keys[edges[:-1]], edges[1:] - edges[:-1], order
 
 
 def _compact(offsets: Array, taken: Mask, wanted: int) -> tuple[Array, Array]:
@@ -139,5 +162,5 @@ def _compact(offsets: Array, taken: Mask, wanted: int) -> tuple[Array, Array]:
     numbers = (np.cumsum(used) - 1).astype(np.min_scalar_type(last))
     slots = np.full((len(taken), wanted + 1), last, numbers.dtype)
     filled = np.arange(wanted + 1) < np.count_nonzero(taken, axis=1)[:, None]
-    slots[filled] = np.broadcast_to(numbers, taken.shape)[taken]
+    slots[filled] = np.tile(numbers, len(taken)).take(np.flatnonzero(taken))
     return np.vstack([offsets[used], np.zeros((1, offsets.shape[1]), int)]), slots.T

@@ -1,0 +1,1 @@
+"""The order in which the cells are taken, and the earlier neighbours that predict each."""
