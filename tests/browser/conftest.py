@@ -3,6 +3,14 @@ import pytest
 from tests.browser.brake import Brake
 from tests.browser.harness import App, chromium, serve
 
+# Without a graphics card, every frame of a spinner is painted by the cores that the server needs.
+_NO_ANIMATIONS = """{
+  const sheet = new CSSStyleSheet();
+  const still = "animation-duration: 0s !important; transition-duration: 0s !important";
+  sheet.replaceSync(`*, ::before, ::after { ${still} }`);
+  document.adoptedStyleSheets = [sheet];
+}"""
+
 
 @pytest.fixture(scope="session")
 def brake(tmp_path_factory):
@@ -17,14 +25,17 @@ def server(brake):
 
 @pytest.fixture(scope="package")
 def browser():
-    with chromium() as running:
+    # Pages live too briefly to repay V8's best compiler, or its frequent collections of garbage.
+    with chromium("--js-flags=--no-turbofan --min-semi-space-size=64") as running:
         yield running
 
 
 @pytest.fixture(scope="package")
 def warm_tab(browser, server):
     """A tab that has compiled Streamlit and Plotly opens the app in half the time."""
-    return App(browser, server.url)
+    app = App(browser, server.url)
+    app.context.add_init_script(_NO_ANIMATIONS)
+    return app
 
 
 @pytest.fixture

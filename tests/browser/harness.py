@@ -90,12 +90,12 @@ def _wait_for(port, process):
 
 
 @contextmanager
-def chromium():
+def chromium(*flags):
     """The Chromium on the PATH, or else the one from `playwright install chromium`."""
     found = shutil.which("chromium") or shutil.which("chromium-browser")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
-            executable_path=found, args=["--disable-gpu", "--disable-quic"]
+            executable_path=found, args=["--disable-gpu", "--disable-quic", *flags]
         )
         yield browser
         browser.close()

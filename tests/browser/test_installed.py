@@ -15,22 +15,28 @@ def python(*arguments):
     subprocess.run([sys.executable, "-m", *map(str, arguments)], check=True, capture_output=True)
 
 
-def wheel(folder):
-    python("build", "--wheel", "--no-isolation", "--outdir", folder, ROOT)
+def wheel(source, folder):
+    python("build", "--wheel", "--no-isolation", "--outdir", folder, source)
     return next(folder.glob("*.whl"))
 
 
-def git_url(_folder):
-    if not (ROOT / ".git").exists():
-        pytest.skip("this copy is not a git checkout")
-    return f"git+{ROOT.as_uri()}"
-
-
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_dsw_opens_the_app_and_fits_a_file(source, new_app, tmp_path, monkeypatch):
-    site = tmp_path / "site"
+def install(source, site):
+    """Returns the package's files."""
     offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
-    python("pip", "install", *offline, "--target", site, source(tmp_path))
+    python("pip", "install", *offline, "--target", site, source)
+    return {path.relative_to(site) for path in (site / "dsw_core").rglob("*")}
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this copy is not a git checkout")
+def test_a_git_url_installs_what_a_wheel_of_that_commit_holds(tmp_path):
+    subprocess.run(["git", "clone", "--quiet", ROOT, clone := tmp_path / "clone"], check=True)
+    from_git = install(f"git+{ROOT.as_uri()}", tmp_path / "git")
+    assert from_git == install(wheel(clone, tmp_path), tmp_path / "wheel")
+    assert (tmp_path / "git" / "bin" / "dsw").exists()
+
+
+def test_dsw_opens_the_app_and_fits_a_file(new_app, tmp_path, monkeypatch):
+    install(wheel(ROOT, tmp_path), site := tmp_path / "site")
     monkeypatch.setenv("PYTHONPATH", str(site))
     command = [sys.executable, str(site / "bin" / "dsw")]
 

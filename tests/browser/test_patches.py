@@ -28,15 +28,14 @@ def click_on_map(app, panel, x, y):
 
 @needs_shared_data
 def test_from_an_srtm_tile_to_a_map_of_roughness(app):
-    app.open().click("Upload").upload(SRTM)
-    app.go("Mask").click("By value").choose("Hide the cells", "at or below").click("Hide them")
-    app.go("Field").click("Crop")
+    app.open().click("Upload").upload(SRTM).click("Crop")
     for end, degrees in {"0_from": 43.7475, "0_to": 43.8, "1_from": 7.45, "1_to": 7.5292}.items():
         box = app.widget(f"crop_{end}").locator("input")
         box.fill(str(degrees))
         box.press("Enter")
         app.idle()
     expect(app.sidebar).to_contain_text("64 × 96 cells")
+    app.go("Mask").click("By value").choose("Hide the cells", "at or below").click("Hide them")
     app.go("Fit").click("Anisotropy")
     expect(app.page.locator("[data-cell='Debiased/ratio']")).to_be_visible()
 
