@@ -10,6 +10,7 @@ from dsw_core.assessment.verdict.judgement import TOLERATED
 from dsw_core.base.number_format import format_number, name_distances, quantity
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.methods import METHODS
+from dsw_core.inference.vecchia.few_cells import MOST_CELLS
 from dsw_core.inference.vecchia.ordering.neighbours import choose_neighbours
 from dsw_core.models import model_label
 from dsw_core.models.trend import Trend
@@ -159,16 +160,25 @@ def wavelengths_text(result: FitResult) -> str:
     return f"up to {longest}" if longest else "all"
 
 
+def _name_refined_likelihood(result: FitResult) -> str:
+    cells = max(int(field.observed.sum()) for field in result.fields)
+    if cells <= MOST_CELLS:
+        return "the exact Gaussian likelihood"
+    return (
+        f"Vecchia's (1988) likelihood, with {choose_neighbours(cells)} neighbours per cell in a "
+        "coarse-to-fine order (after Guinness, 2018)"
+    )
+
+
 def _method_words(result: FitResult) -> tuple[str, str, str]:
     """The likelihood, what became of the trend, and where the errors are from."""
     removed, restricted = "removed by least squares", "accounted for by restricted likelihood"
     gaussian = "Standard errors are from the {} and assume a Gaussian field with this covariance."
     sandwich = gaussian.format("sandwich covariance")
-    method, neighbours = result.method, choose_neighbours(int(result.field.observed.sum()))
+    method = result.method
     return {
         "vecchia": (
-            f"Vecchia's (1988) likelihood, with {neighbours} neighbours per cell in a "
-            "coarse-to-fine order (after Guinness, 2018)",
+            _name_refined_likelihood(result),
             restricted,
             "Standard errors are from the scatter of the scores between blocks of the map, and are "
             "never below those of a Gaussian field with this covariance.",

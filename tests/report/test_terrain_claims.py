@@ -136,6 +136,15 @@ def test_a_large_cell_is_written_out_with_its_unit():
     assert terrain_rows(dsw.fit(field, dsw.Exponential()))[1].label.count("28500 grid units") == 1
 
 
+@pytest.mark.parametrize(
+    ("side", "likelihood"),
+    [(16, "the exact Gaussian likelihood"), (20, "with 32 neighbours"), (30, "with 24 neighbours")],
+)
+def test_the_methods_paragraph_names_the_likelihood_that_a_refined_fit_used(side, likelihood):
+    field = dsw.simulate(dsw.Exponential(1, 3), (side, side), seed=0)
+    assert likelihood in methods_paragraph([dsw.fit(field, dsw.Exponential(), "refined")])
+
+
 def test_a_rotated_raster_does_not_claim_to_know_north(tmp_path):
     import rasterio
 
