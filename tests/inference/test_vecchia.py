@@ -11,7 +11,7 @@ import dsw_core as dsw
 from dsw_core import examples
 from dsw_core.field import masks
 from dsw_core.inference.core.settings import Settings
-from dsw_core.inference.vecchia import few_cells, likelihood, sums
+from dsw_core.inference.vecchia import few_cells, likelihood, observations
 from dsw_core.inference.vecchia.blocks import label_blocks
 from dsw_core.inference.vecchia.fit import Refiner
 from dsw_core.inference.vecchia.lattice import Lattice
@@ -71,15 +71,17 @@ def test_each_cell_is_regressed_on_earlier_observed_ones(shape, missing, neighbo
     assert np.linalg.slogdet(factor[:, lattice.cells])[1] == pytest.approx(np.log(own).sum())
 
 
-@pytest.mark.parametrize("trend", ["mean", "quadratic"])
-def test_gram_matrices_give_what_the_cells_give_one_by_one(trend, monkeypatch):
+@pytest.mark.parametrize("trend", [None, "mean", "quadratic"])
+def test_gram_matrices_and_runs_give_what_the_cells_give_one_by_one(trend, monkeypatch):
     model = dsw.Matern(1, 6, 1.3)
     field = dsw.simulate(model, (70, 90), seed=2).masked(masks.blobs((70, 90), 0.1))
     monkeypatch.setattr(likelihood, "_WORTH_SAMPLING", EVERY_CELL)
-    monkeypatch.setattr(sums, "_COMMON_CELLS", 20)
+    monkeypatch.setattr(observations, "_COMMON_CELLS", 100)
+    monkeypatch.setattr(observations, "_RUN", 3)
     shared = refiner(field, trend).fit(dsw.Matern(), model)
-    monkeypatch.setattr(sums, "_COMMON_CELLS", EVERY_CELL)
-    monkeypatch.setattr(sums, "_MOST_CELLS_KEPT", 0)
+    monkeypatch.setattr(observations, "_COMMON_CELLS", EVERY_CELL)
+    monkeypatch.setattr(observations, "_MOST_CELLS_KEPT", 0)
+    monkeypatch.setattr(observations, "_RUN", EVERY_CELL)
     apart = refiner(field, trend).fit(dsw.Matern(), model)
     assert shared.objective == pytest.approx(apart.objective, abs=1e-6)
     assert shared.stderr == pytest.approx(apart.stderr, rel=1e-5)

@@ -19,7 +19,8 @@ from dsw_core.inference.vecchia.likelihood import (
     covariances_and_slopes,
     list_moves,
 )
-from dsw_core.inference.vecchia.sums import Observations, Sums
+from dsw_core.inference.vecchia.observations import Observations
+from dsw_core.inference.vecchia.sums import Sums
 from dsw_core.models import Model
 
 _OTHER_SCALES = (1 / 9, 1 / 3, 0.7, 1.5, 2.3, 3.5, 5.5, 9.0, 15.0)  # factors on the lags

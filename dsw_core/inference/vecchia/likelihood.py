@@ -14,7 +14,8 @@ from dsw_core.inference.core.search_space import SearchSpace
 from dsw_core.inference.vecchia import few_cells
 from dsw_core.inference.vecchia.blocks import BLOCKS, label_blocks
 from dsw_core.inference.vecchia.lattice import Lattice
-from dsw_core.inference.vecchia.sums import Observations, Sums
+from dsw_core.inference.vecchia.observations import Observations
+from dsw_core.inference.vecchia.sums import Sums
 from dsw_core.models import Model
 from dsw_core.models.batches import covariances_of
 from dsw_core.models.trend import Trend, TrendLike
