@@ -38,7 +38,8 @@ def first_guess(template: Model, sampling: Sampling, residuals: Array, domain: D
         k = int(np.nanargmin(np.where(seen, near, np.nan)))
         far = _semivariance(residuals, sampling.observed, 2 * offsets[k])
         growth = far / near[k] if far > 0 else 1.9
-        nu = 1.0 if "noise" in kinds else np.interp(growth, [1, 1.9, 3, 3.9], [0.15, 0.5, 1, 2])
+        nu = np.interp(growth, [1, 1.9, 3, 3.9], [0.15, 0.5, 1, 2])
+        nu = max(nu, 1.0) if "noise" in kinds else nu  # a nugget may be what makes it look rough
         noise = near[k] * np.clip(1.3 - growth / 2, 0.02, 0.9)
     rough = {"amplitude": math.sqrt(variance / max(kinds.count("amplitude"), 1))}
     rough |= {"noise": math.sqrt(noise), "angle": 0.0, "correlation": 0.0, "offset": 0.0}

@@ -25,10 +25,9 @@ _DISTINCT_STARTS = 0.5  # in some coordinate, most of which are logarithms
 _SAME_PLACE = 0.1  # a scout this close to a known minimum would end in it
 _FAR = 1.5  # further than a stand-in misplaces a minimum
 _SAME_VALUE = 0.3  # in the objective, for two scouts to have found one minimum
-_AGREEING = 3  # descents that end in the lowest minimum, after which no more are tried
 _TIE = 1e-3  # in the objective: rounding must not choose between equal answers
 _FEW_CELLS = 600  # with fewer, chance alone makes several minima
-_MANY_CELLS = 20_000  # with more, a range beyond the patch is no accident of the search
+_MANY_CELLS = 20_000  # with more, false minima are rare, and a very long range is no accident
 _EXTREME = 10.0  # a ratio above this, or a shape below its inverse, is seldom a true optimum
 _RUGGED_SWEEP = np.linspace(-1.2, 1.2, 121)  # the spherical model's minima lie a few % apart
 
@@ -38,8 +37,12 @@ IsFutile = Callable[[Array], bool] | None
 class Landscape(Protocol):
     """An objective over a search space. Values and scouts may come from a cheap stand-in, which
     may overrate a minimum's value by up to `margin`. It `has_misled` once it has promised a gain
-    that the objective did not give.
+    that the objective did not give. Where finishing a scout is dear, there are few `chances` to
+    finish one in vain.
     """
+
+    @property
+    def chances(self) -> float: ...
 
     @property
     def margin(self) -> float: ...
@@ -64,7 +67,7 @@ class Multistart:
     """`first` is a rough model of the data, and `cells` the number of observations.
 
     `leads` are starts that are known to suit the objective. With them, the restarts end as soon as
-    three descents agree on the lowest minimum.
+    three descents agree on the lowest minimum, or two if the cells are many.
     """
 
     landscape: Landscape
@@ -139,6 +142,7 @@ class Multistart:
         lowest, slid = self._on_stand_in(best)
         known += [self._ordered(lowest.point)] * best.converged
         found, to_beat, agreeing = [], lowest.value, int(best.converged)
+        enough = 3 if self.cells < _MANY_CELLS else 2
         for start in chain(slid, starts):
             scouted = self.landscape.scout(start, None if self.rugged_coordinates else is_known)
             agrees = bool(self.leads) and self._share_a_valley(scouted, lowest)
@@ -149,13 +153,20 @@ class Multistart:
                 known.append(self._ordered(scouted.point))
             if not agrees and scouted.value < lowest.value:
                 lowest, agreeing = scouted, 1
-            if (agreeing := agreeing + agrees) == _AGREEING and not self.rugged_coordinates:
+            if (agreeing := agreeing + agrees) == enough and not self.rugged_coordinates:
                 break
+        return self._finish_promising(found, best, to_beat)
+
+    def _finish_promising(self, found: list[Optimum], best: Optimum, to_beat: float) -> Optimum:
+        """`to_beat` is the value of `best` as scouts see it."""
+        chances, margin = self.landscape.chances, self.landscape.margin
         for scouted in sorted(found, key=lambda scouted: scouted.value):
-            if best.converged and scouted.value > to_beat + self.landscape.margin:
+            if best.converged and (chances <= 0 or scouted.value > to_beat + margin):
                 break
             if is_better(other := self.landscape.finish(scouted, best.value), best):
                 best, to_beat = other, min(to_beat, scouted.value)
+            else:
+                chances -= 1
         return best
 
     def _on_stand_in(self, best: Optimum) -> tuple[Optimum, list[Array]]:

@@ -40,9 +40,7 @@ class RoughFits:
 
     @np.errstate(all="ignore")
     def fit_in_full(self, template: Model, trend: TrendLike, start: Model | None) -> FitResult:
-        search, optimum = self._refiner(trend).maximise(template, start)
-        search.ensure_anchor(optimum)  # the neighbouring models are scouted on its sample
-        fit = self._keep(trend, search, optimum)
+        fit = self._keep(trend, *self._refiner(trend).maximise(template, start))
         self._slacks[fit] = 0.0
         return fit
 
@@ -127,7 +125,9 @@ class RoughFits:
         descend: Callable[[Search], Optimum],
     ) -> FitResult:
         """On the sample as corrected for `near`, with added noise if either needs it."""
-        neighbour, _ = self._searches[near]
+        neighbour, optimum = self._searches[near]
+        if self._slacks.get(near) == 0:  # a full fit may have done without a correction
+            neighbour.ensure_anchor(optimum)
 
         def attempt(is_noisy: bool) -> tuple[Search, Optimum]:
             search = self._refiner(trend).search(template, start, is_noisy)

@@ -31,6 +31,7 @@ _CAUTIOUS_STEP = 0.3  # a longer first step can leave the valley that a start wa
 _MOST_ROUNDS = 10
 _SLOW_PASSES = 1  # after which creeping along a flat valley counts as the end
 _FEW_PATTERNS = 10_000  # up to here passes are cheap, and the sample is a fair share of the whole
+_PATTERNS_IN_VAIN = 100_000  # over all the passes that check a restart and find it no better
 _KEPT_PROMISE = 0.3
 _SAMPLE_MARGIN = 2.0  # in log-likelihood: how far the sample may underrate a distant optimum
 _NEAR_ROUNDING = 0.03  # of the most that can be computed
@@ -61,6 +62,7 @@ class Search:
         self.space = SearchSpace(template, first, domain, not likelihood.noise, is_restricted=True)
         self.sample, self.anchor = likelihood.sample, cast(Anchor | None, None)
         self.margin, self.has_misled = _SAMPLE_MARGIN * likelihood.has_many_patterns, False
+        self.chances = _PATTERNS_IN_VAIN / max(likelihood.pattern_count, 1)
         self._best: Trial | None = None
         self._recent: dict[tuple[Likelihood, bytes], Trial] = {}
 

@@ -65,6 +65,7 @@ class _Search:
     is_trusted: bool
     margin: float = 0.0
     has_misled: bool = False
+    chances: float = math.inf
 
     def minimum(self) -> Optimum:
         space, start = self.space, self.space.point(self.first)
