@@ -133,6 +133,7 @@ def dependent(result: FitResult) -> list[str]:
 
 def remembered(folder: Path, name: str, work: Callable[[], Any]) -> Any:
     if not (path := folder / f"{name}.json").exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(work(), default=bool))
     return json.loads(path.read_text())
 
