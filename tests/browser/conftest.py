@@ -52,6 +52,9 @@ def new_app(browser, server, warm_tab):
     for app in apps:
         outside += app.outside_requests()
         if app is warm_tab:
+            # Behind another tab, Chromium would paint this one only once a second.
+            for page in set(app.context.pages) - {app.page}:
+                page.close()
             app.page.goto(f"{server.url}/_stcore/health")
             app.context.clear_cookies()
         else:

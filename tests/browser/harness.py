@@ -156,8 +156,8 @@ class App:
     def click(self, name, within=None):
         """Press the button, pill, segment, tab or expander that shows this text."""
         controls = (within or self.page).locator("button, [role=tab], summary, label")
-        controls = controls.filter(visible=True)
-        controls.filter(has=self.page.get_by_text(name, exact=True)).first.click()
+        controls = controls.filter(has=self.page.get_by_text(name, exact=True))
+        controls.filter(visible=True).first.click()
         return self.idle()
 
     def choose(self, label, option):
@@ -168,16 +168,17 @@ class App:
 
     def pick(self, box, option):
         """Scrolling closes an open list, as when an expander is still unfolding. So try again."""
-        deadline = time.monotonic() + PATIENCE_MS / 1000
+        deadline, timeout_ms = time.monotonic() + PATIENCE_MS / 1000, 1000
         while True:
             if not option.is_visible():
                 box.get_by_role("combobox").click()
             try:
-                option.click(timeout=5000)
+                option.click(timeout=timeout_ms)
                 return self.idle()
             except BrowserTimeout:
                 if time.monotonic() > deadline:
                     raise
+                timeout_ms *= 2
 
     def fill(self, label, value):
         box = self.page.locator("input").and_(self.page.get_by_label(label, exact=True))
