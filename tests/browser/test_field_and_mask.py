@@ -5,7 +5,6 @@ import xarray as xr
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.browser.harness import serve
 from tests.support.shared_data import DATA, needs_shared_data
 
 # Cell centres as shares of the map's height and width, with the top row first as in a picture.
@@ -98,14 +97,6 @@ def test_names_stay_text_and_figures_download(app, tmp_path):
     assert app.download("Download plot as a PNG").read_bytes().startswith(b"\x89PNG")
     app.go("Mask").click("By value")
     expect(app.page.get_by_test_id("stPopoverBody")).to_contain_text(f"Level ({PLAIN_TEXT})")
-
-
-def test_deep_links_work_on_a_cold_server(new_app):
-    with serve() as cold:
-        app = new_app(cold.url).open("two-fields")
-        expect(app.page.locator("h1")).to_have_text("Two fields")
-        expect(app.sidebar).to_contain_text("Simulated terrain")
-        expect(app.page.get_by_role("dialog")).to_have_count(0)
 
 
 @needs_shared_data

@@ -47,6 +47,9 @@ def test_dsw_opens_the_app_and_fits_a_file(new_app, tmp_path, monkeypatch):
 
     with serve(command, cwd=tmp_path) as server:
         app = new_app(server.url, dark=True).open("mask")
+        # On a cold server, a link to a page runs that page's script without app.py.
+        expect(app.page.locator("h1")).to_have_text("Mask")
+        expect(app.page.get_by_role("dialog")).to_have_count(0)
         expect(app.sidebar).to_contain_text("Simulated terrain")
         expect(app.page.get_by_test_id("stApp")).to_have_css("background-color", "rgb(17, 22, 29)")
         app.drag((0.2, 0.2), (0.6, 0.6))
