@@ -10,8 +10,7 @@ from dsw_core.assessment.verdict.judgement import TOLERATED
 from dsw_core.base.number_format import format_number, name_distances, quantity
 from dsw_core.inference.core.result import FitResult
 from dsw_core.inference.methods import METHODS
-from dsw_core.inference.vecchia.few_cells import MOST_CELLS
-from dsw_core.inference.vecchia.ordering.neighbours import choose_neighbours
+from dsw_core.inference.vecchia.ordering.neighbours import MOST_EXACT_CELLS, choose_neighbours
 from dsw_core.models import model_label
 from dsw_core.models.trend import Trend
 from dsw_core.report.compass import Compass
@@ -162,7 +161,7 @@ def wavelengths_text(result: FitResult) -> str:
 
 def _name_refined_likelihood(result: FitResult) -> str:
     cells = max(int(field.observed.sum()) for field in result.fields)
-    if cells <= MOST_CELLS:
+    if cells <= MOST_EXACT_CELLS:
         return "the exact Gaussian likelihood"
     return (
         f"Vecchia's (1988) likelihood, with {choose_neighbours(cells)} neighbours per cell in a "

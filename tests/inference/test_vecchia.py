@@ -11,7 +11,7 @@ import dsw_core as dsw
 from dsw_core import examples
 from dsw_core.field import masks
 from dsw_core.inference.core.settings import Settings
-from dsw_core.inference.vecchia import few_cells, likelihood, observations
+from dsw_core.inference.vecchia import likelihood, observations
 from dsw_core.inference.vecchia.blocks import label_blocks
 from dsw_core.inference.vecchia.fit import Refiner
 from dsw_core.inference.vecchia.lattice import Lattice
@@ -38,9 +38,9 @@ def codes(result):
 
 @pytest.mark.parametrize("trend", TRENDS)
 @pytest.mark.parametrize("shape", [(45,), (7, 9), (4, 4, 5)], ids=str)
-@pytest.mark.parametrize("few", [0, few_cells.MOST_CELLS], ids=["patterns", "one factor"])
+@pytest.mark.parametrize("few", [0, likelihood.MOST_EXACT_CELLS], ids=["patterns", "one factor"])
 def test_with_every_earlier_cell_the_likelihood_is_the_dense_one(shape, trend, few, monkeypatch):
-    monkeypatch.setattr(few_cells, "MOST_CELLS", few)
+    monkeypatch.setattr(likelihood, "MOST_EXACT_CELLS", few)
     model = (
         dsw.Matern(2, 3, 1.2) if len(shape) == 1 else dsw.Anisotropic(dsw.Matern(2, 3, 1.2), 2, 35)
     )
@@ -88,9 +88,9 @@ def test_gram_matrices_and_runs_give_what_the_cells_give_one_by_one(trend, monke
 
 
 @pytest.mark.parametrize("trend", [None, "plane"])
-@pytest.mark.parametrize("few", [0, few_cells.MOST_CELLS], ids=["patterns", "one factor"])
+@pytest.mark.parametrize("few", [0, likelihood.MOST_EXACT_CELLS], ids=["patterns", "one factor"])
 def test_with_every_earlier_cell_estimates_and_errors_are_the_exact_ones(trend, few, monkeypatch):
-    monkeypatch.setattr(few_cells, "MOST_CELLS", few)
+    monkeypatch.setattr(likelihood, "MOST_EXACT_CELLS", few)
     truth = dsw.Anisotropic(dsw.Matern(2, 2.5, 1.5), 1.8, 40) + dsw.Nugget(0.8)
     field = dsw.simulate(truth, (8, 9), seed=4)
     model = dsw.Anisotropic(dsw.Matern(nu=1.5)) + dsw.Nugget()

@@ -31,9 +31,12 @@ class Batch:
         """Per row of `slopes`, which are values at the lags: each pattern's matrix of them, times
         its weights.
         """
-        images = np.empty((len(slopes), *weights.shape))
-        for group in self._groups:
-            images[..., group.columns] = group.multiply(slopes, weights[:, group.columns])
+        images = slopes[:, :1, None] * weights  # the whole answer for a nugget, which is diagonal
+        if (others := np.flatnonzero(slopes[:, 1:].any(axis=1))).size:
+            slopes, products = slopes[others], np.empty((len(others), *weights.shape))
+            for group in self._groups:
+                products[..., group.columns] = group.multiply(slopes, weights[:, group.columns])
+            images[others] = products
         return images
 
     def sum_by_lag(self, lefts: Array, weights: Array) -> Array:

@@ -9,9 +9,6 @@ from dsw_core.inference.vecchia.lattice import Lattice, distinct_lags
 from dsw_core.inference.vecchia.sums import Sums
 from dsw_core.models.trend import TrendBasis
 
-MOST_CELLS = 256
-"""Up to here, one dense factorisation costs about as much as the cells' separate regressions."""
-
 
 class FewObservations:
     """Gives the same sums as `Observations`, from the Cholesky factor of the whole matrix."""

@@ -15,6 +15,7 @@ from dsw_core.inference.vecchia import few_cells
 from dsw_core.inference.vecchia.blocks import BLOCKS, label_blocks
 from dsw_core.inference.vecchia.lattice import Lattice
 from dsw_core.inference.vecchia.observations import Observations
+from dsw_core.inference.vecchia.ordering.neighbours import MOST_EXACT_CELLS
 from dsw_core.inference.vecchia.sums import Sums
 from dsw_core.models import Model
 from dsw_core.models.batches import covariances_of
@@ -49,7 +50,7 @@ class Likelihood:
     ) -> None:
         self.noise, blocks = noise, math.ceil(BLOCKS / len(fields))
         self.parts: list[Observations | few_cells.FewObservations] = []
-        is_exact = all(len(lattice.cells) <= few_cells.MOST_CELLS for lattice in lattices)
+        is_exact = all(len(lattice.cells) <= MOST_EXACT_CELLS for lattice in lattices)
         for field, lattice, values in zip(fields, lattices, residuals, strict=True):
             basis, labels = Trend.of(trend).basis(field), np.zeros(field.shape, np.uint8)
             view = lattice.orientation.view

@@ -1,6 +1,7 @@
 """One field's data, arranged by pattern, and a pass over them or over a sample of the patterns."""
 
 import copy
+import math
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -14,8 +15,9 @@ from dsw_core.base.arrays import Array
 from dsw_core.base.cancellation import checkpoint
 from dsw_core.inference.vecchia.batch import Batch
 from dsw_core.inference.vecchia.lattice import BATCH, Lattice
+from dsw_core.inference.vecchia.pulls import Pulls
 from dsw_core.inference.vecchia.regressions import Regressions
-from dsw_core.inference.vecchia.sums import Cells, Gram, Sums, add_cells, add_gram, merge
+from dsw_core.inference.vecchia.sums import Cells, Grams, Sums, add_cells, add_grams, merge
 from dsw_core.models.trend import TrendBasis
 
 # A pattern with this many cells keeps only their Gram matrices, and then costs nothing per cell.
@@ -24,7 +26,7 @@ _MOST_COMMON = 1000  # bounds the memory of those matrices
 _CELLS_AT_ONCE = 2048
 _RUN = 16  # cells of one pattern that share a product of matrices
 _MOST_CELLS_KEPT = 2**19  # beyond this, neighbours' values are gathered anew at every step
-_MOST_PATTERNS_KEPT = 2000  # beyond this, so are their look-ups, which take 3 kB a pattern
+_MOST_PATTERNS_KEPT = 10_000  # beyond this, so are their look-ups, which take 3 kB a pattern
 
 
 class Observations:
@@ -40,7 +42,7 @@ class Observations:
         self._offset_monomials = trend.at_offsets(lattice.offsets)
         is_common = lattice.counts >= max(_COMMON_CELLS, len(lattice.cells) // _MOST_COMMON)
         self._common = np.flatnonzero(is_common)
-        self._grams = [self._gram(pattern) for pattern in self._common.tolist()]
+        self._grams = self._sum_common()
         self._use(np.flatnonzero(~is_common), 1.0)
 
     @property
@@ -64,6 +66,10 @@ class Observations:
         drawn = np.bincount(stages[kept], boosts * counts[kept], len(is_few))
         boosts *= np.bincount(stages, counts)[stages[kept]] / drawn[stages[kept]]
         thinned = copy.copy(self)
+        # Blocks serve the standard errors, which never come from a sample.
+        thinned._grams = self._grams.pooled()
+        thinned._blocks = np.broadcast_to(np.uint8(0), self._blocks.shape)
+        thinned.block_sizes = self.block_sizes.sum(keepdims=True)
         thinned._use(rare[kept], np.r_[np.ones(len(self._common)), boosts])
         return thinned
 
@@ -106,7 +112,7 @@ class Observations:
         return self._sum_batches(partial(self._sum_batch, table, slopes, noise, contrast))
 
     def _sum_batches(self, work: Callable[[int], Sums]) -> Sums:
-        firsts, members = range(0, len(self._patterns), BATCH), len(self.lattice.slots)
+        firsts, members = range(0, len(self._patterns), self._batch_size), len(self.lattice.slots)
         workers = fourier.threads((len(firsts) // 4 * BATCH, members, members))
         if workers == 1:
             return reduce(merge, map(work, firsts))
@@ -119,6 +125,8 @@ class Observations:
     def _use(self, rare: Array, boosts: Array | float) -> None:
         self._patterns = np.r_[self._common, rare]
         self._boosts = self._square_boosts = np.broadcast_to(boosts, self._patterns.shape)
+        # Batches are of one size, as a small remainder would cost nearly as many calls.
+        self._batch_size = math.ceil(self.pattern_count / max(round(self.pattern_count / BATCH), 1))
         self._kept: dict[int, list[Cells]] = {}
         self._batches: dict[int, Batch] = {}
         self._may_keep = len(self._grids) * self.lattice.counts[rare].sum() <= _MOST_CELLS_KEPT
@@ -127,12 +135,12 @@ class Observations:
     def _sum_batch(
         self, table: Array, slopes: Array, noise: float, contrast: Array | None, first: int
     ) -> Sums:
-        batch = slice(first, first + BATCH)
+        batch = slice(first, first + self._batch_size)
         patterns, boosts = self._patterns[batch], self._boosts[batch]
         looked_up = self._batches.get(first) or Batch(self.lattice, patterns)
         if len(self._patterns) <= _MOST_PATTERNS_KEPT:
             self._batches[first] = looked_up
-        slots, counts = looked_up.slots, self.lattice.counts[patterns] * boosts
+        counts = self.lattice.counts[patterns] * boosts
         found = Regressions(looked_up, table, noise)
         weights, logs, information = found.weights[None], found.logs[None], np.zeros((0, 0))
         if slopes.size:
@@ -148,49 +156,48 @@ class Observations:
             information=information,
             amplification=np.einsum("jp,jp->p", found.weights, found.weights).max(),
         )
-        roots, monomials = np.sqrt(self._square_boosts[batch]), self._offset_monomials[:, slots]
-        weights, logs = weights * roots, logs * boosts
-        moments = np.einsum("kjp,ajp->kap", weights, monomials)
-        mixing = np.einsum("jla,kap->kjlp", self.trend.binomial, moments)
-        # Σ e times each of the `_rows`, over a pattern's cells.
-        pulls = np.zeros((len(self._grids) * len(slots) + len(monomials), len(patterns)))
-        grams = self._grams[batch]
-        for p, gram in enumerate(grams):
-            images = add_gram(total, weights[..., p], mixing[..., p], gram)
-            total.logs += np.outer(logs[:, p], gram.sizes)
-            if contrast is not None:
-                pulls[:, p] = images @ contrast
-        if contrast is not None and slopes.size:
+        roots = np.sqrt(self._square_boosts[batch])
+        monomials = self._offset_monomials.take(looked_up.slots, axis=1)
+        pulls = None if contrast is None else Pulls(contrast, self.trend, monomials)
+        self._add_cells(total, first, weights * roots, logs * boosts, monomials, pulls)
+        if pulls is None:
+            return total
+        on_members = pulls.on_members() * roots
+        if slopes.size:
             total.pattern_products = np.zeros((width, len(self._patterns)))
-        for cells in self._rare_cells(first):
-            white = add_cells(total, weights, mixing, logs, cells)
-            if contrast is not None:
-                firsts = np.flatnonzero(np.diff(cells.owners, prepend=-1))
-                pulled = np.add.reduceat(cells.rows * (contrast @ white), firsts, axis=1)
-                pulls[:, cells.owners[firsts]] += pulled
-                if isinstance(total.pattern_products, np.ndarray):
-                    products = np.add.reduceat(white * (contrast @ white), firsts, axis=1)
-                    total.pattern_products[:, first + cells.owners[firsts]] += products
-        if contrast is not None:
-            pulls = self._on_members(pulls, contrast, monomials) * roots
-            if slopes.size:
-                total.pattern_slopes = np.zeros((2, len(slopes), len(self._patterns)))
-                of_squares = 2 * np.einsum("kjp,jp->kp", changes.weights, pulls)
-                total.pattern_slopes[..., batch] = changes.logs * counts, of_squares
-            else:
-                total.lag_gradients = found.lag_gradients(counts, pulls)
-            squares = np.einsum("jp,jp->p", pulls, found.weights)[len(grams) :]
-            stages = self.lattice.stage_of[patterns[len(grams) :]]
-            total.stage_squares = np.bincount(stages, squares, len(self.lattice.stages))
+            total.pattern_products[:, batch] = pulls.products.T
+            total.pattern_slopes = np.zeros((2, len(slopes), len(self._patterns)))
+            of_squares = 2 * np.einsum("kjp,jp->kp", changes.weights, on_members)
+            total.pattern_slopes[..., batch] = changes.logs * counts, of_squares
+        else:
+            total.lag_gradients = found.lag_gradients(counts, on_members)
+        rare = slice(len(self._common[batch]), None)
+        squares = np.einsum("jp,jp->p", on_members, found.weights)[rare]
+        stages = self.lattice.stage_of[patterns[rare]]
+        total.stage_squares = np.bincount(stages, squares, len(self.lattice.stages))
         return total
 
-    def _on_members(self, rows: Array, contrast: Array, monomials: Array) -> Array:
-        """From sums of `_rows`, those of the members' values less their trend."""
-        terms, members = monomials.shape[:2]
-        grids = rows[: len(rows) - terms].reshape(-1, members, rows.shape[1])
-        polynomial = np.einsum("j,jla->al", contrast[1 : 1 + terms], self.trend.binomial)
-        shifted = np.einsum("ap,ajp->jp", polynomial @ rows[len(rows) - terms :], monomials)
-        return np.tensordot(np.delete(contrast, slice(1, 1 + terms)), grids, 1) + shifted
+    def _add_cells(
+        self,
+        total: Sums,
+        first: int,
+        weights: Array,
+        logs: Array,
+        monomials: Array,
+        pulls: Pulls | None,
+    ) -> None:
+        """All the cells of the batch that begins at pattern `first`."""
+        moments = np.einsum("kjp,ajp->kap", weights, monomials)
+        mixing = np.einsum("jla,kap->kjlp", self.trend.binomial, moments)
+        if first < len(self._common):
+            grams = Grams(*(each[first : first + self._batch_size] for each in self._grams))
+            images = add_grams(total, weights, mixing, logs, grams)
+            if pulls:
+                pulls.add_common(images)
+        for cells in self._rare_cells(first):
+            white = add_cells(total, weights, mixing, logs, cells)
+            if pulls:
+                pulls.add_cells(cells, white)
 
     def _rare_cells(self, first: int) -> Iterator[Cells] | list[Cells]:
         if self._may_keep and first not in self._kept:
@@ -199,7 +206,7 @@ class Observations:
 
     def _gather(self, first: int) -> Iterator[Cells]:
         lattice, skipped = self.lattice, max(len(self._common) - first, 0)
-        patterns = self._patterns[first + skipped : first + BATCH]
+        patterns = self._patterns[first + skipped : first + self._batch_size]
         shifts = lattice.shifts.take(lattice.slots[:, patterns])
         cells, owners = lattice.cells_of(patterns)
         counts = lattice.counts[patterns]
@@ -216,21 +223,26 @@ class Observations:
         grids = (grid.take(members) for grid in self._grids)
         return np.vstack([*grids, self.trend.monomials_at(cells)])
 
-    def _gram(self, pattern: int) -> Gram:
-        lattice = self.lattice
-        cells = lattice.cells[lattice.starts[pattern] : lattice.starts[pattern + 1]]
-        blocks = self._blocks[cells]
-        cells = cells[np.argsort(blocks, kind="stable")]
-        sizes = np.bincount(blocks, minlength=len(self.block_sizes))
-        shifts = lattice.shifts[lattice.slots[:, pattern], None]
-        members, ends = len(shifts), np.cumsum(sizes).tolist()
+    def _sum_common(self) -> Grams:
+        lattice, shape = self.lattice, (len(self._common), len(self.block_sizes))
+        members = len(lattice.slots)
         width = members * len(self._grids) + len(self.trend.monomials)
-        grams = np.zeros((len(sizes), width, width))
-        for start in range(0, len(cells), _CELLS_AT_ONCE):
-            checkpoint()
-            some = cells[start : start + _CELLS_AT_ONCE]
-            rows = self._rows(some, some + shifts)
-            for block in np.unique(self._blocks[some]).tolist():
-                own = rows[:, max(ends[block] - sizes[block] - start, 0) : ends[block] - start]
-                grams[block] += own @ own.T
-        return Gram(grams[:, :members, :members].copy(), grams.sum(axis=0), sizes)
+        by_block = np.zeros((*shape, members, members))
+        grams = Grams(by_block, np.zeros((shape[0], width, width)), np.zeros(shape))
+        for pattern, of_blocks, whole, sizes in zip(self._common.tolist(), *grams, strict=True):
+            cells = lattice.cells[lattice.starts[pattern] : lattice.starts[pattern + 1]]
+            blocks = self._blocks[cells]
+            cells = cells[np.argsort(blocks, kind="stable")]
+            sizes[:] = counts = np.bincount(blocks, minlength=len(sizes))
+            shifts = lattice.shifts[lattice.slots[:, pattern], None]
+            edges = [0, *np.cumsum(counts).tolist()]
+            for start in range(0, len(cells), _CELLS_AT_ONCE):
+                checkpoint()
+                some = cells[start : start + _CELLS_AT_ONCE]
+                rows = self._rows(some, some + shifts)
+                for block in np.unique(self._blocks[some]).tolist():
+                    own = rows[:, max(edges[block] - start, 0) : edges[block + 1] - start]
+                    products = own @ own.T
+                    of_blocks[block] += products[:members, :members]
+                    whole += products
+        return grams

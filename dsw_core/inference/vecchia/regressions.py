@@ -39,12 +39,12 @@ class Regressions:
         self._batch, slots, lattice = batch, batch.slots, batch.lattice
         extra = np.where(slots == slots[-1], _ABSENT * table[lattice.centres[0]], noise)
         extra[-1] = noise
-        self._steps, variances = _factor(table, batch.rows, batch.codes, extra)
-        self._roots = np.sqrt(variances)
+        self._factors = _Factors(table, batch, extra)
+        self._roots = np.sqrt(self._factors.variances)
         self.weights = np.zeros(slots.shape)
-        self.weights[-1] = 1 / self._roots[-1]
-        _substitute_back(self._steps, self.weights[None])
-        self.logs = np.log(variances[-1])
+        self.weights[-1] = -self._roots[-1]
+        self._factors.substitute_back(self.weights[None])
+        self.logs = np.log(self._factors.variances[-1])
 
     def differentiate(self, slopes: Array) -> Slopes:
         """`slopes` are derivatives of the covariance at the lattice's lags, a row each."""
@@ -68,33 +68,41 @@ class Regressions:
 
     def _solve(self, targets: Array) -> tuple[Array, Array]:
         """The targets whitened, and divided by the neighbours' covariance. They are overwritten."""
-        _substitute_forward(self._steps, targets)
-        white = targets / self._roots[:-1]
-        _substitute_back(self._steps, np.divide(white, self._roots[:-1], out=targets))
+        self._factors.substitute_forward(targets)
+        white = targets * -self._roots[:-1]
+        targets *= self._factors.variances[:-1]
+        self._factors.substitute_back(targets)
         return white, targets
 
 
-def _factor(covariances: Array, rows: Array, codes: Array, extra: Array) -> tuple[Array, Array]:
-    """L and D of the factors L·D·Lᵀ. Below its diagonal of ones, L is stored negated, so that a
-    step of a substitution is a single sum of products.
+class _Factors:
+    """L·D·Lᵀ for each pattern's covariance, to whose diagonal `extra` is added.
+
+    Row j of `_columns` is column j of L·D, but for a 1 on the diagonal. Together with the
+    `_divisors`, which are −1/D, that makes each step of a substitution one sum of products.
     """
-    steps, variances = np.empty((len(codes), *codes.shape)), np.empty(codes.shape)
-    for j, code in enumerate(codes):
-        column = covariances.take(rows[j:] - code)
-        column[0] += extra[j]
-        column -= np.einsum("ikp,kp->ip", steps[j:, :j], steps[j, :j] * variances[:j])
-        variances[j], steps[j, j] = column[0], 1
-        np.multiply(column[1:], -1 / column[0], out=steps[j + 1 :, j])
-    variances[:, ~(variances > 0).all(axis=0)] = np.nan
-    return steps, variances
 
+    def __init__(self, table: Array, batch: Batch, extra: Array) -> None:
+        shape = batch.codes.shape
+        self._columns = columns = np.empty((shape[0], *shape))
+        self.variances, self._divisors, entries = np.empty((3, *shape))
+        for j, code in enumerate(batch.codes):
+            multiples = columns[:j, j] * self._divisors[:j]
+            column = np.einsum("kip,kp->ip", columns[:j, j:], multiples, out=columns[j, j:])
+            column += table.take(batch.rows[j:] - code, mode="clip", out=entries[j:])
+            np.divide(-1, np.add(column[0], extra[j], out=self.variances[j]), out=self._divisors[j])
+            column[0] = 1
+        self.variances[:, ~(self.variances > 0).all(axis=0)] = np.nan
 
-def _substitute_forward(steps: Array, values: Array) -> None:
-    for j in range(1, values.shape[1]):
-        values[:, j] = np.einsum("kip,ip->kp", values[:, : j + 1], steps[j, : j + 1])
+    def substitute_forward(self, values: Array) -> None:
+        """Replace each row x of `values` by −(L·D)⁻¹x."""
+        for j in range(values.shape[1]):
+            total = np.einsum("kip,ip->kp", values[:, : j + 1], self._columns[: j + 1, j])
+            np.multiply(total, self._divisors[j], out=values[:, j])
 
-
-def _substitute_back(steps: Array, values: Array) -> None:
-    size = values.shape[1]
-    for j in reversed(range(size - 1)):
-        values[:, j] = np.einsum("kip,ip->kp", values[:, j:], steps[j:size, j])
+    def substitute_back(self, values: Array) -> None:
+        """Replace each row x of `values` by −(L·D)⁻ᵀx."""
+        size = values.shape[1]
+        for j in reversed(range(size)):
+            total = np.einsum("kip,ip->kp", values[:, j:], self._columns[j, j:size])
+            np.multiply(total, self._divisors[j], out=values[:, j])

@@ -41,12 +41,19 @@ class Cells(NamedTuple):
     run: int
 
 
-class Gram(NamedTuple):
-    """Of a common pattern: its members' values per block, all its rows, and cells per block."""
+class Grams(NamedTuple):
+    """Per common pattern: the products of its members' values in each block, those of all its
+    rows, and its cells in each block.
+    """
 
     blocks: Array
     whole: Array
     sizes: Array
+
+    def pooled(self) -> "Grams":
+        """As if the map were one block."""
+        blocks, sizes = (each.sum(axis=1, keepdims=True) for each in (self.blocks, self.sizes))
+        return Grams(blocks, self.whole, sizes)
 
 
 def merge(total: Sums, part: Sums) -> Sums:
@@ -56,19 +63,22 @@ def merge(total: Sums, part: Sums) -> Sums:
     return merged
 
 
-def add_gram(total: Sums, weights: Array, mixing: Array, gram: Gram) -> Array:
-    """Returns Σ y times each of the pattern's rows, with a column per component of y."""
-    members, monomials = weights.shape[1], mixing.shape[1]
-    total.squares += (
-        weights @ (gram.blocks.reshape(-1, members) @ weights[0]).reshape(-1, members).T
-    )
-    filters = np.zeros((*total.products.shape[:2], len(gram.whole)))
-    end = len(gram.whole) - monomials
-    filters[:, 1 : 1 + monomials, end:] = mixing
-    for k, first in enumerate(range(0, end, members)):
-        filters[:, k and k + monomials, first : first + members] = weights
-    images = gram.whole @ filters[0].T
-    total.products += filters @ images
+def add_grams(total: Sums, weights: Array, mixing: Array, logs: Array, grams: Grams) -> Array:
+    """Returns, per pattern, Σ y times each of its rows, with a column per component of y.
+
+    The common patterns are the first along the last axis of `weights`, `mixing` and `logs`.
+    """
+    (count, blocks, members, _), width = grams.blocks.shape, grams.whole.shape[1]
+    weights, mixing = (np.moveaxis(each[..., :count], -1, 0).copy() for each in (weights, mixing))
+    of_blocks = grams.blocks.reshape(count, blocks * members, members) @ weights[:, 0, :, None]
+    total.squares += (weights @ of_blocks.reshape(count, blocks, members).mT).sum(axis=0)
+    total.logs += logs[:, :count] @ grams.sizes
+    filters, monomials = np.zeros((count, *total.products.shape[:2], width)), mixing.shape[2]
+    filters[:, :, 1 : 1 + monomials, width - monomials :] = mixing
+    for k, first in enumerate(range(0, width - monomials, members)):
+        filters[:, :, k and k + monomials, first : first + members] = weights
+    images = grams.whole @ filters[:, 0].mT
+    total.products += np.tensordot(filters, images, ([0, 3], [0, 1]))
     return images
 
 

@@ -15,7 +15,10 @@ from dsw_core.inference.vecchia.ordering.stages import Stage, earlier_offsets, l
 NEIGHBOURS = 24
 """Enough to come within about a tenth of the exact likelihood's spread, even for ν = 5/2."""
 
-_SMALL_FIELDS = range(257, 601)  # cells. With fewer, the likelihood is exact anyway.
+MOST_EXACT_CELLS = 256
+"""Up to here, one dense factorisation costs about as much as the cells' separate regressions."""
+
+_SMALL_FIELDS = range(MOST_EXACT_CELLS + 1, 601)
 _NEIGHBOURS_IF_SMALL = 32
 _FIRST_POOL = 64  # offsets looked at first: a pattern among them is one machine word
 _WIDENING = 4
