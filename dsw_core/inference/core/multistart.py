@@ -67,7 +67,8 @@ class Multistart:
     """`first` is a rough model of the data, and `cells` the number of observations.
 
     `leads` are starts that are known to suit the objective. With them, the restarts end as soon as
-    three descents agree on the lowest minimum, or two if the cells are many.
+    three descents agree on the lowest minimum. If the cells are many, two will do, and a minimum
+    is challenged by the leads alone.
     """
 
     landscape: Landscape
@@ -80,7 +81,7 @@ class Multistart:
     def improve(self, best: Optimum, is_trusted: bool = False) -> Optimum:
         """`best`, or a lower minimum. One that converged from a trusted start needs no restarts."""
         if self.space.names and self.is_doubtful(best, is_trusted):
-            best = self._try_starts(best, self._other_starts())
+            best = self._try_starts(best, self._other_starts(best))
         for coordinate in self.rugged_coordinates:
             best = self._try_starts(best, self._dips(best, coordinate))
         return best
@@ -107,12 +108,14 @@ class Multistart:
         stuck = self.space.at_bounds(found.point)
         return any(fitted[name].kind not in ("noise", "length") for name in stuck)
 
-    def _other_starts(self) -> Iterator[Array]:
+    def _other_starts(self, best: Optimum) -> Iterator[Array]:
         """The leads, and then the most promising of a coarse sweep, no two alike."""
         space, chosen = self.space, list[Array]()
         for guess in self.leads:
             chosen.append(space.point(guess))
             yield chosen[-1]
+        if chosen and best.converged and self.cells >= _MANY_CELLS:
+            return
         guesses = other_guesses(space.template, self.first, self.domain)
         starts = [space.point(guess) for guess in guesses]
         for k in np.argsort(self.landscape.values(starts)):

@@ -29,7 +29,7 @@ _NEARLY_ENOUGH, _NARROW = 0.6, 2.5
 # Beyond these shares, a rough fit settles the matter.
 _FAR_SHORT, _OVERWHELMING = 0.4, 15.0
 _CLEAR_ANGLE = 4.0  # standard errors of log ratio. The angle is undetermined below about 3.
-_SLACK = 0.05  # of an overwhelming gain: how precisely it need be known
+_SLACK = 0.1  # of an overwhelming gain: how precisely it need be known
 
 
 class Evidence(NamedTuple):
