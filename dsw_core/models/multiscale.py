@@ -175,9 +175,10 @@ def _sorted_positions(template: Model, fitted: Model) -> list[int]:
             for pair in zip(given, found, strict=True):
                 start = sum(map(len, own))
                 own.append([start + k for k in _sorted_positions(*pair)])
+        ranges = [term.params.get("rho", 0.0) for term in found]
         for k, term in enumerate(given):
             alike = [j for j, other in enumerate(given) if other == term]
-            ranked = sorted(alike, key=lambda j: found[j].params.get("rho", 0.0))
+            ranked = sorted(alike, key=ranges.__getitem__)
             groups.append(own[ranked[alike.index(k)]])
     moved = [position for group in groups for position in group]
     return moved + positions[len(moved) :]

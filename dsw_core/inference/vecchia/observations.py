@@ -220,8 +220,11 @@ class Observations:
 
     def _rows(self, cells: Array, members: Array) -> Array:
         """The rows of `Cells`. `members` has a column of flat indices for each of `cells`."""
-        grids = (grid.take(members) for grid in self._grids)
-        return np.vstack([*grids, self.trend.monomials_at(cells)])
+        rows = np.empty((len(self._grids) * len(members) + len(self.trend.monomials), len(cells)))
+        for k, grid in enumerate(self._grids):
+            grid.take(members, mode="clip", out=rows[k * len(members) : (k + 1) * len(members)])
+        rows[len(self._grids) * len(members) :] = self.trend.monomials_at(cells)
+        return rows
 
     def _sum_common(self) -> Grams:
         lattice, shape = self.lattice, (len(self._common), len(self.block_sizes))
