@@ -1,8 +1,9 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import multiprocessing
+import os
 import re
-import subprocess
-import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,15 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def preloaded_processes():
+    """Where the system can fork, the libraries are imported once for all the pages."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["dsw_core.public", "xarray"])
+    return context
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
@@ -26,9 +36,8 @@ def anchors(page):
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     # In a process of their own, as an example may register a model or a reader.
-    code = "\n".join([f"import sys; sys.path.insert(0, {str(ROOT)!r})", *examples(page)])
-    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
+    with ProcessPoolExecutor(1, preloaded_processes(), os.chdir, [tmp_path]) as process:
+        process.submit(exec, "\n".join(examples(page)), {"__name__": "__main__"}).result()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

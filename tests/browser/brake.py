@@ -1,9 +1,5 @@
-"""Holds a server's long work, so that a test can interrupt it however quick the machine is.
+"""Holds a server's long work, so that a test can interrupt it however quick the machine is."""
 
-`python -m tests.browser.brake FILE run app.py` is Streamlit with the brake fitted.
-"""
-
-import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,22 +12,18 @@ class Brake:
     """The test and the server share a file. It holds the number of steps that are allowed."""
 
     def __init__(self, path):
-        self._path = Path(path)
-
-    @property
-    def command(self):
-        return sys.executable, "-m", __name__, str(self._path), "run", "app.py"
+        self.path = Path(path)
 
     @contextmanager
     def holding(self, after_steps=0):
         """Work that is not counted in steps, such as a fit or a stroke, is held only by 0."""
-        draft = self._path.with_suffix(".draft")
+        draft = self.path.with_suffix(".draft")
         draft.write_text(str(after_steps))
-        draft.replace(self._path)
+        draft.replace(self.path)
         try:
             yield
         finally:
-            self._path.unlink()
+            self.path.unlink()
 
     @contextmanager
     def until_work_is_held(self):
@@ -43,21 +35,21 @@ class Brake:
             time.sleep(_PAUSE_SECONDS)
 
     def note_arrival(self):
-        with self._path.with_suffix(".arrivals").open("a") as log:
+        with self.path.with_suffix(".arrivals").open("a") as log:
             log.write(".")
 
     def _count_arrivals(self):
-        log = self._path.with_suffix(".arrivals")
+        log = self.path.with_suffix(".arrivals")
         return log.stat().st_size if log.exists() else 0
 
     def holds_at(self, steps_done):
         try:
-            return steps_done >= int(self._path.read_text())
+            return steps_done >= int(self.path.read_text())
         except FileNotFoundError:
             return False
 
 
-def _fit_to_the_app(brake):
+def fit_to_the_app(brake):
     """Held work goes on using Streamlit, which is how a click can end its run."""
     import streamlit as st
 
@@ -94,10 +86,3 @@ def _fit_to_the_app(brake):
 
     block.watched_by, steps.Job.advance = watched_and_held, advance_unless_held
     Stroke.cells, io.load_mask = once_released(Stroke.cells), once_released(io.load_mask)
-
-
-if __name__ == "__main__":
-    from streamlit.web.cli import main
-
-    _fit_to_the_app(Brake(sys.argv[1]))
-    main(sys.argv[2:], prog_name="streamlit")

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.browser import shared_server
 from tests.browser.brake import Brake
 from tests.browser.harness import App, chromium, serve
 
@@ -19,7 +20,7 @@ def brake(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def server(brake):
-    with serve(brake.command) as running:
+    with serve(shared_server.command(brake)) as running:
         yield running
 
 
@@ -39,13 +40,16 @@ def warm_tab(browser, server):
 
 
 @pytest.fixture
-def new_app(browser, server, warm_tab):
+def new_app(browser, server, warm_tab, request):
     """Gives tabs, each with a session of its own. None may reach for the internet."""
     apps, outside = [], []
 
     def open_tab(url=None, **options):
         url = url or server.url
         apps.append(App(browser, url, **options) if apps else warm_tab.reset(url, **options))
+        if request.node.get_closest_marker("blank_figures"):
+            cookie = {"name": shared_server.BLANK_FIGURES, "value": "yes", "url": url}
+            apps[-1].context.add_cookies([cookie])
         return apps[-1]
 
     yield open_tab

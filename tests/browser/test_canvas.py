@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.test_field_and_mask import saved_mask
@@ -11,6 +12,7 @@ def open_jacksboro(app):
     return app.open().click("Try real terrain: Jacksboro")
 
 
+@pytest.mark.blank_figures
 def test_shapes_land_where_they_are_drawn_on_a_zoomed_map_and_ctrl_z_undoes(app, tmp_path):
     np.save(path := tmp_path / "grid.npy", np.random.default_rng(0).random((SIDE, SIDE), "f4"))
     app.open().click("Upload").upload(path).go("Mask").click("Rectangle")
@@ -32,6 +34,7 @@ def test_shapes_land_where_they_are_drawn_on_a_zoomed_map_and_ctrl_z_undoes(app,
     assert hidden[shapes(-1 / SIDE)].all() and not hidden[~shapes(1 / SIDE)].any()
 
 
+@pytest.mark.blank_figures
 def test_strokes_that_the_next_action_interrupts_are_each_applied_once(app, brake):
     open_jacksboro(app).go("Mask").click("Rectangle")
     with brake.holding():
@@ -45,6 +48,7 @@ def test_strokes_that_the_next_action_interrupts_are_each_applied_once(app, brak
     expect(app.click("Undo").sidebar).to_contain_text("100% observed")
 
 
+@pytest.mark.blank_figures
 def test_two_fingers_zoom_and_draw_nothing(app):
     open_jacksboro(app).go("Mask")
     touch = app.context.new_cdp_session(app.page)

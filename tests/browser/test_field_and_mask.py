@@ -1,6 +1,7 @@
 from xml.etree import ElementTree
 
 import numpy as np
+import pytest
 import xarray as xr
 from PIL import Image
 from playwright.sync_api import expect
@@ -31,6 +32,7 @@ def saved_mask(app, kind="PNG"):
     return np.asarray(Image.open(path)) > 0 if kind == "PNG" else np.load(path)
 
 
+@pytest.mark.blank_figures
 def test_each_tool_hides_the_cells_under_it(app, tmp_path):
     app.open().click("Upload").upload(write_grid(tmp_path / "grid.nc")).go("Mask")
     app.click("Rectangle").drag((0.1, 0.6), (0.5, 0.9))
@@ -52,6 +54,7 @@ def test_each_tool_hides_the_cells_under_it(app, tmp_path):
     assert np.array_equal(~saved_mask(app), np.any([rectangle, ellipse, triangle, *lines], axis=0))
 
 
+@pytest.mark.blank_figures
 def test_things_out_of_order(new_app, tmp_path):
     app, other = new_app().open(), new_app().open("field")
     app.click("Upload").upload(write_grid(tmp_path / "grid.nc", y_step=-1, x_step=-1))
@@ -77,6 +80,7 @@ def test_things_out_of_order(new_app, tmp_path):
     expect(other.sidebar).not_to_contain_text("Hides")
 
 
+@pytest.mark.blank_figures
 def test_a_large_download_follows_a_small_change(app, tmp_path):
     """The file is over 1 MiB, and its length, start, middle and end stay the same."""
     np.save(path := tmp_path / "large.npy", np.random.default_rng(0).random((1100, 1100), "f4"))
@@ -100,6 +104,7 @@ def test_names_stay_text_and_figures_download(app, tmp_path):
 
 
 @needs_shared_data
+@pytest.mark.blank_figures
 def test_real_files_go_through_the_upload(app):
     app.open().click("Upload")
     for name, answer, shown in [

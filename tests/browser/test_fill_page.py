@@ -94,6 +94,7 @@ def test_rain_is_filled_with_the_numbers_of_the_library(app, tmp_path):
 
 
 @needs_shared_data
+@pytest.mark.blank_figures
 def test_an_hour_of_radar_rain_is_filled_by_the_advice_of_the_page(app):
     path = JOBS / "test_stageiv_xyt.nc"
     app.open().click("Upload").upload(path).click("Use this cell size")
@@ -102,6 +103,7 @@ def test_an_hour_of_radar_rain_is_filled_by_the_advice_of_the_page(app):
     check_download(app, dsw.fill(hour.masked(blobs(hour.shape)), transform="sqrt"))
 
 
+@pytest.mark.blank_figures
 def test_a_stopped_search_fills_with_the_best_model_so_far_and_resumes(app, brake, tmp_path):
     values = simulate(20, seed=0)
     values[5:12, 5:15] = np.nan
@@ -114,6 +116,7 @@ def test_a_stopped_search_fills_with_the_best_model_so_far_and_resumes(app, brak
     expect(app.click("Resume").main).to_contain_text("The model found")
 
 
+@pytest.mark.blank_figures
 def test_an_outline_that_sank_is_told_from_the_offset_of_two_dems(app, tmp_path):
     old = 500 + simulate(20, seed=0)
     new = old + 15 + simulate(1, seed=1)
@@ -131,6 +134,7 @@ def test_an_outline_that_sank_is_told_from_the_offset_of_two_dems(app, tmp_path)
 
 
 @needs_shared_data
+@pytest.mark.blank_figures
 def test_the_nevados_glacier_goes_from_its_files_to_a_change_by_mouse_alone(app):
     names = "LasTermas_2024.tif", "IGM_1954.tif", "Nevados_polygons_DGA2000.shp"
     found = measure_change(app, *(JOBS / name for name in names))

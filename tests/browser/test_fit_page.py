@@ -19,6 +19,7 @@ from dsw_core.export.saved_analysis.layout import RESULTS
 from dsw_core.inference.methods import METHODS
 from dsw_core.inference.selection.model_choice import climb
 from dsw_core.report.estimate_rows import estimate_rows
+from tests.browser import shared_server
 from tests.browser.harness import ROOT, serve
 from tests.support.hostile import HOSTILE
 from tests.support.shared_data import DATA, needs_shared_data, reference
@@ -59,6 +60,7 @@ def opened_report(app, folder, figures=9):
     return page
 
 
+@pytest.mark.blank_figures
 def test_a_drawn_mask_gives_the_numbers_of_the_library_and_they_can_be_taken_away(app, tmp_path):
     dem = write_dem(tmp_path / "dem.nc")
     app.open().click("Upload").upload(dem).go("Mask")
@@ -139,7 +141,10 @@ def test_a_venus_patch_needs_no_expert_setting_and_leaves_as_a_report(app, tmp_p
     expect(report.locator("body")).to_contain_text("Only wavelengths from 2")
 
 
-def test_three_models_are_compared_saved_and_reopened_on_another_server(app, new_app, tmp_path):
+@pytest.mark.blank_figures
+def test_three_compared_models_are_saved_and_reopened_on_another_server(
+    app, new_app, brake, tmp_path
+):
     noisy = dsw.simulate(dsw.Exponential(1, 4) + dsw.Nugget(0.7), (40, 40), seed=0)
     np.save(tmp_path / "noisy.npy", noisy.values)
     app.open().click("Upload").upload(tmp_path / "noisy.npy")
@@ -148,7 +153,7 @@ def test_three_models_are_compared_saved_and_reopened_on_another_server(app, new
     expect(ranking.locator("tbody tr")).to_have_count(3)
     before = numbers(app.page), ranking.inner_text(), app.widget("in_use").inner_text()
     saved = shutil.copy(app.download("Save analysis"), tmp_path / "saved.nc")
-    with serve() as restarted:
+    with serve(shared_server.command(brake)) as restarted:
         app = new_app(restarted.url).open().click("Upload").upload(saved).go("Fit").click("Models")
         ranking = app.page.locator(".dsw-table", has_text="Models that you tried")
         assert (
@@ -188,6 +193,7 @@ def write_ridges(path):
     return path
 
 
+@pytest.mark.blank_figures
 def test_stop_leaves_the_best_model_that_was_shown_and_resume_finishes(app, brake, tmp_path):
     ridges = write_ridges(tmp_path / "ridges.npy")
     steps = list(climb(dsw.read(ridges)))
@@ -207,7 +213,8 @@ def test_stop_leaves_the_best_model_that_was_shown_and_resume_finishes(app, brak
     assert numbers_of(steps[-1].best).items() <= numbers(app.page).items()
 
 
-def test_use_it_says_what_it_replaces_and_keeps_the_taper_which_the_report_names(app, tmp_path):
+@pytest.mark.blank_figures
+def test_use_it_says_what_it_replaces_and_keeps_the_taper(app, tmp_path):
     app.open().click("Upload").upload(write_ridges(tmp_path / "ridges.npy")).go("Fit")
     app.click("Hold parameters fixed").fill("Smoothness ν", 1.5)
     app.click("Expert settings").choose("Remove", "Plane").choose("Taper", "Tukey")
@@ -215,10 +222,9 @@ def test_use_it_says_what_it_replaces_and_keeps_the_taper_which_the_report_names
     app.click("Use it")
     expect(app.main).to_contain_text(re.compile("ν is no longer held and the trend is now .*mean"))
     expect(app.page.locator("th", has_text="Debiased with a taper")).to_be_visible()
-    report = app.download("Report").read_text(encoding="utf-8")
-    assert re.search("<td>Taper</td><td>Tukey for Debiased", report)
 
 
+@pytest.mark.blank_figures
 def test_a_long_fit_shows_progress_stops_and_resumes(app, brake, tmp_path):
     dem = write_dem(tmp_path / "dem.nc")
     app.open().click("Upload").upload(dem)

@@ -1,6 +1,8 @@
+import pytest
 from playwright.sync_api import expect
 
 
+@pytest.mark.blank_figures
 def test_the_manual_s_links_are_followed_in_place(app):
     tabs = len(app.context.pages)
     app.open().go("Help").main.get_by_role("link", name="Hosting it for a class").click()

@@ -110,6 +110,7 @@ def test_one_tap_opens_a_tile_and_a_model_tried_on_it_leaves_the_map(browser, se
         expect(app.widget("tile_summary")).to_contain_text("2 fitted")
 
 
+@pytest.mark.blank_figures
 def test_compared_files_follow_a_model_chosen_for_one_of_them(app, tmp_path):
     paths = [tmp_path / f"{rho}.npy" for rho in (2, 4)]
     for path in paths:

@@ -37,6 +37,7 @@ def drop_the_connection(app, seconds):
     app.idle()
 
 
+@pytest.mark.blank_figures
 def test_a_reload_keeps_the_work_for_that_tab_alone(app, browser, grid):
     hide_a_quarter(app.open(), grid)
     assert_has_the_work(app.reload().go("Field").reload())

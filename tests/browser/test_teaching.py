@@ -62,7 +62,8 @@ def comes_to_rest(server):
     return False
 
 
-def test_a_slider_changes_the_caption_and_the_link_shares_it(app, new_app):
+@pytest.mark.blank_figures
+def test_a_slider_changes_the_caption_and_the_link_shares_it(app):
     app.open("why-debias?step=3+Leakage")
     nudge(app, "size", "ArrowRight")
     nudge(app, "size", "ArrowRight")
@@ -71,10 +72,11 @@ def test_a_slider_changes_the_caption_and_the_link_shares_it(app, new_app):
     expect(caption(app)).to_contain_text("would return ρ = 10.0 for a true 10")
     app.click("Edges").choose("Preset", "Ship tracks")
     expect(caption(app)).to_contain_text(re.compile("With edges and gaps.*for a true 20"))
-    student = new_app().open(app.page.url.removeprefix(f"{app.url}/"))
-    expect(caption(student)).to_have_text(caption(app).inner_text())
+    shown, link = caption(app).inner_text(), app.page.url.removeprefix(f"{app.url}/")
+    expect(caption(app.open(link))).to_have_text(shown)
 
 
+@pytest.mark.blank_figures
 def test_a_link_carries_a_drawn_mask(app):
     field = dsw.Field([[0.0] * (k + 1) + [float("nan")] * (31 - k) for k in range(32)])
     fit = dsw.noise_free_fit(field, dsw.Exponential(1, 10), dsw.Exponential(1))
@@ -105,6 +107,7 @@ def test_a_lecture(app):
     assert means == pytest.approx([10, 10, 4.63, 4.95], rel=0.08)
 
 
+@pytest.mark.blank_figures
 def test_a_stopped_study_keeps_and_downloads_what_is_done(app):
     start_a_long_study(app)
     app.widget("study_stop").get_by_role("button").filter(visible=True).click()
@@ -119,6 +122,7 @@ def test_a_stopped_study_keeps_and_downloads_what_is_done(app):
     assert float(rows[0]["estimate"]) == pytest.approx(first.params["rho"])
 
 
+@pytest.mark.blank_figures
 def test_a_study_carries_on_after_a_reload_and_rests_while_its_tab_is_away(app, server):
     def fits_done():
         return int(app.main.get_by_text("of 20,000 fits").inner_text().split()[0].replace(",", ""))

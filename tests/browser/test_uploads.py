@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 import dsw_core as dsw
@@ -11,6 +12,7 @@ from tests.browser.test_field_and_mask import saved_mask
 from tests.support.raster_writers import envi
 
 
+@pytest.mark.blank_figures
 def test_an_envi_pair_is_uploaded_masked_by_geojson_and_fitted(app, tmp_path):
     values = dsw.simulate(dsw.Matern(20, 150, 1.5), (48, 64), 30, seed=1).values
     files = envi(values, 5e6 + 30 * np.arange(48), 5e5 + 30 * np.arange(64))
@@ -35,6 +37,7 @@ def test_an_envi_pair_is_uploaded_masked_by_geojson_and_fitted(app, tmp_path):
     expect(app.main).to_contain_text("Range ρ (m)")
 
 
+@pytest.mark.blank_figures
 def test_the_previous_file_cannot_be_fitted_while_an_upload_waits(app, tmp_path):
     points = np.random.default_rng(0).uniform(0, 100, (400, 3))
     np.savetxt(tmp_path / "points.csv", points, delimiter=",", header="x,y,z", comments="")
@@ -49,6 +52,7 @@ def test_the_previous_file_cannot_be_fitted_while_an_upload_waits(app, tmp_path)
     expect(app.sidebar).to_contain_text("points.csv")
 
 
+@pytest.mark.blank_figures
 def test_the_controls_come_back_unchanged_after_a_file_that_gives_no_field(app, tmp_path):
     good, refused = make_files()
     for name, data in (good | refused).items():
@@ -66,6 +70,7 @@ def test_the_controls_come_back_unchanged_after_a_file_that_gives_no_field(app, 
     assert app.sidebar.inner_text() == before
 
 
+@pytest.mark.blank_figures
 def test_a_click_while_a_mask_file_is_read_loses_neither(app, brake, tmp_path):
     np.save(tmp_path / "half.npy", np.broadcast_to(np.arange(256) < 128, (256, 256)))
     app.open("mask").click("Load or save")

@@ -107,6 +107,13 @@ def test_the_report_names_the_cures_and_cites_the_quoted_method():
     assert "Vecchia" in body
 
 
+def test_the_report_names_a_taper_for_the_methods_that_took_it():
+    plan = Plan(dsw.Exponential(), taper="tukey")
+    results = [plan.fit(FIELD, method) for method in ("vecchia", "debiased")]
+    body = report_html(Analysis(FIELD, plan, "Title"), results)
+    assert "<td>Taper</td><td>Tukey for Debiased</td>" in body
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("shape", "figures"), [((80,), 8), ((20, 24), 9), ((6, 9, 10), 9)])
 def test_the_report_has_every_figure_and_shows_users_text_as_text(shape, figures):
