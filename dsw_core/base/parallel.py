@@ -1,5 +1,6 @@
 """Running independent tasks on any `concurrent.futures.Executor`, or on this machine's cores."""
 
+import atexit
 import multiprocessing
 import os
 import signal
@@ -209,3 +210,5 @@ def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
 
 _POOLS: WeakSet[Any] = WeakSet()
 _SHARED, _ONE_THREAD = _SharedPool(), _OneThread()
+# A pool that is collected while Python takes its modules apart prints a traceback.
+atexit.register(_SHARED.forget)
