@@ -22,6 +22,8 @@ from tests.app.harness import (
     run,
     use,
 )
+from tests.app.test_field import uploaded
+from tests.support.shared_data import DATA, needs_shared_data
 
 pytestmark = pytest.mark.slow
 
@@ -188,3 +190,16 @@ def test_a_model_with_a_nugget_is_not_advised_to_add_one():
     assert "Add a nugget" in words(open_page("fill", rounded, mask=keep, model=QUICK))
     app = open_page("fill", rounded, mask=keep, model=QUICK + dsw.Nugget())
     assert "Filled" in words(app) and "Add a nugget" not in words(app)
+
+
+@needs_shared_data
+def test_an_hour_of_radar_rain_is_filled_by_the_advice_of_the_page():
+    path = DATA / "jobs" / "test_stageiv_xyt.nc"
+    app = go(press(uploaded(path.name, path.read_bytes()), "Use this cell size"), "fill")
+    press(press(app, "Try it under clouds"), "Use the square root")
+    hour = dsw.read(path, select={"time": 0}, spacing=(4.016, 4.016))
+    expected = dsw.fill(hour.masked(masks.blobs(hour.shape)), transform="sqrt")
+    for name in "mean", "sd":
+        shown = getattr(shown_fill(app), name).values
+        np.testing.assert_allclose(shown, getattr(expected, name).values, rtol=1e-6, atol=1e-6)
+        assert shown.min() >= 0

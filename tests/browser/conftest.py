@@ -48,8 +48,7 @@ def new_app(browser, server, warm_tab, request):
         url = url or server.url
         apps.append(App(browser, url, **options) if apps else warm_tab.reset(url, **options))
         if request.node.get_closest_marker("blank_figures"):
-            cookie = {"name": shared_server.BLANK_FIGURES, "value": "yes", "url": url}
-            apps[-1].context.add_cookies([cookie])
+            shared_server.leave_figures_blank(apps[-1])
         return apps[-1]
 
     yield open_tab

@@ -7,13 +7,17 @@ import sys
 
 from tests.browser.brake import Brake, fit_to_the_app
 
-BLANK_FIGURES = "blank_figures"  # a cookie
+_COOKIE = "blank_figures"
 
 
 def command(brake):
     # Collecting garbage after every click spares memory, which is no concern for minutes of use.
     app = "run", "app.py", "--runner.postScriptGC=false"
     return sys.executable, "-m", __name__, str(brake.path), *app
+
+
+def leave_figures_blank(app):
+    app.context.add_cookies([{"name": _COOKIE, "value": "yes", "url": app.url}])
 
 
 def _allow_blank_figures():
@@ -26,7 +30,7 @@ def _allow_blank_figures():
     draw = DeltaGenerator.plotly_chart
 
     def draw_unless_blank(frame, *arguments, **options):
-        if BLANK_FIGURES in st.context.cookies and "on_select" not in options:
+        if _COOKIE in st.context.cookies and "on_select" not in options:
             return frame.empty()
         return draw(frame, *arguments, **options)
 

@@ -8,10 +8,6 @@ SIDE = 640  # more cells than the whole map's picture has
 Y, X = np.meshgrid(*[(np.arange(SIDE) + 0.5) / SIDE] * 2, indexing="ij")
 
 
-def open_jacksboro(app):
-    return app.open().click("Try real terrain: Jacksboro")
-
-
 @pytest.mark.blank_figures
 def test_shapes_land_where_they_are_drawn_on_a_zoomed_map_and_ctrl_z_undoes(app, tmp_path):
     np.save(path := tmp_path / "grid.npy", np.random.default_rng(0).random((SIDE, SIDE), "f4"))
@@ -35,8 +31,8 @@ def test_shapes_land_where_they_are_drawn_on_a_zoomed_map_and_ctrl_z_undoes(app,
 
 
 @pytest.mark.blank_figures
-def test_strokes_that_the_next_action_interrupts_are_each_applied_once(app, brake):
-    open_jacksboro(app).go("Mask").click("Rectangle")
+def test_interrupted_strokes_are_applied_once_and_a_pinch_never(app, brake):
+    app.open().click("Try real terrain: Jacksboro").go("Mask").click("Rectangle")
     with brake.holding():
         for corner in (-0.02, -0.02), (1.01, 1.01):
             with brake.until_work_is_held():
@@ -46,11 +42,10 @@ def test_strokes_that_the_next_action_interrupts_are_each_applied_once(app, brak
     expect(app.strokes_received().sidebar).to_contain_text("Hides 50")
     expect(app.idle().click("Undo").sidebar).to_contain_text("Hides 25")
     expect(app.click("Undo").sidebar).to_contain_text("100% observed")
+    check_that_two_fingers_zoom_and_draw_nothing(app)
 
 
-@pytest.mark.blank_figures
-def test_two_fingers_zoom_and_draw_nothing(app):
-    open_jacksboro(app).go("Mask")
+def check_that_two_fingers_zoom_and_draw_nothing(app):
     touch = app.context.new_cdp_session(app.page)
     for kind, reach in [("touchStart", 0.1), ("touchMove", 0.2), ("touchMove", 0.4)]:
         pixels = [app.map_point(0.5 + side * reach, 0.5) for side in (-1, 1)]

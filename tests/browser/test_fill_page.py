@@ -8,7 +8,6 @@ from playwright.sync_api import expect
 
 import dsw_core as dsw
 from dsw_core.base.number_format import format_number, with_error
-from dsw_core.field.masks import blobs
 from tests.support.shared_data import DATA, needs_shared_data
 from tests.support.writers import geotiff
 
@@ -91,16 +90,6 @@ def test_rain_is_filled_with_the_numbers_of_the_library(app, tmp_path):
     expect(app.main).to_contain_text(
         f"Mean of the region, as filled{format_number(area.mean, area.fill_error)}"
     )
-
-
-@needs_shared_data
-@pytest.mark.blank_figures
-def test_an_hour_of_radar_rain_is_filled_by_the_advice_of_the_page(app):
-    path = JOBS / "test_stageiv_xyt.nc"
-    app.open().click("Upload").upload(path).click("Use this cell size")
-    app.go("Fill").click("Try it under clouds").click("Use the square root")
-    hour = dsw.read(path, select={"time": 0}, spacing=(4.016, 4.016))
-    check_download(app, dsw.fill(hour.masked(blobs(hour.shape)), transform="sqrt"))
 
 
 @pytest.mark.blank_figures

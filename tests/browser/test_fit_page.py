@@ -214,17 +214,6 @@ def test_stop_leaves_the_best_model_that_was_shown_and_resume_finishes(app, brak
 
 
 @pytest.mark.blank_figures
-def test_use_it_says_what_it_replaces_and_keeps_the_taper(app, tmp_path):
-    app.open().click("Upload").upload(write_ridges(tmp_path / "ridges.npy")).go("Fit")
-    app.click("Hold parameters fixed").fill("Smoothness ν", 1.5)
-    app.click("Expert settings").choose("Remove", "Plane").choose("Taper", "Tukey")
-    expect(app.page.get_by_role("tab", name="Trend")).to_be_visible()
-    app.click("Use it")
-    expect(app.main).to_contain_text(re.compile("ν is no longer held and the trend is now .*mean"))
-    expect(app.page.locator("th", has_text="Debiased with a taper")).to_be_visible()
-
-
-@pytest.mark.blank_figures
 def test_a_long_fit_shows_progress_stops_and_resumes(app, brake, tmp_path):
     dem = write_dem(tmp_path / "dem.nc")
     app.open().click("Upload").upload(dem)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser import shared_server
 from tests.browser.harness import App, serve
 
 
@@ -68,9 +69,12 @@ def test_a_reload_keeps_the_work_for_that_tab_alone(app, browser, grid):
     assert_has_the_work(app.reload())
 
 
-def test_work_outlasts_a_dropped_connection_and_its_expiry_is_announced(browser, grid):
-    with serve(options=["--server.disconnectedSessionTTL=8"]) as server:
+def test_work_outlasts_a_dropped_connection_and_its_expiry_is_announced(browser, brake, grid):
+    with serve(
+        shared_server.command(brake), options=["--server.disconnectedSessionTTL=8"]
+    ) as server:
         app = App(browser, server.url)
+        shared_server.leave_figures_blank(app)
         app.page.add_init_script(
             """window.WebSocket = class extends WebSocket {
               constructor(...given) { super(...given); window.lastSocket = this; }
