@@ -95,6 +95,7 @@ def test_a_saved_mask_hides_the_same_cells(kind):
     np.testing.assert_array_equal(keep, KEEP)
 
 
+@pytest.mark.slow
 def test_the_json_keeps_its_keys_and_their_meaning(refits):
     old = json.loads((STORED / "results.json").read_text(encoding="utf-8"))
     new = json.loads(results_json(refits))

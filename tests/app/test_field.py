@@ -135,6 +135,7 @@ def test_scattered_points_are_binned_with_the_suggested_or_a_chosen_cell_size():
     np.testing.assert_equal(in_use(app).field.values, expected.values)
 
 
+@pytest.mark.slow
 def test_simulation_waits_to_be_asked_then_follows_its_controls():
     app = source(open_page("field"), "Simulate")
     assert in_use(app).title == OPENING.title

@@ -64,6 +64,7 @@ def test_a_stack_can_be_taken_as_repeats_without_its_empty_slices():
     np.testing.assert_equal([each.values for each in in_use(app).to_fit], stack[::2])
 
 
+@pytest.mark.slow
 def test_a_restored_analysis_keeps_its_cure_which_can_still_be_undone():
     plan = Plan(dsw.Exponential(), ("debiased",))
     analysis = Analysis(dsw.Field(SPIKED), plan, cures=(parse_cure("spikes"),))

@@ -250,6 +250,7 @@ def test_a_slow_search_pauses_unasked_and_the_button_goes_on_from_there(monkeypa
     assert searches(app)[0].results[0] is first
 
 
+@pytest.mark.slow
 def test_several_scales_on_a_large_field_get_the_other_methods_on_request(monkeypatch):
     monkeypatch.setattr(answer, "_MOST_CELLS_WITH_SCALES", 100)
     app = open_page("mask", FIELD, methods=BOTH, model=dsw.Multiscale(dsw.Exponential(), 2))
@@ -257,6 +258,7 @@ def test_several_scales_on_a_large_field_get_the_other_methods_on_request(monkey
     assert "Debiased/rho_2" in cells(press(app, "Add the other methods"))
 
 
+@pytest.mark.slow
 def test_a_test_with_little_power_gets_no_tick():
     shown = words(open_page("fit", FIELD))
     assert "Cannot tell" in shown
@@ -345,6 +347,7 @@ def test_stop_keeps_what_is_done_and_resume_does_the_rest(fits):
     assert "Aliased/rho" in cells(press(app, "Resume"))
 
 
+@pytest.mark.slow
 def test_the_debiased_method_cannot_be_switched_off_and_is_quoted_without_the_refined_one():
     app = open_page("fit", FIELD, methods=BOTH)
     run(run(bound(app.pills, "fit_methods").set_value([])))
@@ -402,6 +405,7 @@ def test_the_likelihood_is_computed_only_on_request_and_for_the_parameters_asked
     assert "95% error ellipse" in chart.proto.spec
 
 
+@pytest.mark.slow
 def test_classes_get_their_warning_in_place_of_a_verdict_and_no_search():
     covers = [dsw.simulate(dsw.Matern(1, 6, 2), (48, 48), seed=seed).values for seed in range(5)]
     codes = np.array([11.0, 21, 42, 71, 90])[np.argmax(covers, axis=0)]

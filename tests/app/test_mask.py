@@ -27,6 +27,7 @@ def observed(app):
     return in_use(app).field.observed
 
 
+@pytest.mark.slow
 def test_presets_values_invert_clear_and_undo_never_fill_the_gaps():
     app = open_page("mask", FIELD)
     disc, high = masks.disc(FIELD.shape), VALUES >= 0

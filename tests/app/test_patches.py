@@ -113,6 +113,7 @@ def test_the_venus_patches_need_no_expert_setting():
     assert "wavelengths below" in words(app)
 
 
+@pytest.mark.slow
 def test_a_file_that_cannot_be_fitted_stops_no_other_and_names_stay_text(monkeypatch):
     offered = []
     monkeypatch.setattr(st, "download_button", lambda _, data, *a, **k: offered.append(data))
@@ -125,6 +126,7 @@ def test_a_file_that_cannot_be_fitted_stops_no_other_and_names_stay_text(monkeyp
     assert b'\n"C: =1+1","sigma"' in offered[-1]()
 
 
+@pytest.mark.slow
 def test_the_map_follows_its_inputs_and_says_why_tiles_are_marked():
     values = mosaic([[1.5, 1.5]], 32).values.copy()
     values[:20, :32] = np.nan

@@ -82,6 +82,7 @@ def test_ones_own_study_shows_the_functions_numbers_until_an_input_changes():
     )
 
 
+@pytest.mark.slow
 def test_a_study_starts_from_the_current_fit():
     field = dsw.simulate(dsw.Matern(2, 6, 0.5), (40, 40), spacing=2.0, seed=0)
     app = open_page("experiments", field)

@@ -79,6 +79,7 @@ def test_venus_is_band_limited(patch):
 
 
 @pytest.mark.parametrize("wavelength", [60, 100])
+@pytest.mark.slow
 def test_a_filtered_field_names_its_edge_and_the_limit_mends_the_fit(wavelength):
     field = filtered(dsw.simulate(dsw.Exponential(1, 150), (200, 180), 30, seed=0), wavelength)
     limit = band_limit(field)
@@ -108,6 +109,7 @@ def test_the_criterion_prefers_the_true_model_and_charges_more_than_aic():
     assert rows[0].penalty > 4
 
 
+@pytest.mark.slow
 def test_chance_differences_between_models_stay_within_the_margin():
     """For a smooth field they often pass the 5 that would be clear in AIC."""
     excesses = []

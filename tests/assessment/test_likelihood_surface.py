@@ -28,6 +28,7 @@ def test_a_surface_is_the_dense_likelihood_with_a_row_for_each_y():
     assert surface.drop[2, 7] == pytest.approx(top - there, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_ellipse_follows_the_contour_at_the_threshold():
     result = dsw.fit(LARGE, dsw.Exponential(), "refined")
     surface = likelihood_surface(result, "sigma", "rho")
@@ -54,6 +55,7 @@ def test_the_sample_of_patterns_gives_the_profile_of_them_all():
         assert profile.drop[k] == pytest.approx(held.objective - result.objective, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_nugget_at_zero_and_an_angle_have_profiles():
     result = dsw.fit(SMALL, dsw.Anisotropic(dsw.Exponential()) + dsw.Nugget(), "refined")
     for name in "tau", "angle":

@@ -201,6 +201,7 @@ def test_neither_units_nor_the_order_of_rows_change_the_verdict():
     st.sampled_from([None, "mean", "plane", "quadratic"]),
     st.sampled_from([(None, None), (2.5, None), (None, 30)]),
 )
+@pytest.mark.slow
 def test_any_grid_gets_a_verdict_in_words(shape, hidden, trend, wavelengths):
     field = dsw.simulate(ROUGH, shape, seed=0).masked(masks.random_cells(shape, hidden, 0))
     verdict = dsw.fit(field, ROUGH, trend=trend, wavelengths=wavelengths).verdict

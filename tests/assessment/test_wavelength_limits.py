@@ -13,6 +13,7 @@ def estimates(field):
     return [each for limit in list_limits(result, 2) if (each := refit_above(result, limit))]
 
 
+@pytest.mark.slow
 def test_a_filter_that_dims_short_waves_is_reported_and_a_true_model_is_not():
     frequency = np.hypot(*np.meshgrid(fft.fftfreq(96), fft.fftfreq(96)))
     gain = np.exp(-((frequency / 0.45) ** 6))

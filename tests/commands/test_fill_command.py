@@ -122,6 +122,7 @@ def fill_file(source, flags):
     return xr.load_dataset(out)
 
 
+@pytest.mark.slow
 def test_only_the_lake_is_filled_whether_as_a_hole_or_by_its_outline(survey):
     corners = [
         (5e5 + 30 * x, 5.2e6 - 30 * y) for x, y in ((11, 9), (18, 9), (18, 15), (11, 15), (11, 9))
@@ -143,6 +144,7 @@ def test_with_no_gap_chosen_nothing_is_fitted_and_the_code_is_warned_of(survey, 
     assert "exactly -999" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_transform_comes_back_and_a_cure_says_that_it_does_not(survey, capsys):
     maps = fill_file(survey, f"{QUICK} --nodata=-999 --transform log --bounds -5 570")
     filled = dsw.fill(read_survey(survey), dsw.Matern(nu=1.5), transform="log", bounds=(-5, 570))
@@ -157,6 +159,7 @@ def test_a_transform_comes_back_and_a_cure_says_that_it_does_not(survey, capsys)
     assert "--transform log" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_observed_cells_beyond_a_covariate_are_written_as_they_were(survey):
     noisy = HEIGHTS + np.random.default_rng(0).normal(0, 2, HEIGHTS.shape)
     other = write_tiff(survey.with_name("other.tif"), noisy[:20])
@@ -189,6 +192,7 @@ def test_a_stack_is_written_whole_with_the_numbers_of_the_library(tmp_path, name
         assert maps.time.dt.day.values.tolist() == [1, 2, 3, 4]
 
 
+@pytest.mark.slow
 def test_a_saved_analysis_brings_its_settings_and_a_flag_overrides_one(survey):
     field = replace(read_survey(survey), name="height")
     analysis = Analysis.of(field).with_plan(model=dsw.Matern(nu=1.5))
@@ -210,6 +214,7 @@ def test_a_folder_that_cannot_be_written_is_refused_before_the_work(dem, monkeyp
     assert "out.nc could not be written: Permission denied" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_all_bands_are_filled_unless_one_is_chosen(dem):
     with rasterio.open(dem) as file:
         profile, heights = file.profile | {"count": 3}, file.read(1, masked=True)

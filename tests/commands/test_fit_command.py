@@ -25,6 +25,7 @@ def printed_json(capsys, *arguments):
     return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
 
 
+@pytest.mark.slow
 def test_every_flag_reaches_the_fit(cube, capsys, tmp_path):
     keep = masks.disc((30, 32))
     np.save(tmp_path / "mask.npy", keep)
@@ -51,6 +52,7 @@ def test_scales_share_one_shape_under_the_refined_method(cube, capsys):
     assert document["params"] == dsw.fit(dsw.read(cube, "a", {"time": 0}), model, "vecchia").params
 
 
+@pytest.mark.slow
 def test_auto_finds_the_model_and_names_flags_that_repeat_it(capsys, tmp_path):
     truth = dsw.Anisotropic(dsw.Matern(1, 8, 1.5), 3, 30) + dsw.Nugget(0.2)
     np.save(path := str(tmp_path / "grain.npy"), dsw.simulate(truth, (48, 48), seed=0).values)
@@ -62,6 +64,7 @@ def test_auto_finds_the_model_and_names_flags_that_repeat_it(capsys, tmp_path):
     assert again["params"] == pytest.approx(found["params"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_flag_that_a_warning_names_cures_it(capsys, tmp_path):
     values = dsw.simulate(dsw.Matern(1, 8, 1), (64, 64), seed=0).values + 30
     values[5::16, 7::16] += 20

@@ -146,6 +146,7 @@ def test_a_closed_pipe_is_no_error():
     assert (done.returncode, done.stderr) == (141, b"")
 
 
+@pytest.mark.slow
 def test_the_refined_method_maps_what_fit_gives():
     assert main([*TILES, "--method", "vecchia"]) == 0
     tile = dsw.Field(np.load("grid.npy")[:, 16:])

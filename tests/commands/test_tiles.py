@@ -61,6 +61,7 @@ def test_a_file_is_read_only_by_tile(source, serial, monkeypatch, capsys):
     assert "6 tiles, 6 fitted" in output.out and "6/6" in output.err
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_without_refitting(folder, serial, fits):
     assert main(TILES) == 130
     assert not (folder / "maps.nc").exists()

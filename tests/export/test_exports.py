@@ -60,6 +60,7 @@ def analysis():
     return Analysis(source, plan, "Hills", mask, crop, compared=(dsw.Exponential(),))
 
 
+@pytest.mark.slow
 def test_a_saved_analysis_comes_back_whole_and_gives_the_same_numbers(analysis):
     back = dsw.read_analysis(saved(analysis))
     assert (back.title, back.plan, back.crop) == ("Hills", analysis.plan, analysis.crop)
@@ -210,6 +211,7 @@ def test_a_model_survives_being_written_down(model):
     assert eval(model_code(model), {"dsw": dsw}) == model
 
 
+@pytest.mark.slow
 def test_the_words_follow_the_fit(analysis):
     paragraph = methods_paragraph(fits(analysis))
     for words in ("ν = 1.5", "16 × 18 grid", "a plane", "Hann", "from 0.2 km up", "(standard)"):

@@ -122,6 +122,7 @@ def test_gdal_and_the_coordinates_put_both_files_over_their_source(tmp_path, cod
 
 
 @needs_shared_data
+@pytest.mark.slow
 def test_a_real_file_in_kilometres_lies_over_its_source(tmp_path):
     source = DATA / "misread" / "axes_in_km.nc"
     found = []

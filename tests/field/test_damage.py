@@ -50,6 +50,7 @@ def test_damage_is_named_and_its_cure_gives_the_undamaged_estimates(name):
     st.sampled_from([masks.blobs, masks.random_cells]),
     st.integers(0, 10**6),
 )
+@pytest.mark.slow
 def test_clean_fields_get_no_warning(shape, nu, rho, missing, pattern, seed):
     field = dsw.simulate(dsw.Matern(1, rho, nu), shape, seed=seed)
     assert codes(field.masked(pattern(shape, missing, seed)) if missing else field) == []
@@ -253,6 +254,7 @@ def test_cures_and_warnings_are_told_in_words():
     st.sampled_from([0, 0.02, 0.5, 0.98, 1]),
     st.integers(0, 99),
 )
+@pytest.mark.slow
 def test_the_checks_take_any_values_in_silence(shape, odd, share, seed):
     rng = np.random.default_rng(seed)
     field = dsw.Field(

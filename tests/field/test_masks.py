@@ -69,6 +69,7 @@ def test_polygon_agrees_with_gdal(seed, corners):
 
 
 @given(seeds, st.integers(1, 4))
+@pytest.mark.slow
 def test_brush_covers_the_cells_within_its_radius_of_the_path(seed, count):
     points = random_points(seed, count)
     along = np.linspace(0, count - 1, 1500)

@@ -71,6 +71,7 @@ def restricted(precision, terms, values):
     st.sampled_from([0, 0.2]),
     st.integers(0, 99),
 )
+@pytest.mark.slow
 def test_the_expected_periodogram_is_the_dense_one(shape, name, taper, missing, seed):
     field, covariates = scene(shape, missing, seed)
     basis = np.linalg.qr(design(field, name, covariates))[0]

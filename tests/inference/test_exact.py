@@ -118,6 +118,7 @@ def test_a_trend_in_the_data_changes_nothing():
     assert other.stderr["sigma"] == pytest.approx(1e6 * plain.stderr["sigma"], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_steps_improve_and_end_at_the_fit():
     field = dsw.simulate(dsw.Matern(1, 3, 1.2), (16, 16), seed=0)
     *earlier, last = fit_steps(field, dsw.Matern(), Settings("exact"), start=dsw.Matern(3, 1, 0.4))
@@ -144,6 +145,7 @@ def test_parameters_that_cannot_be_told_apart_have_infinite_errors():
     )
 
 
+@pytest.mark.slow
 def test_limits_and_refusals():
     large, small = dsw.Field(np.zeros((160, 160))), dsw.simulate(TRUTH, (20, 20), seed=0)
     assert fit.MOST_CELLS > 7213 and likelihood.MOST_CELLS >= 20_000

@@ -65,6 +65,7 @@ def gappy(model, shape, seed=0, spacing=1.0):
     rho=st.sampled_from([0.1, 3.0]),
     north_first=st.booleans(),
 )
+@pytest.mark.slow
 def test_expected_cross_periodogram_matches_dense_matrices(
     shape, taper, trend, shift, rho, north_first
 ):

@@ -53,6 +53,7 @@ def test_a_long_range_is_not_taken_for_a_trend():
     assert {dsw.choose_model(field).best.trend for field in fields} == {"mean"}
 
 
+@pytest.mark.slow
 def test_the_winner_is_what_a_fit_of_it_gives():
     field = dsw.simulate(dsw.Anisotropic(PLAIN, 2, 30), (64, 64), seed=3)
     *steps, last = climb(field)
@@ -61,12 +62,14 @@ def test_the_winner_is_what_a_fit_of_it_gives():
     assert (last.best.params, last.best.stderr) == (again.params, again.stderr)
 
 
+@pytest.mark.slow
 def test_a_band_limited_grid_is_judged_by_the_debiased_method():
     best = dsw.choose_model(filtered(2.5).cropped(slice(80), slice(80))).best
     assert best.method == "debiased" and best.settings.wavelengths[0] == pytest.approx(75, rel=0.05)
     assert best.params["nu"] == pytest.approx(0.6, abs=0.25)
 
 
+@pytest.mark.slow
 def test_a_series_and_a_tiny_field_get_a_choice():
     assert dsw.choose_model(dsw.simulate(PLAIN, 500, seed=0)).best.template == dsw.Matern()
     assert dsw.choose_model(dsw.simulate(PLAIN, (5, 5), seed=0)).best.method == "vecchia"
@@ -88,6 +91,7 @@ def test_the_chosen_model_has_the_semivariance_of_real_terrain(name):
     np.testing.assert_allclose(pooled, 1, atol=0.2)
 
 
+@pytest.mark.slow
 def test_a_difference_between_the_methods_is_explained_only_where_there_is_one():
     def sentence(field):
         return explain_difference(

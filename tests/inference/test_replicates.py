@@ -33,6 +33,7 @@ def test_copies_of_a_field_give_its_estimates_and_smaller_errors(method):
     )
 
 
+@pytest.mark.slow
 def test_the_estimate_minimises_the_sum_of_the_fields_objectives():
     fields = days(5, (20, 24), (0.1, 0.6, 0.3))
 

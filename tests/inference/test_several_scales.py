@@ -76,6 +76,7 @@ def test_probes_under_heavy_leakage_are_unbiased_and_as_precise_as_they_claim(mo
     assert 0 < np.std(ratios, axis=0).max() < 0.035
 
 
+@pytest.mark.slow
 def test_a_given_start_is_followed_and_no_other_tried(monkeypatch):
     field, model = dsw.simulate(TRUTH, (96, 96), seed=0), Multiscale(dsw.Matern())
     cold = dsw.fit(field, model)

@@ -98,6 +98,7 @@ def test_derived_figures_follow_the_closed_forms():
     assert steep.stderr / steep.value == pytest.approx(relative, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_microergodic_figure_survives_a_range_beyond_the_domain():
     simulator = Simulator(dsw.Exponential(10, 100), dsw.Field(np.zeros((48, 48))))
     runs = [derived_quantities(dsw.fit(simulator.draw(s), dsw.Exponential())) for s in range(10)]
@@ -106,6 +107,7 @@ def test_the_microergodic_figure_survives_a_range_beyond_the_domain():
     assert [run["microergodic"].value for run in runs] == pytest.approx([1] * 10, rel=0.35)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_agrees_with_the_sandwich():
     result = fitted(dsw.Anisotropic(dsw.Exponential(1, 4), 2, 179), (48, 48), missing=0)
     summary = summarise_bootstrap(result, [None, *bootstrap_draws(result, 100)])

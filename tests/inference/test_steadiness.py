@@ -38,6 +38,7 @@ def assert_same_but_for_the_angle(one, other):
 
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(0, 99), st.integers(18, 20), st.sampled_from([0, 0.2]))
+@pytest.mark.slow
 def test_the_likelihood_is_the_same_in_every_orientation(seed, rows, missing):
     model = dsw.Matern(1, 5, 1.2)
     field = dsw.simulate(model, (rows, 20), seed=seed)
@@ -78,6 +79,7 @@ def test_an_outlier_is_among_the_last_cells_and_so_counts_in_the_standard_errors
     assert stage.stride == 1
 
 
+@pytest.mark.slow
 def test_the_chosen_fit_with_covariates_is_what_fit_gives():
     height = dsw.simulate(dsw.Exponential(3, 5), (24, 24), seed=0)
     field = dsw.Field(height.values + dsw.simulate(dsw.Matern(1, 3, 1), (24, 24), seed=1).values)
@@ -106,6 +108,7 @@ def test_a_range_beyond_the_field_stops_at_twice_its_size_with_one_warning(metho
 
 
 @pytest.mark.parametrize(("nu", "is_undetermined"), [(1.5, False), (12, True)])
+@pytest.mark.slow
 def test_a_smoothness_that_may_be_infinite_is_undetermined(nu, is_undetermined):
     model = dsw.Matern(1, 4, nu)
     domain = dsw.fit(dsw.simulate(model, (32, 32), seed=0), dsw.Exponential()).domain
@@ -121,6 +124,7 @@ def test_a_rival_marks_only_the_parameters_that_it_moves():
     assert dependent_spans(noisy, [plain])["tau"] == (0, noisy.params["tau"])
 
 
+@pytest.mark.slow
 def test_a_near_tie_is_warned_of_and_a_clear_case_is_not():
     def choose(tau):
         return dsw.choose_model(

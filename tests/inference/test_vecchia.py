@@ -185,6 +185,7 @@ def test_a_range_without_bound_leaves_the_smoothness_its_error():
     assert result.stderr["nu"] < 0.03
 
 
+@pytest.mark.slow
 def test_errors_widen_on_an_uneven_field_and_it_is_said():
     even = dsw.simulate(dsw.Matern(1, 4, 1), (128, 128), seed=7)
     uneven = dsw.Field(even.values * np.geomspace(1, 6, 128))
@@ -209,6 +210,7 @@ def test_blocks_hold_equal_numbers_of_observed_cells():
     assert len(sizes) == 49 and sizes.max() < 1.15 * sizes.min()
 
 
+@pytest.mark.slow
 def test_repeats_share_a_covariance_but_not_their_means_or_gaps():
     truth, shape = dsw.Matern(1, 4, 0.5), (32, 32)
     days = [

@@ -75,6 +75,7 @@ def test_comments_stay_comments(note):
     st.floats(-500, 500),
     st.integers(40, 60),
 )
+@pytest.mark.slow
 def test_positions_with_few_digits_are_a_complete_grid(printing, start, size):
     step, digits = printing
     values = np.random.default_rng(0).normal(size=(size, size))

@@ -109,6 +109,7 @@ def test_a_north_first_mask_is_turned_upright():
 
 
 @pytest.mark.parametrize("scene", [Scene(0.5, 10, 48), Scene(1.5, 6, 32, "Random cells")])
+@pytest.mark.slow
 def test_the_scatter_is_that_of_real_fits_and_least_for_the_refined_method(scene):
     found = Scatter.of(scene)
     assert not found.fields[0].observed.all()

@@ -82,6 +82,7 @@ def test_a_model_that_cannot_be_is_refused_with_its_cause(build, cause):
         build()
 
 
+@pytest.mark.slow
 def test_with_its_shape_fixed_it_fits_as_the_sum_does():
     shape = dsw.Matern(nu=1.5)
     field = dsw.simulate(Multiscale(shape, sigma=(1, 2), rho=(1.5, 10)), (64, 64), seed=0)

@@ -98,6 +98,7 @@ def test_two_notes_on_the_quoted_column_are_open_and_the_rest_are_folded():
     assert re.findall("<p>(.*?)</p>", folded) == ["On uneven_field.", "<b>Standard:</b> Lost."]
 
 
+@pytest.mark.slow
 def test_the_report_names_the_cures_and_cites_the_quoted_method():
     plan, cures = Plan(dsw.Exponential()), (parse_cure("thin=2"),)
     analysis = Analysis(FIELD, plan, "Title", cures=cures)
@@ -163,6 +164,7 @@ def test_every_method_shows_its_interval_and_no_mark_joins_a_number():
     assert f"{beside.rows[1].text} {beside.rows[1].interval_text}" in text
 
 
+@pytest.mark.slow
 def test_the_report_gives_the_covariates_and_their_coefficients():
     height = dsw.Field(dsw.simulate(dsw.Exponential(5, 4), (40, 40), seed=1).values, name="<i>h")
     analysis = Analysis(dsw.Field(FIELD.values + 3 * height.values), Plan(dsw.Exponential()))

@@ -49,6 +49,7 @@ def test_a_joint_fit_shows_both_spectra_and_the_coherence():
     assert (figure.layout.yaxis.type, figure.layout.yaxis2.type) == ("log", "linear")
 
 
+@pytest.mark.slow
 def test_a_tile_map_shows_an_estimate_and_its_error_with_users_text_as_text():
     field = named(dsw.simulate(MODEL, (32, 48), seed=0), "<b>x</b>")
     maps = dsw.fit_tiles(field, dsw.Exponential(rho=3), 16)

@@ -31,6 +31,7 @@ def test_known_values_that_are_not_those_of_the_field_are_not_taken_for_its_trut
     assert check_fill(filled, whole.thinned(2)).held_out
 
 
+@pytest.mark.slow
 def test_held_out_patches_expose_a_model_that_is_too_sure():
     field = dsw.simulate(MODEL, (44, 44), seed=2).masked(masks.random_cells((44, 44), 0.3))
     right = check_fill(dsw.krige(field, MODEL), field)
@@ -82,6 +83,7 @@ def test_a_check_of_a_fill_uses_its_own_units_and_its_own_interval():
     assert check.coverage == inside[~keep].mean() and not check.advice
 
 
+@pytest.mark.slow
 def test_a_fill_that_interpolation_beats_is_offered_a_change_that_was_tried():
     whole = dsw.simulate(dsw.Exponential(1, 6), (16, 16), seed=1)
     field = whole.masked(masks.blobs((16, 16), 0.3))
@@ -105,6 +107,7 @@ def test_where_no_model_can_reach_far_from_the_data_it_is_advised_to_fill_only_n
     assert not check_fill(dsw.fill(field, filled.fit, **advice.changes), whole).advice
 
 
+@pytest.mark.slow
 def test_an_interval_that_no_model_mends_is_given_the_factor_that_would():
     keep, noise = masks.random_cells((16, 16), 0.3), np.random.default_rng(0).normal(size=(16, 16))
     whole = dsw.Field(np.where(keep, noise, 3 * noise))

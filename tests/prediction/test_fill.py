@@ -46,6 +46,7 @@ def test_a_fill_is_dense_kriging_with_its_errors_scaled_by_the_local_factor():
     assert filled.area_mean(region).fill_error ** 2 == pytest.approx(weights @ errors @ weights)
 
 
+@pytest.mark.slow
 def test_the_sd_and_the_realistic_fill_follow_a_roughness_that_changes_across_the_map():
     shape, model = (36, 96), dsw.Exponential(1, 2)
     size = np.where(np.indices(shape)[1] < 48, 0.3, 1.4)
@@ -70,6 +71,7 @@ def test_the_noise_that_lets_a_very_smooth_model_be_kriged_does_not_shrink_the_s
     assert np.mean(errors < 1.96 * filled.sd.values[~keep]) > 0.85
 
 
+@pytest.mark.slow
 def test_without_a_model_it_uses_the_one_that_the_search_finds():
     field = dsw.Field(simulated((14, 14))).masked(masks.blobs((14, 14), 0.2))
     assert dsw.fill(field).fit.params == dsw.choose_model(field).best.params
@@ -197,6 +199,7 @@ def test_the_gradients_of_a_covariate_join_the_trend_only_if_it_is_displaced():
     assert dsw.fill(field, filled.fit, [moved]).fit is filled.fit
 
 
+@pytest.mark.slow
 def test_a_search_in_steps_leads_to_the_same_fill():
     covariate = dsw.Field(simulated((12, 12), 1), name="height")
     values = np.exp(covariate.values + 0.3 * simulated((12, 12)))
@@ -233,6 +236,7 @@ def test_an_area_mean_has_no_standard_error_where_the_range_is_undetermined():
     )
 
 
+@pytest.mark.slow
 def test_classes_are_warned_of():
     classes = np.array([11, 21, 42, 52, 71])[np.digitize(simulated((60, 60)), [-1, -0.3, 0.3, 1])]
     field = dsw.Field(np.random.default_rng(0).permutation(100)[classes], name="land cover")

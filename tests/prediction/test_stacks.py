@@ -71,6 +71,7 @@ def test_bands_with_the_same_gaps_do_not_take_each_others_fills_for_data():
     np.testing.assert_allclose(dsw.fill(stack, MODEL).sd.values, alone)
 
 
+@pytest.mark.slow
 def test_what_the_neighbours_leave_unexplained_gets_its_own_model():
     lasting = dsw.simulate(dsw.Exponential(1, 1), SHAPE, seed=9).values
     truth, keep = lasting + maps(4, dsw.Matern(0.5, 5, 2.5)), clouds(4)

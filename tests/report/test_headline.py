@@ -108,6 +108,7 @@ def test_the_headline_is_true_of_each_terrain(path):
     check_headline(dsw.fit(dsw.read(DATA / path), dsw.Matern(), "vecchia"))
 
 
+@pytest.mark.slow
 def test_no_column_is_called_the_one_to_quote_unless_its_model_holds():
     field = JACKSBORO.load()
     failing = [dsw.fit(field, dsw.Matern(), "vecchia")]

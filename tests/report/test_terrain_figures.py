@@ -67,6 +67,7 @@ def test_the_hurst_exponent_and_dimension_are_the_growth_of_a_profiles_length():
     assert values_of(fitted(RIDGES))["hurst"] == 1
 
 
+@pytest.mark.slow
 def test_the_spectral_slope_is_the_periodograms_at_short_waves_and_on_the_curve():
     result = fitted(dsw.Matern(20, 0.36, 1.5))
     ky, kx, power = spectrum(result.field)

@@ -36,6 +36,7 @@ tapers, trends = st.sampled_from(spectral.TAPERS), st.sampled_from(spectral.TREN
 
 @settings(max_examples=200)
 @given(gappy_fields(), models, tapers, trends, st.booleans())
+@pytest.mark.slow
 def test_expectation_equals_the_dense_one(field, model, taper, trend, stretched):
     if stretched and field.ndim > 1:
         model = dsw.Anisotropic(model, 2.5, 35)

@@ -37,6 +37,7 @@ def test_a_seed_gives_the_same_numbers_on_any_executor():
     assert not numbers(dsw.study(*arguments, seed=1)).equals(serial)
 
 
+@pytest.mark.slow
 def test_theory_predicts_the_distribution_and_intervals_hold():
     grid = dsw.Field(np.zeros((32, 32)))
     result = dsw.study(TRUTH, MODEL, [grid], runs=50)
@@ -122,6 +123,7 @@ def test_bad_designs_are_refused_before_any_fit(change, cause):
         dsw.study(**{"truth": TRUTH, "model": MODEL, "grids": [(16, 16)]} | change)
 
 
+@pytest.mark.slow
 def test_the_refined_method_joins_a_study_with_a_model_that_has_no_spectral_density():
     truth, model = dsw.Spherical(1, 6), dsw.Spherical(1)
     fits = dsw.study(truth, model, [(24, 24)], ["vecchia"], runs=2).fits

@@ -16,6 +16,7 @@ def meanings(maps):
     return np.array(maps.status.flag_meanings.split())[maps.status.values].tolist()
 
 
+@pytest.mark.slow
 def test_a_mosaic_gives_back_its_ranges_and_each_tile_is_the_fit_of_its_crop():
     ranges = np.array([[1.5, 3.0], [6.0, 2.0]])
     field = mosaic(ranges, 128)
@@ -35,6 +36,7 @@ def test_a_mosaic_gives_back_its_ranges_and_each_tile_is_the_fit_of_its_crop():
         assert tile.roughness.item() == pytest.approx(steps, rel=0.03)
 
 
+@pytest.mark.slow
 def test_options_reach_each_tile_and_threads_change_nothing():
     field = mosaic([[2, 2]], 32)
     options = {"taper": "hann", "trend": "plane", "wavelengths": (2.5, None), "method": "standard"}
