@@ -227,7 +227,9 @@ def test_advice_has_been_tried_and_following_it_gives_a_model_that_holds():
 @pytest.mark.slow
 def test_use_it_says_what_it_replaces_and_keeps_the_taper():
     app = open_page("fit", RIDGES, methods=BOTH, model=dsw.Matern(nu=1.5), trend="plane")
-    press(run(bound(app.selectbox, "fit_taper").select("Tukey")), "Use it")
+    run(bound(app.selectbox, "fit_taper").select("Tukey"))
+    assert "Trend" in [tab.label for tab in app.tabs]
+    press(app, "Use it")
     assert re.search("ν is no longer held and the trend is now .*mean", words(app))
     assert "Debiased with a taper" in re.sub("<.*?>", "", html(app))
     assert bound(app.selectbox, "fit_taper").value == "Tukey"

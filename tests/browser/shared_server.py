@@ -21,7 +21,7 @@ def leave_figures_blank(app):
 
 
 def _allow_blank_figures():
-    """Drawing figures is a third of a browser's work. A visitor with the cookie gets their empty
+    """Drawing figures is much of a browser's work. A visitor with the cookie gets their empty
     frames, which keep their size. The app still builds each figure.
     """
     import streamlit as st

@@ -42,7 +42,7 @@ def test_interrupted_strokes_are_applied_once_and_a_pinch_never(app, brake):
     expect(app.strokes_received().sidebar).to_contain_text("Hides 50")
     expect(app.idle().click("Undo").sidebar).to_contain_text("Hides 25")
     expect(app.click("Undo").sidebar).to_contain_text("100% observed")
-    check_that_two_fingers_zoom_and_draw_nothing(app)
+    check_that_two_fingers_zoom_and_draw_nothing(app.click("Brush"))
 
 
 def check_that_two_fingers_zoom_and_draw_nothing(app):

@@ -26,13 +26,17 @@ def test_products_match_the_written_out_matrices(fewest_for_dense, monkeypatch):
     is_present[-1] = True
     weights, left = weights * is_present, left * is_present
     slopes = rng.standard_normal((4, lattice.lags.shape[1]))
-    slopes[1, 1:] = 0  # a nugget's
     lag_numbers = lattice.lag_numbers[patterns.rows[:, None] - patterns.codes]
 
     images = np.einsum("dijp,jp->dip", slopes[:, lag_numbers], weights)
     sums = np.bincount(lag_numbers.ravel(), (left[:, None] * weights).ravel(), slopes.shape[1])
-    assert patterns.multiply(slopes, weights)[:, is_present] == pytest.approx(images[:, is_present])
+    assert patterns.multiply(slopes, weights) == pytest.approx(images)
     assert patterns.sum_by_lag(left[None], weights)[0] == pytest.approx(sums)
+
+    # A nugget's slope takes a shortcut, which differs only for neighbours that get no weight.
+    slopes[1, 1:] = 0
+    images = np.einsum("dijp,jp->dip", slopes[:, lag_numbers], weights)
+    assert patterns.multiply(slopes, weights)[:, is_present] == pytest.approx(images[:, is_present])
 
 
 @pytest.mark.parametrize("size", [4, 1024], ids=["common patterns span batches", "one batch"])
